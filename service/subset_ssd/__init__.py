@@ -1,0 +1,1 @@
+"""Enhanced indexation by subset second-order stochastic dominance."""

@@ -1,0 +1,1 @@
+"""The rules of the portfolio: calendar, eligibility, valuation and limits. No I/O."""

@@ -1,0 +1,1 @@
+"""The use cases: advance a run, replay, sweep."""
