@@ -1,0 +1,4 @@
+from subset_ssd.cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,5 @@
+"""Commands that bring data in."""
+
+import typer
+
+commands = typer.Typer()

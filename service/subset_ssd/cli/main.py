@@ -1,0 +1,72 @@
+"""The `subset-ssd` command. Each command imports what it needs when it runs, to start quickly."""
+
+import logging
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from subset_ssd.cli import data, reports, service, strategies
+from subset_ssd.cli.output import plain, say
+from subset_ssd.cli.workspace import Workspace
+from subset_ssd.errors import InputError, SubsetSSDError
+
+app = typer.Typer(
+    help="Rebalance an enhanced-index portfolio by subset second-order stochastic dominance.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,  # They would print local variables, passwords among them.
+    rich_markup_mode=None,
+)
+for module in (data, strategies, service, reports):
+    app.add_typer(module.commands)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from subset_ssd.version import VERSION
+
+        say(f"subset-ssd {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    context: typer.Context,
+    db: Annotated[
+        str,
+        typer.Option(
+            envvar="SUBSET_SSD_DB", metavar="URL", help="A SQLite file, or a database URL."
+        ),
+    ] = "subset-ssd.db",
+    config: Annotated[
+        Path, typer.Option(envvar="SUBSET_SSD_CONFIG", metavar="FILE", help="The settings file.")
+    ] = Path("subset-ssd.toml"),
+    _version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    context.obj = Workspace(db, config)
+    context.call_on_close(context.obj.close)
+
+
+class _PlainFormatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return plain(f"{record.levelname.lower()}: {super().format(record)}")
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run one command and exit: 0 for success, 1 for a failure, 2 for bad input."""
+    handler = logging.StreamHandler()
+    handler.setFormatter(_PlainFormatter())
+    logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
+    try:
+        app(args=arguments, prog_name="subset-ssd")
+    except (SubsetSSDError, OSError) as error:
+        print(f"error: {plain(error)}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,90 @@
+"""Results on stdout, progress on stderr. Users' text is never read as markup or as a control."""
+
+import json
+import math
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+@dataclass(frozen=True)
+class Column:
+    key: str
+    title: str
+    format: str = ""
+    """A format specification such as `.2%`. A column that has one is aligned right."""
+
+
+def plain(text: object) -> str:
+    """The text with terminal control characters spelled out."""
+    return _CONTROLS.sub(lambda match: f"\\x{ord(match[0]):02x}", str(text))
+
+
+def say(text: object) -> None:
+    print(plain(text))
+
+
+def print_json(value: object) -> None:
+    print(json.dumps(_without_nan(value), indent=2, default=_json_form))
+
+
+def print_table(
+    rows: Sequence[Mapping[str, Any]], columns: Sequence[Column], as_json: bool = False
+) -> None:
+    """The chosen columns as a table, or the whole rows as JSON."""
+    if as_json:
+        print_json(rows)
+        return
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for column in columns:
+        justify: Any = "right" if column.format else "left"
+        table.add_column(Text(plain(column.title)), justify=justify, overflow="fold")
+    for row in rows:
+        table.add_row(*(_cell(row.get(column.key), column.format) for column in columns))
+    console = Console()
+    # A number is never cut or folded to fit: only a last column of prose may wrap.
+    if columns[-1].format or not console.is_terminal:
+        console = Console(width=10_000)
+    console.print(table)
+
+
+@contextmanager
+def progress_bar(description: str) -> Iterator[Callable[[float, float], None]]:
+    """Yields a function of (done, total). It draws only on a terminal."""
+    console = Console(stderr=True)
+    parts = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn())
+    hidden = not console.is_terminal
+    with Progress(
+        *parts, TimeElapsedColumn(), console=console, transient=True, disable=hidden
+    ) as bar:
+        task = bar.add_task(plain(description), total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def _cell(value: Any, specification: str) -> Text:
+    value = _without_nan(value)
+    return Text("" if value is None else plain(format(value, specification)))
+
+
+def _without_nan(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _without_nan(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_without_nan(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _json_form(value: Any) -> Any:
+    if hasattr(value, "isoformat"):
+        return value.isoformat()
+    return value.item() if hasattr(value, "item") else str(value)

@@ -1,0 +1,5 @@
+"""Commands that show what the runs did."""
+
+import typer
+
+commands = typer.Typer()

@@ -1,0 +1,5 @@
+"""Commands that keep live runs going."""
+
+import typer
+
+commands = typer.Typer()

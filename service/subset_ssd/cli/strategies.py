@@ -1,0 +1,5 @@
+"""Commands that set strategies up and replay them."""
+
+import typer
+
+commands = typer.Typer()

@@ -1,0 +1,53 @@
+"""The database and the settings that a command works on, each opened when first asked for."""
+
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from subset_ssd.settings import Settings
+    from subset_ssd.store.database import Database
+
+
+@dataclass
+class Workspace:
+    location: str
+    config: Path
+
+    @cached_property
+    def database(self) -> "Database":
+        from subset_ssd.store.schema import open_database
+
+        return open_database(self.location)
+
+    @cached_property
+    def settings(self) -> "Settings":
+        from subset_ssd.settings import load_settings
+
+        return load_settings(self.config)
+
+    def close(self) -> None:
+        if "database" in vars(self):
+            self.database.close()
+
+
+def workspace(context: typer.Context) -> Workspace:
+    found: Workspace = context.obj
+    return found
+
+
+def date_option(description: str, *names: str) -> Any:
+    def parse(text: str) -> date:
+        try:
+            return date.fromisoformat(text)
+        except ValueError:
+            raise typer.BadParameter(f"write the date as YYYY-MM-DD, not '{text}'") from None
+
+    return typer.Option(*names, help=description, parser=parse, metavar="DATE")
+
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")]

@@ -1,0 +1,136 @@
+"""Trading days, and when each opens and closes."""
+
+from abc import ABC, abstractmethod
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Iterator
+from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
+from typing import Any
+
+import pandas as pd
+
+from subset_ssd.errors import InputError
+from subset_ssd.settings import did_you_mean
+
+DAY = timedelta(days=1)
+
+
+class Calendar(ABC):
+    """The trading days of a span of time. Outside that span it knows none."""
+
+    def __init__(self, days: Iterable[date], closed: Iterable[date]) -> None:
+        self._days = sorted(set(days) - set(closed))
+
+    def days(self, first: date, last: date) -> list[date]:
+        return self._days[bisect_left(self._days, first) : bisect_right(self._days, last)]
+
+    def before(self, day: date, count: int) -> list[date]:
+        """The `count` trading days before `day`, or as many as there are."""
+        end = bisect_left(self._days, day)
+        return self._days[max(0, end - count) : end]
+
+    def after(self, day: date) -> Iterator[date]:
+        """The trading days after `day`, in order."""
+        return iter(self._days[bisect_right(self._days, day) :])
+
+    def next_open(self, day: date) -> datetime:
+        following = next(self.after(day), None)
+        return self.opens(following) if following else _midnight(day + DAY)
+
+    @abstractmethod
+    def opens(self, day: date) -> datetime: ...
+
+    @abstractmethod
+    def closes(self, day: date) -> datetime: ...
+
+    @abstractmethod
+    def last_finished(self, now: datetime) -> date:
+        """The latest trading day that has closed, or `date.min` if there is none."""
+
+    @abstractmethod
+    def ends_month(self, day: date) -> bool: ...
+
+
+class ExchangeCalendar(Calendar):
+    """An exchange's sessions from `first` to `last` at least, less the extra `closed` days."""
+
+    def __init__(self, code: str, first: date, last: date, closed: Iterable[date] = ()) -> None:
+        schedule = _schedule(code, first.year - 1, last.year + 1)
+        sessions = list(schedule.index.date)
+        self._opens = dict(zip(sessions, schedule["open"].dt.to_pydatetime(), strict=True))
+        self._closes = dict(zip(sessions, schedule["close"].dt.to_pydatetime(), strict=True))
+        super().__init__(sessions, closed)
+
+    def opens(self, day: date) -> datetime:
+        return self._opens[day]  # type: ignore[no-any-return]
+
+    def closes(self, day: date) -> datetime:
+        return self._closes[day]  # type: ignore[no-any-return]
+
+    def last_finished(self, now: datetime) -> date:
+        recent = self.before(now.date() + 2 * DAY, 4)
+        return max((day for day in recent if self.closes(day) <= now), default=date.min)
+
+    def ends_month(self, day: date) -> bool:
+        return next(self.after(day), day + DAY).month != day.month
+
+
+class DataCalendar(Calendar):
+    """The benchmark's own dates, and weekdays as a forecast after them. A day ends at 24:00 UTC."""
+
+    def __init__(self, dates: Iterable[date], last: date, closed: Iterable[date] = ()) -> None:
+        known = sorted(set(dates) - set(closed))
+        self._last_known = known[-1] if known else date.min
+        start = known[-1] + DAY if known else last
+        forecast = pd.bdate_range(start, max(start, last) + 400 * DAY).date
+        super().__init__([*known, *forecast], closed)
+
+    def opens(self, day: date) -> datetime:
+        return _midnight(day) + DAY / 2
+
+    def closes(self, day: date) -> datetime:
+        return _midnight(day + DAY)
+
+    def last_finished(self, now: datetime) -> date:
+        """The benchmark's latest date: a day that has a closing value has closed."""
+        recent = self.before(min(self._last_known, now.date()) + DAY, 1)
+        return recent[0] if recent else date.min
+
+    def ends_month(self, day: date) -> bool:
+        """Whether this is the first day on or after a month's last weekday.
+
+        To ask whether the next date falls in a new month would be to look ahead, which a live run
+        cannot do. So when that weekday is a holiday, the month ends on the next trading day.
+        """
+        previous = next(iter(self.before(day, 1)), day - DAY)
+        return bool(pd.offsets.BMonthEnd().rollback(pd.Timestamp(day)).date() > previous)
+
+
+def _midnight(day: date) -> datetime:
+    return datetime.combine(day, time(), UTC)
+
+
+@lru_cache(maxsize=16)
+def _schedule(code: str, first_year: int, last_year: int) -> Any:
+    import exchange_calendars  # Slow to load, and not every command needs it.
+
+    names = exchange_calendars.get_calendar_names()
+    name = next((name for name in names if name.upper() == code.upper()), None)
+    if name is None:
+        raise InputError(f"unknown calendar '{code}'{did_you_mean(code, [*names, 'data'])}")
+    # pandas holds no dates outside these years.
+    start, end = (
+        pd.Timestamp(max(first_year, 1680), 1, 1),
+        pd.Timestamp(min(last_year, 2250), 12, 31),
+    )
+    try:
+        return exchange_calendars.get_calendar(name, start=start, end=end).schedule
+    except ValueError:  # The holidays of some exchanges are known for a span of years only.
+        default = exchange_calendars.get_calendar(name)
+        start, end = max(start, default.bound_min() or start), min(end, default.bound_max() or end)
+    if end.year < last_year - 1 or start > end:
+        raise InputError(
+            f"calendar {name} does not cover {first_year + 1} to {last_year - 1}. "
+            'Upgrade exchange_calendars, or set calendar = "data".'
+        )
+    return exchange_calendars.get_calendar(name, start=start, end=end).schedule

@@ -1,0 +1,15 @@
+"""What the settings file may say, and how it is read."""
+
+from subset_ssd.settings.base import canonical, did_you_mean
+from subset_ssd.settings.file import Market, Settings, load_settings
+from subset_ssd.settings.rules import Rules, SectorRules
+
+__all__ = [
+    "Market",
+    "Rules",
+    "SectorRules",
+    "Settings",
+    "canonical",
+    "did_you_mean",
+    "load_settings",
+]

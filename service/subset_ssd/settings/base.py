@@ -1,0 +1,90 @@
+"""What every table of the settings file has in common: strict keys, value types, clear errors."""
+
+from collections.abc import Iterable, Mapping
+from datetime import date, datetime
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
+
+from subset_ssd.errors import InputError
+
+
+def canonical(name: str) -> str:
+    """The form in which symbols and sectors are stored and compared: capitals, single spaces."""
+    return " ".join(name.split()).upper()
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    """A parenthesis for an error message: the nearest known word, or else a few of them."""
+    spellings = {canonical(name): name for name in known}
+    if near := get_close_matches(canonical(word), spellings, n=1):
+        return f" (did you mean '{spellings[near[0]]}'?)"
+    names = sorted(spellings.values())
+    return f" (known: {', '.join(names[:15])}{', ...' * (len(names) > 15)})" if names else ""
+
+
+def _day(value: object) -> date:
+    if isinstance(value, datetime):
+        return value.date()
+    try:
+        return date.fromisoformat(str(value).strip().replace("/", "-"))
+    except ValueError:
+        raise ValueError(f"write the date as YYYY-MM-DD, not {value!r}") from None
+
+
+def _not_boolean(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError(f"should be a number, not {str(value).lower()}")
+    return value
+
+
+def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+    return Path((info.context or {}).get("folder", ".")) / path.expanduser()
+
+
+Day = Annotated[date, BeforeValidator(_day)]
+Number = Annotated[float, BeforeValidator(_not_boolean)]
+Count = Annotated[int, BeforeValidator(_not_boolean)]
+Fraction = Annotated[Number, Field(ge=0, le=1)]
+Symbol = Annotated[str, Field(min_length=1), AfterValidator(canonical)]
+LocalPath = Annotated[Path, AfterValidator(_beside_the_file)]
+"""A path; a relative one starts at the folder of the settings file."""
+
+
+class Section(BaseModel):
+    """One table of the settings file."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, hide_input_in_errors=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, values: Any) -> Any:
+        for key in values if isinstance(values, dict) else ():
+            if key not in cls.model_fields:
+                raise ValueError(f"unknown key '{key}'{did_you_mean(key, cls.model_fields)}")
+        return values
+
+    @classmethod
+    def parse(cls, values: Mapping[str, Any], source: str, folder: Path = Path()) -> Self:
+        """Validate `values`, or raise an InputError that names each wrong key."""
+        try:
+            return cls.model_validate(dict(values), context={"folder": folder})
+        except ValidationError as error:
+            # Values are not echoed: one of them may be a webhook's secret address.
+            faults = [
+                (".".join(map(str, fault["loc"])), fault["msg"].removeprefix("Value error, "))
+                for fault in error.errors()
+            ]
+            text = "; ".join(f"{key}: {message}" if key else message for key, message in faults)
+            raise InputError(f"{source}: {text}") from None

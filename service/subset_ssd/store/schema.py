@@ -1,0 +1,96 @@
+"""Opening a database: creating it, checking its version, and migrating it."""
+
+import sqlite3
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from sqlalchemy import Connection, inspect, text
+
+from subset_ssd.errors import DatabaseError, InputError
+from subset_ssd.store.database import LOCK_WAIT_SECONDS, Database, lock
+
+# A wheel carries the migrations beside this file; a checkout has them at its top.
+_PACKAGED = Path(__file__).with_name("migrations")
+MIGRATIONS = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).parents[3] / "migrations"
+
+# Files are named REVISION_subject.py, which spares every start the import of Alembic.
+REVISIONS = sorted(path.name.split("_")[0] for path in MIGRATIONS.glob("versions/[0-9]*.py"))
+
+
+def open_database(location: str) -> Database:
+    """The database at a path or URL, created if it is new."""
+    database = Database(location)
+    found = revision(database)
+    if found is None:
+        migrate(database)
+    elif found != REVISIONS[-1]:
+        raise InputError(
+            f"database {database} has format {found}, and this version needs {REVISIONS[-1]}. "
+            "Stop older services, then run `subset-ssd db upgrade`."
+        )
+    if database.is_sqlite:
+        _use_write_ahead_log(database)
+    return database
+
+
+def revision(database: Database) -> str | None:
+    """The database's format, or None if it is new. One that this code does not know is refused."""
+    with database.reading() as connection:
+        return _known_revision(database, connection)
+
+
+def migrate(database: Database, target: str = "head") -> None:
+    """Bring the schema to `target` in one transaction. Safe when several processes try at once."""
+    from alembic import command
+    from alembic.config import Config
+
+    config = Config()
+    config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
+    with migrating(database) as connection:
+        config.attributes["connection"] = connection
+        command.upgrade(config, target)
+
+
+@contextmanager
+def migrating(database: Database) -> Iterator[Connection]:
+    """The transaction that migrations run in."""
+    with database.plain_errors(), database.engine.connect() as connection:
+        if database.is_sqlite:
+            # With foreign keys on, rebuilding a table would delete or refuse its children.
+            connection.connection.cursor().execute("PRAGMA foreign_keys = OFF")
+            connection.detach()
+        with connection.execution_options(begin="BEGIN IMMEDIATE").begin():
+            lock(connection, "schema")
+            _known_revision(database, connection)
+            yield connection
+            if database.is_sqlite and connection.execute(text("PRAGMA foreign_key_check")).first():
+                raise DatabaseError(f"database {database}: rows lost their parent; not migrated")
+
+
+def _known_revision(database: Database, connection: Connection) -> str | None:
+    if not inspect(connection).has_table("alembic_version"):
+        return None
+    found: str | None = connection.scalar(text("SELECT version_num FROM alembic_version"))
+    if found is not None and found not in REVISIONS:
+        raise InputError(
+            f"database {database} has format {found}, which is newer than this version of "
+            f"subset-ssd knows ({REVISIONS[-1]}). It was left untouched. Upgrade subset-ssd."
+        )
+    return found
+
+
+def _use_write_ahead_log(database: Database) -> None:
+    """Let readers and a writer work at once. The mode stays with the file."""
+    deadline = time.monotonic() + LOCK_WAIT_SECONDS
+    with database.plain_errors(), closing(database.engine.raw_connection()) as connection:
+        while True:
+            try:
+                connection.cursor().execute("PRAGMA journal_mode = WAL").fetchall()
+                return
+            except sqlite3.OperationalError as error:
+                # SQLite does not wait by itself for the lock that a change of mode takes.
+                if "locked" not in str(error) or time.monotonic() > deadline:
+                    raise
+                time.sleep(0.05)

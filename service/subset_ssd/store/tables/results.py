@@ -1,0 +1,198 @@
+"""Tables of runs and their results. Only `runs` and `holdings` are ever updated."""
+
+from sqlalchemy import (
+    CheckConstraint,
+    Column,
+    Date,
+    Double,
+    Index,
+    Integer,
+    Table,
+    Text,
+    UniqueConstraint,
+    text,
+)
+
+from subset_ssd.store.tables.base import Moment, key, metadata, reference, required
+
+sweeps = Table(
+    "sweeps",
+    metadata,
+    key("id", Integer),
+    required("digest", Text),
+    required("created_at", Moment),
+    UniqueConstraint("digest"),
+)
+
+runs = Table(
+    "runs",
+    metadata,
+    key("id", Integer),
+    required("strategy", Text),
+    required("kind", Text),
+    reference("market_id", "markets"),
+    reference("sweep_id", "sweeps", nullable=True),
+    Column("variant", Text),
+    required("settings", Text),
+    required("status", Text),
+    Column("reason", Text),
+    required("first_date", Date),
+    Column("last_date", Date),
+    # The number of days valued. A writer must name the count it read, so only one can move it.
+    required("days", Integer),
+    required("created_at", Moment),
+    UniqueConstraint("sweep_id", "variant"),
+    CheckConstraint("kind IN ('live', 'replay')", name="kind"),
+    Index(
+        "uq_runs_live_strategy",
+        "strategy",
+        unique=True,
+        sqlite_where=text("kind = 'live'"),
+        postgresql_where=text("kind = 'live'"),
+    ),
+)
+
+rebalances = Table(
+    "rebalances",
+    metadata,
+    key("id", Integer),
+    reference("run_id", "runs"),
+    required("as_of", Date),
+    required("status", Text),
+    Column("reason", Text),
+    # Counted in the run's days from 0, so that a change of calendar cannot lose a pending trade.
+    required("trade_day", Integer),
+    required("window_start", Date),
+    Column("objective", Double),
+    Column("market_margin", Double),
+    Column("binding_sector", Text),
+    Column("binding_tail", Integer),
+    Column("path", Text),
+    Column("eligible", Integer),
+    Column("assets", Integer),
+    Column("turnover", Double),
+    Column("turnover_limit", Double),
+    Column("rounds", Integer),
+    Column("cuts", Integer),
+    Column("solve_seconds", Double),
+    Column("stage1_seconds", Double),
+    Column("stage2_seconds", Double),
+    required("settings", Text),
+    required("version", Text),
+    Column("input_digest", Text),
+    required("decided_at", Moment),
+    required("next_open", Moment),
+    UniqueConstraint("run_id", "as_of"),
+    CheckConstraint("status IN ('ok', 'failed')", name="status"),
+    CheckConstraint("(status = 'ok') = (objective IS NOT NULL)", name="objective"),
+)
+
+
+def _of_a_rebalance(name: str, *items: Column | CheckConstraint) -> Table:  # type: ignore[type-arg]
+    owner = reference("rebalance_id", "rebalances", primary_key=True)
+    return Table(name, metadata, owner, *items, sqlite_with_rowid=False)
+
+
+weights = _of_a_rebalance(
+    "weights",
+    key("symbol", Text),
+    required("weight", Double),
+    CheckConstraint("weight > 0 AND weight < 1.000001", name="fraction"),
+)
+
+# What the run held when it decided.
+drifted_weights = _of_a_rebalance(
+    "drifted_weights", key("symbol", Text), required("weight", Double)
+)
+
+sector_weights = _of_a_rebalance(
+    "sector_weights",
+    key("sector", Text),
+    required("weight", Double),
+    required("lower_bound", Double),
+    required("upper_bound", Double),
+    Column("target", Double),
+    Column("margin", Double),
+)
+
+exclusions = _of_a_rebalance("exclusions", key("symbol", Text), required("reason", Text))
+
+rounds = _of_a_rebalance(
+    "rounds",
+    key("position", Integer),
+    required("stage", Integer),
+    required("step", Text),
+    required("subset", Text),
+    required("round", Integer),
+    required("cuts_added", Integer),
+    Column("bound", Double),
+    Column("violation", Double),
+    required("seconds", Double),
+)
+
+cuts = _of_a_rebalance(
+    "cuts",
+    key("position", Integer),
+    required("stage", Integer),
+    required("subset", Text),
+    required("round", Integer),
+    required("tail_size", Integer),
+    Column("violation", Double),
+    required("scenarios", Text),
+)
+
+trades = _of_a_rebalance(
+    "trades",
+    key("symbol", Text),
+    required("date", Date),
+    required("weight_before", Double),
+    required("weight_after", Double),
+    required("value", Double),
+    required("cost", Double),
+    required("price_date", Date),
+    Column("note", Text),
+)
+
+nav = Table(
+    "nav",
+    metadata,
+    reference("run_id", "runs", primary_key=True),
+    key("date", Date),
+    required("nav", Double),
+    required("gross_nav", Double),
+    required("benchmark_nav", Double),
+    CheckConstraint("nav > 0 AND gross_nav > 0 AND benchmark_nav > 0", name="positive"),
+    sqlite_with_rowid=False,
+)
+
+carried_prices = Table(
+    "carried_prices",
+    metadata,
+    reference("run_id", "runs", primary_key=True),
+    key("date", Date),
+    key("symbol", Text),
+    required("price_date", Date),
+)
+
+# One row for each trade day: the book that later days are valued from.
+executions = Table(
+    "executions",
+    metadata,
+    reference("rebalance_id", "rebalances", primary_key=True),
+    required("date", Date),
+    required("nav", Double),
+    required("gross_nav", Double),
+    required("cost", Double),
+)
+
+# What a run holds on its last day.
+holdings = Table(
+    "holdings",
+    metadata,
+    reference("run_id", "runs", primary_key=True),
+    key("symbol", Text),
+    required("traded_weight", Double),
+    required("traded_price_date", Date),
+    required("weight", Double),
+    required("price_date", Date),
+)

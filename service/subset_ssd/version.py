@@ -1,0 +1,3 @@
+"""The version, which every rebalance records."""
+
+VERSION = "1.0.0"
