@@ -1,0 +1,60 @@
+"""Both stages from the small sector programs alone, when that can be proved right.
+
+A disjoint sector's best portfolio x_k and margin Y_k do not depend on its weight W_k. So
+U = max over W of min_k W_k Y_k bounds V from above, and every optimal W has all W_k Y_k >= U. Take
+the one of those nearest the targets. If sum W_k x_k is within the limits and has a market margin
+of U or more, then V = U and that portfolio is the answer to both stages.
+"""
+
+import numpy as np
+
+from subset_ssd.solver.arrays import Vector
+from subset_ssd.solver.log import Log
+from subset_ssd.solver.nearest import nearest_within_bounds, spread
+from subset_ssd.solver.problem import Problem
+from subset_ssd.solver.program import TOLERANCE
+from subset_ssd.solver.region import Region
+from subset_ssd.solver.solution import Optimum
+from subset_ssd.solver.stage2 import Stage2
+from subset_ssd.solver.tails import margin
+
+
+def solve_sectors_first(
+    problem: Problem, region: Region, stage2: Stage2, log: Log
+) -> Optimum | None:
+    """The proven optimum, or None if the proof fails."""
+    with log.stage(2):
+        alone = [stage2.sector_alone(sector) for sector in range(len(problem.sectors))]
+    with log.stage(1):
+        margins = np.array([optimum.value for optimum in alone])
+        margins[np.abs(margins) <= TOLERANCE] = 0.0
+        weighted = margins * _best_shares(margins, problem.lower, problem.upper)
+        bound = float(weighted.min())
+
+        needed = np.divide(bound, margins, out=np.zeros(len(margins)), where=margins != 0)
+        needed = np.clip(needed, problem.lower, problem.upper)
+        shares = nearest_within_bounds(
+            problem.targets,
+            np.where(margins > 0, needed, problem.lower),
+            np.where(margins < 0, needed, problem.upper),
+        )
+        weights = np.zeros(len(problem.assets))
+        for members, share, optimum in zip(problem.members, shares, alone, strict=True):
+            weights[members] = share * optimum.weights
+
+        market = margin(problem.returns @ weights, problem.benchmark, problem.scaled) / problem.unit
+        if market < bound - TOLERANCE or not region.within_limits(weights):
+            return None
+        # Among sectors that tie, the dual values are in proportion to 1 / |Y_k|.
+        binding = np.where(weighted <= bound + TOLERANCE, np.abs(margins), np.inf).argmin()
+        return Optimum(weights, bound, alone[binding].binding)
+
+
+def _best_shares(margins: Vector, lower: Vector, upper: Vector) -> Vector:
+    """Shares at which min_k W_k Y_k is greatest. Only those that decide it are filled in."""
+    if (margins > 0).all():
+        return spread(1.0, 1 / margins, lower, upper)
+    losing, shares = margins < 0, upper.copy()
+    unavoidable = 1 - upper[~losing].sum()
+    shares[losing] = spread(unavoidable, -1 / margins[losing], lower[losing], upper[losing])
+    return shares
