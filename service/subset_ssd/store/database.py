@@ -2,8 +2,9 @@
 
 import math
 import sqlite3
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, closing, contextmanager
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,8 @@ from sqlalchemy.exc import ArgumentError, DBAPIError
 from subset_ssd.errors import DatabaseError, InputError
 
 LOCK_WAIT_SECONDS = 120
+
+sqlite3.register_adapter(date, date.isoformat)  # The built-in one is deprecated.
 
 
 class Database:
@@ -67,7 +70,16 @@ class Database:
 def lock(connection: Connection, name: str) -> None:
     """Let one writer at a time past this point, until its transaction ends."""
     if connection.dialect.name == "postgresql":  # SQLite has one writer anyway.
-        connection.execute(select(func.pg_advisory_xact_lock(func.hashtext(f"subset-ssd {name}"))))
+        connection.execute(select(func.pg_advisory_xact_lock(_lock_key(name))))
+
+
+def is_locked(connection: Connection, name: str) -> bool:
+    """Whether another transaction on PostgreSQL holds `lock(name)`."""
+    return not connection.scalar(select(func.pg_try_advisory_xact_lock_shared(_lock_key(name))))
+
+
+def _lock_key(name: str) -> Any:
+    return func.hashtext(f"subset-ssd {name}")
 
 
 def insert_new(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
@@ -75,6 +87,20 @@ def insert_new(connection: Connection, table: Table, rows: Sequence[Mapping[str,
     dialect = postgresql if connection.dialect.name == "postgresql" else sqlite
     if rows:
         connection.execute(dialect.insert(table).on_conflict_do_nothing(), rows)
+
+
+def insert_rows(connection: Connection, table: Table, rows: Iterable[Sequence[Any]]) -> None:
+    """Insert many rows quickly. Each has plain Python values for all the columns, in order."""
+    names = ", ".join(f'"{column.name}"' for column in table.columns)
+    cursor: Any = connection.connection.cursor()
+    with closing(cursor):
+        if connection.dialect.name == "postgresql":
+            with cursor.copy(f"COPY {table.name} ({names}) FROM STDIN") as copy:
+                for row in rows:
+                    copy.write_row(row)
+        else:
+            marks = ", ".join("?" * len(table.columns))
+            cursor.executemany(f"INSERT INTO {table.name} ({names}) VALUES ({marks})", rows)
 
 
 def _parse(location: str) -> URL:

@@ -12,6 +12,7 @@ from sqlalchemy import (
     UniqueConstraint,
     text,
 )
+from sqlalchemy.schema import SchemaItem
 
 from subset_ssd.store.tables.base import Moment, key, metadata, reference, required
 
@@ -21,7 +22,6 @@ sweeps = Table(
     key("id", Integer),
     required("digest", Text),
     required("created_at", Moment),
-    UniqueConstraint("digest"),
 )
 
 runs = Table(
@@ -34,10 +34,10 @@ runs = Table(
     reference("sweep_id", "sweeps", nullable=True),
     Column("variant", Text),
     required("settings", Text),
-    required("status", Text),
-    Column("reason", Text),
+    Column("waiting_for", Text),
     required("first_date", Date),
     Column("last_date", Date),
+    Column("end_date", Date),
     # The number of days valued. A writer must name the count it read, so only one can move it.
     required("days", Integer),
     required("created_at", Moment),
@@ -88,7 +88,7 @@ rebalances = Table(
 )
 
 
-def _of_a_rebalance(name: str, *items: Column | CheckConstraint) -> Table:  # type: ignore[type-arg]
+def _of_a_rebalance(name: str, *items: SchemaItem) -> Table:
     owner = reference("rebalance_id", "rebalances", primary_key=True)
     return Table(name, metadata, owner, *items, sqlite_with_rowid=False)
 
@@ -144,12 +144,10 @@ cuts = _of_a_rebalance(
 trades = _of_a_rebalance(
     "trades",
     key("symbol", Text),
-    required("date", Date),
     required("weight_before", Double),
     required("weight_after", Double),
     required("value", Double),
     required("cost", Double),
-    required("price_date", Date),
     Column("note", Text),
 )
 

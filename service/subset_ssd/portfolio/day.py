@@ -1,0 +1,75 @@
+"""One trading day of a run: value the holdings, trade what is due, decide if it is time."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date
+
+from subset_ssd.portfolio.book import Book, Execution, Order, execute, revalue
+from subset_ssd.portfolio.calendar import Calendar
+from subset_ssd.portfolio.decision import Decision, decide
+from subset_ssd.portfolio.history import History
+from subset_ssd.settings import Rules
+
+
+@dataclass(frozen=True)
+class Position:
+    """All that a run carries from one day to the next."""
+
+    days: int = 0
+    """How many days have been valued, which is also the number of the next."""
+    traded: Book = field(default_factory=Book)
+    """The book as its last trade left it."""
+    pending: tuple[Order, ...] = ()
+    failure: str | None = None
+    """Why the latest rebalance failed, if it did."""
+
+
+@dataclass(frozen=True)
+class Day:
+    carried: Mapping[str, date]
+    """The holdings that had no price, each with the day of the one it was valued at."""
+    date: date
+    closing: Book
+    decision: Decision | None
+    executions: tuple[Execution, ...]
+    position: Position
+
+
+def is_due(day: date, position: Position, rules: Rules, calendar: Calendar) -> bool:
+    """Whether `day`, the next after `position`, has a rebalance. A failure shifts no later one."""
+    if position.days == 0 or position.failure:
+        return True
+    if rules.rebalance == "month-end":
+        return calendar.ends_month(day)
+    return position.days % rules.rebalance == 0
+
+
+def close_day(position: Position, snapshot: History, rules: Rules, rebalancing: bool) -> Day:
+    today, book = snapshot.today, revalue(position.traded, snapshot)
+    carried = {symbol: priced for symbol, (_, priced) in book.holdings.items() if priced < today}
+    day = _trade_what_is_due(Day(carried, today, book, None, (), position), snapshot)
+    if rebalancing:
+        decision = decide(snapshot, rules, day.closing.weights)
+        pending = day.position.pending
+        if decision.solution:
+            trade_day = position.days + rules.execution_lag
+            pending += (Order(day.date, trade_day, decision.weights, rules.cost_bps),)
+        decided = replace(day.position, pending=pending, failure=decision.reason)
+        day = _trade_what_is_due(replace(day, decision=decision, position=decided), snapshot)
+    return replace(day, position=replace(day.position, days=position.days + 1))
+
+
+def _trade_what_is_due(day: Day, snapshot: History) -> Day:
+    pending = day.position.pending
+    due = [order for order in pending if order.trade_day <= day.position.days]
+    if not due:
+        return day
+    # After the lag is shortened, a decision can overtake an earlier one, which is then dropped.
+    execution = execute(due[-1], day.closing, snapshot)
+    later = tuple(order for order in pending if order.as_of > execution.as_of)
+    return replace(
+        day,
+        closing=execution.book,
+        executions=(*day.executions, execution),
+        position=replace(day.position, traded=execution.book, pending=later),
+    )

@@ -1,0 +1,49 @@
+"""Replaying a strategy over stored history."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import date
+
+from subset_ssd.clock import utc_now
+from subset_ssd.errors import InputError
+from subset_ssd.runs.advance import advance
+from subset_ssd.runs.calendars import load_calendar
+from subset_ssd.runs.planning import plan_run
+from subset_ssd.settings import Rules
+from subset_ssd.store.database import Database
+from subset_ssd.store.history import read_index
+from subset_ssd.store.runs import Plan, Run, create_replay
+
+
+def plan_replay(
+    database: Database,
+    strategy: str,
+    rules: Rules,
+    start: date | None = None,
+    end: date | None = None,
+) -> Plan:
+    """`start` overrides the strategy's own. With no `end`, it is the benchmark's last date."""
+    if start:
+        rules = Rules.parse(dict(rules) | {"start": start}, "--start")
+    plan, now = plan_run(database, strategy, rules), utc_now()
+    last = end or max(read_index(database, rules.market, rules.benchmark))
+    calendar = load_calendar(database, rules, plan.first_date, min(last, now.date()))
+    days = calendar.days(plan.first_date, min(last, calendar.last_finished(now)))
+    if not days:
+        raise InputError(
+            f"{strategy}: nothing to replay: it starts on {plan.first_date}, and "
+            f"{'the end is' if end else 'the benchmark ends on'} {last}"
+        )
+    return replace(plan, end_date=days[-1])
+
+
+def replay(
+    database: Database, plan: Plan, progress: Callable[[float], None] = lambda share: None
+) -> Run:
+    """A new run, advanced to its end. `progress` hears the share that is done."""
+
+    def report(run: Run) -> None:
+        span = (run.end_date or run.first_date) - run.first_date
+        progress(min(1, (run.next_date - run.first_date).days / (span.days + 1)))
+
+    return advance(database, create_replay(database, plan, utc_now()), progress=report)

@@ -1,0 +1,158 @@
+"""Creating runs, and reading where they stand."""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import Any, Literal
+
+from sqlalchemy import Connection, func, insert, select, update
+
+from subset_ssd.errors import InputError
+from subset_ssd.portfolio.book import Book, Holding, Order
+from subset_ssd.portfolio.calendar import DAY
+from subset_ssd.portfolio.day import Position
+from subset_ssd.settings import Rules
+from subset_ssd.store.database import Database, insert_new, lock
+from subset_ssd.store.history import market_id
+from subset_ssd.store.tables.results import executions, holdings, rebalances, runs, sweeps, weights
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A run that is checked and ready to be created."""
+
+    strategy: str
+    rules: Rules
+    first_date: date
+    end_date: date | None = None
+    variant: str | None = None
+
+
+@dataclass(frozen=True)
+class Run:
+    id: int
+    strategy: str
+    rules: Rules
+    first_date: date
+    last_date: date | None
+    end_date: date | None
+    """Where a replay ends. A live run has none."""
+    waiting_for: str | None
+    position: Position
+
+    @property
+    def next_date(self) -> date:
+        """The run goes on at the first trading day on or after this date."""
+        return self.last_date + DAY if self.last_date else self.first_date
+
+
+def create_replay(database: Database, plan: Plan, now: datetime) -> int:
+    with database.writing() as connection:
+        row = _row(connection, plan, "replay", now)
+        return int(connection.execute(insert(runs).returning(runs.c.id), row).scalar_one())
+
+
+def create_live_run(database: Database, plan: Plan, now: datetime) -> None:
+    """Nothing happens if another process has just created it."""
+    with database.writing() as connection:
+        insert_new(connection, runs, [_row(connection, plan, "live", now)])
+
+
+def create_sweep(
+    database: Database, digest: str, plans: list[Plan], now: datetime, *, fresh: bool
+) -> list[int]:
+    """The runs of the latest sweep with that digest, which is created if need be or if `fresh`."""
+    with database.writing() as connection:
+        lock(connection, "sweeps")
+        sweep_id = connection.scalar(select(func.max(sweeps.c.id)).where(sweeps.c.digest == digest))
+        if fresh or sweep_id is None:
+            row = {"digest": digest, "created_at": now}
+            sweep_id = connection.scalar(insert(sweeps).returning(sweeps.c.id), row)
+            rows = [_row(connection, plan, "replay", now) for plan in plans]
+            connection.execute(insert(runs).values(sweep_id=sweep_id), rows)
+        query = select(runs.c.variant, runs.c.id).filter_by(sweep_id=sweep_id)
+        ids: dict[str | None, int] = dict(connection.execute(query).all())
+    return [ids[plan.variant] for plan in plans]
+
+
+def change_rules(database: Database, run: Run, plan: Plan) -> bool:
+    """False, and nothing is changed, if another process has moved the run since it was read."""
+    change = update(runs).filter_by(id=run.id, days=run.position.days)
+    values = {"settings": plan.rules.model_dump_json(), "first_date": plan.first_date}
+    with database.writing() as connection:
+        return connection.execute(change.values(values)).rowcount == 1
+
+
+def find_run(database: Database, strategy: str, kind: Literal["live", "replay"]) -> Run | None:
+    """The strategy's live run, or its latest replay outside a sweep."""
+    query = select(func.max(runs.c.id)).filter_by(strategy=strategy, kind=kind, sweep_id=None)
+    with database.reading() as connection:
+        run_id = connection.scalar(query)
+    return None if run_id is None else read_run(database, run_id)
+
+
+def read_run(database: Database, run_id: int) -> Run:
+    with database.reading() as connection:
+        row = connection.execute(select(runs).filter_by(id=run_id)).first()
+        if row is None:
+            raise InputError(f"there is no run {run_id}: `v_runs` lists them")
+        rules = Rules.model_validate_json(row.settings)
+        position = _position(connection, run_id, row.days)
+    dates = row.first_date, row.last_date, row.end_date
+    return Run(row.id, row.strategy, rules, *dates, row.waiting_for, position)
+
+
+def read_latest_weights(database: Database, run_id: int) -> tuple[date, dict[str, float]] | None:
+    query = select(rebalances.c.as_of, rebalances.c.id).filter_by(run_id=run_id, status="ok")
+    with database.reading() as connection:
+        row = connection.execute(query.order_by(rebalances.c.as_of.desc()).limit(1)).first()
+        return (row.as_of, _weights(connection, row.id)) if row else None
+
+
+def _row(connection: Connection, plan: Plan, kind: str, now: datetime) -> dict[str, Any]:
+    return {
+        "strategy": plan.strategy,
+        "kind": kind,
+        "market_id": market_id(connection, plan.rules.market),
+        "variant": plan.variant,
+        "settings": plan.rules.model_dump_json(),
+        "first_date": plan.first_date,
+        "end_date": plan.end_date,
+        "days": 0,
+        "created_at": now,
+    }
+
+
+def _position(connection: Connection, run_id: int, days: int) -> Position:
+    of_run = rebalances.c.run_id == run_id
+    newest_first = rebalances.c.as_of.desc()
+    failure = connection.scalar(
+        select(rebalances.c.reason).where(of_run).order_by(newest_first).limit(1)
+    )
+    last_trade = connection.execute(
+        select(rebalances.c.as_of, executions.c.nav, executions.c.gross_nav)
+        .join(executions)
+        .where(of_run)
+        .order_by(newest_first)
+        .limit(1)
+    ).first()
+    traded_as_of, nav, gross_nav = last_trade or (date.min, 1.0, 1.0)
+    held = {
+        row.symbol: Holding(row.traded_weight, row.traded_price_date)
+        for row in connection.execute(select(holdings).filter_by(run_id=run_id))
+    }
+    waiting = select(rebalances).where(of_run, rebalances.c.as_of > traded_as_of)
+    pending = tuple(
+        Order(
+            row.as_of,
+            row.trade_day,
+            _weights(connection, row.id),
+            Rules.model_validate_json(row.settings).cost_bps,
+        )
+        for row in connection.execute(waiting.filter_by(status="ok").order_by("as_of")).all()
+    )
+    return Position(days, Book(nav, gross_nav, held), pending, failure)
+
+
+def _weights(connection: Connection, rebalance_id: int) -> dict[str, float]:
+    query = select(weights.c.symbol, weights.c.weight).filter_by(rebalance_id=rebalance_id)
+    return dict(connection.execute(query).all())

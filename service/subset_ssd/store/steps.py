@@ -1,0 +1,97 @@
+"""Storing a step of a run: whole or not at all, and by one process only."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import Connection, delete, select, update
+
+from subset_ssd.portfolio.day import Day
+from subset_ssd.store.alerts import Alert, add_alerts
+from subset_ssd.store.database import Database, insert_rows
+from subset_ssd.store.rebalances import add_rebalance
+from subset_ssd.store.runs import Run
+from subset_ssd.store.tables import results
+
+
+class Overtaken(Exception):
+    """Another process has moved the run on since it was read. Nothing was stored."""
+
+
+@dataclass(frozen=True)
+class Step:
+    """Consecutive days, of which only the last may have a decision."""
+
+    days: Sequence[Day]
+    benchmark_navs: Sequence[float]
+    alerts: list[Alert]
+    finished_at: datetime
+    next_open: datetime
+
+
+def save_step(database: Database, run: Run, step: Step) -> Run:
+    last = step.days[-1]
+    first_date = run.first_date if run.position.days else step.days[0].date
+    changes: dict[str, Any] = {
+        "first_date": first_date,
+        "last_date": last.date,
+        "waiting_for": None,
+    }
+    with database.writing() as connection:
+        _claim(connection, run, days=last.position.days, **changes)
+        if last.decision:
+            trade_day = last.position.days - 1 + run.rules.execution_lag
+            add_rebalance(
+                connection, run, last.decision, trade_day, step.finished_at, step.next_open
+            )
+        _add_trades(connection, run.id, step.days)
+        _add_nav(connection, run.id, step)
+        _replace_holdings(connection, run.id, last)
+        add_alerts(connection, step.alerts, step.finished_at)
+    return replace(run, position=last.position, **changes)
+
+
+def save_waiting(database: Database, run: Run, waiting_for: str) -> Run:
+    if waiting_for != run.waiting_for:
+        with database.writing() as connection:
+            _claim(connection, run, waiting_for=waiting_for)
+    return replace(run, waiting_for=waiting_for)
+
+
+def _claim(connection: Connection, run: Run, **changes: Any) -> None:
+    """Update the run only if it is still where we read it. Rivals wait on its row, then fail."""
+    unmoved = update(results.runs).filter_by(id=run.id, days=run.position.days)
+    if connection.execute(unmoved.values(changes)).rowcount != 1:
+        raise Overtaken
+
+
+def _add_trades(connection: Connection, run_id: int, days: Sequence[Day]) -> None:
+    for day in days:
+        for execution in day.executions:
+            decided = select(results.rebalances.c.id).filter_by(
+                run_id=run_id, as_of=execution.as_of
+            )
+            owner, book = connection.scalar(decided), execution.book
+            row = (owner, day.date, book.nav, book.gross_nav, execution.cost)
+            insert_rows(connection, results.executions, [row])
+            insert_rows(connection, results.trades, [(owner, *trade) for trade in execution.trades])
+
+
+def _add_nav(connection: Connection, run_id: int, step: Step) -> None:
+    values = [
+        (run_id, day.date, day.closing.nav, day.closing.gross_nav, benchmark)
+        for day, benchmark in zip(step.days, step.benchmark_navs, strict=True)
+    ]
+    carried = [(run_id, day.date, *item) for day in step.days for item in day.carried.items()]
+    insert_rows(connection, results.nav, values)
+    insert_rows(connection, results.carried_prices, carried)
+
+
+def _replace_holdings(connection: Connection, run_id: int, day: Day) -> None:
+    rows = [
+        (run_id, symbol, *traded, *day.closing.holdings[symbol])
+        for symbol, traded in day.position.traded.holdings.items()
+    ]
+    connection.execute(delete(results.holdings).filter_by(run_id=run_id))
+    insert_rows(connection, results.holdings, rows)
