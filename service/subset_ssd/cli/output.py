@@ -1,12 +1,14 @@
 """Results on stdout, progress on stderr. Users' text is never read as markup or as a control."""
 
+import csv
 import json
 import math
 import re
+import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TextIO
 
 from rich import box
 from rich.console import Console
@@ -30,8 +32,21 @@ def plain(text: object) -> str:
     return _CONTROLS.sub(lambda match: f"\\x{ord(match[0]):02x}", str(text))
 
 
-def say(text: object) -> None:
-    print(plain(text))
+def say(text: object, stream: TextIO | None = None) -> None:
+    print(plain(text), file=stream)
+
+
+def print_csv(rows: Sequence[Mapping[str, Any]], columns: Sequence[Column]) -> None:
+    """Text that a spreadsheet would run as a formula gets an apostrophe, which keeps it text."""
+
+    def cell(value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + plain(value)
+
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(column.key for column in columns)
+    writer.writerows([cell(row[column.key]) for column in columns] for row in rows)
 
 
 def print_json(value: object) -> None:

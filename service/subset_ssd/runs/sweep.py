@@ -1,0 +1,126 @@
+"""Replaying a grid of settings, each as an ordinary run."""
+
+import hashlib
+import itertools
+import logging
+import math
+from collections.abc import Callable, Sequence
+from concurrent.futures import BrokenExecutor, as_completed
+from dataclasses import replace
+from datetime import date
+
+from subset_ssd.clock import utc_now
+from subset_ssd.errors import InputError, SubsetSSDError
+from subset_ssd.runs.advance import advance
+from subset_ssd.runs.replay import plan_replay
+from subset_ssd.runs.workers import cluster_workers, local_workers
+from subset_ssd.settings import Rules, did_you_mean
+from subset_ssd.settings.rules import StrategyRules
+from subset_ssd.store.database import Database
+from subset_ssd.store.history import read_catalogue
+from subset_ssd.store.runs import Plan, create_sweep, read_run
+from subset_ssd.version import VERSION
+
+log = logging.getLogger(__name__)
+
+MOST_RUNS = 10_000
+MOST_LOST_WORKERS = 5
+
+
+def plan_sweep(
+    database: Database,
+    strategy: str,
+    rules: Rules,
+    grid: Sequence[str],
+    start: date | None = None,
+    end: date | None = None,
+) -> list[Plan]:
+    """A plan for each combination of `grid`, whose entries are like `sector_band=0.01,0.02`."""
+    axes = _axes(grid)
+    if start and "start" in axes:
+        raise InputError("give --start or --set start=..., not both")
+    if (size := math.prod(map(len, axes.values()))) > MOST_RUNS:
+        raise InputError(f"the grid has {size:,} combinations, and the limit is {MOST_RUNS:,}")
+    plans: dict[str, Plan] = {}
+    for values in itertools.product(*axes.values()):
+        chosen = dict(zip(axes, values, strict=True))
+        variant = " ".join(f"{key}={text}" for key, text in chosen.items())
+        changes = {key: _value(key, text) for key, text in chosen.items()}
+        varied = Rules.parse(dict(rules) | changes, f"--set {variant}")
+        if twin := plans.get(varied.model_dump_json()):
+            raise InputError(f"the grid has the same settings twice: {twin.variant} and {variant}")
+        plan = plan_replay(database, strategy, varied, start, end)
+        plans[varied.model_dump_json()] = replace(plan, variant=variant)
+    return list(plans.values())
+
+
+def run_sweep(
+    database: Database,
+    plans: list[Plan],
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    fresh: bool = False,
+    progress: Callable[[float, float], None] = lambda done, total: None,
+) -> list[int]:
+    """Advance every run of the sweep to its end, and return their ids in the order of the plans.
+
+    The same plans on the same data are the same sweep, so what is stored is never done again.
+    """
+    if scheduler and workers:
+        raise InputError("give --workers or --scheduler, not both")
+    digest = _digest(database, plans)
+    for _ in range(MOST_LOST_WORKERS):
+        pool = cluster_workers(scheduler, database) if scheduler else local_workers(workers)
+        with pool as executor:
+            run_ids = create_sweep(database, digest, plans, utc_now(), fresh=fresh)
+            fresh = False
+            runs = [read_run(database, run_id) for run_id in run_ids]
+            left = [run.id for run in runs if run.last_date != run.end_date]
+            if done := len(runs) - len(left):
+                log.warning("%d of %d runs are stored already, and are kept", done, len(runs))
+            try:
+                for future in as_completed([executor.submit(_finish, database, i) for i in left]):
+                    future.result()
+                    progress(done := done + 1, len(runs))
+            except BrokenExecutor:
+                log.warning("a worker was lost; going on with new ones")
+            else:
+                return run_ids
+    raise SubsetSSDError("workers keep dying, perhaps for lack of memory; run it again to resume")
+
+
+def _finish(database: Database, run_id: int) -> None:
+    """A worker's task. To repeat it, or to run it twice at once, is harmless."""
+    try:
+        advance(database, run_id)
+    finally:
+        database.close()
+
+
+def _axes(grid: Sequence[str]) -> dict[str, list[str]]:
+    axes = {}
+    for entry in grid:
+        key, _, values = (part.strip() for part in entry.partition("="))
+        if key not in StrategyRules.model_fields or key == "market":
+            known = set(StrategyRules.model_fields) - {"market"}
+            raise InputError(f"--set: '{key}' cannot be swept{did_you_mean(key, known)}")
+        if key in axes:
+            raise InputError(f"--set: {key} is given twice; list its values once, with commas")
+        axes[key] = [value.strip() for value in values.split(",")]
+        if not all(axes[key]):
+            raise InputError(f"--set {entry}: a value is missing; write {key}=V1,V2,...")
+    return axes
+
+
+def _value(key: str, text: str) -> object:
+    """Most values stay text, which the settings then read as a number, a flag or a date."""
+    if key == "exclude":
+        return () if text == "none" else text.split("+")
+    return None if text == "none" and key != "sector_band" else text
+
+
+def _digest(database: Database, plans: list[Plan]) -> str:
+    data = read_catalogue(database, plans[0].rules.market).last_import
+    runs = [(p.strategy, p.variant, p.rules.model_dump_json(), p.end_date) for p in plans]
+    return hashlib.sha256(repr((VERSION, data, runs)).encode()).hexdigest()
