@@ -84,7 +84,7 @@ def read_problem(
         returns=np.asfortranarray(values[:, columns]),
         benchmark=market,
         scaled=scaled,
-        sectors=[name for name, keep in zip(names, present, strict=True) if keep],
+        sectors=[names[k] for k in np.flatnonzero(present)],
         members=members[present],
         indices=indices[present],
         lower=lower,

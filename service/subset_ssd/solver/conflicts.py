@@ -1,7 +1,5 @@
 """Says in numbers which limits leave no portfolio."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from subset_ssd.errors import InfeasibleError, InputError
@@ -15,7 +13,7 @@ _ROUNDING = 1e-10
 
 
 def check_sector_bounds(
-    names: Sequence[str], members: Mask, lower: Vector, upper: Vector, cap: float
+    names: list[str], members: Mask, lower: Vector, upper: Vector, cap: float
 ) -> None:
     """Raise on a conflict that arithmetic can find, which is every one if sectors are disjoint."""
     assets, counts = members.shape[1], members.sum(axis=1)
@@ -83,7 +81,7 @@ def _capacity(count: int, cap: float) -> str:
     return f"its {count} eligible assets are capped at {_percent(cap)} each"
 
 
-def _sum(names: Sequence[str], shares: Vector) -> str:
+def _sum(names: list[str], shares: Vector) -> str:
     terms = (f"{name} {_percent(share)}" for name, share in zip(names, shares, strict=True))
     return f"{_percent(shares.sum())} ({', '.join(terms)})"
 

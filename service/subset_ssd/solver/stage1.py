@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from subset_ssd.solver.arrays import Vector
 from subset_ssd.solver.conflicts import overlap_conflict
 from subset_ssd.solver.log import MARKET, Deadline, Log
 from subset_ssd.solver.lp import FEASIBILITY
@@ -63,11 +62,11 @@ def solve_stage1(problem: Problem, region: Region, log: Log) -> Optimum:
     if problem.disjoint:
         lower, upper = program.optimal_bounds()
         shares = nearest_within_bounds(problem.targets, lower[1:], upper[1:])
-        if (weights := program.reach(optimum.value, sectors + 1, shares)) is not None:
-            return optimum._replace(weights=weights)
+        if (reached := program.reach(optimum.value, sectors + 1, shares)) is not None:
+            return optimum._replace(weights=reached)
 
     cheapest = partial(program.cheapest, optimum.value)
-    weights: Vector = optimum.weights
+    weights = optimum.weights
     for tier in (sectors[problem.targets == 0], sectors[problem.targets > 0]):
         if len(tier):
             sums = problem.members[tier].astype(float)
