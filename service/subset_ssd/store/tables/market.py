@@ -8,6 +8,7 @@ from sqlalchemy import (
     Column,
     Date,
     Double,
+    Index,
     Integer,
     Table,
     Text,
@@ -18,6 +19,12 @@ from subset_ssd.store.tables.base import Moment, key, metadata, reference, requi
 
 ALWAYS = date.min
 """The effective date of a fact that applies throughout."""
+
+
+def _origin() -> Column[int]:
+    """The import that wrote a row. No foreign key: checking one row by row would ruin COPY."""
+    return Column("import_id", Integer)
+
 
 markets = Table(
     "markets", metadata, key("id", Integer), required("name", Text), UniqueConstraint("name")
@@ -34,6 +41,7 @@ imports = Table(
     required("imported_at", Moment),
 )
 
+# `scale` brings the vendor's latest basis onto the stored one.
 series = Table(
     "series",
     metadata,
@@ -41,19 +49,22 @@ series = Table(
     reference("market_id", "markets"),
     required("kind", Text),
     required("symbol", Text),
+    Column("scale", Double, nullable=False, server_default="1"),
     UniqueConstraint("market_id", "kind", "symbol"),
     CheckConstraint("kind IN ('asset', 'index')", name="kind"),
 )
 
 # The ratio of two values of a series is its return. `quoted` is the close as it was imported,
-# where that differs from `value`.
+# where that differs from `value`. `unscaled` is the file's own figure for a spliced `value`.
 prices = Table(
     "prices",
     metadata,
-    reference("series_id", "series", primary_key=True),
+    key("series_id", Integer),
     key("date", Date),
     required("value", Double),
     Column("quoted", Double),
+    Column("unscaled", Double),
+    _origin(),
     CheckConstraint("value > 0", name="positive"),
     sqlite_with_rowid=False,
 )
@@ -61,9 +72,11 @@ prices = Table(
 indices = Table(
     "indices",
     metadata,
-    reference("series_id", "series", primary_key=True),
+    key("series_id", Integer),
     key("date", Date),
     required("value", Double),
+    Column("unscaled", Double),
+    _origin(),
     CheckConstraint("value > 0", name="positive"),
     sqlite_with_rowid=False,
 )
@@ -75,6 +88,7 @@ rates = Table(
     reference("market_id", "markets", primary_key=True),
     key("date", Date),
     required("value", Double),
+    _origin(),
     CheckConstraint("value > -1", name="range"),
 )
 
@@ -85,6 +99,7 @@ members = Table(
     reference("series_id", "series", primary_key=True),
     key("effective", Date),
     required("is_member", Boolean),
+    _origin(),
 )
 
 # The rows of an asset's latest date are its sectors. An empty name means that it has none.
@@ -94,6 +109,7 @@ sectors = Table(
     reference("series_id", "series", primary_key=True),
     key("effective", Date),
     key("sector", Text),
+    _origin(),
 )
 
 # A sector's latest row is its target weight.
@@ -104,5 +120,55 @@ targets = Table(
     key("sector", Text),
     key("effective", Date),
     required("weight", Double),
+    _origin(),
     CheckConstraint("weight BETWEEN 0 AND 1", name="fraction"),
+)
+
+# The dates for which a full list of members was given. An earlier change must leave them true.
+member_lists = Table(
+    "member_lists",
+    metadata,
+    reference("market_id", "markets", primary_key=True),
+    key("effective", Date),
+)
+
+# Each value that an import replaced. Membership is 1 or 0, and `symbol` is a target's sector.
+revisions = Table(
+    "revisions",
+    metadata,
+    key("id", Integer),
+    reference("import_id", "imports"),
+    reference("old_import_id", "imports", nullable=True),
+    required("kind", Text),
+    required("symbol", Text),
+    required("date", Date),
+    Column("old_value", Double),
+    Column("new_value", Double),
+    Column("old_sectors", Text),
+    Column("new_sectors", Text),
+)
+
+# Each new basis that a series arrived on, and the overlap that proved its scale.
+splices = Table(
+    "splices",
+    metadata,
+    key("id", Integer),
+    reference("import_id", "imports"),
+    reference("series_id", "series"),
+    required("first_date", Date),
+    required("last_date", Date),
+    required("old_scale", Double),
+    required("scale", Double),
+)
+
+# Recent requests to vendors, so that all processes together keep to a rate limit.
+feed_requests = Table(
+    "feed_requests",
+    metadata,
+    key("id", Integer),
+    required("vendor", Text),
+    required("subject", Text),
+    required("asked_at", Moment),
+    required("ask_again_at", Moment),
+    Index(None, "vendor", "subject"),
 )

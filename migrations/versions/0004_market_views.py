@@ -1,0 +1,43 @@
+"""Views of market data."""
+
+from alembic import op
+
+revision = "0004"
+down_revision = "0003"
+
+VIEWS = {
+    "v_prices": """
+        SELECT m.name AS market, s.symbol, p.date, p.value, coalesce(p.quoted, p.value) AS quoted,
+               i.source, i.imported_at
+        FROM prices p
+        JOIN series s ON s.id = p.series_id
+        JOIN markets m ON m.id = s.market_id
+        LEFT JOIN imports i ON i.id = p.import_id""",
+    "v_indices": """
+        SELECT m.name AS market, s.symbol, p.date, p.value, i.source, i.imported_at
+        FROM indices p
+        JOIN series s ON s.id = p.series_id
+        JOIN markets m ON m.id = s.market_id
+        LEFT JOIN imports i ON i.id = p.import_id""",
+    "v_revisions": """
+        SELECT m.name AS market, r.kind, r.symbol, r.date,
+               r.old_value, r.new_value, r.old_sectors, r.new_sectors,
+               i.source, i.imported_at AS replaced_at,
+               o.source AS old_source, o.imported_at AS old_imported_at
+        FROM revisions r
+        JOIN imports i ON i.id = r.import_id
+        JOIN markets m ON m.id = i.market_id
+        LEFT JOIN imports o ON o.id = r.old_import_id""",
+    "v_splices": """
+        SELECT m.name AS market, i.kind, s.symbol, p.first_date, p.last_date,
+               p.scale / p.old_scale AS ratio, p.scale, i.source, i.imported_at AS spliced_at
+        FROM splices p
+        JOIN series s ON s.id = p.series_id
+        JOIN imports i ON i.id = p.import_id
+        JOIN markets m ON m.id = i.market_id""",
+}
+
+
+def upgrade() -> None:
+    for name, query in VIEWS.items():
+        op.execute(f"CREATE VIEW {name} AS {query}")
