@@ -1,5 +1,144 @@
 """Commands that bring data in."""
 
+import logging
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Literal
+
 import typer
 
+from subset_ssd.cli import reading
+from subset_ssd.cli.output import print_json, progress_bar, say
+from subset_ssd.cli.workspace import AsJson, date_option, workspace
+from subset_ssd.errors import InputError
+from subset_ssd.ingest.options import Kind, ReadOptions, Unit
+from subset_ssd.ingest.summary import Summary
+
 commands = typer.Typer()
+log = logging.getLogger(__name__)
+
+Replace = Annotated[
+    bool, typer.Option("--replace", help="Accept corrections. Old values stay in v_revisions.")
+]
+
+
+@commands.command("import")
+def import_(
+    context: typer.Context,
+    kind: Annotated[
+        Kind,
+        typer.Argument(metavar="KIND", help="prices, indices, sectors, members, targets or rates."),
+    ],
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", help="CSV, TSV, Excel or Parquet, packed or not."),
+    ],
+    market: Annotated[str, typer.Option(metavar="NAME", help="The market that the data is of.")],
+    symbol: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Names a file's one series.")
+    ] = None,
+    negative_means_non_member: Annotated[
+        bool,
+        typer.Option(
+            "--negative-means-non-member", help="A negative price marks a day outside the index."
+        ),
+    ] = False,
+    effective: Annotated[date | None, date_option("The day from which undated rows hold.")] = None,
+    unit: Annotated[Unit | None, typer.Option(help="What bare rates or targets are.")] = None,
+    replace: Replace = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show what would change, and store nothing.")
+    ] = False,
+    date_order: reading.DateOrderOption = None,
+    decimal: reading.DecimalOption = None,
+    encoding: reading.EncodingOption = None,
+    sheet: reading.SheetOption = None,
+    column: reading.ColumnOption = None,
+    timezone: reading.TimezoneOption = None,
+    as_json: AsJson = False,
+) -> None:
+    """Load market data from files: all of it, or none."""
+    from subset_ssd.ingest.importing import import_files
+    from subset_ssd.settings import did_you_mean
+
+    here = workspace(context)
+    markets = here.settings.markets if here.config.exists() else {}
+    if markets and market not in markets:
+        log.warning("%s has no market '%s'%s", here.config, market, did_you_mean(market, markets))
+    options = ReadOptions(
+        date_order=date_order,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        timezone=timezone,
+        column=column,
+        symbol=symbol,
+        unit=unit,
+        effective=effective,
+        negative_means_non_member=negative_means_non_member,
+    )
+    with progress_bar(f"Importing {kind}") as advance:
+        summary = import_files(
+            here.database,
+            market,
+            kind,
+            files,
+            options,
+            market=markets.get(market),
+            replace=replace,
+            dry_run=dry_run,
+            progress=lambda share: advance(share, 1),
+        )
+    if as_json:
+        remarks = {"notes": summary.notes.lines(), "warnings": summary.warnings.lines()}
+        print_json({"market": market, "kind": kind, "dry_run": dry_run} | vars(summary) | remarks)
+        return
+    _print_summary(market, kind, summary)
+    if dry_run:
+        say("This was a dry run: nothing was stored.")
+
+
+@commands.command()
+def dataset(
+    context: typer.Context,
+    name: Annotated[
+        Literal["sample", "ff49", "sp500"],
+        typer.Argument(metavar="NAME", help="sample, ff49 or sp500."),
+    ],
+    folder: Annotated[
+        Path | None, typer.Option("--from", metavar="DIR", help="The folder of the authors' files.")
+    ] = None,
+    download: Annotated[
+        bool, typer.Option("--download", help="Fetch the authors' files from GitHub.")
+    ] = False,
+    prices: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Other prices in the authors' format.")
+    ] = None,
+) -> None:
+    """Load a known data set, and write its settings."""
+    from subset_ssd.ingest.datasets import load_dataset
+
+    if name == "sample" and (folder or download or prices):
+        raise InputError("the sample comes with the skfolio package, and takes no files")
+    here = workspace(context)
+    with progress_bar(f"Loading {name}"):
+        loaded = load_dataset(
+            here.database, name, here.config, folder=folder, download=download, prices=prices
+        )
+    for kind, summary in loaded.summaries.items():
+        _print_summary(name, kind, summary, notes=False)
+    say(f"The settings are in {here.config}, with the strategies {', '.join(loaded.strategies)}.")
+    if loaded.caveat:
+        say(loaded.caveat)
+
+
+def _print_summary(market: str, kind: str, summary: Summary, notes: bool = True) -> None:
+    noun = {"targets": "sector", "rates": "rate"}.get(kind, "symbol")
+    span = f", {summary.first} to {summary.last}" if summary.first else ""
+    say(
+        f"{market} {kind}: {summary.subjects:,} {noun}{'s' * (summary.subjects != 1)}{span}: {summary}"
+    )
+    for note in summary.notes.lines() if notes else ():
+        say(f"  {note}")
+    for warning in summary.warnings.lines():
+        log.warning("%s", warning)

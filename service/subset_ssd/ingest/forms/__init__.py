@@ -1,0 +1,1 @@
+"""The forms that each kind of table comes in, and what their columns mean."""

@@ -1,0 +1,50 @@
+"""Rows that hold from one date to another, turned into the days on which something changes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self
+
+from subset_ssd.ingest.forms.records import NEVER, Records
+from subset_ssd.ingest.reading.table import Row, shown
+from subset_ssd.ingest.timelines import Statements
+from subset_ssd.settings import canonical
+
+
+@dataclass(frozen=True)
+class Period:
+    symbol: str
+    first: int
+    after: int
+    names: set[str]
+    line: int
+
+    @classmethod
+    def of(cls, records: Records, row: Row, names: set[str]) -> Self:
+        symbol = canonical(row[records.subject])
+        return cls(symbol, records.first_day(row), records.day_after(row), names, row.line)
+
+
+def state_periods(
+    records: Records,
+    periods: list[Period],
+    statements: Statements,
+    value: Callable[[set[str]], Any],
+) -> None:
+    """State the `value` of the names in force, on each day on which a period starts or ends."""
+    if records.end is not None:
+        meaning = "the last day in" if records.removed is None else "the first day out"
+        records.table.note(f"{shown(records.header[records.end])} is {meaning}")
+    by_symbol: dict[str, list[Period]] = {}
+    for period in periods:
+        by_symbol.setdefault(period.symbol, []).append(period)
+    for symbol, own in by_symbol.items():
+        statements.spans.add(symbol)
+        lines = {day: period.line for period in own for day in (period.after, period.first)}
+        for day in sorted(lines.keys() - {NEVER}):
+            names = {
+                name
+                for period in own
+                if period.first <= day < period.after
+                for name in period.names
+            }
+            statements.add(symbol, day, value(names), f"{records.table.path}, line {lines[day]}")

@@ -1,0 +1,127 @@
+"""A table whose rows are records with named fields, such as a symbol and its sector."""
+
+import math
+from collections.abc import Iterator, Sequence
+from datetime import date
+
+from subset_ssd.errors import InputError
+from subset_ssd.ingest.reading import headers, limits
+from subset_ssd.ingest.reading.dates import Dates, is_date
+from subset_ssd.ingest.reading.headers import Names, fold
+from subset_ssd.ingest.reading.numbers import Numbers, is_missing
+from subset_ssd.ingest.reading.table import LineError, Row, Table, shown
+from subset_ssd.store.imports import ALWAYS
+
+NEVER = date.max.toordinal()
+
+
+def find_header(table: Table, *required: Names) -> Row | None:
+    """The first row that has a column of each kind."""
+    for row in table.head:
+        folded = {fold(cell).rstrip("0123456789") for cell in row.cells}
+        if all(folded.intersection(names) for names in required):
+            return row
+    return None
+
+
+def is_prose(cell: str) -> bool:
+    """Whether a cell is a title or a footnote, where a symbol was expected."""
+    words = cell.split()
+    remark = cell.startswith(("#", "*", "©", "---")) or ": " in cell or cell.endswith(":")
+    return (
+        remark
+        or len(cell) > 32
+        or len(words) > 3
+        or (len(words) > 1 and cell != cell.upper() and any(len(word) > 6 for word in words))
+    )
+
+
+class Records:
+    """The rows below a header, less totals, footnotes and repeats of the header."""
+
+    def __init__(self, table: Table, header: Row, subject: int) -> None:
+        """`subject` is the column that each record is about."""
+        self.table, self.header, self.subject = table, header, subject
+        self.start = headers.find(header, headers.FROM + [n for n in headers.DATE if n != "tag"])
+        self.removed = headers.find(header, headers.REMOVED)
+        self.end = headers.find(header, headers.THROUGH) if self.removed is None else self.removed
+        dated = [column for column in (self.start, self.end) if column is not None]
+        self._dates = Dates(table, dated, header.line)
+
+    def __iter__(self) -> Iterator[Row]:
+        width, names = headers.width(self.header), [*map(fold, self.header.cells)]
+        for count, row in enumerate(self.table.rows(self.header.line)):
+            if count >= limits.LIST_ROWS:
+                raise InputError(f"has over {limits.LIST_ROWS:,} rows, which is the limit")
+            filled = [cell for cell in row.cells if cell]
+            footnote = is_prose(filled[0]) and (
+                len(filled) == 1 or ":" in filled[0][-1:] or ": " in filled[0]
+            )
+            # TOTAL and SUM are tickers too.
+            total = any(
+                headers.is_total(cell) and not cell.isupper()
+                for cell in (filled[0], row[self.subject])
+            )
+            if footnote or total or (fold(row[0]) == names[0] and [*map(fold, row.cells)] == names):
+                self.skip(row)
+            elif any(row.cells[width:]):
+                raise LineError(row.line, f"has {len(row.cells)} cells, but the header has {width}")
+            elif not row[self.subject]:
+                raise LineError(row.line, f"has nothing under {shown(self.header[self.subject])}")
+            else:
+                yield row
+
+    def skip(self, row: Row) -> None:
+        self.table.summary.notes.add(
+            "skipped as not data", f"{self.table.path.name} line {row.line}"
+        )
+
+    def first_day(self, row: Row) -> int:
+        """The day from which the record holds."""
+        given = self.table.options.effective
+        return self._day(row, self.start) or (given.toordinal() if given else ALWAYS)
+
+    def day_after(self, row: Row) -> int:
+        """The first day on which the record no longer holds."""
+        day = self._day(row, self.end)
+        if day and day < self.first_day(row):
+            raise self.fault(row, "ends before it starts")
+        return min(NEVER, day + (self.removed is None)) if day else NEVER
+
+    def number(self, row: Row, column: int, numbers: Numbers) -> float:
+        try:
+            value = numbers.read(row[column])
+        except ValueError as error:
+            raise self.fault(row, str(error)) from None
+        if math.isnan(value):
+            raise self.fault(row, f"has nothing under {shown(self.header[column])}")
+        return value
+
+    def fault(self, row: Row, message: str) -> LineError:
+        return LineError(row.line, f"{row[self.subject][:40]}: {message}")
+
+    def refuse_other_dates(self, known: Sequence[int | None]) -> None:
+        """Dates under a name that we do not know may be effective dates, and must not be lost."""
+        body = [row for row in self.table.head if row.line > self.header.line]
+        for column, name in enumerate(self.header.cells):
+            cells = [row[column] for row in body if row[column]]
+            if (
+                self.start is None
+                and column not in (*known, self.end, self.subject)
+                and 2 * sum(is_date(c) and not c.isdigit() for c in cells) > len(cells)
+            ):
+                raise LineError(
+                    self.header.line,
+                    f"{shown(name)} holds dates. Call it 'date', 'from' or 'to', or remove it.",
+                )
+
+    def _day(self, row: Row, column: int | None) -> int:
+        if (
+            column is None
+            or is_missing(row[column])
+            or row[column].lower() in ("present", "current")
+        ):
+            return 0
+        if day := self._dates.ordinal(row[column]):
+            return day
+        raise self.fault(row, f"{shown(row[column])} is not a date")

@@ -1,0 +1,49 @@
+"""The forms of a sectors file: a symbol and its sectors, undated, from a date, or for a period."""
+
+import re
+
+from subset_ssd.errors import InputError
+from subset_ssd.ingest.forms.periods import Period, state_periods
+from subset_ssd.ingest.forms.records import Records, find_header
+from subset_ssd.ingest.reading import headers
+from subset_ssd.ingest.reading.headers import fold
+from subset_ssd.ingest.reading.numbers import is_missing
+from subset_ssd.ingest.reading.table import Table, shown
+from subset_ssd.ingest.timelines import Statements
+from subset_ssd.settings import canonical
+
+NO_SECTOR = ("",)
+
+
+def read_sectors(table: Table, statements: Statements) -> None:
+    wanted = [fold(table.options.column)] if table.options.column else headers.SECTOR
+    header = find_header(table, headers.SYMBOL, wanted)
+    if header is None:
+        raise InputError(
+            "needs a header with the columns 'symbol' and 'sector'. "
+            "If the sectors are under another name, give it with --column."
+        )
+    # TAGS1 and TAGS2 are both sectors, whereas an industry beside a sector is only detail.
+    names = [fold(cell) for cell in header.cells]
+    stems = [name if name in wanted else name.rstrip("0123456789") for name in names]
+    best = next(name for name in wanted if name in stems)
+    columns = [column for column, stem in enumerate(stems) if stem == best]
+    table.note(f"sectors are from {', '.join(shown(header[column]) for column in columns)}")
+    records = Records(table, header, headers.find(header, headers.SYMBOL) or 0)
+    records.refuse_other_dates(columns)
+    periods = []
+    for row in records:
+        parts = (part.strip() for column in columns for part in re.split("[;|]", row[column]))
+        periods.append(Period.of(records, row, {canonical(p) for p in parts if not is_missing(p)}))
+    if records.end is not None:
+        state_periods(records, periods, statements, _sectors)
+        return
+    merged: dict[tuple[str, int], Period] = {}
+    for period in periods:
+        merged.setdefault((period.symbol, period.first), period).names.update(period.names)
+    for (symbol, day), period in merged.items():
+        statements.add(symbol, day, _sectors(period.names), f"{table.path}, line {period.line}")
+
+
+def _sectors(names: set[str]) -> tuple[str, ...]:
+    return tuple(sorted(names)) or NO_SECTOR

@@ -1,0 +1,179 @@
+"""Dates as people write them. The order of day, month and year is decided once for a whole file."""
+
+import re
+from collections.abc import Sequence
+from datetime import UTC, date, datetime, timedelta
+from functools import cached_property
+from typing import get_args
+from zoneinfo import ZoneInfo
+
+from dateutil import parser
+
+from subset_ssd.errors import InputError
+from subset_ssd.ingest.options import DateOrder
+from subset_ssd.ingest.reading import limits
+from subset_ssd.ingest.reading.headers import fold
+from subset_ssd.ingest.reading.table import LineError, Table, shown, tidy
+
+_MONTH_NAMES = (
+    "jan january januar janv janvier ene enero gen gennaio janeiro januari",
+    "feb february februar fev fevr fevrier febrero febbraio fevereiro februari",
+    "mar march marz mrz mars marzo marco mrt maart",
+    "apr april avr avril abr abril aprile",
+    "may mai mayo mag maggio maio mei",
+    "jun june juni juin junio giu giugno junho",
+    "jul july juli juil juillet julio lug luglio julho",
+    "aug august aout ago agosto augustus",
+    "sep sept september septembre septiembre set settembre setembro",
+    "oct october okt oktober octobre octubre ott ottobre out outubro",
+    "nov november novembre noviembre novembro",
+    "dec december dez dezember decembre dic diciembre dicembre dezembro",
+)
+_MONTHS = {name: n for n, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
+_FILLER = re.compile(
+    r"(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?|\w+tag|mittwoch|st|nd|rd|th|of|de|[年月日]"
+)
+_TIME = re.compile(
+    r"[T\s,]+(?P<time>\d{1,2}:\d\d(:\d\d([.,]\d+)?)?(\s*[AP]M)?)"
+    r"\s*(?P<zone>Z|UTC|GMT|[-+]\d\d(:?\d\d)?)?(\s*[A-Z]{2,4}|[-+]\d\d:?\d\d)?(?=$|\s\d{4}$)",
+    re.IGNORECASE,
+)
+_MONTH_ONLY = re.compile(r"(1[89]|20)\d\d[-/M]?(0[1-9]|1[0-2])")
+_SERIAL = re.compile(r"[1-7]\d{4}(\.\d+(e0)?)?", re.ASCII)
+_EPOCH = re.compile(r"\d{9,10}(000)?", re.ASCII)
+_ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
+
+
+def is_date(cell: str) -> bool:
+    """Whether the cell looks like a date, or a month, even without a header that says so."""
+    return bool(_readings(cell)) or is_month(cell)
+
+
+def is_month(cell: str) -> bool:
+    return bool(_MONTH_ONLY.fullmatch(cell))
+
+
+def is_counted_date(cell: str) -> bool:
+    """Whether the cell could be Excel's count of days, or Unix's of seconds."""
+    return bool(_SERIAL.fullmatch(cell) or _EPOCH.fullmatch(cell))
+
+
+def _readings(cell: str) -> dict[DateOrder, date]:
+    """The date that the cell is under each order in which it is one."""
+    if not 6 <= len(cell) <= 60:
+        return {}
+    text = _TIME.sub(" ", cell).strip()
+    if re.fullmatch(r"\d{8}", text):
+        year_first = _in_order([text[:4], text[4:6], text[6:]], "ymd")
+        if year_first and 1900 <= year_first.year < 2100:
+            return dict.fromkeys(_ORDERS, year_first)
+        if text[4:6] not in ("19", "20"):
+            return {}
+        text = f"{text[:2]}/{text[2:4]}/{text[4:]}"
+    if re.fullmatch(r"[-+]?[\d,]+\.\d+(e0)?|[\d.]+,\d+|\d+([,. ]\d{3})+", text):
+        return {}
+    words = [fold(word) for word in re.findall(r"[0-9]+|[^\W\d_]+", text)]
+    parts = [word for word in words if not _FILLER.fullmatch(word)]
+    if len(parts) != 3:
+        return {}
+    orders = _ORDERS
+    if parts[0] in _MONTHS:
+        orders = ("mdy",)
+    elif len(parts[0]) == 4:
+        orders = ("ymd",)
+    elif parts[1] in _MONTHS:
+        orders = ("dmy",)
+    found = {order: day for order in orders if (day := _in_order(parts, order))}
+    return dict.fromkeys(_ORDERS, found[orders[0]]) if found and len(orders) == 1 else found
+
+
+def _in_order(parts: list[str], order: DateOrder) -> date | None:
+    year, month, day = (parts[order.index(letter)] for letter in "ymd")
+    if len(year) not in (2, 4) or len(day) > 2:
+        return None
+    try:
+        century = 0 if len(year) == 4 else 1900 if int(year) >= 50 else 2000
+        return date(century + int(year), _MONTHS.get(month) or int(month), int(day))
+    except (ValueError, OverflowError):
+        return None
+
+
+class Dates:
+    """Reads the dates in some columns of a table, below line `after`."""
+
+    def __init__(self, table: Table, columns: Sequence[int], after: int) -> None:
+        self._table, self._columns, self._after = table, columns, after
+        self._known: dict[str, int] = {}
+
+    def ordinal(self, cell: str) -> int:
+        """The cell's date as an ordinal, or 0 if it is none."""
+        if cell not in self._known:
+            if len(self._known) >= limits.DATES:
+                raise InputError(f"has over {limits.DATES:,} different dates, which is the limit")
+            day = self._read(tidy(cell))
+            self._known[cell] = day.toordinal() if day else 0
+        return self._known[cell]
+
+    def _read(self, cell: str) -> date | None:
+        if _SERIAL.fullmatch(cell):
+            self._table.note("dates are Excel's day numbers, counted from 1900")
+            return date(1899, 12, 30) + timedelta(days=int(cell[:5]))
+        if _EPOCH.fullmatch(cell):
+            seconds = int(cell) // (1000 if len(cell) > 10 else 1)
+            return self._day_of(datetime.fromtimestamp(seconds, UTC), cell)
+        readings = _readings(cell)
+        if not readings:
+            return None
+        settled = len(readings) == len(_ORDERS) and len(set(readings.values())) == 1
+        day = readings["ymd"] if settled else readings.get(self._order)
+        if day and (time := _TIME.search(cell)) and time["zone"]:
+            try:
+                return self._day_of(
+                    parser.parse(f"{day} {time['time']} {time['zone'].upper()}"), cell
+                )
+            except (ValueError, OverflowError) as error:
+                if isinstance(error, InputError):
+                    raise
+                return None
+        return day
+
+    def _day_of(self, moment: datetime, cell: str) -> date:
+        """The date as written: vendors stamp a day with midnight, in its own zone or in UTC."""
+        if zone := self._table.options.timezone:
+            try:
+                return moment.astimezone(ZoneInfo(zone)).date()
+            except (KeyError, ValueError, OSError):
+                raise InputError(f"unknown --timezone '{zone}'; one is Europe/Berlin") from None
+        if not moment.utcoffset() and moment.weekday() == 6 and moment.hour >= 11:
+            raise InputError(
+                f"{shown(cell)} is ambiguous: it is Sunday in UTC, and Monday further east. "
+                "Name the exchange's zone with --timezone."
+            )
+        return moment.date()
+
+    @cached_property
+    def _order(self) -> DateOrder:
+        if self._table.options.date_order:
+            return self._table.options.date_order
+        seen: dict[str, tuple[int, dict[DateOrder, date]]] = {}
+        for line, cells in self._table.raw_rows(self._after):
+            for cell in (cells[column] for column in self._columns if column < len(cells)):
+                if cell not in seen and len(seen) < limits.DATES:
+                    seen[cell] = line, _readings(tidy(cell))
+        dated = {cell: found for cell, found in seen.items() if found[1]}
+        orders = list(_ORDERS)
+        for cell, (line, readings) in dated.items():
+            if not (orders := [order for order in orders if order in readings]):
+                raise LineError(
+                    line, f"{shown(cell)} has day and month in another order than above"
+                )
+        if "ymd" in orders and len(orders) > 1:
+            years = [{found[order].year for _, found in dated.values()} for order in orders]
+            if len(years[-1]) >= 3 * len(years[0]):  # What changes that often is the day.
+                orders.remove("ymd")
+        for cell, (line, readings) in dated.items():
+            if len({readings[order] for order in orders}) > 1:
+                choices = " or ".join(f"--date-order {o} ({readings[o]})" for o in orders)
+                raise LineError(line, f"the date {shown(cell)} is ambiguous. Give {choices}.")
+        self._table.note(f"dates are in the order {orders[0]}")
+        return orders[0]

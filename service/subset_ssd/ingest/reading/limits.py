@@ -1,0 +1,11 @@
+"""How much one import takes. Each limit is checked before the memory is spent."""
+
+FILE_BYTES = 2 * 2**30
+"""For a file as it is, and once unpacked."""
+LINE_BYTES = 4 * 2**20
+COLUMNS = 50_000
+SYMBOLS = 200_000
+DATES = 500_000
+"""Different spellings in a file's date columns."""
+LIST_ROWS = 5_000_000
+"""For every kind but prices and indices, which are not held in memory."""

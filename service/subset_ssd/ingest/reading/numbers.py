@@ -1,0 +1,120 @@
+"""Numbers as people write them. The decimal mark is decided once for a whole file."""
+
+import math
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from subset_ssd.ingest.options import DecimalMark
+from subset_ssd.ingest.reading.table import LineError, Table, shown, tidy
+
+MISSING = frozenset(
+    {"", ".", "-", "--", "\u2013", "\u2014", "na", "n/a", "n.a.", "nan", "<na>", "nat", "nd"}
+    | {"null", "none", "#n/a", "#n/a n/a", "#na", "#nv", "\\n"}
+)
+_CODES = "USD|EUR|GBP|GBp|GBX|CHF|JPY|CAD|AUD|NZD|HKD|SGD|CNY|INR|KRW|BRL|SEK|NOK|DKK|PLN|CZK|ZAR"
+_CURRENCY = rf"(?:[A-Z]{{0,2}}\$|[€£¥₹₩₽₺₪]|{_CODES}|kr\.?|zł|Kč|Fr\.)"
+_DRESSED = re.compile(
+    rf"(?P<before>[-+(]?)\s*{_CURRENCY}?\s*(?P<sign>[-+(]?)(?P<digits>[\d.,](?:[\d.,' ]*[\d.,])?)"
+    rf"(?P<exponent>[eE][-+]?\d{{1,3}})?\s*(?:(?P<percent>%)|{_CURRENCY})?(?P<after>[-)]?)",
+    re.ASCII,
+)
+_PLAIN_SPELLING = str.maketrans("\u2212\u2013\u2019\xa0\u202f\u2009", "--'   ")
+_DIGITS = {
+    mark: re.compile(
+        rf"(?:\d*|[1-9]\d{{0,2}}(?:[{group}' ]\d\d\d?)*[{group}' ]\d{{3}})(?:[{sign}]\d*)?"
+    )
+    for mark, sign, group in (("point", ".", ","), ("comma", ",", "."))
+}
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in MISSING
+
+
+def is_number(cell: str) -> bool:
+    return any(_value(cell, mark) is not None for mark in ("point", "comma"))
+
+
+def _value(cell: str, mark: str) -> float | None:
+    match = _DRESSED.fullmatch(cell if cell.isascii() else cell.translate(_PLAIN_SPELLING))
+    if not match:
+        return None
+    digits, signs = match["digits"], match["before"] + match["sign"] + match["after"]
+    if match["exponent"]:  # Such a number has no thousands separators.
+        digits = digits.replace(",", ".")
+    elif not _DIGITS[mark].fullmatch(digits):
+        return None
+    elif mark == "comma":
+        digits = digits.replace(".", "").replace(",", ".")
+    # Shifting the exponent, unlike dividing, gives 4.1% the very same bits as 0.041.
+    exponent = int((match["exponent"] or "e0")[1:]) - 2 * bool(match["percent"])
+    try:
+        value = float(f"{digits.replace(',', '').replace(' ', '').replace(chr(39), '')}e{exponent}")
+    except ValueError:
+        return None
+    if signs not in ("", "+", "-", "()") or not math.isfinite(value):
+        return None
+    return -value if signs in ("-", "()") else value
+
+
+class Numbers:
+    """Reads the numbers in some columns of a table, below line `after`."""
+
+    def __init__(self, table: Table, columns: Sequence[int], after: int) -> None:
+        self._reason = "as --decimal says"
+        self.mark = table.options.decimal or self._find_mark(table, columns, after)
+        if self.mark == "comma":
+            table.note("numbers have a decimal comma")
+
+    def read(self, cell: str) -> float:
+        """NaN for a cell that says "no value". A ValueError's text says what else is wrong."""
+        cell = tidy(cell)
+        if is_missing(cell):
+            return math.nan
+        if (value := _value(cell, self.mark)) is not None:
+            return value
+        if is_number(cell):
+            raise ValueError(f"{shown(cell)} does not have a decimal {self.mark}, {self._reason}")
+        raise ValueError(f"{shown(cell)} is not a number")
+
+    def read_plain(self, cells: NDArray[np.object_]) -> NDArray[np.float64] | None:
+        """All the cells at once if each is a bare number or empty, which is ten times faster."""
+        if self.mark == "point":
+            with suppress(ValueError):
+                values = np.where(cells == "", math.nan, cells).astype(np.float64)
+                return None if np.isinf(values).any() else values
+        return None
+
+    def _find_mark(self, table: Table, columns: Sequence[int], after: int) -> DecimalMark:
+        doubtful: tuple[int, str] | None = None
+        for line, cells in table.raw_rows(after):
+            for cell in (cells[column] for column in columns if column < len(cells)):
+                if "," not in cell and "." not in cell:
+                    continue
+                point, comma = _value(tidy(cell), "point"), _value(tidy(cell), "comma")
+                if (point is None) != (comma is None):
+                    self._reason = f"as {shown(cell)} on line {line} has"
+                    return "point" if comma is None else "comma"
+                # Nobody who separates fields by commas writes a thousand as 1.000.
+                if point != comma and ("," in cell or table.delimiter != ","):
+                    doubtful = doubtful or (line, cell)
+        if doubtful is None:
+            return "point"
+        others = (cell for row in table.head if row.line > after for cell in row.cells)
+        marks = {_value(cell, "comma") is None for cell in others if _is_decisive(cell)}
+        if len(marks) == 1:
+            self._reason = "as the other columns have"
+            return "point" if marks.pop() else "comma"
+        raise LineError(
+            doubtful[0],
+            f"{shown(doubtful[1])} is ambiguous: its mark may set off decimals or thousands. "
+            "Give --decimal point or --decimal comma.",
+        )
+
+
+def _is_decisive(cell: str) -> bool:
+    return (_value(cell, "point") is None) != (_value(cell, "comma") is None)

@@ -1,0 +1,70 @@
+"""The encoding and the delimiter of a text file."""
+
+import codecs
+import csv
+import re
+from collections import Counter
+from pathlib import Path
+
+from subset_ssd.errors import InputError
+from subset_ssd.ingest.reading import limits
+
+WINDOWS = "cp1252"
+_MARKS = {
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def find_encoding(path: Path, given: str | None) -> str:
+    """An encoding in which the whole file is text. A byte-order mark outranks `given`."""
+    with path.open("rb") as stream:
+        start = stream.read(256)
+    candidates = [name for mark, name in _MARKS.items() if start.startswith(mark)][:1]
+    if not candidates and given:
+        candidates = [given]
+    elif not candidates and start.count(0) > len(start) / 4:
+        candidates = ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
+    for encoding in candidates or ["utf-8", WINDOWS]:
+        try:
+            _check_text(path, encoding)
+        except UnicodeError:
+            continue
+        except LookupError:
+            raise InputError(f"unknown --encoding '{encoding}'") from None
+        return encoding
+    raise InputError(
+        f"is not {' or '.join(candidates) or 'UTF-8 or Windows-1252'} text. "
+        "If it is a table, name its encoding with --encoding."
+    )
+
+
+def find_delimiter(lines: list[str]) -> str:
+    """The delimiter that a `sep=` line names, or else the one that makes most lines equally wide."""
+    if lines and (named := re.match(r'"?sep=([^"\r\n])', lines[0], re.IGNORECASE)):
+        return named[1]
+
+    def regular_lines(delimiter: str) -> int:
+        try:
+            widths = Counter(map(len, csv.reader(lines, delimiter=delimiter)))
+        except csv.Error:
+            return 0
+        return max((count for width, count in widths.items() if width > 1), default=0)
+
+    # The comma comes last, as it is also a decimal mark.
+    best = max("\t;|,", key=regular_lines)
+    return best if regular_lines(best) else ","
+
+
+def _check_text(path: Path, encoding: str) -> None:
+    with path.open(encoding=encoding) as text:
+        while chunk := text.read(limits.LINE_BYTES):
+            if "\0" in chunk:
+                raise InputError("is not a table: it is not text, Excel, Parquet, gzip or zip")
+            if len(chunk) == limits.LINE_BYTES and "\n" not in chunk:
+                raise InputError(
+                    f"has a line of over {limits.LINE_BYTES // 2**20} MiB, which is the limit"
+                )

@@ -1,0 +1,53 @@
+"""What an import understood, and what it changed."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from datetime import date
+
+EXAMPLES = 3
+
+
+class Remarks:
+    """Findings by topic. Thousands of the same kind make one line, with the first as examples."""
+
+    def __init__(self) -> None:
+        self._examples: dict[str, list[str]] = {}
+        self._counts: Counter[str] = Counter()
+
+    def add(self, topic: str, example: str = "") -> None:
+        examples = self._examples.setdefault(topic, [])
+        if example and example not in examples:
+            self._counts[topic] += 1
+            if len(examples) < EXAMPLES:
+                examples.append(example)
+
+    def lines(self) -> list[str]:
+        lines = []
+        for topic, examples in self._examples.items():
+            more = self._counts[topic] - len(examples)
+            listed = "; ".join(examples) + (f"; and {more:,} more" if more else "")
+            lines.append(f"{topic}: {listed}" if listed else topic)
+        return lines
+
+
+@dataclass
+class Summary:
+    subjects: int = 0
+    """How many symbols, or sectors, the files speak of."""
+    first: date | None = None
+    last: date | None = None
+    added: int = 0
+    replaced: int = 0
+    unchanged: int = 0
+    spliced: int = 0
+    notes: Remarks = field(default_factory=Remarks)
+    warnings: Remarks = field(default_factory=Remarks)
+
+    def cover(self, first: int, last: int) -> None:
+        """Widen the span of dates to take in these two ordinals."""
+        self.first = min(self.first or date.max, date.fromordinal(first))
+        self.last = max(self.last or date.min, date.fromordinal(last))
+
+    def __str__(self) -> str:
+        counts = f"{self.added:,} added, {self.replaced:,} replaced, {self.unchanged:,} unchanged"
+        return counts + (f", {self.spliced:,} series spliced" if self.spliced else "")

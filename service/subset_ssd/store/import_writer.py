@@ -1,0 +1,177 @@
+"""Writing the changes of one import, in bulk."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from datetime import date, datetime
+from functools import cache
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection, Table, bindparam, delete, insert, literal, select, update
+
+from subset_ssd.store.imports import (
+    FACT_COLUMNS,
+    SERIES_KINDS,
+    Change,
+    FactChange,
+    Prices,
+    SeriesChange,
+    StoredMarket,
+)
+from subset_ssd.store.tables import market as tables
+
+_BATCH_ROWS = 100_000
+
+
+class ImportWriter:
+    """Records an import on creation. The caller holds the market's lock."""
+
+    def __init__(
+        self, connection: Connection, market: str, kind: str, source: str, now: datetime
+    ) -> None:
+        self._connection, self._kind = connection, kind
+        stored = StoredMarket(connection, market)
+        self._series = dict(stored.series)
+        self._market_id = stored.id or self._insert(tables.markets, name=market)
+        self._id = self._insert(
+            tables.imports, market_id=self._market_id, kind=kind, source=source, imported_at=now
+        )
+        self._rows: list[tuple[int, Prices]] = []
+        self._facts: dict[Table, list[dict[str, Any]]] = defaultdict(list)
+
+    def write(self, changes: Iterable[Change]) -> None:
+        waiting = 0
+        for change in changes:
+            if isinstance(change, SeriesChange):
+                self._change_series(change)
+                waiting += len(change.added) + len(change.replaced)
+            else:
+                self._change_fact(change)
+                waiting += 5  # A dictionary weighs more than a row of an array.
+            if waiting >= _BATCH_ROWS:
+                self._flush()
+                waiting = 0
+        self._flush()
+
+    def _insert(self, table: Table, **values: Any) -> int:
+        return int(
+            self._connection.execute(insert(table).returning(table.c.id), values).scalar_one()
+        )
+
+    def _series_of(self, kind: str, symbol: str) -> tuple[int, float]:
+        if (kind, symbol) not in self._series:
+            made = self._insert(tables.series, market_id=self._market_id, kind=kind, symbol=symbol)
+            self._series[kind, symbol] = made, 1.0
+        return self._series[kind, symbol]
+
+    def _change_series(self, change: SeriesChange) -> None:
+        series_id, scale = self._series_of(SERIES_KINDS[self._kind], change.symbol)
+        if change.scale != scale:
+            own = tables.series.c.id == series_id
+            self._connection.execute(update(tables.series).where(own).values(scale=change.scale))
+        for splice in change.splices:
+            self._facts[tables.splices].append(
+                {
+                    "import_id": self._id,
+                    "series_id": series_id,
+                    "first_date": date.fromordinal(splice.first),
+                    "last_date": date.fromordinal(splice.last),
+                    "old_scale": splice.old_scale,
+                    "scale": splice.scale,
+                }
+            )
+        if len(change.replaced):
+            self._retire(series_id, change)
+        self._rows += [(series_id, change.added), (series_id, change.replaced)]
+
+    def _retire(self, series_id: int, change: SeriesChange) -> None:
+        """Move the values that are replaced into the revisions."""
+        table = tables.metadata.tables[self._kind]
+        row = (table.c.series_id == series_id) & (table.c.date == bindparam("day"))
+        kept: dict[str, Any] = {
+            "import_id": literal(self._id),
+            "old_import_id": table.c.import_id,
+            "kind": literal(self._kind),
+            "symbol": literal(change.symbol),
+            "date": table.c.date,
+            "old_value": table.c.value,
+            "new_value": bindparam("new", type_=table.c.value.type),
+        }
+        rows = [
+            {"day": date.fromordinal(day), "new": new} for day, new, *_ in change.replaced.tolist()
+        ]
+        keep = insert(tables.revisions).from_select([*kept], select(*kept.values()).where(row))
+        self._connection.execute(keep, rows)
+        self._connection.execute(delete(table).where(row), rows)
+
+    def _change_fact(self, change: FactChange) -> None:
+        table = tables.metadata.tables[change.kind]
+        subject, day, value = FACT_COLUMNS[change.kind]
+        key: dict[str, Any] = {day: date.fromordinal(change.day)}
+        if subject == "series_id":
+            key[subject] = self._series_of("asset", change.subject)[0]
+        else:
+            key |= {"market_id": self._market_id} | ({subject: change.subject} if subject else {})
+        if change.replaces is not None:
+            gone = delete(table).filter_by(**key).returning(table.c.import_id)
+            origins = self._connection.scalars(gone).all()
+            self._insert(
+                tables.revisions,
+                import_id=self._id,
+                old_import_id=origins[0] if origins else None,
+                kind=change.kind,
+                symbol=change.subject,
+                date=key[day],
+                **_revised("old", change.replaces),
+                **_revised("new", change.value),
+            )
+        for fact in change.value if isinstance(change.value, tuple) else [change.value]:
+            self._facts[table].append(key | {value: fact, "import_id": self._id} if value else key)
+
+    def _flush(self) -> None:
+        for table, facts in self._facts.items():
+            self._connection.execute(insert(table), facts)
+        if self._rows:
+            self._copy()
+        self._facts.clear()
+        self._rows.clear()
+
+    def _copy(self) -> None:
+        """Straight through the driver: SQLAlchemy's work for each row would triple the time."""
+        figures = ["value", "unscaled", *["quoted"] * (self._kind == "prices")]
+        target = f"{self._kind} (series_id, import_id, date, {', '.join(figures)})"
+
+        def rows() -> Iterator[tuple[Any, ...]]:
+            for series_id, prices in self._rows:
+                columns = (
+                    np.where(np.isnan(prices[name]), _NULL, prices[name]).tolist()
+                    for name in figures
+                )
+                days = map(_iso, prices["day"].tolist())
+                yield from zip(repeat(series_id), repeat(self._id), days, *columns)
+
+        cursor: Any = self._connection.connection.cursor()
+        if self._connection.dialect.name == "sqlite":
+            cursor.executemany(
+                f"INSERT INTO {target} VALUES (?, ?, ?{', ?' * len(figures)})", rows()
+            )
+        else:
+            with cursor.copy(f"COPY {target} FROM STDIN") as copy:
+                for row in rows():
+                    copy.write_row(row)
+        cursor.close()
+
+
+_NULL = np.array(None)
+
+
+@cache
+def _iso(day: int) -> str:
+    return date.fromordinal(day).isoformat()
+
+
+def _revised(age: str, value: Any) -> dict[str, Any]:
+    if isinstance(value, tuple):
+        return {f"{age}_sectors": "; ".join(value)}
+    return {f"{age}_value": float(value)}

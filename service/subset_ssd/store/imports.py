@@ -1,0 +1,162 @@
+"""What an import changes, and the stored data that it is compared with. Days are ordinals."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from sqlalchemy import Connection, Select, bindparam, func, literal, select
+
+from subset_ssd.store.tables import market as tables
+
+ALWAYS = tables.ALWAYS.toordinal()
+PRICE = np.dtype([("day", "i4"), ("value", "f8"), ("quoted", "f8"), ("unscaled", "f8")])
+"""A row of prices or indices. NaN stands for NULL."""
+Prices = NDArray[np.void]
+Facts = dict[str, dict[int, Any]]
+"""Subject -> day -> value: a bool for members, a sorted tuple for sectors, or else a float."""
+SERIES_KINDS = {"prices": "asset", "indices": "index"}
+
+
+@dataclass(frozen=True)
+class Splice:
+    first: int
+    last: int
+    old_scale: float
+    scale: float
+
+
+@dataclass
+class History:
+    """A stretch of one series."""
+
+    rows: Prices = field(default_factory=lambda: np.empty(0, PRICE))
+    scale: float = 1.0
+    past_scales: list[float] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class SeriesChange:
+    symbol: str
+    added: Prices
+    replaced: Prices
+    scale: float
+    splices: list[Splice]
+
+
+@dataclass(frozen=True)
+class FactChange:
+    kind: str
+    """members, sectors, targets, rates, or member_lists."""
+    subject: str
+    day: int
+    value: Any
+    replaces: Any = None
+
+
+Change = SeriesChange | FactChange
+
+
+class StoredMarket:
+    """Reads one market, which need not exist yet."""
+
+    def __init__(self, connection: Connection, name: str) -> None:
+        self._connection = connection
+        self.id = connection.scalar(
+            select(tables.markets.c.id).where(tables.markets.c.name == name)
+        )
+
+    def last_import(self) -> int | None:
+        imports = tables.imports.c
+        return self._connection.scalar(
+            select(func.max(imports.id)).where(imports.market_id == self.id)
+        )
+
+    @cached_property
+    def series(self) -> dict[tuple[str, str], tuple[int, float]]:
+        """(kind, symbol) -> (id, scale)."""
+        rows = self._connection.execute(
+            select(tables.series).where(tables.series.c.market_id == self.id)
+        )
+        return {(row.kind, row.symbol): (row.id, row.scale) for row in rows}
+
+    def history(self, kind: str, symbol: str, first: int, last: int) -> History:
+        """The rows from `first` to `last`, and the nearest one on each side."""
+        if (found := self.series.get((SERIES_KINDS[kind], symbol))) is None:
+            return History()
+        span = {"id": found[0], "first": date.fromordinal(first), "last": date.fromordinal(last)}
+        rows = self._connection.execute(_STRETCHES[kind], span).all()
+        prices = np.array([(day.toordinal(), *rest) for day, *rest in rows], PRICE)
+        return History(prices, found[1], self._past_scales[found[0]])
+
+    def last_dates(self, kind: str) -> dict[str, date | None]:
+        """The latest date of each symbol, or None if it has no values."""
+        series, table = tables.series.c, tables.metadata.tables[kind].c
+        last = select(func.max(table.date)).where(table.series_id == series.id).scalar_subquery()
+        query = select(series.symbol, last).where(
+            series.market_id == self.id, series.kind == SERIES_KINDS[kind]
+        )
+        return {symbol: day for symbol, day in self._connection.execute(query)}
+
+    def facts(self, kind: str) -> Facts:
+        table, series = tables.metadata.tables[kind], tables.series.c
+        subject, day, value = FACT_COLUMNS[kind]
+        values = table.c[value] if value else literal(True)
+        query: Any
+        if subject == "series_id":
+            query = select(series.symbol, table.c[day], values).join_from(table, tables.series)
+            query = query.where(series.market_id == self.id)
+        else:
+            query = select(table.c[subject] if subject else literal(""), table.c[day], values)
+            query = query.where(table.c.market_id == self.id)
+        found: Facts = {}
+        for name, effective, fact in self._connection.execute(query):
+            timeline, at = found.setdefault(name, {}), effective.toordinal()
+            timeline[at] = (
+                tuple(sorted((*timeline.get(at, ()), fact))) if kind == "sectors" else fact
+            )
+        return found
+
+    @cached_property
+    def _past_scales(self) -> dict[int, list[float]]:
+        splices = tables.splices.c
+        query = select(splices.series_id, splices.scale).join(tables.series)
+        found = defaultdict(list)
+        for series_id, scale in self._connection.execute(
+            query.where(tables.series.c.market_id == self.id).order_by(splices.id)
+        ):
+            found[series_id].append(scale)
+        return found
+
+
+FACT_COLUMNS = {
+    "members": ("series_id", "effective", "is_member"),
+    "sectors": ("series_id", "effective", "sector"),
+    "targets": ("sector", "effective", "weight"),
+    "rates": ("", "date", "value"),
+    "member_lists": ("", "effective", ""),
+}
+"""The columns of each kind's subject, day and value."""
+
+
+def _stretch(kind: str) -> Select[Any, Any, Any, Any]:
+    table = tables.metadata.tables[kind]
+    near = table.alias().c
+    first, last = (bindparam(name, type_=table.c.date.type) for name in ("first", "last"))
+    own = near.series_id == bindparam("id")
+    before = select(func.max(near.date)).where(own, near.date < first).scalar_subquery()
+    after = select(func.min(near.date)).where(own, near.date > last).scalar_subquery()
+    return (
+        select(
+            table.c.date, table.c.value, table.c.get("quoted", table.c.unscaled), table.c.unscaled
+        )
+        .where(table.c.series_id == bindparam("id"))
+        .where(table.c.date.between(func.coalesce(before, first), func.coalesce(after, last)))
+        .order_by(table.c.date)
+    )
+
+
+_STRETCHES = {kind: _stretch(kind) for kind in SERIES_KINDS}
