@@ -1,0 +1,8 @@
+#!/usr/bin/env bash
+# Runs the tests; arguments go to pytest. Those that need the paper's data, PostgreSQL or Chromium
+# are skipped, with the reason, where it is missing.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+source scripts/venv.sh
+use_venv .venv dev
+exec python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal "$@"

@@ -1,0 +1,21 @@
+# shellcheck shell=bash
+# Sourced by the other scripts, at the top of the checkout.
+
+# use_venv FOLDER EXTRAS: make the virtual environment if need be, install into it, and enter it.
+use_venv() {
+    local python
+    if ! "$1/bin/python" -m pip --version >/dev/null 2>&1; then
+        for python in ${PYTHON:+"$PYTHON"} python3.11 python3 ""; do
+            if [ -z "$python" ]; then
+                echo "Python 3.11 or later is needed. Set PYTHON to its path." >&2
+                return 1
+            fi
+            "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && break
+        done
+        "$python" -m venv --clear "$1"
+    fi
+    echo "Installing into $1 ..." >&2
+    "$1/bin/python" -m pip install --quiet --disable-pip-version-check \
+        --constraint constraints.txt --editable ".[$2]" >&2
+    export PATH="$PWD/$1/bin:$PATH"
+}
