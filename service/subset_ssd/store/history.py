@@ -70,7 +70,7 @@ def read_index(database: Database, market: str, symbol: str) -> dict[date, float
     """Every value of one index."""
     query = (
         select(indices.c.date, indices.c.value)
-        .select_from(indices.join(series).join(markets))
+        .select_from(series.join(markets).join(indices, indices.c.series_id == series.c.id))
         .where(markets.c.name == market, series.c.symbol == symbol)
     )
     with database.reading() as connection:
