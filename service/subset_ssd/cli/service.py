@@ -1,5 +1,95 @@
 """Commands that keep live runs going."""
 
+import logging
+from collections.abc import Sequence
+from datetime import date
+from typing import TYPE_CHECKING, Annotated
+
 import typer
 
+from subset_ssd.cli import db
+from subset_ssd.cli.output import Column, print_table
+from subset_ssd.cli.process import keep_a_log, stop_on_signal
+from subset_ssd.cli.workspace import AsJson, date_option, workspace
+from subset_ssd.clock import utc_now
+from subset_ssd.errors import InputError
+
+if TYPE_CHECKING:
+    from subset_ssd.daemon.standing import Standing
+
+log = logging.getLogger(__name__)
 commands = typer.Typer()
+commands.add_typer(db.commands, name="db")
+
+COLUMNS = (
+    Column("strategy", "Strategy"),
+    Column("run_id", "Run", "d"),
+    Column("status", "Status"),
+    Column("valued_through", "Valued through"),
+    Column("next_rebalance", "Next rebalance"),
+    Column("reason", "Reason"),
+)
+
+
+@commands.command()
+def run(
+    context: typer.Context,
+    through: Annotated[
+        date | None, date_option("The last day to value. Default: the latest that has closed.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Take in new data, advance every live run and send its alerts, once."""
+    with stop_on_signal() as stop:
+        from subset_ssd.daemon.cycle import Task
+        from subset_ssd.daemon.settings_file import read_settings
+        from subset_ssd.daemon.watch import Watch
+
+        place = workspace(context)
+        task = Task(read_settings(place.config), through or date.max)
+        keep_a_log(task.settings.service.log_format, with_times=False)
+        outcome = Watch(place.location, utc_now, stop).cycle(task)
+    standings = [standing.up_to(task.through) for standing in outcome.standings]
+    _print(standings, as_json)
+    if any(isinstance(error, InputError) for error in outcome.errors):
+        raise typer.Exit(2)
+    if not all(standing.healthy for standing in standings):
+        raise typer.Exit(1)
+
+
+@commands.command()
+def serve(context: typer.Context) -> None:
+    """Do what `run` does after each close, unattended, until SIGTERM or Ctrl-C."""
+    with stop_on_signal() as stop:
+        from subset_ssd.daemon.service import Daemon
+
+        place = workspace(context)
+        daemon = Daemon(place.location, place.config, stop)
+        keep_a_log(daemon.settings.service.log_format, with_times=True)
+        daemon.serve()
+
+
+@commands.command()
+def status(context: typer.Context, as_json: AsJson = False) -> None:
+    """Show where each live run stands. Exits 1 if one is overdue, failing or blocked."""
+    from subset_ssd.daemon.settings_file import read_settings
+    from subset_ssd.daemon.standing import read_standings
+    from subset_ssd.store.existing import existing_database
+    from subset_ssd.store.outbox import count_waiting
+
+    place = workspace(context)
+    settings = read_settings(place.config)
+    with existing_database(place.location) as database:
+        standings = read_standings(database, settings, utc_now())
+        if settings.service.webhook and (waiting := count_waiting(database)):
+            log.warning("alerts not yet delivered: %d; see v_alerts", waiting)
+    _print(standings, as_json)
+    if not all(standing.healthy for standing in standings):
+        raise typer.Exit(1)
+
+
+def _print(standings: Sequence["Standing"], as_json: bool) -> None:
+    if not standings:
+        log.warning("the settings have no live strategy")
+    if standings or as_json:
+        print_table([standing.row() for standing in standings], COLUMNS, as_json)

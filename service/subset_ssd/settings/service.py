@@ -1,7 +1,49 @@
 """The `[service]` table: when `serve` wakes, and how it is heard."""
 
-from subset_ssd.settings.base import LocalPath, Section
+import os
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, HttpUrl, SecretStr, model_validator
+
+from subset_ssd.settings.base import Count, LocalPath, Number, Section
+
+FROM_ENVIRONMENT = ("webhook", "heartbeat", "host", "port", "log_format")
+
+
+def _web_address(address: SecretStr) -> SecretStr:
+    try:
+        return SecretStr(str(HttpUrl(address.get_secret_value())))
+    except ValueError:
+        raise ValueError("should be an address that starts with https:// or http://") from None
+
+
+SecretAddress = Annotated[SecretStr, AfterValidator(_web_address)]
+Seconds = Annotated[Number, Field(gt=0, le=86_400)]
 
 
 class Service(Section):
+    delay_minutes: Annotated[Number, Field(ge=0)] = 120.0
+    grace_hours: Annotated[Number, Field(gt=0, le=1000)] = 12.0
+    retry_seconds: Seconds = 15.0
+    poll_seconds: Seconds = 600.0
+    webhook: SecretAddress | None = None
+    heartbeat: SecretAddress | None = None
+    host: Annotated[str, Field(min_length=1)] = "127.0.0.1"
+    port: Annotated[Count, Field(ge=1, le=65_535)] | None = None
+    log_format: Literal["text", "json"] = "text"
     report: LocalPath | None = None
+
+    @model_validator(mode="after")
+    def _wakes_before_it_is_overdue(self) -> Self:
+        if self.delay_minutes >= 60 * self.grace_hours:
+            raise ValueError("`delay_minutes` must be shorter than `grace_hours`")
+        return self
+
+    def with_environment(self) -> Self:
+        """These settings, overridden by SUBSET_SSD_WEBHOOK and the like."""
+        service = self
+        for key in FROM_ENVIRONMENT:
+            variable = f"SUBSET_SSD_{key.upper()}"
+            if value := os.environ.get(variable):
+                service = self.parse(dict(service) | {key: value}, variable)
+        return service

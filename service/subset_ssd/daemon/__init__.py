@@ -1,0 +1,1 @@
+"""Running unattended: the schedule, health, and being heard."""

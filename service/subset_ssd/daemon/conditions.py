@@ -1,0 +1,62 @@
+"""What is wrong for a while gets one alert when it begins, and one when it ends."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from threading import Event
+
+from subset_ssd.clock import Clock
+from subset_ssd.errors import InputError, SubsetSSDError
+from subset_ssd.store.alerts import Alert, end_condition, raise_alert, read_conditions
+from subset_ssd.store.database import Database
+
+log = logging.getLogger(__name__)
+
+
+def describe(error: Exception) -> str:
+    ours = isinstance(error, SubsetSSDError)
+    return str(error) if ours else f"{type(error).__name__}: {error}"
+
+
+def log_error(message: str, error: Exception) -> None:
+    """Only an error that nobody foresaw needs its traceback."""
+    foreseen = isinstance(error, SubsetSSDError | OSError)
+    log.error("%s", message, exc_info=None if foreseen else error)
+
+
+class Conditions:
+    """The conditions as one cycle finds them. While nothing changes, nothing is written."""
+
+    def __init__(self, database: Database, clock: Clock, stop: Event) -> None:
+        self._database, self._clock, self._stop = database, clock, stop
+        self._begun = read_conditions(database)
+        self.errors: list[Exception] = []
+
+    def __contains__(self, condition: str) -> bool:
+        return condition in self._begun
+
+    def begin(self, alert: Alert) -> None:
+        if alert.condition not in self._begun:
+            raise_alert(self._database, alert, self._clock())
+
+    def end(self, condition: str, message: str) -> None:
+        if condition in self._begun:
+            end_condition(self._database, condition, message, self._clock())
+            log.info("%s", message)
+
+    @contextmanager
+    def attempt(
+        self, condition: str, subject: str, recovery: str, run_id: int | None = None
+    ) -> Iterator[None]:
+        """An error inside begins the condition and goes no further; success ends it."""
+        try:
+            yield
+        except Exception as error:
+            kind = "input_refused" if isinstance(error, InputError) else "service_error"
+            message = f"{subject}: {describe(error).removeprefix(f'{subject}: ')}"
+            self.begin(Alert(kind, f"{condition} {self._clock()}", message, run_id, condition))
+            self.errors.append(error)
+            log_error(message, error)
+        else:
+            if not self._stop.is_set():  # What was cut short has proved nothing.
+                self.end(condition, f"{subject}: recovered: {recovery}")

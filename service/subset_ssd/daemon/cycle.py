@@ -1,0 +1,91 @@
+"""One cycle of work, the same for `run` and `serve`: take in data, advance, report."""
+
+import logging
+from dataclasses import dataclass
+from datetime import date, timedelta
+from threading import Event
+
+from subset_ssd.clock import Clock
+from subset_ssd.daemon.conditions import Conditions
+from subset_ssd.daemon.standing import Standing, advancing, read_standings
+from subset_ssd.errors import InputError
+from subset_ssd.runs.advance import advance
+from subset_ssd.runs.calendars import load_calendar
+from subset_ssd.runs.live import live_run_id
+from subset_ssd.settings import Rules, Settings
+from subset_ssd.store.alerts import Alert
+from subset_ssd.store.database import Database
+from subset_ssd.store.runs import find_run
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Task:
+    """What a cycle is asked to do."""
+
+    settings: Settings
+    through: date = date.max
+    delay: timedelta = timedelta()
+    """A day is left alone until this long after its close, for its prices to settle."""
+    broken_edit: InputError | None = None
+    """What is wrong with the settings file, if `settings` is an earlier state of it."""
+
+
+class Cycle:
+    """A part that fails raises an alert, and the other parts go on."""
+
+    def __init__(self, database: Database, task: Task, clock: Clock, stop: Event) -> None:
+        self._database, self._task, self._clock, self._stop = database, task, clock, stop
+        self._settings = task.settings
+        self._conditions = Conditions(database, clock, stop)
+        self._moved = False
+
+    def run(self) -> tuple[list[Standing], list[Exception]]:
+        """Where the live runs stand afterwards, and the errors on the way."""
+        with self._conditions.attempt("settings", "settings", "the file can be read again"):
+            if self._task.broken_edit:
+                raise InputError(f"still using the last good ones. {self._task.broken_edit}")
+        for strategy in self._settings.live_strategies:
+            if not self._stop.is_set():
+                self._advance(strategy)
+        standings = read_standings(self._database, self._settings, self._clock())
+        for standing in standings:
+            if not self._stop.is_set() and not standing.obstacle:
+                self._note_lateness(standing)
+        return standings, self._conditions.errors
+
+    def _advance(self, strategy: str) -> None:
+        rules, run_id = self._settings.rules(strategy), None
+        before = find_run(self._database, strategy, "live")
+        # `status` can check settings for itself, so their refusal is a condition of its own.
+        refused, known_id = f"settings of {strategy}", before.id if before else None
+        with self._conditions.attempt(refused, strategy, "its settings are accepted", known_id):
+            run_id = live_run_id(self._database, strategy, rules, self._clock)
+        if run_id is None:
+            return
+        with self._conditions.attempt(advancing(strategy), strategy, "it advances again", run_id):
+            through = self._last_day(rules)
+            run = advance(self._database, run_id, through, clock=self._clock, stop=self._stop)
+            if run.last_date != (before and before.last_date):
+                self._moved = True
+                log.info("%s: valued through %s", strategy, run.last_date)
+
+    def _last_day(self, rules: Rules) -> date:
+        if not self._task.delay or rules.calendar == "data":
+            return self._task.through
+        settled = self._clock() - self._task.delay
+        calendar = load_calendar(self._database, rules, settled.date(), settled.date())
+        return min(self._task.through, calendar.last_finished(settled))
+
+    def _note_lateness(self, standing: Standing) -> None:
+        strategy, day = standing.strategy, standing.next_day
+        condition = f"data for {strategy}"
+        if not standing.overdue:
+            message = f"{strategy}: recovered: valued through {standing.valued_through}"
+            self._conditions.end(condition, message)
+        elif standing.up_to(self._task.through).overdue:
+            message = f"{strategy}: {day} is overdue: {standing.waiting_for}"
+            key = f"data_overdue {standing.run_id} {day}"
+            self._conditions.begin(Alert("data_overdue", key, message, standing.run_id, condition))
+            log.warning("%s", message)

@@ -1,0 +1,75 @@
+"""The service's health, as JSON and as Prometheus metrics."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time
+from typing import Any
+
+from prometheus_client.core import GaugeMetricFamily
+
+from subset_ssd.daemon.conditions import describe
+from subset_ssd.daemon.standing import STATES, Standing, read_standings
+from subset_ssd.errors import SubsetSSDError
+from subset_ssd.settings import Settings
+from subset_ssd.store.existing import existing_database
+from subset_ssd.store.outbox import count_waiting
+
+
+@dataclass(frozen=True)
+class Health:
+    fault: str | None
+    """Why no run can advance."""
+    last_cycle: datetime | None
+    standings: Sequence[Standing] = ()
+    alerts_waiting: int | None = None
+
+    @property
+    def healthy(self) -> bool:
+        return not self.fault and all(standing.healthy for standing in self.standings)
+
+    def summary(self) -> dict[str, Any]:
+        runs = [standing.row() for standing in self.standings]
+        return {"healthy": self.healthy, "error": self.fault, "runs": runs}
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        """What prometheus-client asks of a collector."""
+        for name, meaning, value in (
+            ("healthy", "1 if /healthz is healthy", self.healthy),
+            ("alerts_waiting", "Alerts that are not delivered", self.alerts_waiting),
+            ("last_cycle_timestamp_seconds", "When a cycle last ended", _seconds(self.last_cycle)),
+        ):
+            if value is not None:
+                yield GaugeMetricFamily(f"subset_ssd_{name}", meaning, value)
+        status = GaugeMetricFamily(
+            "subset_ssd_run_status", "1 for the run's status", labels=["strategy", "status"]
+        )
+        for standing in self.standings:
+            for state in STATES:
+                status.add_metric([standing.strategy, state], state == standing.state)
+        yield status
+        for field in ("valued_through", "next_rebalance"):
+            name = f"subset_ssd_run_{field}_timestamp_seconds"
+            days = GaugeMetricFamily(name, "That day's 00:00 UTC", labels=["strategy"])
+            for standing in self.standings:
+                if seconds := _seconds(getattr(standing, field)):
+                    days.add_metric([standing.strategy], seconds)
+            yield days
+
+
+def read_health(
+    location: str, settings: Settings, now: datetime, fault: str | None, last_cycle: datetime | None
+) -> Health:
+    """Read afresh, so that a cycle that hangs cannot leave a healthy answer behind."""
+    try:
+        with existing_database(location) as database:
+            standings = read_standings(database, settings, now)
+            return Health(fault, last_cycle, standings, count_waiting(database))
+    except SubsetSSDError as error:
+        return Health(describe(error), last_cycle)
+
+
+def _seconds(moment: date | None) -> float | None:
+    if moment is None:
+        return None
+    exact = moment if isinstance(moment, datetime) else datetime.combine(moment, time(), UTC)
+    return exact.timestamp()

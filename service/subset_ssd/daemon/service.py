@@ -1,0 +1,119 @@
+"""`serve`: APScheduler runs a cycle, and each cycle sets the time of the next."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from threading import Event, Lock
+
+from apscheduler.executors.pool import ThreadPoolExecutor
+from apscheduler.schedulers.background import BackgroundScheduler
+
+from subset_ssd.clock import Clock, utc_now
+from subset_ssd.daemon.conditions import describe, log_error
+from subset_ssd.daemon.cycle import Task
+from subset_ssd.daemon.endpoints import listening
+from subset_ssd.daemon.health import Health, read_health
+from subset_ssd.daemon.schedule import next_wake
+from subset_ssd.daemon.settings_file import read_settings
+from subset_ssd.daemon.watch import Watch
+from subset_ssd.errors import DatabaseError, InputError
+from subset_ssd.store.schema import open_database
+
+log = logging.getLogger(__name__)
+
+GLANCE_SECONDS = 1
+"""How often the settings file and the inboxes are checked for a change."""
+
+
+class Daemon:
+    def __init__(self, location: str, config: Path, stop: Event, clock: Clock = utc_now) -> None:
+        self._location, self._config, self._stop, self._clock = location, config, stop, clock
+        self.settings = read_settings(config)
+        self._watch = Watch(location, clock, stop)
+        self._working = Lock()
+        self._changed_at = clock()
+        self._troubled_since: datetime | None = None
+        self._finished_at: datetime | None = None
+        self.scheduler = BackgroundScheduler(
+            timezone=UTC,
+            executors={"default": ThreadPoolExecutor(1)},
+            job_defaults={"misfire_grace_time": None},  # However late, a wake is never dropped.
+        )
+
+    def serve(self) -> None:
+        """Work until `stop` is set. Only bad input at the start ends it sooner."""
+        handled = seen = self._glance()
+        with self.running():
+            while not self._stop.wait(GLANCE_SECONDS):
+                before, seen = seen, self._glance()
+                if seen == before != handled:  # Changed, and no longer being written.
+                    handled, self._changed_at = seen, self._clock()
+                    self._wake_at(self._clock())
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        with suppress(DatabaseError):  # One that is down may come back: the first cycle says so.
+            open_database(self._location).close()
+        with listening(self.settings.service, self._health):
+            log.info("serving %s", ", ".join(self.settings.live_strategies) or "no live strategy")
+            self.scheduler.start()
+            self._wake_at(self._clock())
+            try:
+                yield
+            finally:
+                self._stop.set()
+                # Shutting down holds the lock that a cycle needs to set its next wake.
+                with self._working:
+                    log.info("stopped")
+                self.scheduler.shutdown()
+
+    def _wake_at(self, moment: datetime) -> None:
+        self.scheduler.add_job(self._cycle, "date", run_date=moment)
+
+    def _cycle(self) -> None:
+        with self._working:
+            if self._stop.is_set():
+                return
+            self.scheduler.remove_all_jobs()
+            began, standings, troubled = self._clock(), [], True
+            try:
+                outcome = self._watch.cycle(self._task())
+                standings, troubled = outcome.standings, bool(outcome.errors) or not outcome.heard
+                self._finished_at = self._clock()
+            except Exception as error:
+                log_error(describe(error), error)
+            self._troubled_since = (self._troubled_since or began) if troubled else None
+            unsettled = filter(None, (self._changed_at, self._troubled_since))
+            self._wake_at(next_wake(self._clock(), self.settings.service, standings, unsettled))
+
+    def _task(self) -> Task:
+        broken_edit = None
+        try:
+            old, self.settings = self.settings, read_settings(self._config)
+        except InputError as error:
+            broken_edit = error
+        else:
+            if self.settings != old:
+                log.info("took up the changes in %s", self._config)
+            for key in ("host", "port", "log_format"):
+                if getattr(self.settings.service, key) != getattr(old.service, key):
+                    log.warning("the new `%s` takes effect when `serve` is restarted", key)
+        delay = timedelta(minutes=self.settings.service.delay_minutes)
+        return Task(self.settings, delay=delay, broken_edit=broken_edit)
+
+    def _glance(self) -> list[tuple[Path, int, int]]:
+        paths, found = [self._config], []
+        for market in self.settings.markets.values():
+            with suppress(OSError):
+                paths += sorted(market.inbox.iterdir()) if market.inbox else []
+        for path in paths:
+            with suppress(OSError):
+                found.append((path, path.stat().st_mtime_ns, path.stat().st_size))
+        return found
+
+    def _health(self) -> Health:
+        outage = self._watch.outage
+        fault = outage.notice.message if outage else None
+        return read_health(self._location, self.settings, self._clock(), fault, self._finished_at)
