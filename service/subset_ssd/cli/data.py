@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import typer
 
 from subset_ssd.cli import reading
-from subset_ssd.cli.output import print_json, progress_bar, say
+from subset_ssd.cli.output import Column, print_json, print_table, progress_bar, say
 from subset_ssd.cli.workspace import AsJson, date_option, workspace
 from subset_ssd.errors import InputError
 from subset_ssd.ingest.options import Kind, ReadOptions, Unit
@@ -134,11 +134,54 @@ def dataset(
 
 def _print_summary(market: str, kind: str, summary: Summary, notes: bool = True) -> None:
     noun = {"targets": "sector", "rates": "rate"}.get(kind, "symbol")
+    subjects = f"{summary.subjects:,} {noun}{'s' * (summary.subjects != 1)}"
     span = f", {summary.first} to {summary.last}" if summary.first else ""
-    say(
-        f"{market} {kind}: {summary.subjects:,} {noun}{'s' * (summary.subjects != 1)}{span}: {summary}"
-    )
+    say(f"{market} {kind}: {subjects}{span}: {summary}")
     for note in summary.notes.lines() if notes else ():
         say(f"  {note}")
     for warning in summary.warnings.lines():
         log.warning("%s", warning)
+
+
+@commands.command()
+def fetch(
+    context: typer.Context,
+    market: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="By default, each market with a feed.")
+    ] = None,
+    through: Annotated[date | None, date_option("The last day to fetch.")] = None,
+    replace: Replace = False,
+    as_json: AsJson = False,
+) -> None:
+    """Ask the markets' feeds for the prices that are missing."""
+    from subset_ssd.clock import utc_now
+    from subset_ssd.ingest import feeds
+    from subset_ssd.settings import did_you_mean
+
+    here = workspace(context)
+    fed = {name: settings for name, settings in here.settings.markets.items() if settings.feed}
+    if not fed:
+        raise InputError(f"no market in {here.config} has a feed. Add [markets.NAME.feed].")
+    for name in set(market or ()) - fed.keys():
+        raise InputError(f"no market '{name}' has a feed{did_you_mean(name, fed)}")
+    rows = []
+    for name in market or fed:
+        settings = fed[name]
+        if replace and settings.feed:
+            feed = settings.feed.model_copy(update={"replace": True})
+            settings = settings.model_copy(update={"feed": feed})
+        with progress_bar(f"Fetching {name}") as advance:
+            fetched = feeds.fetch(
+                here.database,
+                name,
+                settings,
+                through or date.max,
+                utc_now,
+                again=True,
+                progress=advance,
+            )
+        rows.append({"market": name} | vars(fetched))
+    counts = [Column(key, key.title(), ",") for key in ("added", "replaced", "spliced")]
+    print_table(rows, [Column("market", "Market"), Column("through", "Through"), *counts], as_json)
+    if any(row["refused"] or row["postponed"] for row in rows):
+        raise typer.Exit(1)

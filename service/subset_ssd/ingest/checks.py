@@ -49,7 +49,7 @@ def closed_days(market: Market | None, first: int, last: int) -> Callable[[Days]
 
 
 def look_like_returns(values: Vector) -> bool:
-    """Whether the values keep changing sign, or scatter about 1 with no memory of the day before."""
+    """Whether the values keep changing sign, or scatter about 1 regardless of the day before."""
     if (
         len(values) >= 10
         and np.mean(values[1:] * values[:-1] < 0) > 0.25

@@ -1,5 +1,6 @@
 """One import: read and check everything, work out what changes, then store all of it or none."""
 
+import dataclasses
 from collections.abc import Callable, Iterator, Sequence
 from copy import deepcopy
 from pathlib import Path
@@ -43,8 +44,12 @@ def import_files(
     clock: Clock = utc_now,
     source: str | None = None,
     progress: Progress = lambda share: None,
+    once_read: Callable[[], None] = lambda: None,
 ) -> Summary:
-    """Import files of one kind into the market called `name`, whose settings are optional."""
+    """Import files of one kind into the market called `name`, whose settings are optional.
+
+    `once_read` may raise to call the import off before anything is stored.
+    """
     for option, kinds in _APPLIES_TO.items():
         if getattr(options, option) and kind not in kinds:
             raise InputError(f"--{option.replace('_', '-')} applies to {' and '.join(kinds)} only")
@@ -66,6 +71,7 @@ def import_files(
             with open_table(path, options, summary) as table:
                 table.on_progress = _part(progress, 0.4 * number / len(paths), 0.4 / len(paths))
                 pending.read(table)
+        once_read()
         names = [str(path) for path in paths[:5]] + [f"and {len(paths) - 5} more"] * (
             len(paths) > 5
         )
@@ -82,6 +88,14 @@ def import_files(
             dry_run=dry_run,
             progress=_part(progress, 0.5, 0.5),
         )
+
+
+def applicable(options: ReadOptions, kind: Kind) -> ReadOptions:
+    """The options less those that mean nothing for this kind of file."""
+    unset = {
+        name: getattr(NO_OPTIONS, name) for name, kinds in _APPLIES_TO.items() if kind not in kinds
+    }
+    return dataclasses.replace(options, **unset)
 
 
 def store(

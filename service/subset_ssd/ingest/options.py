@@ -12,7 +12,7 @@ Unit = Literal["fraction", "percent"]
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Each field is the command-line flag of the same name."""
+    """Each field but the last is the command-line flag of the same name."""
 
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
@@ -24,6 +24,8 @@ class ReadOptions:
     unit: Unit | None = None
     effective: date | None = None
     negative_means_non_member: bool = False
+    plain_close: bool = False
+    """Whether a close wins over an adjusted one."""
 
 
 NO_OPTIONS = ReadOptions()

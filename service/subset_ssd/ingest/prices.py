@@ -144,7 +144,7 @@ class PriceImport:
 
     def _place(self, observation: np.void) -> str:
         line = f", line {observation['line']}" if observation["line"] else ""
-        return self.files[observation["file"]] + line
+        return self.files[int(observation["file"])] + line
 
 
 NO_MEMBERS = "these have prices but no row among the members, so no run will hold them"

@@ -1,7 +1,41 @@
 """How a market's data arrives unattended."""
 
-from subset_ssd.settings.base import LocalPath, Section
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from subset_ssd.settings.base import Count, Day, LocalPath, Number, Section, Symbol
+
+
+class InboxOptions(Section):
+    """The flags of `import`, for the files in an inbox."""
+
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    decimal: Literal["point", "comma"] | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    timezone: str | None = None
+    unit: Literal["fraction", "percent"] | None = None
+    negative_means_non_member: bool = False
+    replace: bool = False
+    quiet_seconds: Annotated[Number, Field(ge=0, le=3600)] = 3.0
+
+
+class Feed(Section):
+    vendor: Literal["tiingo", "yahoo"]
+    symbols: dict[Symbol, Annotated[str, Field(min_length=1)]] = Field(default_factory=dict)
+    """Our symbol -> the vendor's."""
+    skip: tuple[Symbol, ...] = ()
+    start: Day | None = None
+    overlap_days: Annotated[Count, Field(ge=7, le=3650)] = 14
+    delay_minutes: Annotated[Count, Field(ge=0, le=1440)] | None = None
+    requests_per_hour: Annotated[Count, Field(ge=1)] | None = None
+    replace: bool = False
+    token_env: Annotated[str, Field(pattern=r"^[A-Z_][A-Z0-9_]*$")] = "TIINGO_API_KEY"
+    url: Annotated[str, Field(pattern=r"^https?://[^\s@?]+$")] = "https://api.tiingo.com"
 
 
 class Intake(Section):
     inbox: LocalPath | None = None
+    inbox_options: InboxOptions = InboxOptions()
+    feed: Feed | None = None

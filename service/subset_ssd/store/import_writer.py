@@ -20,6 +20,7 @@ from subset_ssd.store.imports import (
     StoredMarket,
 )
 from subset_ssd.store.tables import market as tables
+from subset_ssd.store.tables import metadata
 
 _BATCH_ROWS = 100_000
 
@@ -87,7 +88,7 @@ class ImportWriter:
 
     def _retire(self, series_id: int, change: SeriesChange) -> None:
         """Move the values that are replaced into the revisions."""
-        table = tables.metadata.tables[self._kind]
+        table = metadata.tables[self._kind]
         row = (table.c.series_id == series_id) & (table.c.date == bindparam("day"))
         kept: dict[str, Any] = {
             "import_id": literal(self._id),
@@ -106,7 +107,7 @@ class ImportWriter:
         self._connection.execute(delete(table).where(row), rows)
 
     def _change_fact(self, change: FactChange) -> None:
-        table = tables.metadata.tables[change.kind]
+        table = metadata.tables[change.kind]
         subject, day, value = FACT_COLUMNS[change.kind]
         key: dict[str, Any] = {day: date.fromordinal(change.day)}
         if subject == "series_id":

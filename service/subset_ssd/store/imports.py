@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from sqlalchemy import Connection, Select, bindparam, func, literal, select
 
 from subset_ssd.store.tables import market as tables
+from subset_ssd.store.tables import metadata
 
 ALWAYS = tables.ALWAYS.toordinal()
 PRICE = np.dtype([("day", "i4"), ("value", "f8"), ("quoted", "f8"), ("unscaled", "f8")])
@@ -69,11 +70,10 @@ class StoredMarket:
             select(tables.markets.c.id).where(tables.markets.c.name == name)
         )
 
-    def last_import(self) -> int | None:
+    def last_import(self) -> int:
         imports = tables.imports.c
-        return self._connection.scalar(
-            select(func.max(imports.id)).where(imports.market_id == self.id)
-        )
+        query = select(func.max(imports.id)).where(imports.market_id == self.id)
+        return self._connection.scalar(query) or 0
 
     @cached_property
     def series(self) -> dict[tuple[str, str], tuple[int, float]]:
@@ -94,15 +94,15 @@ class StoredMarket:
 
     def last_dates(self, kind: str) -> dict[str, date | None]:
         """The latest date of each symbol, or None if it has no values."""
-        series, table = tables.series.c, tables.metadata.tables[kind].c
+        series, table = tables.series.c, metadata.tables[kind].c
         last = select(func.max(table.date)).where(table.series_id == series.id).scalar_subquery()
         query = select(series.symbol, last).where(
             series.market_id == self.id, series.kind == SERIES_KINDS[kind]
         )
-        return {symbol: day for symbol, day in self._connection.execute(query)}
+        return dict(self._connection.execute(query).all())
 
     def facts(self, kind: str) -> Facts:
-        table, series = tables.metadata.tables[kind], tables.series.c
+        table, series = metadata.tables[kind], tables.series.c
         subject, day, value = FACT_COLUMNS[kind]
         values = table.c[value] if value else literal(True)
         query: Any
@@ -143,7 +143,7 @@ FACT_COLUMNS = {
 
 
 def _stretch(kind: str) -> Select[Any, Any, Any, Any]:
-    table = tables.metadata.tables[kind]
+    table = metadata.tables[kind]
     near = table.alias().c
     first, last = (bindparam(name, type_=table.c.date.type) for name in ("first", "last"))
     own = near.series_id == bindparam("id")

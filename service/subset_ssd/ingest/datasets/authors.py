@@ -107,8 +107,9 @@ def download(name: str, folder: Path, with_prices: bool = True) -> None:
             answer = httpx.get(f"{ADDRESS}/{file}", follow_redirects=True, timeout=60)
             answer.raise_for_status()
         except httpx.HTTPError as error:
+            reason = str(error).partition("\n")[0] or type(error).__name__
             raise SubsetSSDError(
-                f"could not download {ADDRESS}/{file} ({str(error).splitlines()[:1] or type(error).__name__}). "
+                f"could not download {ADDRESS}/{file} ({reason}). "
                 "If you have the files, give --from DIR."
             ) from None
         if _blob(answer.content) != BLOBS[file]:

@@ -168,6 +168,8 @@ def _series(table: Table, symbol: str, fields: Row) -> Series:
     if table.options.column:
         return Series(symbol, headers.chosen(fields, table.options.column))
     adjusted, close = find(fields, headers.ADJUSTED), find(fields, _PRICES)
+    if close is not None and table.options.plain_close:
+        return Series(symbol, close)
     if adjusted is not None and close is not None:
         table.note(f"{shown(fields[adjusted])} is used, not {shown(fields[close])}")
         return Series(symbol, adjusted, close)

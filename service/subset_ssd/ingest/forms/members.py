@@ -14,7 +14,8 @@ from subset_ssd.ingest.reading.table import LineError, Row, Table, shown
 from subset_ssd.ingest.timelines import Statements
 from subset_ssd.settings import canonical
 
-_IN = "1 1.0 + x true t yes y ja wahr in add added addition join joined enter entry member included active"
+_IN = """1 1.0 + x true t yes y ja wahr in add added addition join joined enter entry member
+    included active"""
 _OUT = """0 0.0 - false f no n nein falsch out remove removed removal delete deleted deletion drop
     dropped leave left exit excluded inactive"""
 _STATES = dict.fromkeys(_IN.split(), True) | dict.fromkeys(_OUT.split(), False)
@@ -72,10 +73,11 @@ def _flag_column(records: Records) -> int | None:
             return column
     for column in others:
         words = {row[column].lower() for row in body if row[column]}
-        if records.header[column] and words <= _STATES.keys() and not all(map(_STATES.get, words)):
+        title = records.header[column]
+        if title and words <= _STATES.keys() and not all(map(_STATES.get, words)):
             raise LineError(
                 records.header.line,
-                f"{shown(records.header[column])} may say who is in. Call it 'member', or remove it.",
+                f"{shown(title)} may say who is in. Call it 'member', or drop it.",
             )
     return None
 

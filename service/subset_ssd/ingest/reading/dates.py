@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import get_args
 from zoneinfo import ZoneInfo
 
-from dateutil import parser
+import pandas as pd
 
 from subset_ssd.errors import InputError
 from subset_ssd.ingest.options import DateOrder
@@ -128,13 +128,10 @@ class Dates:
         day = readings["ymd"] if settled else readings.get(self._order)
         if day and (time := _TIME.search(cell)) and time["zone"]:
             try:
-                return self._day_of(
-                    parser.parse(f"{day} {time['time']} {time['zone'].upper()}"), cell
-                )
-            except (ValueError, OverflowError) as error:
-                if isinstance(error, InputError):
-                    raise
+                moment = pd.Timestamp(f"{day} {time['time']} {time['zone'].upper()}")
+            except (ValueError, OverflowError):
                 return None
+            return self._day_of(moment, cell)
         return day
 
     def _day_of(self, moment: datetime, cell: str) -> date:

@@ -4,6 +4,7 @@ import csv
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from io import TextIOWrapper
 from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -64,7 +65,7 @@ class Table:
     def raw_rows(self, after: int = 0) -> Iterator[tuple[int, list[str]]]:
         """Each row that ends after the given line, with the number of its last line."""
         size = max(1, self._text.stat().st_size)
-        with self._text.open(encoding=self._encoding, newline="") as stream:
+        with self._text.open("rb") as raw, TextIOWrapper(raw, self._encoding, newline="") as stream:
             first = stream.readline().lstrip("\ufeff")
             reader = csv.reader(
                 chain([first], stream, [_END]), delimiter=self.delimiter, skipinitialspace=True
@@ -78,7 +79,7 @@ class Table:
                         return
                     line = reader.line_num
                     if line % 64 == 0 and (line % 16384 == 0 or len(cells) > 256):
-                        self.on_progress(stream.buffer.tell() / size)
+                        self.on_progress(raw.tell() / size)
                     if line > after:
                         yield line, cells
             except csv.Error as error:

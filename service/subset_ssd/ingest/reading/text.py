@@ -43,7 +43,7 @@ def find_encoding(path: Path, given: str | None) -> str:
 
 
 def find_delimiter(lines: list[str]) -> str:
-    """The delimiter that a `sep=` line names, or else the one that makes most lines equally wide."""
+    """The delimiter that a `sep=` line names, or the one that makes most lines equally wide."""
     if lines and (named := re.match(r'"?sep=([^"\r\n])', lines[0], re.IGNORECASE)):
         return named[1]
 

@@ -1,0 +1,146 @@
+"""A market's inbox: each finished file is imported, then moved to `done` or `rejected`.
+
+A file moves only after its import or its alert is stored, and both can be repeated without effect.
+So a kill at any moment loses nothing.
+"""
+
+import logging
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, fields
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+from typing import get_args
+
+from subset_ssd.clock import Clock
+from subset_ssd.errors import DatabaseError, InputError, SubsetSSDError
+from subset_ssd.ingest.arrivals import Arrival, StillWritten, finished_files
+from subset_ssd.ingest.checks import last_possible_day
+from subset_ssd.ingest.forms.observations import DatedValues, Symbols
+from subset_ssd.ingest.importing import applicable, import_files
+from subset_ssd.ingest.options import Kind, ReadOptions
+from subset_ssd.ingest.reading.table import open_table
+from subset_ssd.ingest.summary import Summary
+from subset_ssd.settings import Market
+from subset_ssd.store.alerts import Alert, raise_alert
+from subset_ssd.store.database import Database
+from subset_ssd.store.imports import StoredMarket
+
+log = logging.getLogger(__name__)
+
+KINDS: tuple[Kind, ...] = get_args(Kind)
+
+
+def import_inbox(database: Database, name: str, market: Market, clock: Clock) -> None:
+    """Import what has landed in the market's inbox, oldest first."""
+    if market.inbox is None:
+        return
+    last_possible_day(market, clock())  # A wrong calendar is no file's fault.
+    folders = [market.inbox, *(market.inbox / kind for kind in KINDS)]
+    try:
+        for folder in folders:
+            folder.mkdir(parents=True, exist_ok=True)
+        with _one_at_a_time(market.inbox):
+            inbox = _Inbox(database, name, market, market.inbox, clock)
+            for arrival in finished_files(folders, market.inbox_options.quiet_seconds):
+                with suppress(StillWritten):
+                    inbox.take(arrival)
+    except OSError as error:
+        raise SubsetSSDError(f"inbox {market.inbox}: {error}") from None
+
+
+@dataclass(frozen=True)
+class _Inbox:
+    database: Database
+    name: str
+    market: Market
+    folder: Path
+    clock: Clock
+
+    def take(self, arrival: Arrival) -> None:
+        path, given = arrival.path, self.market.inbox_options.model_dump()
+        options = ReadOptions(
+            **{f.name: given[f.name] for f in fields(ReadOptions) if f.name in given}
+        )
+        try:
+            kind = self._kind(path, options)
+            summary = import_files(
+                self.database,
+                self.name,
+                kind,
+                [path],
+                applicable(options, kind),
+                market=self.market,
+                replace=self.market.inbox_options.replace,
+                clock=self.clock,
+                once_read=arrival.require_unchanged,
+            )
+        except (DatabaseError, OSError, MemoryError, StillWritten):
+            raise
+        except InputError as error:
+            self._reject(arrival, str(error))
+        except Exception as error:  # Our own fault, but one file must not block those behind it.
+            log.exception("could not import %s", path)
+            self._reject(arrival, f"{path}: could not be read ({error!r})")
+        else:
+            log.info("%s %s from %s: %s", self.name, kind, path.name, summary)
+            for warning in summary.warnings.lines():
+                log.warning("%s: %s", path.name, warning)
+            arrival.require_unchanged()
+            path.rename(_free_name(self.folder / "done", path, self.clock()))
+
+    def _reject(self, arrival: Arrival, reason: str) -> None:
+        arrival.require_unchanged()
+        reason = reason.encode(errors="replace").decode()
+        key = f"file_rejected {self.name} {arrival.path.name!r} {arrival.state}"
+        raise_alert(self.database, Alert("file_rejected", key, f"Rejected {reason}"), self.clock())
+        log.warning("rejected %s", reason)
+        target = _free_name(self.folder / "rejected", arrival.path, self.clock())
+        target.with_name(f"{target.name[:100]}.reason.txt").write_text(reason + "\n", "utf-8")
+        arrival.path.rename(target)
+
+    def _kind(self, path: Path, options: ReadOptions) -> Kind:
+        """By its folder, or else by a word in its name, or else by the symbols that it holds."""
+        words = (
+            re.findall("[a-z]+", path.name.lower())
+            if path.parent == self.folder
+            else [path.parent.name]
+        )
+        if len(named := [kind for kind in KINDS if kind in words]) == 1:
+            return named[0]
+        advice = f"Put it in the folder of its kind: {', '.join(KINDS)}."
+        symbols = Symbols()
+        try:
+            with open_table(path, options, Summary()) as table:
+                next(iter(DatedValues(table, symbols)), None)
+        except InputError as error:
+            raise InputError(f"{error} (It was taken for prices. {advice})") from None
+        with self.database.reading() as connection:
+            known = StoredMarket(connection, self.name).series
+        found = {kind for kind, symbol in known if symbol in symbols.names}
+        if len(found) != 1:
+            raise InputError(
+                f"{path}: its symbols do not show if these are prices or indices. {advice}"
+            )
+        return "prices" if found == {"asset"} else "indices"
+
+
+def _free_name(folder: Path, path: Path, now: datetime) -> Path:
+    """The file's own name, unless an earlier file has it."""
+    folder.mkdir(exist_ok=True)
+    names = (f"{now:%Y%m%dT%H%M%S}-{n}-{path.name[-100:]}" if n else path.name for n in count())
+    return next(folder / name for name in names if not (folder / name).exists())
+
+
+@contextmanager
+def _one_at_a_time(folder: Path) -> Iterator[None]:
+    """The system lifts the lock when its holder dies."""
+    with (folder / ".lock").open("a") as file:
+        if sys.platform != "win32":
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX)
+        yield
