@@ -1,5 +1,66 @@
 """Commands that show what the runs did."""
 
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
+from subset_ssd.cli.output import progress_bar, say
+from subset_ssd.cli.workspace import AsJson, date_option, workspace
+
 commands = typer.Typer()
+
+
+@commands.command()
+def report(
+    context: typer.Context,
+    strategies: Annotated[
+        list[str] | None,
+        typer.Argument(help="Each one's live run, or else its latest replay. Default: all."),
+    ] = None,
+    run_ids: Annotated[
+        list[int] | None, typer.Option("--run", metavar="ID", help="This run. Repeatable.")
+    ] = None,
+    sweep: Annotated[int | None, typer.Option(metavar="ID", help="This sweep's runs.")] = None,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="The page to write.")
+    ] = Path("report.html"),
+) -> None:
+    """Write an HTML report that opens offline."""
+    from subset_ssd.reporting.report import write_report
+    from subset_ssd.reporting.selection import choose_runs
+
+    database = workspace(context).database
+    chosen = choose_runs(database, strategies or (), run_ids or (), sweep)
+    with progress_bar("Writing the report"):
+        write_report(database, chosen, output)
+    say(output.expanduser().absolute())
+
+
+@commands.command()
+def explain(
+    context: typer.Context,
+    strategy: str,
+    day: Annotated[date, date_option("The day of the decision.", "--date")],
+    run_id: Annotated[
+        int | None,
+        typer.Option("--run", metavar="ID", help="Default: the live run, or the latest replay."),
+    ] = None,
+    verify: Annotated[
+        bool, typer.Option("--verify", help="Solve again, and exit 1 unless it is reproduced.")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Say why one rebalance came out as it did."""
+    from subset_ssd.cli.explanation import print_explanation
+    from subset_ssd.reporting import verification
+    from subset_ssd.reporting.explanation import explain_rebalance
+    from subset_ssd.reporting.selection import choose_run
+
+    database = workspace(context).database
+    explanation = explain_rebalance(database, choose_run(database, strategy, run_id), day)
+    check = verification.verify(database, explanation) if verify else None
+    print_explanation(explanation, check, as_json)
+    if check and check.outcome != "reproduced":
+        raise typer.Exit(1)

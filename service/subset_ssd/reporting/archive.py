@@ -1,0 +1,53 @@
+"""The market data of past decisions, as the database has it today."""
+
+from collections.abc import Hashable, Sequence
+from datetime import date
+from functools import lru_cache
+
+from subset_ssd.portfolio.decision import Decision, decide
+from subset_ssd.portfolio.history import History
+from subset_ssd.runs.calendars import load_calendar
+from subset_ssd.settings import Rules
+from subset_ssd.store.database import Database
+from subset_ssd.store.history import read_history
+from subset_ssd.store.views import Row
+
+
+@lru_cache(maxsize=64)
+def stored_rules(settings: str) -> Rules:
+    """The `settings` of a run or a rebalance. Most rebalances repeat the text of the one before."""
+    return Rules.model_validate_json(settings)
+
+
+class Archive:
+    """Reads a market once for all the runs and rebalances that share it."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._read: dict[Hashable, tuple[date, date, History]] = {}
+
+    def history(self, rules: Rules, first: date, last: date) -> History:
+        """It has at least the days from a window before `first` through `last`."""
+        key = rules.market, rules.benchmark, rules.calendar, rules.closed, rules.window
+        if key not in self._read or first < self._read[key][0] or last > self._read[key][1]:
+            calendar = load_calendar(self._database, rules, first, last)
+            days = [*calendar.before(first, rules.window), *calendar.days(first, last)]
+            # Only the latest is kept, since one can take hundreds of megabytes.
+            self._read = {key: (first, last, read_history(self._database, rules.market, days))}
+        return self._read[key][2]
+
+
+def inputs_of(snapshot: History, rules: Rules) -> Decision:
+    """What a decision would give the solver, and the digest of that, without solving."""
+    return decide(snapshot, rules.model_copy(update={"time_limit": 0}), {})
+
+
+def same_inputs(rebalance: Row, again: Decision) -> bool:
+    """A rebalance that failed before it reached the solver has no digest, only its reason."""
+    if rebalance["input_digest"] is None:
+        return again.digest is None and again.reason == rebalance["reason"]
+    return bool(again.digest == rebalance["input_digest"])
+
+
+def weights_of(rows: Sequence[Row], column: str = "weight") -> dict[str, float]:
+    return {row["symbol"]: row[column] for row in rows}

@@ -1,0 +1,126 @@
+"""The charts of the report."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from subset_ssd.reporting import drawing
+from subset_ssd.reporting.dominance import SHARES, Tails
+from subset_ssd.reporting.drawing import PENS, Figure, Pen, Trace, band, bars, chart, line
+from subset_ssd.reporting.record import Record, column, grouped
+from subset_ssd.store.views import Row
+
+PERCENT = {"tickformat": ".2~%", "hoverformat": ".2%"}
+SMALLEST_VIOLATION = 1e-12
+
+
+def pens(records: Sequence[Record]) -> tuple[dict[Record, Pen], Pen]:
+    """Each run's, and the benchmarks'. Too many runs to tell apart are drawn as one crowd."""
+    if len(records) > len(PENS):
+        return dict.fromkeys(records, drawing.CROWD), drawing.BENCHMARK_IN_A_CROWD
+    return dict(zip(records, PENS, strict=False)), drawing.BENCHMARK
+
+
+def value(records: Sequence[Record]) -> Figure:
+    traces = _daily(records, lambda day: day["nav"], lambda day: day["benchmark_nav"])
+    levels = [level for trace in traces for level in trace["y"]]
+    axis = {"hoverformat": ".3f"}
+    if max(levels) > 5 * min(levels):
+        steps = [step * 10.0**power for power in range(-3, 6) for step in (1, 2, 5)]
+        return _over_time(traces, axis | {"type": "log", "tickvals": steps, "tickformat": "~g"})
+    return _over_time(traces, axis)
+
+
+def drawdown(records: Sequence[Record]) -> Figure:
+    traces = _daily(records, lambda day: -day["drawdown"], lambda day: -day["benchmark_drawdown"])
+    return _over_time(traces, PERCENT)
+
+
+def relative_return(records: Sequence[Record]) -> Figure:
+    return _over_time(_daily(records, lambda day: day["nav"] / day["benchmark_nav"] - 1), PERCENT)
+
+
+def tails(inside: Tails, outside: Tails) -> Figure:
+    """The median over the periods, in basis points, and the middle 80% of those out of sample."""
+    shares, traces = SHARES.tolist(), []
+    if outside.curves:
+        low, middle, high = 1e4 * np.quantile(outside.curves, [0.1, 0.5, 0.9], axis=0)
+        traces += band(shares, low, high, drawing.BLUE_WASH)
+        traces.append(line("out of sample", shares, middle, PENS[0]))
+    if inside.curves:
+        middle = 1e4 * np.median(inside.curves, axis=0)
+        traces.append(line("in sample", shares, middle.tolist(), drawing.IN_SAMPLE))
+    # A sector that copies its index would otherwise show rounding errors as if they were a curve.
+    axis = {"hoverformat": ".1f", "autorangeoptions": {"include": [-1, 1]}, "ticksuffix": " bp"}
+    return chart(traces, axis, {"tickformat": ".0%", "tickvals": [0.05, 0.25, 0.5, 0.75, 1]})
+
+
+def sector_weight(rows: Sequence[Row]) -> Figure:
+    dates, traces = column(rows, "as_of"), []
+    low, high = column(rows, "lower_bound"), column(rows, "upper_bound")
+    if max(low) > 0 or min(high) < 1:
+        traces += band(dates, low, high, drawing.GREY_WASH, "hv")
+    traces.append(line("weight", dates, column(rows, "weight"), PENS[0], "hv"))
+    return chart(traces, PERCENT | {"nticks": 5})
+
+
+def assets(solved: Sequence[Row]) -> Figure:
+    trace = bars("assets", column(solved, "as_of"), column(solved, "assets"))
+    return chart([trace], {"tickformat": "~g"})
+
+
+def turnover(solved: Sequence[Row]) -> Figure:
+    later = solved[1:]
+    return chart([bars("turnover", column(later, "as_of"), column(later, "turnover"))], PERCENT)
+
+
+def solve_times(solved: Sequence[Row]) -> Figure:
+    trace = bars("seconds", column(solved, "as_of"), column(solved, "solve_seconds"))
+    return chart([trace], {"ticksuffix": " s", "hoverformat": ".3f"})
+
+
+def convergence(rounds: Sequence[Row]) -> Figure:
+    """A line for each program of one rebalance."""
+    traces = []
+    for stage, of_stage in grouped(rounds, "stage").items():
+        for subset, rows in grouped(of_stage, "subset").items():
+            violations = [_on_a_log_scale(row["violation"]) for row in rows]
+            name = f"{subset}, stage {stage}"
+            trace = line(name, column(rows, "round"), violations, drawing.CROWD)
+            traces.append(trace | {"mode": "lines+markers"})
+    longest = max(column(rounds, "round"))
+    x = {"tick0": 0, "dtick": 1 + longest // 12, "tickprefix": "round ", "showtickprefix": "first"}
+    return chart(traces, {"type": "log", "exponentformat": "power"}, x, hovermode="closest")
+
+
+def _on_a_log_scale(violation: float | None) -> float | None:
+    if violation is None or not np.isfinite(violation):
+        return None
+    return max(violation, SMALLEST_VIOLATION)
+
+
+def _daily(
+    records: Sequence[Record],
+    of_run: Callable[[Row], float],
+    of_benchmark: Callable[[Row], float] | None = None,
+) -> list[Trace]:
+    """A line for each run that has begun, and one for each benchmark and first day."""
+    run_pens, benchmark_pen = pens(records)
+    begun = sorted((r for r in records if r.days), key=lambda record: record.run["last_date"])
+
+    def draw(name: str, record: Record, measure: Callable[[Row], float], pen: Pen) -> Trace:
+        return line(name, column(record.days, "date"), [*map(measure, record.days)], pen)
+
+    traces = [draw(record.label, record, of_run, run_pens[record]) for record in begun]
+    if of_benchmark:
+        longest = {(r.run["market"], r.run["benchmark"], r.run["first_date"]): r for r in begun}
+        traces += [
+            draw(name, record, of_benchmark, benchmark_pen)
+            for (_, name, _), record in longest.items()
+        ]
+    return traces
+
+
+def _over_time(traces: Sequence[Trace], axis: Mapping[str, object]) -> Figure:
+    crowded = len(traces) > len(PENS) + 1
+    return chart(traces, dict(axis), hovermode="closest" if crowded else "x unified")

@@ -1,0 +1,121 @@
+"""Why one rebalance came out as it did."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+
+from subset_ssd.errors import InputError
+from subset_ssd.reporting.archive import stored_rules, weights_of
+from subset_ssd.reporting.caveats import price_caveat
+from subset_ssd.reporting.record import Record, column, read_records
+from subset_ssd.reporting.wording import listed
+from subset_ssd.settings import Rules
+from subset_ssd.store.database import Database
+from subset_ssd.store.provenance import read_provenance
+from subset_ssd.store.views import Row
+
+AT_A_LIMIT = 1e-7
+
+
+@dataclass(frozen=True)
+class Explanation:
+    rebalance: Row
+    """Its row of `v_rebalances`."""
+    kind: str
+    caveat: str | None
+    drifted: Mapping[str, float]
+    weights: Mapping[str, float]
+    exclusions: list[Row]
+    sectors: list[Row]
+    limits: list[str]
+    """Those that the portfolio has reached, in words."""
+    trades: list[Row]
+    """The largest first. Until the trade day they are the plan, from the drifted weights."""
+
+    @property
+    def rules(self) -> Rules:
+        return stored_rules(self.rebalance["settings"])
+
+
+def explain_rebalance(database: Database, run_id: int, day: date) -> Explanation:
+    [record] = read_records(database, [run_id])
+    rebalance = _rebalance_on(record, day)
+    drifted = weights_of(record.view("v_drifted_weights", as_of=day))
+    weights = weights_of(record.view("v_weights", as_of=day))
+    sectors = [
+        row | {"at_bound": _bound_reached(row)} for row in _details(record, "sector_weights", day)
+    ]
+    if rebalance["trade_date"]:
+        trades = _details(record, "trades", day)
+    else:
+        trades = _planned_trades(drifted, weights) if weights else []
+    trades = [row | {"change": row["weight_after"] - row["weight_before"]} for row in trades]
+    caveat = price_caveat(read_provenance(database, record.run["market"]))
+    return Explanation(
+        rebalance=rebalance,
+        kind=record.run["kind"],
+        caveat=". ".join(caveat) if caveat else None,
+        drifted=dict(sorted(drifted.items())),
+        weights=dict(sorted(weights.items())),
+        exclusions=_details(record, "exclusions", day),
+        sectors=sectors,
+        limits=_limits_reached(rebalance, sectors, weights),
+        trades=sorted(trades, key=lambda row: -abs(row["change"])),
+    )
+
+
+def _rebalance_on(record: Record, day: date) -> Row:
+    days = column(record.rebalances, "as_of")
+    place = bisect_left(days, day)
+    if days[place : place + 1] == [day]:
+        return record.rebalances[place]
+    near = days[max(0, place - 1) : place + 1]
+    hint = f"The nearest {'are' if len(near) > 1 else 'is'} {listed(near)}"
+    raise InputError(
+        f"{record.label} (run {record.run['run_id']}) has no rebalance on {day}. "
+        f"{hint if near else 'It has had none yet'}."
+    )
+
+
+def _details(record: Record, subject: str, day: date) -> list[Row]:
+    """Sorted here, because each database collates in its own way."""
+    rows = [
+        {key: value for key, value in row.items() if key not in ("run_id", "strategy", "as_of")}
+        for row in record.view(f"v_{subject}", as_of=day)
+    ]
+    return sorted(rows, key=lambda row: row.get("symbol") or row["sector"])
+
+
+def _planned_trades(drifted: Mapping[str, float], weights: Mapping[str, float]) -> list[Row]:
+    return [
+        {"symbol": symbol, "weight_before": before, "weight_after": after}
+        for symbol in sorted({*drifted, *weights})
+        if (before := drifted.get(symbol, 0.0)) != (after := weights.get(symbol, 0.0))
+    ]
+
+
+def _bound_reached(sector: Row) -> str | None:
+    """Bounds of 0 and 1 are no limits."""
+    weight, lower, upper = sector["weight"], sector["lower_bound"], sector["upper_bound"]
+    if lower == upper:
+        return "fixed"
+    if lower > 0 and weight < lower + AT_A_LIMIT:
+        return "lower"
+    return "upper" if upper < 1 and weight > upper - AT_A_LIMIT else None
+
+
+def _limits_reached(rebalance: Row, sectors: list[Row], weights: Mapping[str, float]) -> list[str]:
+    rules, limits = stored_rules(rebalance["settings"]), []
+    for bound in ("lower", "upper", "fixed"):
+        if names := [row["sector"] for row in sectors if row["at_bound"] == bound]:
+            limits.append(f"{bound} bound: {', '.join(names)}")
+    cap = rules.max_weight or math.inf
+    if capped := sorted(name for name, weight in weights.items() if weight > cap - AT_A_LIMIT):
+        limits.append(f"max_weight of {cap:.2%}: {', '.join(capped)}")
+    used, allowed = rebalance["turnover_limit"], rules.max_turnover
+    if used is not None and allowed is not None and rebalance["turnover"] > used - AT_A_LIMIT:
+        raised = f", raised to {used:.2%}, the least that the other limits allow" * (used > allowed)
+        limits.append(f"max_turnover of {allowed:.2%}{raised}")
+    return limits

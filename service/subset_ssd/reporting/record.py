@@ -1,0 +1,93 @@
+"""What the views say about a run."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from subset_ssd.reporting.archive import stored_rules
+from subset_ssd.reporting.bootstrap import Lead, bootstrap_lead
+from subset_ssd.reporting.comparison import performance
+from subset_ssd.settings import Rules
+from subset_ssd.store.database import Database
+from subset_ssd.store.views import Row, read_view
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """One run. Its details are read when they are asked for."""
+
+    database: Database
+    label: str
+    """A name that no other run of the report has."""
+    run: Row
+    """Its rows of `v_runs` and `v_performance`."""
+
+    @property
+    def rules(self) -> Rules:
+        return stored_rules(self.run["settings"])
+
+    def view(self, name: str, *order: str, as_of: date | None = None) -> list[Row]:
+        return read_view(self.database, name, [self.run["run_id"]], *order, as_of=as_of)
+
+    @cached_property
+    def rebalances(self) -> list[Row]:
+        return self.view("v_rebalances", "as_of")
+
+    @cached_property
+    def solved(self) -> list[Row]:
+        return [row for row in self.rebalances if row["status"] == "ok"]
+
+    @cached_property
+    def failed(self) -> list[Row]:
+        return [row for row in self.rebalances if row["status"] == "failed"]
+
+    @cached_property
+    def days(self) -> list[Row]:
+        return self.view("v_daily_returns", "date")
+
+    @cached_property
+    def sector_weights(self) -> list[Row]:
+        return self.view("v_sector_weights", "as_of")
+
+    @cached_property
+    def trades(self) -> list[Row]:
+        return self.view("v_trades")
+
+    @cached_property
+    def lead(self) -> Lead:
+        if not self.solved:
+            return Lead()  # Cash was no choice of the strategy's.
+        names = "portfolio_return", "benchmark_return", "risk_free_return"
+        return bootstrap_lead(*(np.array(column(self.days[1:], name)) for name in names))
+
+
+def read_records(database: Database, run_ids: Sequence[int]) -> list[Record]:
+    runs = performance(database, run_ids)
+    one_strategy = len({run["strategy"] for run in runs}) == 1 < len(runs)
+    names = [
+        run["variant"]
+        if one_strategy and run["variant"]
+        else f"{run['strategy']} {run['variant'] or ''}".strip()
+        for run in runs
+    ]
+    uses = Counter(names)
+    return [
+        Record(database, name if uses[name] == 1 else f"{name} (run {run['run_id']})", run)
+        for name, run in zip(names, runs, strict=True)
+    ]
+
+
+def column(rows: Sequence[Row], name: str) -> list[Any]:
+    return [row[name] for row in rows]
+
+
+def grouped(rows: Sequence[Row], name: str) -> defaultdict[Any, list[Row]]:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row[name]].append(row)
+    return groups

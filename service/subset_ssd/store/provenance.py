@@ -1,0 +1,61 @@
+"""Where a market's data came from, and which of it has dates."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+from sqlalchemy import func, select
+
+from subset_ssd.store.database import Database
+from subset_ssd.store.history import market_id
+from subset_ssd.store.tables.market import ALWAYS, imports, members, rates, series, targets
+
+
+@dataclass(frozen=True)
+class Provenance:
+    sources: Mapping[str, Sequence[str]]
+    """For each kind of data, where it was imported from, the latest first."""
+    has_members: bool
+    has_departures: bool
+    """Whether any member is recorded as leaving the index."""
+    first_targets: Mapping[str, date]
+    """The date of each sector's first dated target."""
+    rate_dates: tuple[date, date] | None
+    """Of the first and the last risk-free rate."""
+
+
+def read_provenance(database: Database, market: str) -> Provenance:
+    with database.reading() as connection:
+        owner = market_id(connection, market)
+        imported = (
+            select(imports.c.kind, imports.c.source)
+            .filter_by(market_id=owner)
+            .group_by(imports.c.kind, imports.c.source)
+            .order_by(func.max(imports.c.id).desc())
+        )
+        sources: dict[str, list[str]] = {}
+        for kind, source in connection.execute(imported):
+            sources.setdefault(kind, []).append(source)
+
+        listed = select(members).filter_by(series_id=series.c.id).where(series.c.market_id == owner)
+        later = members.alias()
+        left = listed.where(
+            members.c.is_member,
+            ~later.c.is_member,
+            later.c.series_id == members.c.series_id,
+            later.c.effective > members.c.effective,
+        )
+        dated = (
+            select(targets.c.sector, func.min(targets.c.effective))
+            .where(targets.c.market_id == owner, targets.c.effective > ALWAYS)
+            .group_by(targets.c.sector)
+        )
+        span = select(func.min(rates.c.date), func.max(rates.c.date)).filter_by(market_id=owner)
+        first_rate, last_rate = connection.execute(span).one()
+        return Provenance(
+            sources=sources,
+            has_members=bool(connection.scalar(select(listed.exists()))),
+            has_departures=bool(connection.scalar(select(left.exists()))),
+            first_targets=dict(connection.execute(dated).all()),
+            rate_dates=(first_rate, last_rate) if first_rate else None,
+        )
