@@ -1,5 +1,6 @@
 """The `subset-ssd` command. Each command imports what it needs when it runs, to start quickly."""
 
+import gc
 import logging
 import sys
 from collections.abc import Sequence
@@ -62,6 +63,8 @@ class _PlainFormatter(logging.Formatter):
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run one command and exit: 0 for success, 1 for a failure, 2 for bad input."""
+    # Imports and replays make many small objects and few cycles, so collecting less often pays.
+    gc.set_threshold(100_000)
     handler = logging.StreamHandler()
     handler.setFormatter(_PlainFormatter())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)

@@ -55,8 +55,14 @@ class ExchangeCalendar(Calendar):
     """An exchange's sessions from `first` to `last` at least, less the extra `closed` days."""
 
     def __init__(self, code: str, first: date, last: date, closed: Iterable[date] = ()) -> None:
-        schedule = _schedule(code, first.year - 1, last.year + 1)
+        for day in (first, last):
+            if not 1700 < day.year < 2240:  # pandas holds no times outside these.
+                raise _not_covered(code, day.year)
+        # A schedule is slow to build whatever its span, so near spans share one, in whole decades.
+        schedule = _schedule(code, (first.year - 1) // 10 * 10, (last.year + 1) // 10 * 10 + 9)
         sessions = list(schedule.index.date)
+        if sessions[-1].year < last.year:
+            raise _not_covered(code, last.year)
         self._opens = dict(zip(sessions, schedule["open"].dt.to_pydatetime(), strict=True))
         self._closes = dict(zip(sessions, schedule["close"].dt.to_pydatetime(), strict=True))
         super().__init__(sessions, closed)
@@ -118,19 +124,19 @@ def _schedule(code: str, first_year: int, last_year: int) -> Any:
     name = next((name for name in names if name.upper() == code.upper()), None)
     if name is None:
         raise InputError(f"unknown calendar '{code}'{did_you_mean(code, [*names, 'data'])}")
-    # pandas holds no dates outside these years.
-    start, end = (
-        pd.Timestamp(max(first_year, 1680), 1, 1),
-        pd.Timestamp(min(last_year, 2250), 12, 31),
-    )
+    start, end = pd.Timestamp(first_year, 1, 1), pd.Timestamp(last_year, 12, 31)
     try:
         return exchange_calendars.get_calendar(name, start=start, end=end).schedule
     except ValueError:  # The holidays of some exchanges are known for a span of years only.
-        default = exchange_calendars.get_calendar(name)
-        start, end = max(start, default.bound_min() or start), min(end, default.bound_max() or end)
-    if end.year < last_year - 1 or start > end:
-        raise InputError(
-            f"calendar {name} does not cover {first_year + 1} to {last_year - 1}. "
-            'Upgrade exchange_calendars, or set calendar = "data".'
-        )
+        known = exchange_calendars.get_calendar(name)
+        start, end = max(start, known.bound_min() or start), min(end, known.bound_max() or end)
+    if start > end:
+        raise _not_covered(code, first_year)
     return exchange_calendars.get_calendar(name, start=start, end=end).schedule
+
+
+def _not_covered(code: str, year: int) -> InputError:
+    return InputError(
+        f"calendar {code} does not cover {year}. "
+        'Upgrade exchange_calendars, or set calendar = "data".'
+    )

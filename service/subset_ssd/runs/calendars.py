@@ -13,5 +13,5 @@ def load_calendar(database: Database, rules: Rules, first: date, last: date) -> 
     if rules.calendar == "data":
         dates = read_index(database, rules.market, rules.benchmark)
         return DataCalendar(dates, last, rules.closed)
-    earliest = min(first, last) - timedelta(days=1.6 * rules.window)
+    earliest = first - timedelta(days=1.6 * rules.window)
     return ExchangeCalendar(rules.calendar, earliest, max(first, last), rules.closed)
