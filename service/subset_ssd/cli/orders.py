@@ -2,15 +2,24 @@
 
 import logging
 import sys
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from subset_ssd.cli.output import Column, print_csv, print_table, say
+from subset_ssd.cli.reading import (
+    ColumnOption,
+    DateOrderOption,
+    DecimalOption,
+    EncodingOption,
+    SheetOption,
+    TimezoneOption,
+)
 from subset_ssd.cli.workspace import AsJson, workspace
 from subset_ssd.errors import InputError
+from subset_ssd.ingest.options import ReadOptions
 
 log = logging.getLogger(__name__)
 commands = typer.Typer()
@@ -48,22 +57,35 @@ def orders(
     sell_outside: Annotated[
         bool, typer.Option("--sell-outside", help="Sell holdings that the market does not have.")
     ] = False,
+    date_order: DateOrderOption = None,
+    decimal: DecimalOption = None,
+    encoding: EncodingOption = None,
+    timezone: TimezoneOption = None,
+    sheet: SheetOption = None,
+    column: ColumnOption = None,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV in place of the table.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """List the trades from an account's positions to the latest weights. Nothing is sent."""
+    """List the trades from an account's positions to the latest weights. Nothing is sent.
+
+    --sheet and --column apply to the holdings file.
+    """
     from subset_ssd.ingest.accounts import read_holdings, read_quotes
     from subset_ssd.runs.orders import Account, plan_orders
 
     if as_csv and as_json:
         raise InputError("give --csv or --json, not both")
+    options = ReadOptions(
+        date_order=date_order, decimal=decimal, encoding=encoding, timezone=timezone
+    )
+    shares = read_holdings(holdings, replace(options, sheet=sheet, column=column))
     place = workspace(context)
     planned = plan_orders(
         place.database,
         strategy,
         place.settings.rules(strategy),
-        Account(read_holdings(holdings), cash),
-        quotes=read_quotes(prices) if prices else None,
+        Account(shares, cash),
+        quotes=read_quotes(prices, options) if prices else None,
         fractional=fractional,
         min_trade=min_trade,
         sell_outside=sell_outside,

@@ -30,8 +30,9 @@ def plan_replay(
     calendar = load_calendar(database, rules, plan.first_date, min(last, now.date()))
     days = calendar.days(plan.first_date, min(last, calendar.last_finished(now)))
     if not days:
+        begins = "it starts" if rules.start else f"its first window of {rules.window} days ends"
         raise InputError(
-            f"{strategy}: nothing to replay: it starts on {plan.first_date}, and "
+            f"{strategy}: nothing to replay: {begins} on {plan.first_date}, and "
             f"{'the end is' if end else 'the benchmark ends on'} {last}"
         )
     return replace(plan, end_date=days[-1])

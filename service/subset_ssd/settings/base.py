@@ -35,12 +35,14 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
 
 
 def _day(value: object) -> date:
-    if isinstance(value, datetime):
-        return value.date()
+    text = str(value.date() if isinstance(value, datetime) else value)
     try:
-        return date.fromisoformat(str(value).strip().replace("/", "-"))
+        day = date.fromisoformat(text.strip().replace("/", "-"))
     except ValueError:
-        raise ValueError(f"write the date as YYYY-MM-DD, not {value!r}") from None
+        raise ValueError(f"write the date as YYYY-MM-DD, not {text!r}") from None
+    if not 1800 <= day.year <= 2200:
+        raise ValueError(f"{day} is not between the years 1800 and 2200")
+    return day
 
 
 def _not_boolean(value: object) -> object:

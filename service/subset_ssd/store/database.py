@@ -64,7 +64,8 @@ class Database:
             message = " ".join(str(getattr(error, "orig", error)).split())
             for secret in (self.url.password, self.url.query.get("password")):
                 message = message.replace(str(secret), "***") if secret else message
-            raise DatabaseError(f"database {self}: {message}") from None
+            kind = InputError if message == "file is not a database" else DatabaseError
+            raise kind(f"database {self}: {message}") from None
 
 
 def lock(connection: Connection, name: str) -> None:
