@@ -112,7 +112,8 @@ def assert_same_results(ours, theirs):
     """Equal to the last bit."""
     assert len(ours["v_weights"]) > 0
     for view in RESULTS:
-        pd.testing.assert_frame_equal(ours[view], theirs[view], check_exact=True, obj=view)
+        pair = ours[view].astype(object), theirs[view].astype(object)  # No rows give no dtype.
+        pd.testing.assert_frame_equal(*pair, check_exact=True, obj=view)
 
 
 def live_run_id(project, strategy="main"):

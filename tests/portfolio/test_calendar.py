@@ -1,0 +1,54 @@
+from datetime import UTC, date, datetime
+
+import pytest
+
+from subset_ssd.errors import InputError
+from subset_ssd.portfolio.calendar import DataCalendar, ExchangeCalendar
+
+NEW_YORK = ExchangeCalendar("XNYS", date(2021, 1, 1), date(2021, 12, 31))
+
+
+@pytest.mark.parametrize(
+    ("now", "finished"),
+    [
+        ("2021-03-12 20:59", "2021-03-11"),
+        ("2021-03-12 21:00", "2021-03-12"),
+        ("2021-03-15 20:00", "2021-03-15"),  # Summer time.
+        ("2021-11-25 23:00", "2021-11-24"),  # Thanksgiving.
+        ("2021-11-26 18:00", "2021-11-26"),  # A half day.
+    ],
+)
+def test_a_day_is_finished_at_the_exchanges_close(now, finished):
+    assert str(NEW_YORK.last_finished(datetime.fromisoformat(f"{now}Z"))) == finished
+
+
+def test_an_exchange_that_opens_before_midnight_utc_keeps_its_own_dates():
+    sydney = ExchangeCalendar("xasx", date(2021, 1, 1), date(2021, 2, 1))
+    assert sydney.next_open(date(2021, 1, 8)) == datetime(2021, 1, 10, 23, tzinfo=UTC)
+    assert sydney.last_finished(datetime(2021, 1, 11, 5, tzinfo=UTC)) == date(2021, 1, 11)
+
+
+def test_days_more_than_twenty_years_back_are_known():
+    calendar = ExchangeCalendar("XNYS", date(2001, 9, 1), date(2001, 9, 30))
+    assert next(calendar.after(date(2001, 9, 10))) == date(2001, 9, 17)
+
+
+def test_the_data_calendar_ends_a_month_without_looking_ahead():
+    days = NEW_YORK.days(date(2021, 4, 1), date(2021, 8, 10))
+    whole = DataCalendar(days, days[-1])
+    ends = [day for day in days if whole.ends_month(day)]
+    assert ends == [
+        day for day in days if DataCalendar(days[: days.index(day) + 1], day).ends_month(day)
+    ]
+    # 31 May was a holiday, which its dates alone could not show until 1 June.
+    assert list(map(str, ends[-4:])) == ["2021-04-30", "2021-06-01", "2021-06-30", "2021-07-30"]
+
+
+def test_an_unknown_calendar_suggests_the_near_one():
+    with pytest.raises(InputError, match="did you mean 'XLON'"):
+        ExchangeCalendar("XLOND", date(2021, 1, 1), date(2021, 2, 1))
+
+
+def test_years_that_a_calendar_has_no_holidays_for_are_refused():
+    with pytest.raises(InputError, match="does not cover"):
+        ExchangeCalendar("XSHG", date(2021, 1, 1), date(2100, 1, 1))

@@ -1,0 +1,88 @@
+"""Sectors, their indices and their targets, as of each decision's own day."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.markets import import_table, replay, results, small_market
+
+
+@pytest.fixture
+def market(sqlite_project):
+    market = small_market(days=45)
+    market.load(sqlite_project)
+    market.configure(sqlite_project)
+    return market
+
+
+def dated(project, kind, columns, *rows):
+    import_table(project, kind, pd.DataFrame(rows, columns=columns))
+
+
+def bounds(project):
+    query = "SELECT lower_bound, upper_bound FROM v_sector_weights ORDER BY as_of, sector"
+    return project.sql(query).to_numpy()
+
+
+def test_an_imported_target_applies_from_its_date(sqlite_project, market):
+    rows = [("2021-02-15", name, weight) for name, weight in (("energy", 0.4), ("health", 0.3))]
+    rows.append(("2021-02-15", "tech", 0.3))
+    dated(sqlite_project, "targets", ["date", "sector", "weight"], *rows)
+    replay(sqlite_project)
+    expected = np.outer([0.2, 0.3, 0.5, 0.4, 0.3, 0.3], [0.95, 1.05])
+    np.testing.assert_allclose(bounds(sqlite_project), expected)
+
+
+def test_given_bounds_win_over_the_band_and_none_removes_all(sqlite_project, market):
+    sectors = {"Energy": {"lower": 0.1, "upper": 0.4}, "Health": {"target": 0.3}, "Tech": {}}
+    market.configure(sqlite_project, market={"sectors": sectors}, a={}, b={"sector_band": "none"})
+    replay(sqlite_project, "a", "--end", "2021-02-02")
+    np.testing.assert_allclose(bounds(sqlite_project), [[0.1, 0.4], [0.285, 0.315], [0, 1]])
+    free = replay(sqlite_project, "b", "--end", "2021-02-02")
+    query = f"SELECT DISTINCT lower_bound, upper_bound FROM v_sector_weights WHERE run_id = {free}"
+    assert sqlite_project.sql(query).values.tolist() == [[0, 1]]
+
+
+def test_a_sector_with_no_index_is_the_equal_weight_of_its_members_of_each_day(
+    sqlite_project, market
+):
+    project = sqlite_project
+    dated(project, "sectors", ["date", "symbol", "sector"], ("2021-01-20", "T1", "Energy"))
+    returns = market.prices.pct_change().fillna(0)
+    returns.loc[:"2021-01-19", "T1"] = np.nan
+    by_hand = (1 + returns[["E1", "E2", "E3", "E4", "T1"]].mean(axis=1)).cumprod()
+    import_table(project, "indices", 100 * by_hand.to_frame("BYHAND"))
+
+    runs = []
+    for energy in ({"index": "BYHAND", "target": 0.2}, {"target": 0.2}):
+        sectors = market.settings["sectors"] | {"Energy": energy}
+        market.configure(project, market={"sectors": sectors})
+        runs.append(results(project, replay(project))["v_sector_weights"])
+    pd.testing.assert_frame_equal(*runs, rtol=0, atol=1e-9)
+
+
+def test_an_asset_may_be_in_two_subsets(sqlite_project):
+    project, market = sqlite_project, small_market(days=25)
+    pairs = [*market.sectors.items(), ("E1", "Value"), ("H1", "Value"), ("T1", "Value")]
+    market.sectors = {}
+    market.load(project)
+    dated(project, "sectors", ["symbol", "sector"], *pairs)
+    sectors = market.settings["sectors"] | {"Value": {"lower": 0.6}}
+    market.configure(project, market={"sectors": sectors})
+    weights = results(project, replay(project))["v_weights"].set_index("symbol").weight
+    assert weights.sum() == pytest.approx(1)
+    assert weights.reindex(["E1", "H1", "T1"]).sum() >= 0.6 - 1e-7
+
+
+def test_a_market_needs_no_sectors(sqlite_project, market):
+    market.configure(sqlite_project, market={"sectors": {}})
+    assert "none is used" in sqlite_project("replay").err
+    run = results(sqlite_project, 1)
+    assert run["v_sector_weights"].empty
+    assert run["v_weights"].groupby("as_of").weight.sum().tolist() == pytest.approx([1, 1])
+
+
+def test_a_sector_that_the_settings_do_not_know_fails_the_rebalance(sqlite_project, market):
+    dated(sqlite_project, "sectors", ["date", "symbol", "sector"], ("2021-02-10", "T1", "Tehc"))
+    message = sqlite_project("replay", code=1).err
+    assert "T1 has the unknown sector 'TEHC'" in message and "did you mean 'Tech'" in message
