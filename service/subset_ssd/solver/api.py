@@ -10,7 +10,9 @@ import pandas as pd
 from subset_ssd.errors import InputError
 from subset_ssd.solver.arguments import Sector, read_problem
 from subset_ssd.solver.checks import checked_weights
-from subset_ssd.solver.log import Deadline, Log
+from subset_ssd.solver.deadline import Deadline
+from subset_ssd.solver.log import Log
+from subset_ssd.solver.lp import LinearProgram
 from subset_ssd.solver.problem import Problem
 from subset_ssd.solver.region import Region
 from subset_ssd.solver.sectors_first import solve_sectors_first
@@ -67,9 +69,9 @@ def solve(
     problem = read_problem(
         returns, benchmark, sectors, scaled, max_weight, max_turnover, holdings, exclude
     )
-    log = Log(deadline, problem.unit)
-    region, turnover_limit = feasible_region(problem, deadline)
-    optimum, path = _optimise(problem, region, model, method, log)
+    lp, log = LinearProgram(deadline), Log(deadline, problem.unit)
+    region, turnover_limit = feasible_region(problem, lp)
+    optimum, path = _optimise(problem, region, model, method, lp, log)
     weights = checked_weights(problem, optimum.weights, turnover_limit)
 
     by_column = np.zeros(returns.shape[1])
@@ -91,7 +93,7 @@ def solve(
         turnover_limit=turnover_limit,
         binding=optimum.binding,
         rounds=tuple(log.rounds),
-        cuts=tuple(log.cuts),
+        cuts=log.cuts,
         solve_seconds=deadline.elapsed(),
         stage1_seconds=log.stage_seconds[1],
         stage2_seconds=log.stage_seconds[2],
@@ -99,18 +101,18 @@ def solve(
 
 
 def _optimise(
-    problem: Problem, region: Region, model: Model, method: Method, log: Log
+    problem: Problem, region: Region, model: Model, method: Method, lp: LinearProgram, log: Log
 ) -> tuple[Optimum, Path]:
     if model == "standard" or not problem.sectors:
         with log.stage(1):
-            return solve_standard(problem, region, log), "direct"
-    stage2 = Stage2(problem, log)
+            return solve_standard(problem, region, lp, log), "direct"
+    stage2 = Stage2(problem, lp, log)
     if method == "auto" and problem.disjoint:
         proven = solve_sectors_first(problem, region, stage2, log)
         if proven is not None:
             return proven, "sectors-first"
     with log.stage(1):
-        optimum = solve_stage1(problem, region, log)
+        optimum = solve_stage1(problem, region, lp, log)
     with log.stage(2):
         return optimum._replace(weights=stage2.improve(optimum.weights, region)), "direct"
 

@@ -4,7 +4,6 @@ import numpy as np
 
 from subset_ssd.errors import InfeasibleError, InputError
 from subset_ssd.solver.arrays import Mask, Vector
-from subset_ssd.solver.log import Deadline
 from subset_ssd.solver.lp import LinearProgram
 from subset_ssd.solver.problem import Problem
 
@@ -41,16 +40,13 @@ def check_sector_bounds(
         )
 
 
-def overlap_conflict(problem: Problem, deadline: Deadline) -> InfeasibleError:
+def overlap_conflict(problem: Problem, lp: LinearProgram) -> InfeasibleError:
     """Names the bounds that overlapping sectors cannot meet together.
 
     They are those with a dual value in the program that misses the bounds by the least in total.
     """
     sectors, assets = problem.members.shape
-    lp = LinearProgram(deadline)
-    lp.add_rows(
-        np.empty((sectors + 1, 0)), np.append(problem.lower, 1), np.append(problem.upper, 1)
-    )
+    lp.restart(np.append(problem.lower, 1), np.append(problem.upper, 1))
     sums = np.vstack([problem.members, np.ones(assets)])
     lp.add_columns(sums.T, np.zeros(assets), np.zeros(assets), np.full(assets, problem.cap))
     for sign in (1, -1):

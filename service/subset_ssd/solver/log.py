@@ -1,13 +1,14 @@
-"""The record of one solve: its rounds, its cuts and the time that it has left."""
+"""The record of one solve: its rounds, its cuts and the time of each stage."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from time import perf_counter
-from typing import NamedTuple
+from typing import NamedTuple, overload
 
-from subset_ssd.errors import TimeLimitError
-from subset_ssd.solver.arrays import Positions, Vector
+from subset_ssd.solver.cuts import CutBatch
+from subset_ssd.solver.deadline import Deadline
 
 MARKET = "market"
 
@@ -42,36 +43,42 @@ class Cut(NamedTuple):
     """Row positions in the window, from 0."""
 
 
-class CutBatch(NamedTuple):
-    """The cuts of one round. Cut c takes the first `sizes[c]` of `orders[subsets[c]]`."""
+class Cuts(Sequence[Cut]):
+    """Spelt out only when read: on a long window the scenario lists dwarf everything else."""
 
-    orders: Positions
-    subsets: Positions
-    sizes: Positions
-    violations: Vector
+    def __init__(self, unit: float) -> None:
+        self._unit = unit
+        self.batches: list[tuple[Round, Sequence[str], CutBatch]] = []
 
+    def __len__(self) -> int:
+        return sum(round_.cuts_added for round_, _, _ in self.batches)
 
-class Deadline:
-    def __init__(self, seconds: float) -> None:
-        self._seconds = seconds
-        self._start = perf_counter()
+    def __iter__(self) -> Iterator[Cut]:
+        for round_, labels, batch in self.batches:
+            stage, number = round_.stage, round_.round
+            subsets = batch.subsets.tolist()
+            orders = {k: tuple(batch.orders[k].tolist()) for k in set(subsets)}
+            violations = (batch.violations * self._unit).tolist()
+            for k, size, by in zip(subsets, batch.sizes.tolist(), violations, strict=True):
+                yield Cut(stage, labels[k], number, size, by, orders[k][:size])
 
-    def elapsed(self) -> float:
-        return perf_counter() - self._start
+    @overload
+    def __getitem__(self, position: int) -> Cut: ...
+    @overload
+    def __getitem__(self, position: slice) -> Sequence[Cut]: ...
+    def __getitem__(self, position: int | slice) -> Cut | Sequence[Cut]:
+        return self._all[position]
 
-    def remaining(self) -> float:
-        """Seconds left; raises when there are none."""
-        left = self._seconds - self.elapsed()
-        if left <= 0:
-            raise TimeLimitError(f"no optimum within the time limit of {self._seconds:g} seconds")
-        return left
+    @cached_property
+    def _all(self) -> tuple[Cut, ...]:
+        return tuple(self)
 
 
 class Log:
     def __init__(self, deadline: Deadline, unit: float) -> None:
         self.deadline = deadline
         self.rounds: list[Round] = []
-        self.cuts: list[Cut] = []
+        self.cuts = Cuts(unit)
         self.stage_seconds = {1: 0.0, 2: 0.0}
         self._unit = unit
         self._numbers: Counter[tuple[int, str]] = Counter()
@@ -88,8 +95,8 @@ class Log:
         self,
         program: str,
         step: str,
-        indices: Sequence[str],
-        batch: CutBatch | None,
+        labels: Sequence[str],
+        batch: CutBatch,
         bound: float,
         violation: float,
         seconds: float,
@@ -98,14 +105,8 @@ class Log:
         stage, unit = self._stage, self._unit
         self._numbers[stage, program] += 1
         number = self._numbers[stage, program]
-        added = len(batch.sizes) if batch else 0
-        self.rounds.append(
-            Round(stage, step, program, number, added, bound * unit, violation * unit, seconds)
-        )
-        if batch:
-            orders = [tuple(order) for order in batch.orders.tolist()]
-            cuts = batch.subsets.tolist(), batch.sizes.tolist(), batch.violations.tolist()
-            self.cuts += [
-                Cut(stage, indices[subset], number, size, excess * unit, orders[subset][:size])
-                for subset, size, excess in zip(*cuts, strict=True)
-            ]
+        added = len(batch.sizes)
+        round_ = Round(stage, step, program, number, added, bound * unit, violation * unit, seconds)
+        self.rounds.append(round_)
+        if added:
+            self.cuts.batches.append((round_, labels, batch))

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from subset_ssd.solver.arrays import Mask, Matrix, Positions, Vector
+from subset_ssd.solver.guess import guess_portfolios
 from subset_ssd.solver.tails import tail_divisors
 
 
@@ -55,12 +56,21 @@ class Problem:
     def disjoint(self) -> bool:
         return bool(self.members.sum() <= len(self.assets))
 
+    @cached_property
+    def guesses(self) -> Matrix:
+        """K x N: roughly each sector's best portfolio."""
+        return guess_portfolios(self.returns, self.members, self.indices, self.divisors)
+
     @property
     def cash(self) -> float:
         return 1.0 - float(self.held.sum()) - self.forced_sales
 
     def turnover(self, weights: Vector) -> float:
         return (float(np.abs(weights - self.held).sum()) + self.forced_sales) / 2
+
+    def covered_by(self, sectors: Positions | Mask) -> Mask:
+        """The assets that are in any of `sectors`."""
+        return np.asarray(self.members[sectors].any(axis=0))
 
     def groups(self, sectors: Positions) -> list[Positions]:
         """Split `sectors` into the groups that shared assets connect."""

@@ -1,14 +1,11 @@
 """The cutting-plane program that every stage solves.
 
-For subset k and any s scenarios J, a cut reads
-
-    V + E_k  <=  sum over the assets i of k of  w_i * (sum over J of r_ij - T_ks) / (S * beta_s)
-
-where T_ks is the sum of the s smallest returns of k's index. This is the paper's constraint with Z
-and W substituted out. The surplus E_k is 0 except in `maximise_total`.
+Its columns are V, a surplus E_k for each subset, and the lots of its region. Its rows are the
+region's, then cuts that bound V + E_k. This is the paper's program with Z and W substituted out.
+The surpluses are 0 unless a step says otherwise.
 
 Few cuts bind and few assets are held, so both enter only when needed: a cut when the latest
-portfolio violates it, an asset when its reduced cost says that it would help.
+portfolio violates it, a lot when its reduced cost says that it would help.
 """
 
 from collections.abc import Sequence
@@ -19,199 +16,217 @@ import numpy as np
 
 from subset_ssd.errors import SolverFailureError
 from subset_ssd.solver.arrays import Mask, Matrix, Positions, Vector
-from subset_ssd.solver.log import MARKET, CutBatch, Log
+from subset_ssd.solver.cuts import TOLERANCE, CutBatch, CutPool
+from subset_ssd.solver.log import MARKET, Log
 from subset_ssd.solver.lp import FEASIBILITY, LinearProgram, Vertex
 from subset_ssd.solver.region import Region
 from subset_ssd.solver.solution import Binding, Optimum
 
-TOLERANCE = 2 * FEASIBILITY
-"""Above HiGHS's own, so that a cut which it already holds is never found again."""
+_STARTING_LOTS = 12
+"""For each of the region's sums."""
+_ENTERING_LOTS = 10
+"""In one round, for each subset."""
+_ROOM = 60
+"""Cuts that a program of one subset holds before it drops any."""
 
-BANDS = 10
-START = 20
-ENTER = 10
 
+class Comparison(NamedTuple):
+    """K subsets of N assets, each to be compared with its own index."""
 
-class Subsets(NamedTuple):
-    """The K sets of assets that a program compares with their indices."""
-
-    names: Sequence[str | None]
+    name: str
+    """What the log calls the program."""
+    subsets: Sequence[str | None]
+    """Sector names; None is the market."""
+    returns: Matrix
     members: Mask
     indices: Matrix
+    divisors: Vector
+    guess: Vector
+    """Rough weights to start from. They need not be in the region."""
+
+
+class Progress(NamedTuple):
+    """Where one round has left a program."""
+
+    added: CutBatch
+    levels: Vector
+    """V + E_k for each subset."""
+    violations: Vector
+    gains: Vector
+    """What a unit of each lot would add to the objective; 0 unless it is out and would help."""
+    bound: float
+    seconds: float
 
 
 class Program:
-    def __init__(
-        self,
-        name: str,
-        returns: Matrix,
-        divisors: Vector,
-        subsets: Subsets,
-        region: Region,
-        log: Log,
-    ) -> None:
-        self.region = region
-        self._name, self._log, self._subsets, self._divisors = name, log, subsets, divisors
-        self._labels = [MARKET if name is None else name for name in subsets.names]
+    def __init__(self, comparison: Comparison, region: Region, lp: LinearProgram, log: Log) -> None:
+        """Empties `lp` and takes it over, as a new HiGHS object costs as much as a round."""
+        self._comparison, self._region, self._lp, self._log = comparison, region, lp, log
+        _, subsets, returns, members, indices, divisors, guess = comparison
+        self._labels = [MARKET if subset is None else subset for subset in subsets]
         self._lots = lots = region.lots
-        count, scenarios = subsets.indices.shape
-        self._returns = np.vstack([returns[:, lots.assets], np.ones(len(lots.assets))])
-        self._members = subsets.members[:, lots.assets]
-        self._index_tails = np.sort(subsets.indices).cumsum(axis=1)
-        self._levels = np.hstack([np.ones((count, 1)), np.eye(count)])
-        self._gain = np.zeros(len(lots.assets))
+        self._members = members[:, lots.assets]
+        self._outcomes = np.ones((len(lots.assets), len(returns) + 1))
+        self._outcomes[:, :-1] = returns.T[lots.assets]
         self._active = np.empty(0, dtype=np.intp)
-        self._cuts = np.empty((0, scenarios + 1))
-        self._cut_subsets = self._cut_sizes = np.empty(0, dtype=np.intp)
-        self._held_at: float | None = None
-        self._duals = np.empty(0)
+        self._gains = np.zeros(len(lots.assets))
+        self._levels = np.eye(len(subsets), len(subsets) + 1, 1)
+        self._levels[:, 0] = 1
+        self._held_value: float | None = None
+        self._row_duals = np.zeros(len(region.lower))
 
-        self._lp = lp = LinearProgram(log.deadline)
-        lp.add_rows(np.empty((len(lots.rows), 0)), lots.lower, lots.upper)
-        reach = np.zeros(count + 1)
-        reach[0] = np.inf
-        lp.add_columns(np.empty((count + 1, 0)), np.eye(count + 1)[0], -reach, reach)
-        self._add_lots(self._starting_lots())
-        sizes = np.unique(np.linspace(1, scenarios, BANDS).astype(np.intp))
-        self._pending: CutBatch | None = CutBatch(
-            subsets.indices.argsort(axis=1, kind="stable"),
-            np.arange(count).repeat(len(sizes)),
-            np.tile(sizes, count),
-            np.zeros(count * len(sizes)),
+        self._pool = CutPool(indices, divisors, members * guess @ self._outcomes[: len(guess)])
+        self._pending = self._pool.starting_cuts()
+        self._room = _ROOM * len(subsets) ** 0.5
+
+        # No margin comes near this. It keeps the program bounded whichever cuts it has.
+        self._ceiling = 4 * (2 + max(returns.max(), indices.max())) * len(returns) / divisors[-1]
+        only_v = np.eye(1, len(subsets) + 1)[0]
+        lp.restart(lots.lower, lots.upper)
+        lp.add_columns(
+            np.empty((len(only_v), 0)), only_v, *np.outer([-1, 1], only_v * self._ceiling)
         )
+        self._add_starting_lots()
 
     def maximise(self) -> Optimum:
         """The portfolio whose least weighted margin, V, is the greatest."""
-        vertex = self._require(self._iterate("optimum"))
-        self._duals = vertex.duals
+        vertex = self._converge("optimum")
+        self._row_duals = vertex.duals[: len(self._row_duals)]
         duals = vertex.duals[len(self._lots.rows) :]
-        subset = int(np.bincount(self._cut_subsets, duals).argmax())
-        size = int(np.bincount(self._cut_sizes, duals * (self._cut_subsets == subset)).argmax())
-        binding = Binding(self._subsets.names[subset], size)
-        return Optimum(self._weights(vertex), vertex.objective, binding)
+        subset = int(np.bincount(self._pool.subsets, duals).argmax())
+        return Optimum(self._weights(vertex), vertex.objective, self._binding(subset, vertex))
 
     def optimal_bounds(self) -> tuple[Vector, Vector]:
         """The region's bounds, closed up wherever a dual shows that every optimum lies on one."""
-        lower, upper = self.region.lower, self.region.upper
-        duals = self._duals[: len(lower)]
+        lower, upper, duals = self._region.lower, self._region.upper, self._row_duals
         return np.where(duals > TOLERANCE, upper, lower), np.where(duals < -TOLERANCE, lower, upper)
 
-    def reach(self, value: float, rows: Positions, shares: Vector) -> Vector | None:
-        """A portfolio with V = `value` and these sums, if one is readily found."""
-        self.bound(rows, shares, shares)
-        self._lp.bound_column(0, -np.inf, value)
+    def attain(self, value: float, rows: Positions, sums: Vector) -> Vector | None:
+        """A portfolio with V = `value` and these of the region's sums, if one is readily found."""
+        self.fix(rows, sums)
+        self._lp.bound_column(0, -self._ceiling, value)
         vertex = self._iterate("tie-break", give_up_below=value - TOLERANCE)
-        self.bound(rows, self.region.lower[rows], self.region.upper[rows])
+        self._lp.bound_rows(rows, self._region.lower[rows], self._region.upper[rows])
         if vertex is None or vertex.objective < value - TOLERANCE:
             return None
         return self._weights(vertex)
 
-    def bound(self, rows: Positions, lower: Vector, upper: Vector) -> None:
-        for row, low, high in zip(rows.tolist(), lower.tolist(), upper.tolist(), strict=True):
-            self._lp.bound_row(row, low, high)
+    def fix(self, rows: Positions, sums: Vector) -> None:
+        self._lp.bound_rows(rows, sums, sums)
 
     def cheapest(self, value: float, costs: Vector) -> Vector:
         """Of the portfolios with V = `value`, one with the least `costs @ weights`."""
-        self._held_at = value
-        self._gain = -costs[self._lots.assets]
+        self._held_value = value
+        self._gains = -costs[self._lots.assets]
         self._lp.bound_column(0, value, value)
-        self._lp.set_objective(np.append(np.zeros(len(self._levels) + 1), self._gain[self._active]))
-        return self._weights(self._require(self._iterate("tie-break")))
+        self._lp.set_gains(np.append(np.zeros(len(self._levels) + 1), self._gains[self._active]))
+        return self._weights(self._converge("tie-break"))
 
     def maximise_total(self, value: float) -> Vector:
         """Of the portfolios with V = `value`, one with the greatest sum of weighted margins."""
+        return self._weights(self._maximise_surpluses("total", value, 0.0))
+
+    def _maximise_surpluses(self, step: str, value: float, floor: float) -> Vertex:
         self._lp.bound_column(0, value, value)
         for subset in range(len(self._levels)):
-            self._lp.bound_column(1 + subset, 0.0, np.inf)
-        self._lp.set_objective(self._levels.sum(axis=0))
-        return self._weights(self._require(self._iterate("total")))
+            self._lp.bound_column(1 + subset, floor, self._ceiling)
+        self._lp.set_gains(self._levels.sum(axis=0))
+        return self._converge(step)
+
+    def _converge(self, step: str) -> Vertex:
+        vertex = self._iterate(step)
+        if vertex is None:
+            raise SolverFailureError(
+                f"HiGHS lost the feasible portfolios of {self._comparison.name}"
+            )
+        return vertex
 
     def _iterate(self, step: str, give_up_below: float = -np.inf) -> Vertex | None:
+        """Solve until no cut is violated and no lot would help. None means infeasible."""
+        first_lot, previous = len(self._levels) + 1, np.empty(0)
         while True:
-            start = perf_counter()
-            batch, self._pending = self._pending, None
-            if batch:
-                self._add_cuts(batch)
+            start, added = perf_counter(), self._pending
+            self._add_cuts(added)
             vertex = self._lp.solve()
             if vertex is None:
-                self._pending = None
                 return None
-            self._pending, violation = self._separate(vertex)
-            entering, promise = self._price(vertex)
-            bound = vertex.objective + promise if self._held_at is None else self._held_at
-            self._log.record(
-                self._name, step, self._labels, batch, bound, violation, perf_counter() - start
+            outcomes = self._active_members * vertex.values[first_lot:] @ self._active_outcomes
+            levels = self._levels @ vertex.values[:first_lot]
+            self._pending, violations = self._pool.separate(outcomes, levels)
+            gains = self._reduced_gains(vertex.duals)
+            # The lots left out could add at most the best of their gains on the whole budget.
+            bound = vertex.objective + float(gains.max() * self._lots.upper[0])
+            self._record(
+                step, Progress(added, levels, violations, gains, bound, perf_counter() - start)
             )
-            if bound < give_up_below or not (self._pending or len(entering)):
-                return vertex
-            if len(entering):
-                self._add_lots(entering)
 
-    def _starting_lots(self) -> Positions:
-        tails = np.sort(self._returns[:-1], axis=0).cumsum(axis=0)
-        chosen = np.zeros(len(self._lots.assets), dtype=bool)
-        for members, index in zip(self._members, self._index_tails, strict=True):
-            lots = np.flatnonzero(members)
-            score = ((tails[:, lots] - index[:, None]) / self._divisors[:, None]).mean(axis=0)
-            chosen[lots[np.argsort(-score, kind="stable")[:START]]] = True
-        if len(self._lots.rows) > 1 or self.region.cap < np.inf:
-            feasible = self.region.any_portfolio(self._log.deadline)
-            if feasible is None:
-                raise SolverFailureError(f"HiGHS found no portfolio for {self._name}")
-            chosen |= feasible[self._lots.assets] > 0
-        return np.flatnonzero(chosen)
+            helpful = np.count_nonzero(gains)
+            if bound < give_up_below or not (helpful or len(self._pending.sizes)):
+                # What the portfolio really achieves, so that later steps can hold on to it.
+                return vertex._replace(objective=vertex.objective - float(violations.max()))
+            if not helpful and np.array_equal(vertex.values, previous):
+                raise SolverFailureError(f"HiGHS ignores the cuts of {self._comparison.name}")
+            previous = vertex.values
+            if len(self._pool.sizes) > self._room:
+                self._drop_slack_cuts()
+            if helpful:
+                best = np.argsort(-gains, kind="stable")
+                self._add_lots(best[: min(helpful, _ENTERING_LOTS * len(levels))])
 
-    def _separate(self, vertex: Vertex) -> tuple[CutBatch | None, float]:
-        count, scenarios = self._index_tails.shape
-        amounts = self._members[:, self._active] * vertex.values[count + 1 :]
-        returns = amounts @ self._returns[:, self._active].T
-        orders = returns[:, :-1].argsort(axis=1, kind="stable")
-        tails = np.sort(returns[:, :-1]).cumsum(axis=1) - returns[:, -1:] * self._index_tails
-        violations = (self._levels @ vertex.values[: count + 1])[:, None] - tails / self._divisors
-        worst = max(float(violations.max()), 0.0)
-        if worst <= TOLERANCE:
-            return None, worst
-        width = -(-scenarios // BANDS)
-        padded = np.zeros((count, BANDS * width))
-        padded[:, :scenarios] = violations
-        bands = padded.reshape(count, BANDS, width)
-        subsets, band = (bands.max(axis=2) > TOLERANCE).nonzero()
-        last = band * width + bands.argmax(axis=2)[subsets, band]
-        return CutBatch(orders, subsets, last + 1, violations[subsets, last]), worst
+    def _record(self, step: str, progress: Progress) -> None:
+        added, _, violations, _, bound, seconds = progress
+        bound = bound if self._held_value is None else self._held_value
+        name, violation = self._comparison.name, float(violations.max())
+        self._log.record(name, step, self._labels, added, bound, violation, seconds)
 
-    def _price(self, vertex: Vertex) -> tuple[Positions, float]:
+    def _reduced_gains(self, duals: Vector) -> Vector:
         rows = len(self._lots.rows)
-        duals = self._levels[self._cut_subsets, 1:].T * vertex.duals[rows:]
-        gains = ((duals @ self._cuts) @ self._returns * self._members).sum(axis=0)
-        gains += self._gain - vertex.duals[:rows] @ self._lots.rows
+        earnings = self._pool.blend(duals[rows:]) @ self._outcomes.T * self._members
+        gains: Vector = self._gains + earnings.sum(axis=0) - duals[:rows] @ self._lots.rows
         gains[self._active] = 0.0
-        best = np.argsort(-gains, kind="stable")[: ENTER * len(self._levels)]
-        return best[gains[best] > FEASIBILITY], float(max(gains.max(), 0) * self.region.upper[0])
+        return gains * (gains > FEASIBILITY)
 
-    def _add_cuts(self, batch: CutBatch) -> None:
-        _, subsets, sizes = batch[:3]
-        cuts = np.empty((len(sizes), self._cuts.shape[1]))
-        cuts[:, :-1] = batch.orders.argsort(axis=1)[subsets] < sizes[:, None]
-        cuts[:, -1] = -self._index_tails[subsets, sizes - 1]
-        cuts /= self._divisors[sizes - 1, None]
-        lots = cuts @ self._returns[:, self._active] * self._members[:, self._active][subsets]
-        rows = np.hstack([self._levels[subsets], -lots])
-        self._lp.add_rows(rows, np.full(len(rows), -np.inf), np.zeros(len(rows)))
-        self._cuts = np.vstack([self._cuts, cuts])
-        self._cut_subsets = np.append(self._cut_subsets, subsets)
-        self._cut_sizes = np.append(self._cut_sizes, sizes)
+    def _add_starting_lots(self) -> None:
+        region, assets = self._region, self._lots.assets
+        order = np.argsort(-self._comparison.guess[assets], kind="stable")
+        members = region.sums[:, assets[order]]
+        chosen = (members & (members.cumsum(axis=1) <= _STARTING_LOTS)).any(axis=0)
+        self._add_lots(order[chosen])
+        # Pricing needs duals, and so a feasible program to begin with.
+        if not region.simple and self._lp.solve() is None:
+            portfolio = region.any_portfolio(LinearProgram(self._log.deadline))
+            if portfolio is not None:
+                self._add_lots(order[~chosen & (portfolio[assets[order]] > 0)])
 
     def _add_lots(self, lots: Positions) -> None:
-        cuts = self._cuts @ self._returns[:, lots] * self._members[:, lots][self._cut_subsets]
-        columns = np.vstack([self._lots.rows[:, lots], -cuts]).T
-        self._lp.add_columns(columns, self._gain[lots], np.zeros(len(lots)), self._lots.sizes[lots])
-        self._active = np.append(self._active, lots)
+        in_cuts = (
+            self._outcomes[lots] @ self._pool.forms.T * self._members.T[lots][:, self._pool.subsets]
+        )
+        columns = np.concatenate([self._lots.rows.T[lots], -in_cuts], axis=1)
+        self._lp.add_columns(
+            columns, self._gains[lots], np.zeros(len(lots)), self._lots.sizes[lots]
+        )
+        self._active = np.concatenate([self._active, lots])
+        self._active_outcomes = self._outcomes[self._active]
+        self._active_members = self._members[:, self._active]
+
+    def _add_cuts(self, batch: CutBatch) -> None:
+        lots = self._pool.add(batch) @ self._active_outcomes.T * self._active_members[batch.subsets]
+        self._lp.add_nonpositive_rows(np.concatenate([self._levels[batch.subsets], -lots], axis=1))
+
+    def _drop_slack_cuts(self) -> None:
+        """Drop the slacker half. The room then grows, so that cuts cannot come and go for ever."""
+        first_cut = len(self._lots.rows)
+        slack = -self._lp.row_values()[first_cut:]
+        keep = slack <= max(float(np.median(slack)), 1e-6)
+        self._lp.delete_rows(first_cut + np.flatnonzero(~keep))
+        self._pool.keep(keep)
+        self._room = max(1.05 * self._room, 1.5 * len(self._pool.sizes))
+
+    def _binding(self, subset: int, vertex: Vertex) -> Binding:
+        size = self._pool.tightest_size(subset, vertex.duals[len(self._lots.rows) :])
+        return Binding(self._comparison.subsets[subset], size)
 
     def _weights(self, vertex: Vertex) -> Vector:
         amounts = vertex.values[len(self._levels) + 1 :]
-        return self.region.weights(self._lots.assets[self._active], amounts)
-
-    def _require(self, vertex: Vertex | None) -> Vertex:
-        if vertex is None:
-            raise SolverFailureError(f"HiGHS lost a feasible portfolio for {self._name}")
-        return vertex
+        return self._region.weights(self._lots.assets[self._active], amounts)

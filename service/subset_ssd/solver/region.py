@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from subset_ssd.solver.arrays import Mask, Matrix, Positions, Vector
-from subset_ssd.solver.log import Deadline
 from subset_ssd.solver.lp import FEASIBILITY, LinearProgram
 
 
@@ -55,6 +54,12 @@ class Region:
             np.append(self.upper, self.purchases),
         )
 
+    @property
+    def simple(self) -> bool:
+        """Whether any one asset from each sum is enough to make a member."""
+        disjoint = self.sums[1:].sum() <= self.sums.shape[1]
+        return bool(disjoint and self.cap == np.inf and self.held is None)
+
     def bought(self, weights: Vector) -> float:
         return 0.0 if self.held is None else float(np.maximum(weights - self.held, 0).sum())
 
@@ -63,12 +68,11 @@ class Region:
         excess = max(weights.max() - self.cap, self.bought(weights) - self.purchases)
         return bool(excess <= FEASIBILITY)
 
-    def any_portfolio(self, deadline: Deadline) -> Vector | None:
+    def any_portfolio(self, lp: LinearProgram) -> Vector | None:
         """A member that buys as little as any does, or None if the region is empty."""
         lots = self.lots
         zeros = np.zeros(len(lots.assets))
-        lp = LinearProgram(deadline)
-        lp.add_rows(np.empty((len(lots.rows), 0)), lots.lower, lots.upper)
+        lp.restart(lots.lower, lots.upper)
         gain = zeros if self.held is None else -lots.rows[-1]
         lp.add_columns(lots.rows.T, gain, zeros, lots.sizes)
         vertex = lp.solve()
@@ -77,3 +81,8 @@ class Region:
     def weights(self, assets: Positions, amounts: Vector) -> Vector:
         """Each asset's lots added up, without rounding errors beyond 0 or the cap."""
         return np.clip(np.bincount(assets, amounts, self.sums.shape[1]), 0.0, self.cap)
+
+
+def with_budget(members: Mask) -> Mask:
+    """A region's sums: a row for all the assets, then `members`."""
+    return np.vstack([np.ones(members.shape[1], dtype=bool), members])

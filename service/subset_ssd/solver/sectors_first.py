@@ -9,10 +9,10 @@ of U or more, then V = U and that portfolio is the answer to both stages.
 import numpy as np
 
 from subset_ssd.solver.arrays import Vector
+from subset_ssd.solver.cuts import TOLERANCE
 from subset_ssd.solver.log import Log
 from subset_ssd.solver.nearest import nearest_within_bounds, spread
 from subset_ssd.solver.problem import Problem
-from subset_ssd.solver.program import TOLERANCE
 from subset_ssd.solver.region import Region
 from subset_ssd.solver.solution import Optimum
 from subset_ssd.solver.stage2 import Stage2
@@ -24,7 +24,7 @@ def solve_sectors_first(
 ) -> Optimum | None:
     """The proven optimum, or None if the proof fails."""
     with log.stage(2):
-        alone = [stage2.sector_alone(sector) for sector in range(len(problem.sectors))]
+        alone = stage2.sectors_alone
     with log.stage(1):
         margins = np.array([optimum.value for optimum in alone])
         margins[np.abs(margins) <= TOLERANCE] = 0.0

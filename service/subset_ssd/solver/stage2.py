@@ -1,36 +1,42 @@
 """Stage 2: the best portfolio within each sector, once the sector weights are fixed."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from subset_ssd.solver.arrays import Positions, Vector
+from subset_ssd.solver.arrays import Mask, Positions, Vector
 from subset_ssd.solver.log import MARKET, Log
-from subset_ssd.solver.lp import FEASIBILITY
+from subset_ssd.solver.lp import FEASIBILITY, LinearProgram
 from subset_ssd.solver.problem import Problem
-from subset_ssd.solver.program import Program, Subsets
-from subset_ssd.solver.region import Region
+from subset_ssd.solver.program import Comparison, Program
+from subset_ssd.solver.region import Region, with_budget
+from subset_ssd.solver.side_by_side import SideBySide
 from subset_ssd.solver.solution import Optimum
+
+_SIDE_BY_SIDE = 800
+"""Sectors x scenarios in one HiGHS model; beyond it, dearer pivots undo the saving in calls."""
 
 
 class Stage2:
     """Each program starts cold, so its answer does not depend on how the weights were found."""
 
-    def __init__(self, problem: Problem, log: Log) -> None:
-        self._problem, self._log = problem, log
-        self._alone: dict[int, Optimum] = {}
+    def __init__(self, problem: Problem, lp: LinearProgram, log: Log) -> None:
+        self._problem, self._lp, self._log = problem, lp, log
 
-    def sector_alone(self, sector: int) -> Optimum:
-        """x_k and Y_k: the sector's best portfolio of total weight 1, under no limit."""
-        if sector not in self._alone:
-            problem = self._problem
-            name, returns = problem.sectors[sector], problem.returns[:, problem.members[sector]]
-            everything = np.ones((1, returns.shape[1]), dtype=bool)
-            subsets = Subsets([name], everything, problem.indices[sector, None])
-            region = Region(everything, np.ones(1), np.ones(1))
-            program = Program(name, returns, problem.divisors, subsets, region, self._log)
-            self._alone[sector] = program.maximise()
-        return self._alone[sector]
+    @cached_property
+    def sectors_alone(self) -> list[Optimum]:
+        """x_k and Y_k: each disjoint sector's best portfolio of total weight 1, under no limit."""
+        count, scenarios = self._problem.indices.shape
+        batches = np.array_split(
+            np.arange(count), min(count, 1 + count * scenarios // _SIDE_BY_SIDE)
+        )
+        optima: list[Optimum] = []
+        for batch in batches:
+            assets = self._problem.covered_by(batch)
+            comparison = self._comparison("the sectors", batch, assets, np.ones(len(batch)))
+            optima += SideBySide(comparison, self._lp, self._log).maximise_each()
+        return optima
 
     def improve(self, stage1: Vector, region: Region) -> Vector:
         """The final weights. A limit enters only once the answer without it has broken it."""
@@ -39,11 +45,9 @@ class Stage2:
         funded = np.flatnonzero(shares > FEASIBILITY)
         weights = np.zeros(len(stage1))
         for group in problem.groups(funded):
-            if len(group) == 1 and problem.disjoint:
-                part = np.zeros(len(stage1))
-                part[problem.members[group[0]]] = (
-                    shares[group] * self.sector_alone(group[0]).weights
-                )
+            if problem.disjoint:
+                (k,), part = group, np.zeros(len(stage1))
+                part[problem.members[k]] = shares[k] * self.sectors_alone[k].weights
             else:
                 part = self._solve_group(group, stage1, replace(region, cap=np.inf, held=None))
             if part.max() > region.cap + FEASIBILITY:
@@ -57,9 +61,8 @@ class Stage2:
         """Maximise the least W_k Y_k of the group, and then their sum."""
         problem = self._problem
         unfunded = problem.members @ stage1 <= FEASIBILITY
-        assets = problem.members[group].any(axis=0) & ~problem.members[unfunded].any(axis=0)
-        members = problem.members[group][:, assets]
-        sums = np.vstack([np.ones(assets.sum(), dtype=bool), members])
+        assets = problem.covered_by(group) & ~problem.covered_by(unfunded)
+        sums = with_budget(problem.members[group][:, assets])
         # Taken from the stage-1 portfolio itself, so that rounding cannot empty the region.
         shares = sums @ stage1[assets]
         region = Region(
@@ -70,15 +73,26 @@ class Stage2:
             None if limits.held is None else limits.held[assets],
             max(limits.purchases, limits.bought(stage1)),
         )
-        names = [problem.sectors[sector] for sector in group]
-        name = " + ".join(map(str, names)) if limits.held is None else MARKET
-        subsets = Subsets(names, members, problem.indices[group])
-        program = Program(
-            name, problem.returns[:, assets], problem.divisors, subsets, region, self._log
-        )
+        name = " + ".join(str(problem.sectors[k]) for k in group) if limits.held is None else MARKET
+        comparison = self._comparison(name, group, assets, shares[1:])
+        program = Program(comparison, region, self._lp, self._log)
         optimum = program.maximise()
         weights = np.zeros(len(stage1))
         weights[assets] = (
             program.maximise_total(optimum.value) if len(group) > 1 else optimum.weights
         )
         return weights
+
+    def _comparison(
+        self, name: str, sectors: Positions, assets: Mask, shares: Vector
+    ) -> Comparison:
+        problem = self._problem
+        return Comparison(
+            name=name,
+            subsets=[problem.sectors[k] for k in sectors],
+            returns=problem.returns[:, assets],
+            members=problem.members[sectors][:, assets],
+            indices=problem.indices[sectors],
+            divisors=problem.divisors,
+            guess=(shares @ problem.guesses[sectors])[assets],
+        )

@@ -1,0 +1,121 @@
+"""Finding the tail constraints that a portfolio violates, and keeping those in use.
+
+For subset k and any set J of s scenarios, a cut reads
+
+    level_k  <=  (sum over J of y_kj  -  W_k * T_ks) / (S * beta_s)
+
+where y_kj is what k's assets earn in scenario j, W_k is their total weight, and T_ks is the sum of
+the s smallest returns of k's index. A subset's *outcome* is the vector (y_k1, ..., y_kS, W_k), so a
+cut is one linear form on it, whichever assets are in the program.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from subset_ssd.solver.arrays import Mask, Matrix, Positions, Vector
+from subset_ssd.solver.lp import FEASIBILITY
+
+TOLERANCE = 2 * FEASIBILITY
+"""Above HiGHS's own, so that a cut which it already holds is never found again."""
+
+_BANDS = 30
+"""The most cuts that a subset gains in one round."""
+_PULL = 0.4
+"""The latest outcome's share in the running average."""
+
+
+class CutBatch(NamedTuple):
+    """The cuts of one round. Cut c takes the first `sizes[c]` of `orders[subsets[c]]`."""
+
+    orders: Positions
+    subsets: Positions
+    sizes: Positions
+    violations: Vector
+
+    def split(self) -> list["CutBatch"]:
+        """One batch for each subset."""
+        ends = self.subsets.searchsorted(np.arange(len(self.orders) + 1)).tolist()
+        parts = [slice(*span) for span in pairwise(ends)]
+        return [
+            CutBatch(self.orders, self.subsets[p], self.sizes[p], self.violations[p]) for p in parts
+        ]
+
+
+class CutPool:
+    """The cuts of one program, in the order of its rows."""
+
+    def __init__(self, indices: Matrix, divisors: Vector, guessed_outcomes: Matrix) -> None:
+        count, scenarios = indices.shape
+        self.forms = np.empty((0, scenarios + 1))
+        self.subsets = self.sizes = np.empty(0, dtype=np.intp)
+        self._divisors = divisors
+        self._index_tails = np.sort(indices).cumsum(axis=1) / divisors
+        self._each_subset = np.arange(count)[:, None]
+        self._centre = guessed_outcomes
+
+        width = -(-scenarios // _BANDS)
+        self._banded = np.full((count, -(-scenarios // width) * width), -np.inf)
+        self._band_starts = np.arange(0, self._banded.size, width)
+
+    def starting_cuts(self) -> CutBatch:
+        """Those that are tightest at the guess."""
+        orders = self._centre[:, :-1].argsort(axis=1)
+        batch = self._peaks(orders, -self._margins(self._centre, orders), -np.inf)
+        return batch._replace(violations=np.zeros(len(batch.sizes)))
+
+    def separate(self, outcomes: Matrix, levels: Vector) -> tuple[CutBatch, Vector]:
+        """Some violated cuts, if there are any, and each subset's greatest violation."""
+        exact = outcomes[:, :-1].argsort(axis=1)
+        violations = levels[:, None] - self._margins(outcomes, exact)
+        worst = violations.max(axis=1, initial=0.0)
+        # Vertices jump about, so cuts that are tight at their running average stay useful longer.
+        self._centre += _PULL * (outcomes - self._centre)
+        orders = self._centre[:, :-1].argsort(axis=1)
+        calm = levels[:, None] - self._margins(outcomes, orders)
+        missed = calm.max(axis=1) <= TOLERANCE
+        orders[missed], calm[missed] = exact[missed], violations[missed]
+        return self._peaks(orders, calm, TOLERANCE), worst
+
+    def add(self, batch: CutBatch) -> Matrix:
+        """Keep the cuts, and return their forms."""
+        orders, subsets, sizes, _ = batch
+        last = sizes - 1
+        forms = np.empty((len(sizes), self.forms.shape[1]))
+        forms[:, :-1] = (orders.argsort(axis=1)[subsets] < sizes[:, None]) / self._divisors[
+            last, None
+        ]
+        forms[:, -1] = -self._index_tails[subsets, last]
+        self.forms = np.concatenate([self.forms, forms])
+        self.subsets = np.concatenate([self.subsets, subsets])
+        self.sizes = np.concatenate([self.sizes, sizes])
+        return forms
+
+    def keep(self, cuts: Mask) -> None:
+        self.forms = self.forms[cuts]
+        self.subsets, self.sizes = self.subsets[cuts], self.sizes[cuts]
+
+    def tightest_size(self, subset: int, duals: Vector) -> int:
+        """The tail size whose cuts carry most of the subset's dual value."""
+        return int(np.bincount(self.sizes, duals * (self.subsets == subset)).argmax())
+
+    def blend(self, duals: Vector) -> Matrix:
+        """For each subset, the sum of its cuts' forms weighted by `duals`."""
+        by_subset: Matrix = (self.subsets == self._each_subset) * duals
+        return by_subset @ self.forms
+
+    def _margins(self, outcomes: Matrix, orders: Positions) -> Matrix:
+        """K x S: the right side of the cut on the first s scenarios of each order."""
+        tails: Matrix = outcomes[self._each_subset, orders].cumsum(axis=1) / self._divisors
+        tails -= outcomes[:, -1:] * self._index_tails
+        return tails
+
+    def _peaks(self, orders: Positions, violations: Matrix, floor: float) -> CutBatch:
+        """The most violated cut in each band of tail sizes: its neighbours are nearly the same."""
+        self._banded[:, : violations.shape[1]] = violations
+        peaks = self._band_starts + self._banded.reshape(len(self._band_starts), -1).argmax(axis=1)
+        heights = self._banded.take(peaks)
+        violated = heights > floor
+        subsets, last = np.divmod(peaks[violated], self._banded.shape[1])
+        return CutBatch(orders, subsets, last + 1, heights[violated])

@@ -1,0 +1,75 @@
+"""Small seeded programs, as keyword arguments of `solve`, that lean toward the awkward."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from subset_ssd import Sector
+
+
+def random_case(seed, *, overlap=False, limits=(), model="subset"):
+    """Without `limits` it is always feasible: the bounds are drawn around one portfolio."""
+    rng = np.random.default_rng(seed)
+    count = rng.integers(1, 4) + 2 * overlap + (rng.random() < 0.7)
+    scenarios, assets = rng.integers(1, 9), count + rng.integers(0, rng.choice([8, 60]))
+    values = 0.01 * (rng.standard_t(4, (scenarios, assets)) + rng.normal(size=(scenarios, 1)))
+    if rng.random() < 0.25:  # Ties between scenarios, and optima that are not unique.
+        values = values.round(2)
+    if rng.random() < 0.25:
+        values[:, rng.integers(assets, size=3)] = values[:, :1]
+    if rng.random() < 0.15:
+        values[:, -1] = 0.001
+    returns = pd.DataFrame(values, columns=[f"A{i:02}" for i in range(assets)])
+
+    home = np.append(np.arange(count), rng.integers(count, size=assets - count))
+    members = home == np.arange(count)[:, None]
+    if overlap:
+        same_half = home % 2 == np.arange(count)[:, None] % 2
+        members |= (rng.random(members.shape) < 0.3) & (same_half | (rng.random() < 0.5))
+    inside = rng.dirichlet(np.ones(assets))
+    if count > 1 and rng.random() < 0.2 and not members[0].all():
+        inside = inside * ~members[0] / inside[~members[0]].sum()
+
+    def index(row):
+        # A lift of a few percent makes an index that nothing can dominate.
+        lift = rng.choice([0, -0.002, 0.004, 0.03], p=[0.5, 0.3, 0.13, 0.07])
+        return returns.loc[:, row] @ rng.dirichlet(np.ones(row.sum())) + lift
+
+    sectors = {}
+    for k, row in enumerate(members):
+        share = min(inside[row].sum(), 1.0)
+        band = rng.choice([0, 0.05, 0.5, np.inf], p=[0.1, 0.3, 0.3, 0.3])
+        lower, upper = (
+            (0, 1) if band == np.inf else (share * (1 - band), min(share * (1 + band), 1))
+        )
+        target = [share, None, 0.0, rng.random()][rng.choice(4, p=[0.6, 0.2, 0.08, 0.12])]
+        own_index = None if rng.random() < 0.3 else index(row)
+        sectors[f"S{k}"] = Sector(list(returns.columns[row]), own_index, lower, upper, target)
+
+    benchmark = index(np.ones(assets, dtype=bool))
+    case = {"returns": returns, "benchmark": benchmark, "sectors": sectors, "model": model}
+    case["scaled"] = bool(rng.random() < 0.6)
+    if "max_weight" in limits:
+        case["max_weight"] = min(inside.max() * rng.uniform(0.8, 2), 1.0)
+    if "exclude" in limits:
+        case["exclude"] = list(rng.choice(returns.columns, assets // 4, replace=False))
+    if "max_turnover" in limits:
+        owned = rng.choice([*returns.columns, "GONE"], rng.integers(1, assets + 1), replace=False)
+        invested = rng.choice([1.0, 1.0, 0.8])
+        case["holdings"] = pd.Series(invested * rng.dirichlet(np.ones(len(owned))), owned)
+        case["max_turnover"] = rng.choice([0, 0.1, 0.3, 0.5, 0.7])
+    return case
+
+
+def shuffled(case, seed):
+    """The same program with its assets, sectors and holdings in another order."""
+    rng = np.random.default_rng(seed)
+    sectors = {}
+    for name in rng.permutation(list(case["sectors"])).tolist():
+        sector = case["sectors"][name]
+        sectors[name] = replace(sector, assets=rng.permutation(sector.assets).tolist())
+    changes = {"returns": case["returns"][rng.permutation(case["returns"].columns)]}
+    if "holdings" in case:
+        changes["holdings"] = case["holdings"].iloc[::-1]
+    return case | changes | {"sectors": sectors}

@@ -1,0 +1,150 @@
+"""Seeded programs, checked against a formulation that uses no cuts."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from subset_ssd import InfeasibleError, solve
+from tests.solver.cases import random_case, shuffled
+from tests.solver.oracle import Oracle
+
+ALL_LIMITS = ("max_weight", "max_turnover", "exclude")
+LIMITS = [(), *((limit,) for limit in ALL_LIMITS), ALL_LIMITS]
+each_limit = pytest.mark.parametrize(
+    "limits", LIMITS, ids=lambda limits: "+".join(limits) or "plain"
+)
+each_layout = pytest.mark.parametrize("overlap", [False, True], ids=["disjoint", "overlapping"])
+
+
+def check_against_oracle(case):
+    least_turnover = Oracle(case).least_turnover()
+    if least_turnover is None:
+        with pytest.raises(InfeasibleError, match=r"\d%"):
+            solve(**case)
+        return
+    solution = solve(**case)
+    limit = max(case["max_turnover"], least_turnover) if "max_turnover" in case else None
+    oracle = Oracle(case, limit)
+
+    assert solution.turnover_limit == pytest.approx(limit, abs=1e-9)
+    assert solution.objective == pytest.approx(oracle.objective(), abs=1e-10)
+    check_limits_and_margins(solution, oracle)
+    if case["model"] == "standard":
+        assert solution.market_margin == pytest.approx(solution.objective, abs=1e-10)
+    else:
+        check_tie_break(solution, oracle)
+        check_stage2(solution, oracle)
+
+
+def check_limits_and_margins(solution, oracle):
+    case, weights = oracle.case, solution.weights.to_numpy()
+    assert weights.sum() == pytest.approx(1, abs=1e-9)
+    assert weights.min() >= 0
+    assert weights.max() <= case.get("max_weight", 1 + 1e-9)
+    assert not weights[~oracle.allowed].any()
+    if oracle.turnover_limit is not None:
+        turnover = (np.abs(weights - oracle.held).sum() + oracle.outside) / 2
+        assert turnover <= oracle.turnover_limit + 1e-8
+    assert solution.market_margin == pytest.approx(oracle.margin(None, weights), abs=1e-12)
+    for name, sector in case["sectors"].items():
+        share = solution.weights[list(sector.assets)].sum()
+        assert solution.sector_weights[name] == pytest.approx(share, abs=1e-12)
+        assert sector.lower - 1e-8 <= share <= sector.upper + 1e-8
+        margin = oracle.margin(name, weights) if share else np.nan
+        assert solution.sector_margins[name] == pytest.approx(margin, abs=1e-12, nan_ok=True)
+
+
+def check_tie_break(solution, oracle):
+    """W is optimal, and the distance to the targets falls toward no other optimal W."""
+    members, shares = oracle.members, solution.sector_weights
+    fixed = [(row, shares[name]) for name, row in members.items()]
+    assert oracle.objective(fixed) == pytest.approx(solution.objective, abs=1e-10)
+
+    slopes = {True: np.zeros(oracle.assets), False: np.zeros(oracle.assets)}
+    for name, row in members.items():
+        sector = oracle.case["sectors"][name]
+        target = (sector.lower + sector.upper) / 2 if sector.target is None else sector.target
+        slopes[target == 0] += row * (shares[name] - target) / (target or 1)
+    # A target of 0 outranks the others, which then have no say.
+    zero_targets = any(sector.target == 0 for sector in oracle.case["sectors"].values())
+    slope = slopes[zero_targets]
+    least = oracle.least_cost(solution.objective, slope)
+    assert slope @ solution.weights == pytest.approx(least, abs=1e-7 * (1 + np.abs(slope).max()))
+
+
+def check_stage2(solution, oracle):
+    weighted = solution.sector_weights * solution.sector_margins
+    funded = weighted.dropna().index.tolist()
+    groups = oracle.groups(funded)
+    rows = [*oracle.members.values()]
+    rows += [np.any([oracle.members[name] for name in group], axis=0) for group in groups]
+    fixed = [(row, row @ solution.weights) for row in rows]
+    if any(round_.stage == 2 and round_.subset == "market" for round_ in solution.rounds):
+        groups = [funded]
+    else:  # Turnover played no part, so the answer must be as good as with no limit on it.
+        oracle = Oracle(oracle.case)
+    for group in groups:
+        least, total = oracle.stage2(group, fixed)
+        assert weighted[group].min() == pytest.approx(least, abs=1e-10)
+        assert weighted[group].sum() == pytest.approx(total, abs=1e-8)
+
+
+@each_limit
+@each_layout
+@pytest.mark.parametrize("model", ["subset", "standard"])
+def test_answers_agree_with_the_formulation_without_cuts(model, overlap, limits):
+    for seed in range(12 if model == "subset" else 6):
+        check_against_oracle(random_case(seed, overlap=overlap, limits=limits, model=model))
+
+
+def test_both_paths_give_the_same_weights_whether_or_not_the_proof_holds():
+    paths = Counter()
+    for seed in range(200):
+        case = random_case(seed)
+        auto, direct = solve(**case), solve(**case, method="direct")
+        paths[auto.path] += 1
+
+        assert direct.path == "direct"
+        assert auto.objective == pytest.approx(direct.objective, abs=1e-10), seed
+        assert auto.weights.to_numpy() == pytest.approx(direct.weights.to_numpy(), abs=1e-8), seed
+    assert min(paths["sectors-first"], paths["direct"]) >= 20
+
+
+@each_layout
+@pytest.mark.parametrize("limits", [(), ("max_turnover",)])
+@pytest.mark.parametrize("model", ["subset", "standard"])
+def test_the_order_of_assets_and_sectors_changes_nothing(model, limits, overlap):
+    for seed in range(12):
+        case = random_case(seed, overlap=overlap, limits=limits, model=model)
+        first, second = solve(**case), solve(**shuffled(case, seed))
+
+        assert first.weights.to_dict() == second.weights.to_dict()
+        assert first.objective == second.objective
+        assert list(first.cuts) == list(second.cuts)
+
+
+@each_layout
+@pytest.mark.parametrize("model", ["subset", "standard"])
+def test_limits_that_cannot_bind_give_the_plain_answer(model, overlap):
+    for seed in range(25):
+        case = random_case(seed, overlap=overlap, model=model)
+        holdings = random_case(seed, overlap=overlap, limits=["max_turnover"])["holdings"]
+        most = max(sector.upper for sector in case["sectors"].values())
+        plain = solve(**case)
+        limited = solve(**case, max_weight=most, max_turnover=1.0, holdings=holdings)
+
+        assert limited.weights.to_numpy() == pytest.approx(plain.weights.to_numpy(), abs=1e-8), seed
+
+
+@pytest.mark.parametrize("factor", [1e-3, 5.0])
+def test_the_size_of_the_returns_only_scales_the_objective(factor):
+    for seed in range(15):
+        case = random_case(seed)
+        sectors = {name: replace(sector, index=None) for name, sector in case["sectors"].items()}
+        returns, benchmark = case["returns"], case["benchmark"]
+        plain = solve(returns, benchmark, sectors)
+        resized = solve(factor * returns, factor * benchmark, sectors)
+
+        assert resized.objective / factor == pytest.approx(plain.objective, abs=1e-10)
