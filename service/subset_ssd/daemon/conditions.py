@@ -39,16 +39,20 @@ class Conditions:
         if alert.condition not in self._begun:
             raise_alert(self._database, alert, self._clock())
 
-    def end(self, condition: str, message: str) -> None:
+    def end(self, condition: str, subject: str, recovery: str) -> None:
         if condition in self._begun:
+            message = f"{subject}: recovered: {recovery}"
             end_condition(self._database, condition, message, self._clock())
             log.info("%s", message)
 
     @contextmanager
     def attempt(
-        self, condition: str, subject: str, recovery: str, run_id: int | None = None
+        self, condition: str, subject: str, recovery: str | None, run_id: int | None = None
     ) -> Iterator[None]:
-        """An error inside begins the condition and goes no further; success ends it."""
+        """An error inside begins the condition and goes no further.
+
+        Success ends it with the words of `recovery`. With none, it is the caller's to end.
+        """
         try:
             yield
         except Exception as error:
@@ -58,5 +62,5 @@ class Conditions:
             self.errors.append(error)
             log_error(message, error)
         else:
-            if not self._stop.is_set():  # What was cut short has proved nothing.
-                self.end(condition, f"{subject}: recovered: {recovery}")
+            if recovery and not self._stop.is_set():  # What was cut short has proved nothing.
+                self.end(condition, subject, recovery)

@@ -12,7 +12,7 @@ from subset_ssd.errors import InputError
 from subset_ssd.runs.advance import advance
 from subset_ssd.runs.calendars import load_calendar
 from subset_ssd.runs.live import live_run_id
-from subset_ssd.settings import Rules, Settings
+from subset_ssd.settings import Market, Rules, Settings
 from subset_ssd.store.alerts import Alert
 from subset_ssd.store.database import Database
 from subset_ssd.store.runs import find_run
@@ -30,6 +30,8 @@ class Task:
     """A day is left alone until this long after its close, for its prices to settle."""
     broken_edit: InputError | None = None
     """What is wrong with the settings file, if `settings` is an earlier state of it."""
+    refresh_report: bool = False
+    """Even if no run moves: an earlier process may have died between a step and its report."""
 
 
 class Cycle:
@@ -39,21 +41,47 @@ class Cycle:
         self._database, self._task, self._clock, self._stop = database, task, clock, stop
         self._settings = task.settings
         self._conditions = Conditions(database, clock, stop)
-        self._moved = False
+        self._report_is_stale = task.refresh_report
 
     def run(self) -> tuple[list[Standing], list[Exception]]:
         """Where the live runs stand afterwards, and the errors on the way."""
         with self._conditions.attempt("settings", "settings", "the file can be read again"):
             if self._task.broken_edit:
                 raise InputError(f"still using the last good ones. {self._task.broken_edit}")
-        for strategy in self._settings.live_strategies:
-            if not self._stop.is_set():
-                self._advance(strategy)
+        for name, market in self._settings.markets.items():
+            self._empty_inbox(name, market)
+            self._ask_feed(name, market)
+            for strategy in self._settings.live_strategies:
+                if self._settings.strategies[strategy].market == name and not self._stop.is_set():
+                    self._advance(strategy)
         standings = read_standings(self._database, self._settings, self._clock())
         for standing in standings:
             if not self._stop.is_set() and not standing.obstacle:
                 self._note_lateness(standing)
+        self._refresh_report([s.run_id for s in standings if s.run_id and s.valued_through])
         return standings, self._conditions.errors
+
+    def _empty_inbox(self, name: str, market: Market) -> None:
+        if not market.inbox or self._stop.is_set():
+            return
+        inbox = f"inbox of {name}"
+        with self._conditions.attempt(inbox, inbox, "it can be read again"):
+            from subset_ssd.ingest.inbox import import_inbox
+
+            import_inbox(self._database, name, market, self._clock)
+
+    def _ask_feed(self, name: str, market: Market) -> None:
+        if not market.feed or self._stop.is_set():
+            return
+        feed = f"feed of {name}"
+        with self._conditions.attempt(feed, feed, recovery=None):
+            from subset_ssd.ingest.feeds import fetch
+
+            # A feed that is pausing asks for nothing, so only new prices show that it works.
+            if fetch(
+                self._database, name, market, self._task.through, self._clock, self._stop
+            ).added:
+                self._conditions.end(feed, feed, "it delivers prices again")
 
     def _advance(self, strategy: str) -> None:
         rules, run_id = self._settings.rules(strategy), None
@@ -68,7 +96,7 @@ class Cycle:
             through = self._last_day(rules)
             run = advance(self._database, run_id, through, clock=self._clock, stop=self._stop)
             if run.last_date != (before and before.last_date):
-                self._moved = True
+                self._report_is_stale = True
                 log.info("%s: valued through %s", strategy, run.last_date)
 
     def _last_day(self, rules: Rules) -> date:
@@ -82,10 +110,20 @@ class Cycle:
         strategy, day = standing.strategy, standing.next_day
         condition = f"data for {strategy}"
         if not standing.overdue:
-            message = f"{strategy}: recovered: valued through {standing.valued_through}"
-            self._conditions.end(condition, message)
+            self._conditions.end(condition, strategy, f"valued through {standing.valued_through}")
         elif standing.up_to(self._task.through).overdue:
             message = f"{strategy}: {day} is overdue: {standing.waiting_for}"
             key = f"data_overdue {standing.run_id} {day}"
             self._conditions.begin(Alert("data_overdue", key, message, standing.run_id, condition))
             log.warning("%s", message)
+
+    def _refresh_report(self, run_ids: list[int]) -> None:
+        path = self._settings.service.report
+        if not path or not run_ids or self._stop.is_set():
+            return
+        with self._conditions.attempt("report", "report", "it can be written again"):
+            if self._report_is_stale or "report" in self._conditions or not path.exists():
+                from subset_ssd.reporting.report import write_report
+
+                write_report(self._database, run_ids, path)
+                log.info("refreshed %s", path)

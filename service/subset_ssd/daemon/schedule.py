@@ -16,7 +16,7 @@ def next_wake(
     long as its reason has lasted, so the waits double and there is no count to keep.
     """
     retry, poll = timedelta(seconds=service.retry_seconds), timedelta(seconds=service.poll_seconds)
-    closes = [standing.next_close for standing in standings if standing.next_close]
+    closes = [close for standing in standings for close in standing.closes]
     due = [close + timedelta(minutes=service.delay_minutes) for close in closes]
     deadlines = [close + timedelta(hours=service.grace_hours) for close in closes]
     retries = [now + max(now - since, retry) for since in (*due, *unsettled) if since <= now]

@@ -64,10 +64,11 @@ class Daemon:
                 yield
             finally:
                 self._stop.set()
-                # Shutting down holds the lock that a cycle needs to set its next wake.
+                # APScheduler cannot shut down while a job is being added or started.
                 with self._working:
-                    log.info("stopped")
+                    self.scheduler.remove_all_jobs()
                 self.scheduler.shutdown()
+                log.info("stopped")
 
     def _wake_at(self, moment: datetime) -> None:
         self.scheduler.add_job(self._cycle, "date", run_date=moment)
@@ -101,7 +102,8 @@ class Daemon:
                 if getattr(self.settings.service, key) != getattr(old.service, key):
                     log.warning("the new `%s` takes effect when `serve` is restarted", key)
         delay = timedelta(minutes=self.settings.service.delay_minutes)
-        return Task(self.settings, delay=delay, broken_edit=broken_edit)
+        first = self._finished_at is None
+        return Task(self.settings, delay=delay, broken_edit=broken_edit, refresh_report=first)
 
     def _glance(self) -> list[tuple[Path, int, int]]:
         paths, found = [self._config], []

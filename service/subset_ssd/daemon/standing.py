@@ -28,7 +28,8 @@ class Standing:
     run_id: int | None = None
     valued_through: date | None = None
     next_day: date | None = None
-    next_close: datetime | None = None
+    closes: tuple[datetime, ...] = ()
+    """Of the next day, and of the days around today that are not valued either."""
     next_rebalance: date | None = None
     waiting_for: str | None = None
     overdue: bool = False
@@ -106,10 +107,11 @@ def _look_ahead(
     elif calendar.closes(day) <= now:
         waiting_for = f"no value of {rules.benchmark} on {day}, which may be a holiday"
     expected = calendar.closes(day if finished else coming[-1])
+    near = calendar.days(max(day, now.date() - DAY), now.date() + 2 * DAY)
     return replace(
         standing,
         next_day=day,
-        next_close=calendar.closes(day),
+        closes=tuple(map(calendar.closes, [day, *near])),
         next_rebalance=_next_rebalance(day, run.position if run else Position(), rules, calendar),
         waiting_for=waiting_for,
         overdue=now >= expected + timedelta(hours=settings.service.grace_hours),
