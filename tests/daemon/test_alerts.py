@@ -1,0 +1,163 @@
+import json
+from concurrent.futures import ThreadPoolExecutor
+from datetime import timedelta
+from threading import Barrier, Event
+
+import pytest
+from pydantic import SecretStr
+
+from subset_ssd.clock import utc_now
+from subset_ssd.daemon.webhook import deliver
+from subset_ssd.store import outbox
+from subset_ssd.store.alerts import Alert, end_condition, raise_alert
+from tests.daemon.receiver import SECRET
+from tests.markets import replay
+
+END = "2021-05-26"
+
+
+def raise_alerts(database, *messages):
+    for message in messages:
+        raise_alert(database, Alert("test", message, message), utc_now())
+
+
+def deliver_to(receiver, database, clock=utc_now):
+    return deliver(database, SecretStr(receiver.url), clock, Event())
+
+
+def texts(receiver):
+    return [body["text"] for body in receiver.bodies]
+
+
+def test_each_live_rebalance_is_announced_once_and_no_replayed_one(project, market, receiver):
+    market.load(project)
+    market.configure(project, service={"webhook": receiver.url})
+    replay(project)
+    for _ in range(2):
+        project("run", "--through", END)
+    assert receiver.kinds == ["rebalance_stored"] * 4
+    assert texts(receiver)[1].startswith("main: rebalance of 2021-02-26 stored")
+    stored = project.sql("SELECT * FROM v_alerts WHERE delivered_at IS NOT NULL")
+    assert sorted(stored.alert_id) == [alert["id"] for alert in receiver.alerts]
+
+
+def test_a_string_of_failures_raises_one_alert_and_one_recovery(sqlite_project, market, receiver):
+    service = {"webhook": receiver.url}
+    market.load(sqlite_project)
+    market.configure(sqlite_project, service, main={"max_weight": 0.01})
+    for day in ("2021-02-03", "2021-02-05"):
+        sqlite_project("run", "--through", day, code=1)
+    market.configure(sqlite_project, service)
+    sqlite_project("run", "--through", "2021-02-08")
+    assert receiver.kinds == ["rebalance_failed", "rebalance_stored", "recovered"]
+
+
+@pytest.mark.parametrize("status", [None, 302, 404, 429, 500])
+def test_a_dead_receiver_loses_nothing_and_silences_the_heartbeat(
+    sqlite_project, market, receiver, status
+):
+    market.load(sqlite_project)
+    market.configure(sqlite_project, {"webhook": receiver.url, "heartbeat": receiver.url})
+    receiver.answer = lambda body: status
+    result = sqlite_project("run", "--through", END)
+    assert "warning: webhook" in result.err
+    assert SECRET not in result.err + sqlite_project.sql("SELECT * FROM alerts").to_csv()
+    assert "not yet delivered: 4" in sqlite_project("status", code=1).err
+    assert receiver.beats == 0
+    receiver.answer = lambda body: 200
+    sqlite_project("run", "--through", END)
+    assert [alert["id"] for alert in receiver.alerts] == [1, 2, 3, 4]
+    assert receiver.beats == 1
+
+
+def test_an_alert_that_is_refused_holds_up_no_other(database, receiver):
+    raise_alerts(database, "first", "odd", "last")
+    receiver.answer = lambda body: 400 if body["text"] == "odd" else 200
+    assert not deliver_to(receiver, database)
+    assert texts(receiver) == ["first", "last"]
+    receiver.answer = lambda body: 200
+    assert deliver_to(receiver, database)
+    assert texts(receiver) == ["first", "last", "odd"]
+
+
+def test_a_backlog_for_a_webhook_that_is_set_later_comes_in_few_messages(
+    sqlite_project, market, receiver, monkeypatch
+):
+    market.load(sqlite_project)
+    market.configure(sqlite_project, main={"rebalance": 1})
+    sqlite_project("run", "--through", END)
+    monkeypatch.setenv("SUBSET_SSD_WEBHOOK", receiver.url)
+    assert SECRET not in sqlite_project("run", "--through", END).err
+    assert [len(body["alerts"]) for body in receiver.bodies] == [50, 30]
+    assert all(day in "".join(texts(receiver)) for day in market.days[20:])
+
+
+def test_a_batch_that_is_too_large_is_sent_again_one_by_one(database, receiver):
+    messages = [f"alert {number}" for number in range(12)]
+    raise_alerts(database, *messages)
+    receiver.answer = lambda body: 413 if len(body["alerts"]) > 1 else 200
+    assert deliver_to(receiver, database)
+    assert texts(receiver) == messages
+
+
+def test_racing_senders_deliver_each_alert_once_and_in_order(database, receiver):
+    raise_alerts(database, *"abcdefgh")
+    together = Barrier(4)
+
+    def race(_):
+        together.wait()
+        return deliver_to(receiver, database)
+
+    with ThreadPoolExecutor(4) as pool:
+        assert all(pool.map(race, range(4)))
+    assert texts(receiver) == list("abcdefgh")
+
+
+def test_the_alert_of_a_sender_that_died_goes_out_when_its_claim_lapses(database, receiver):
+    raise_alerts(database, "claimed", "behind it")
+    now = utc_now()
+    assert outbox.claim(database, now)
+    deliver_to(receiver, database, lambda: now + timedelta(seconds=30))
+    assert texts(receiver) == []
+    deliver_to(receiver, database, lambda: now + outbox.CLAIM)
+    assert texts(receiver) == ["claimed", "behind it"]
+
+
+def test_a_condition_begins_and_ends_once_however_many_processes_see_it(database, receiver):
+    for key in ("seen by one", "seen by another"):
+        raise_alert(database, Alert("service_error", key, "broken", condition="part"), utc_now())
+    for _ in range(2):
+        end_condition(database, "part", "mended", utc_now())
+    raise_alert(database, Alert("service_error", "later", "broken", condition="part"), utc_now())
+    deliver_to(receiver, database)
+    assert texts(receiver) == ["broken", "mended", "broken"]
+
+
+def test_a_name_cannot_ping_a_channel_or_pose_as_a_link(sqlite_project, market, receiver):
+    name = '<!channel> *R&D* "<x|y>"'
+    market.load(sqlite_project)
+    market.configure(sqlite_project, {"webhook": receiver.url}, **{name: {}})
+    sqlite_project("run", "--through", "2021-02-02")
+    [body] = receiver.bodies
+    assert body["text"].startswith('&lt;!channel&gt; *R&amp;D* "&lt;x|y&gt;": ')
+    assert body["mrkdwn"] is False
+    assert body["alerts"][0]["strategy"] == name
+
+
+def test_the_log_can_be_json_lines_and_shows_no_secret(sqlite_project, market, receiver):
+    service = {"webhook": receiver.url, "heartbeat": receiver.url, "log_format": "json"}
+    market.load(sqlite_project)
+    market.configure(sqlite_project, service)
+    log = sqlite_project("run", code=1).err
+    assert {json.loads(line)["level"] for line in log.splitlines()} == {"info", "warning"}
+    assert (receiver.kinds[-1], receiver.beats) == ("data_overdue", 1)
+    assert SECRET not in log
+    assert SECRET.encode() not in (sqlite_project.folder / "subset-ssd.db").read_bytes()
+
+
+def test_a_wrong_address_is_refused_without_being_shown(sqlite_project, market, monkeypatch):
+    market.configure(sqlite_project)
+    monkeypatch.setenv("SUBSET_SSD_WEBHOOK", f"hooks/{SECRET}")
+    error = sqlite_project("run", code=2).err
+    assert "SUBSET_SSD_WEBHOOK" in error
+    assert SECRET not in error

@@ -1,0 +1,139 @@
+import pandas as pd
+import pytest
+
+from tests.daemon.clockwork import new_york, serving
+from tests.markets import assert_same_results, live_run_id, replay, results
+
+
+def valued_through(project):
+    return project.sql("SELECT last_date FROM v_runs").last_date.item()
+
+
+def test_a_day_is_left_alone_until_the_delay_has_passed(sqlite_project, market):
+    market.load(sqlite_project)
+    market.configure(sqlite_project, {"delay_minutes": 45})
+    with serving(sqlite_project, "2021-03-10 16:30") as service:
+        service.until("2021-03-10 16:44:59")
+        assert valued_through(sqlite_project) == "2021-03-09"
+        service.until("2021-03-10 16:45")
+        assert valued_through(sqlite_project) == "2021-03-10"
+
+
+def test_late_data_is_retried_with_waits_that_double_up_to_a_limit(sqlite_project, market):
+    market.load(sqlite_project)
+    market.configure(sqlite_project, {"retry_seconds": 60, "poll_seconds": 900})
+    with serving(sqlite_project, "2021-05-27 17:30") as service:
+        service.until("2021-05-27 18:00")
+        minutes = []
+        for _ in range(7):
+            minutes.append((service.next_wake - service.now).total_seconds() / 60)
+            service.until(f"{service.next_wake.astimezone(service.now.tzinfo):%F %T}")
+    assert minutes == [1, 1, 2, 4, 8, 15, 15]
+
+
+def test_a_broken_edit_is_announced_and_the_last_good_settings_go_on(
+    sqlite_project, market, receiver
+):
+    project, settings = sqlite_project, {"webhook": receiver.url}
+    market.load(project)
+    market.configure(project, settings)
+    with serving(project, "2021-02-03 17:50") as service:
+        project.config.write_text("[markets")
+        service.until("2021-02-03 18:05")
+        assert valued_through(project) == "2021-02-03"
+        market.configure(project, settings, main={}, added={})
+        service.until("2021-02-03 18:30")
+    assert receiver.kinds == ["rebalance_stored", "input_refused", "recovered", "rebalance_stored"]
+    assert "not valid TOML" in receiver.alerts[1]["message"]
+
+
+def test_a_database_that_another_version_upgrades_is_left_alone_and_announced(
+    sqlite_project, market, receiver
+):
+    market.load(sqlite_project)
+    market.configure(sqlite_project, {"webhook": receiver.url})
+    with serving(sqlite_project, "2021-02-03 17:50") as service:
+        sqlite_project.sql("UPDATE alembic_version SET version_num = '9999'")
+        service.until("2021-02-03 18:05")
+    assert valued_through(sqlite_project) == "2021-02-02"
+    assert receiver.kinds == ["rebalance_stored", "outage"]
+
+
+class FamaFrench:
+    """The authors' files, handed over a few days at a time."""
+
+    def __init__(self, project, folder):
+        self.project, self.through = project, ""
+        files = {"prices": "marketDataFF.csv", "indices": "marketDataFF_EW_benchmarks.csv"}
+        self.tables = {k: pd.read_csv(folder / f, index_col=0, dtype=str) for k, f in files.items()}
+        for table in self.tables.values():
+            table.index = pd.to_datetime(table.index).strftime("%F")
+        self.days = list(self.tables["prices"].index)
+
+    def arrive(self, through):
+        for kind, table in self.tables.items():
+            path = self.project.folder / f"{kind}.csv"
+            table[(table.index > self.through) & (table.index <= through)].to_csv(path)
+            self.project("import", kind, path, "--market", "ff49")
+        self.through = through
+
+
+@pytest.fixture
+def fama_french(sqlite_project, shared_data, receiver):
+    """One month-end strategy, with the data up to the day before it starts."""
+    folder = shared_data / "data" / "ff49"
+    data = FamaFrench(sqlite_project, folder)
+    data.arrive("2018-12-28")
+    sqlite_project("import", "sectors", folder / "marketDataFF_tags.csv", "--market", "ff49")
+    market = (folder / "strategies.toml").read_text().partition("[strategies.")[0]
+    sqlite_project.config.write_text(
+        f'{market}[strategies.main]\nmarket = "ff49"\nstart = 2018-12-31\n'
+        f'[service]\nwebhook = "{receiver.url}"\npoll_seconds = 86400\n'
+    )
+    return data
+
+
+def test_a_year_with_downtime_and_late_data_equals_the_replay(
+    sqlite_project, fama_french, receiver
+):
+    project, late_day = sqlite_project, "2019-09-10"
+    half_days = ("2019-07-03", "2019-11-29", "2019-12-24")
+    year = [day for day in fama_french.days if "2018-12-31" <= day <= "2019-12-31"]
+
+    def live_through(service, first, last):
+        for day in (day for day in year if first <= day <= last):
+            close, wake = ("13:00", "15:00") if day in half_days else ("16:00", "18:00")
+            service.until(f"{day} {close}")
+            if day != late_day:
+                fama_french.arrive(day)
+            service.until(f"{day} {wake}")
+            assert (valued_through(project) == day) == (day != late_day)
+
+    with serving(project, "2018-12-31 09:00") as service:
+        live_through(service, "2018-12-31", "2019-05-28")
+    fama_french.arrive("2019-06-04")
+    with serving(project, "2019-06-05 09:00") as service:
+        live_through(service, "2019-06-05", "2019-12-31")
+
+    assert_same_results(results(project, live_run_id(project)), results(project, replay(project)))
+    month_ends = sorted({day[:7]: day for day in year}.values())
+    expected = [
+        ("rebalance_stored", f"main: rebalance of {day} stored", new_york(f"{day} 18:00"))
+        for day in month_ends
+    ]
+    expected[5] = (*expected[5][:2], new_york("2019-06-05 09:00"))
+    expected[11] = (*expected[11][:2], new_york("2019-11-29 15:00"))
+    expected[9:9] = [
+        ("data_overdue", f"main: {late_day} is overdue", new_york("2019-09-11 04:00")),
+        ("recovered", "main: recovered", new_york("2019-09-11 18:00")),
+    ]
+    heard = [
+        (
+            alert["kind"],
+            ": ".join(alert["message"].split(": ")[:2]),
+            pd.Timestamp(alert["raised_at"]),
+        )
+        for alert in receiver.alerts
+    ]
+    assert heard == expected
+    assert list(project.sql("SELECT as_of FROM v_rebalances WHERE late").as_of) == ["2019-05-31"]
