@@ -1,6 +1,9 @@
 """An account's holdings, and quotes to value them at."""
 
+import logging
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
@@ -23,9 +26,18 @@ Quotes = dict[str, tuple[float, date | None]]
 _DAYS = [name for name in headers.DATE if name != "time"]
 
 
+@contextmanager
+def _open(path: Path, options: ReadOptions) -> Iterator[Table]:
+    summary = Summary()
+    with open_table(path, options, summary) as table:
+        yield table
+    for warning in summary.warnings.lines():
+        logging.getLogger(__name__).warning("%s", warning)
+
+
 def read_holdings(path: Path, options: ReadOptions = NO_OPTIONS) -> dict[str, float]:
     """Symbol -> shares, from a broker's export. The lots of one symbol add up."""
-    with open_table(path, options, Summary()) as table:
+    with _open(path, options) as table:
         records, column = _records(table, headers.SHARES, "shares")
         numbers = Numbers(table, [column], records.header.line)
         shares: dict[str, Decimal] = defaultdict(Decimal)
@@ -48,7 +60,7 @@ def read_holdings(path: Path, options: ReadOptions = NO_OPTIONS) -> dict[str, fl
 
 def read_quotes(path: Path, options: ReadOptions = NO_OPTIONS) -> Quotes:
     """Symbol -> its latest price as quoted, not adjusted, and the date if the file has one."""
-    with open_table(path, replace(options, plain_close=True), Summary()) as table:
+    with _open(path, replace(options, plain_close=True)) as table:
         prices = headers.CLOSE + headers.VALUE + headers.ADJUSTED
         header = find_header(
             table, headers.SYMBOL, [headers.fold(options.column)] if options.column else prices

@@ -1,6 +1,7 @@
 """Signs that a series is not what it is taken for."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import date, datetime
 
 import numpy as np
@@ -38,13 +39,11 @@ def closed_days(market: Market | None, first: int, last: int) -> Callable[[Days]
     closed = np.arange(first, last + 1) % 7 % 6 == 0
     if market is not None:
         start, end = date.fromordinal(first), date.fromordinal(last)
-        try:
-            sessions = ExchangeCalendar(market.calendar, start, end, market.closed).days(start, end)
-        except InputError:  # Older than the calendar, which is no reason to refuse prices.
-            sessions = []
-        if sessions:
-            closed[sessions[0].toordinal() - first :] = True
-            closed[[day.toordinal() - first for day in sessions]] = False
+        with suppress(InputError):  # To be older than the calendar is no fault in a price.
+            calendar = ExchangeCalendar(market.calendar, start, end, market.closed)
+            covered_from = next(calendar.after(date.min)).toordinal()
+            closed[max(0, covered_from - first) :] = True
+            closed[[day.toordinal() - first for day in calendar.days(start, end)]] = False
     return lambda days: days[closed[days - first]]
 
 
@@ -86,7 +85,7 @@ def report_moves(symbol: str, rows: Prices, fresh: NDArray[np.bool_], warnings: 
     ratios = rows["value"][1:] / rows["value"][:-1]
     touched = fresh[1:] | fresh[:-1]
     size = np.maximum(ratios, 1 / ratios)
-    for step in np.flatnonzero(touched & ((size >= 1.8) | looks_like_a_split(ratios, 0.03))):
+    for step in np.flatnonzero(touched & ((size >= 1.8) | looks_like_a_split(ratios, 0.02))):
         warnings.add(
             "jumps that look like an unadjusted split",
             f"{symbol} {ratios[step] - 1:+.0%} on {date.fromordinal(rows['day'][step + 1])}",

@@ -118,9 +118,13 @@ class FactImport:
                     since = "" if day == ALWAYS else f" from {date.fromordinal(day)}"
                     warn("the targets do not add up to 100%", f"{total:.1%}{since}")
         if self.kind == "members":
-            for symbol, last in stored.last_dates("prices").items():
-                if last and symbol not in facts:
-                    warn(NO_MEMBERS, symbol)
+            priced = {symbol for symbol, last in stored.last_dates("prices").items() if last}
+            for symbol in sorted(priced - facts.keys()):
+                warn(NO_MEMBERS, symbol)
+            for symbol in (
+                sorted(set(said.facts).union(*said.lists.values()) - priced) if priced else ()
+            ):
+                warn("these members have no prices", symbol)
             for symbol in said.facts:
                 if not any(facts.get(symbol, {}).values()):
                     warn("these never enter the index", symbol)

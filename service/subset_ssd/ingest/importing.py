@@ -24,7 +24,7 @@ Progress = Callable[[float], None]
 """Told the share of the work that is done."""
 
 _APPLIES_TO = {
-    "symbol": ("prices", "indices"),
+    "symbol": ("prices", "indices", "rates"),
     "negative_means_non_member": ("prices",),
     "unit": ("rates", "targets"),
     "effective": ("members", "sectors", "targets"),
@@ -52,7 +52,7 @@ def import_files(
     """
     for option, kinds in _APPLIES_TO.items():
         if getattr(options, option) and kind not in kinds:
-            raise InputError(f"--{option.replace('_', '-')} applies to {' and '.join(kinds)} only")
+            raise InputError(f"--{option.replace('_', '-')} applies to {', '.join(kinds)} only")
     if not name.strip():
         raise InputError("the market needs a name")
     summary = Summary()

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 
 from subset_ssd.errors import InputError
-from subset_ssd.ingest.checks import report_moves
+from subset_ssd.ingest.checks import Days, report_moves
 from subset_ssd.ingest.forms.observations import Observations
 from subset_ssd.ingest.splice import Overlap
 from subset_ssd.ingest.summary import Summary
@@ -94,9 +94,7 @@ class Merge:
     def _is_known(self, scale: float) -> bool:
         return scale in (1.0, self._merged.scale, *self._merged.past_scales)
 
-    def _remember(
-        self, scale: float, part: Observations, shared: np.ndarray, changes: bool
-    ) -> None:
+    def _remember(self, scale: float, part: Observations, shared: Days, changes: bool) -> None:
         merged = self._merged
         beyond = part["day"][-1] - merged.rows["day"][-1]
         # Only the latest word on a series sets its scale: an older file must not turn it back.

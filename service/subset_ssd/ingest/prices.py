@@ -68,9 +68,11 @@ class PriceImport:
             checks.report_spacing(symbol, days, closed(days), summary.warnings)
             yield from merge.finish(summary)
             if self.signed:
-                yield from self._membership(
+                for change in self._membership(
                     symbol, found, history, members.get(symbol, {}), replace
-                )
+                ):
+                    summary.notes.add("the signs change the membership of", symbol)
+                    yield change
             elif members and symbol not in members:
                 summary.warnings.add(NO_MEMBERS, symbol)
             done += len(found)
@@ -97,7 +99,7 @@ class PriceImport:
             own = found["value"][found["symbol"] == found["symbol"][index]]
             value = both[index, column]
             message = f"{shown(f'{value:.15g}')} cannot be a price."
-            if (value <= 0 and np.abs(own).max() < 1) or checks.look_like_returns(own):
+            if (value < 0 and np.abs(own).max() < 1) or checks.look_like_returns(own):
                 message = f"{message[:-1]}: {checks.RETURNS}"
             elif value < 0 and self.kind == "prices":
                 message += " If its sign marks a non-member, give --negative-means-non-member."

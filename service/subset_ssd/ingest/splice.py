@@ -5,7 +5,7 @@ values agree when their ratio is the scale to within that rounding, and differ o
 """
 
 from fractions import Fraction
-from math import isclose
+from math import isclose, log
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +19,8 @@ Mask = NDArray[np.bool_]
 _FEWEST_DECIMALS = 2  # A price of 100 is 100.00, not anything from 99.5 to 100.5.
 _MOST_DECIMALS = 10
 _NOISE = 1e-6  # Yahoo computes in single precision, and its last digits differ between downloads.
-_JUMP = np.log(1.25)
+_JUMP = log(1.25)
+_MANY_ROWS = 5
 
 
 class Overlap:
@@ -30,6 +31,7 @@ class Overlap:
         self._ratios = self._stored / new
         original = np.where(np.isnan(stored["unscaled"]), self._stored, stored["unscaled"])
         self._bases = self._stored / original
+        self._estimated = not all(map(_is_simple, np.unique(self._bases).tolist()))
         # Stored rows come from many files, so each speaks only for its own precision.
         self._stored_error = _error(original, _decimals(original))
         self._new_error = _error(new, _file_decimals(whole_file, new))
@@ -38,7 +40,8 @@ class Overlap:
         # On one basis, a value must be a rounding of the other: a cent's difference is real.
         same_basis = np.isclose(self._bases, scale, rtol=1e-12, atol=0)
         one_rounding = np.maximum(self._stored_error, self._new_error)
-        estimated = _simple(scale) != scale or not _all_simple(self._bases)
+        # A dividend's scale is itself an estimate from rounded values, whereas a split's is exact.
+        estimated = self._estimated or not _is_simple(scale)
         both = (self._stored_error + self._new_error) * (2 if estimated else 1)
         allowed = np.where(same_basis, one_rounding, both)
         agreed: Mask = np.abs(self._ratios / scale - 1) <= allowed * (1 + allowed) + 1e-12
@@ -46,56 +49,55 @@ class Overlap:
 
     def find_scale(self, history: History, before: float | None) -> float:
         """The scale to read the file at. `before` is the stored value just before the overlap."""
-        known = [history.scale, *reversed(history.past_scales), 1.0]
+        current = history.scale
+        known = [current, *reversed(history.past_scales), 1.0]
+        stored, mended = self._seams(before, current) if before else (0, 0)
+        if stored > 2 * _JUMP and mended < _JUMP / 2:
+            return current  # The stored rows are off: they begin with a jump that the file lacks.
         for scale in known:
-            if self.agrees(scale).all() and not self._mends_a_jump(scale, history.scale, before):
+            if self.agrees(scale).all():
                 return scale
-        leading = self._constant_ratio(0, known)
-        if before is not None:
-            # Earlier rows stay as they are, so the start of the overlap must go on fitting them.
-            if leading is not None:
-                mends = self._mends_a_jump(leading, history.scale, before)
-                return history.scale if mends else leading
-            if self._starts_on_the_eve_of_a_split(history.scale, before):
-                return float(self._ratios[0])
-        middle = self._constant_ratio(
-            int(np.argsort(self._ratios)[len(self._ratios) // 2]), known, anywhere=True
-        )
-        candidates = [*known, *(scale for scale in (leading, middle) if scale is not None)]
+        leading = self._shared_ratio(np.arange(len(self._new)), known)
+        if before is not None and (anchor := self._anchor(leading, before, current)):
+            return anchor
+        typical = self._shared_ratio(np.argsort(abs(self._ratios - np.median(self._ratios))), known)
+        candidates = [*known, *(scale for scale in (leading, typical) if scale)]
         counts = [int(self.agrees(scale).sum()) for scale in candidates]
-        return candidates[int(np.argmax(counts))] if max(counts) > 1 else history.scale
+        return candidates[int(np.argmax(counts))] if max(counts) > 1 else current
 
-    def _constant_ratio(
-        self, start: int, known: list[float], anywhere: bool = False
-    ) -> float | None:
-        """The ratio that the first rows share, or with `anywhere` those nearest to row `start`."""
-        error = (self._stored_error + self._new_error) * (1 if _all_simple(self._bases) else 1.5)
-        order = np.argsort(np.abs(self._ratios - self._ratios[start])) if anywhere else slice(None)
+    def _anchor(self, leading: float | None, before: float, current: float) -> float | None:
+        """The scale of the first rows, if an ex-date within the overlap can explain it.
+
+        Earlier rows stay as they are, so at any other scale the false return would only move.
+        """
+        ratio = leading or float(self._ratios[0])
+        split = looks_like_a_split(np.array([ratio / current]), 0.005)[0]
+        if leading:  # A dividend lowers earlier prices, and never raises them.
+            return leading if split or leading >= current else None
+        stored, moved = self._seams(before, current)
+        return ratio if split and len(self._new) > 1 and moved > stored + _JUMP else None
+
+    def _seams(self, before: float, scale: float) -> tuple[float, float]:
+        """The size of the step into the overlap, as stored and with the file at this scale."""
+        return abs(log(self._stored[0] / before)), abs(log(self._new[0] * scale / before))
+
+    def _shared_ratio(self, order: NDArray[np.intp], known: list[float]) -> float | None:
+        """The ratio that the first rows in this order have in common, if two or more do."""
+        error = (self._stored_error + self._new_error) * (1.5 if self._estimated else 1)
         lowest = np.maximum.accumulate((self._ratios / (1 + error))[order])
         highest = np.minimum.accumulate((self._ratios * (1 + error))[order])
         count = int((lowest <= highest).sum())
         if count < 2:  # Any one row has a ratio.
             return None
-        low, high = float(lowest[count - 1]), float(highest[count - 1])
-        ratio = (low + high) / 2
+        ratio, rows = float(lowest[count - 1] + highest[count - 1]) / 2, order[:count]
         for scale in known:
-            # So close to a known scale, a cent's correction could pass for a change of basis.
-            if abs(ratio / scale - 1) <= 2 * np.median(error[order][:count]):
+            # This near a known scale, a few cents' correction could pass for a new basis.
+            near = abs(ratio / scale - 1) <= 2 * np.median(error[rows])
+            if near and np.count_nonzero(~self.agrees(scale)[rows]) < max(_MANY_ROWS, count / 2):
                 return scale
         split = known[0] * _simple(ratio / known[0])
-        return split if low <= split <= high else ratio
-
-    def _mends_a_jump(self, scale: float, current: float, before: float | None) -> bool:
-        """Whether the stored rows, not the file, are off: they begin with a jump that it lacks."""
-        if before is None or scale == current:
-            return False
-        stored, mended = np.abs(np.log([self._stored[0] / before, self._new[0] * current / before]))
-        return bool(stored > 2 * _JUMP and mended < _JUMP / 2)
-
-    def _starts_on_the_eve_of_a_split(self, current: float, before: float) -> bool:
-        stored, moved = np.abs(np.log([self._stored[0] / before, self._new[0] * current / before]))
-        split = looks_like_a_split(self._ratios[:1] / current, 0.005)[0]
-        return bool(len(self._new) > 1 and split and moved > stored + _JUMP)
+        fits = 2 * np.count_nonzero(self.agrees(split)[rows]) > count
+        return split if fits and split not in known else ratio
 
 
 def _simple(ratio: float) -> float:
@@ -104,10 +106,8 @@ def _simple(ratio: float) -> float:
     return float(fraction if ratio >= 1 else 1 / fraction)
 
 
-def _all_simple(ratios: Vector) -> bool:
-    return all(
-        isclose(_simple(ratio), ratio) for ratio in np.unique(ratios.round(12)).tolist() if ratio
-    )
+def _is_simple(ratio: float) -> bool:
+    return isclose(_simple(ratio), ratio)
 
 
 def _decimals(values: Vector) -> Vector:

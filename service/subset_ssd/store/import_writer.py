@@ -143,28 +143,24 @@ class ImportWriter:
         figures = ["value", "unscaled", *["quoted"] * (self._kind == "prices")]
         target = f"{self._kind} (series_id, import_id, date, {', '.join(figures)})"
 
-        def rows() -> Iterator[tuple[Any, ...]]:
-            for series_id, prices in self._rows:
-                columns = (
-                    np.where(np.isnan(prices[name]), _NULL, prices[name]).tolist()
-                    for name in figures
-                )
-                days = map(_iso, prices["day"].tolist())
-                yield from zip(repeat(series_id), repeat(self._id), days, *columns)
-
         cursor: Any = self._connection.connection.cursor()
         if self._connection.dialect.name == "sqlite":
-            cursor.executemany(
-                f"INSERT INTO {target} VALUES (?, ?, ?{', ?' * len(figures)})", rows()
-            )
+            # SQLite stores NaN as NULL, and its driver binds a float much faster than None.
+            statement = f"INSERT INTO {target} VALUES (?, ?, ?{', ?' * len(figures)})"
+            cursor.executemany(statement, self._tuples(figures, null=np.nan))
         else:
             with cursor.copy(f"COPY {target} FROM STDIN") as copy:
-                for row in rows():
+                for row in self._tuples(figures, null=None):
                     copy.write_row(row)
         cursor.close()
 
-
-_NULL = np.array(None)
+    def _tuples(self, figures: list[str], null: Any) -> Iterator[tuple[Any, ...]]:
+        for series_id, rows in self._rows:
+            columns = (
+                np.where(np.isnan(rows[name]), null, rows[name]).tolist() for name in figures
+            )
+            days = map(_iso, rows["day"].tolist())
+            yield from zip(repeat(series_id), repeat(self._id), days, *columns)
 
 
 @cache

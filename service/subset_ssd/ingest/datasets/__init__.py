@@ -9,7 +9,7 @@ from subset_ssd.ingest.datasets import authors, sample
 from subset_ssd.ingest.datasets.settings_text import with_market, write_settings
 from subset_ssd.ingest.importing import import_files
 from subset_ssd.ingest.options import Kind, ReadOptions
-from subset_ssd.ingest.summary import Summary
+from subset_ssd.ingest.summary import Remarks, Summary
 from subset_ssd.store.database import Database
 
 
@@ -46,5 +46,7 @@ def load_dataset(
             options = ReadOptions(negative_means_non_member=(name, kind) == ("sp500", "prices"))
             source = f"dataset {name}: {path.name}"
             summaries[kind] = import_files(database, name, kind, [path], options, source=source)
+            if name == "sample" or not caveat:  # Their jumps are known to be real.
+                summaries[kind].warnings = Remarks()
     write_settings(config, text)
     return Loaded(summaries, strategies, caveat)

@@ -34,6 +34,8 @@ BLOBS = {
     "marketDataUS.csv": "99ba423557efaef9c128d4ff45fcc21680dd7f76",
 }
 
+_LARGEST_BYTES = 2**26
+
 # Sector: its index in ff49, its index in sp500, and its weight in the paper's Table 1.
 _SECTORS = {
     "TECHNOLOGY": ("TECHNOLOGY", "SPTECHNOLOGY", 0.26),
@@ -87,8 +89,8 @@ def files(name: str, folder: Path, prices: Path | None) -> tuple[dict[Kind, Path
     if not path.is_file():
         raise InputError(f"{path}: no such file")
     if (
-        _blob(path.read_bytes().replace(b"\r\n", b"\n")) == BLOBS[FILES[name]["prices"]]
-        or _blob(path.read_bytes()) == BLOBS[FILES[name]["prices"]]
+        path.stat().st_size < _LARGEST_BYTES
+        and _blob(path.read_bytes()) == BLOBS[FILES[name]["prices"]]
     ):
         return found, ""
     return (

@@ -1,4 +1,4 @@
-"""One round of a market's feed. Each series is stored by itself, so one bad answer stops no other."""
+"""One round of a market's feed. Each series is stored alone, so a bad answer stops no other."""
 
 import logging
 from collections.abc import Callable
@@ -167,7 +167,7 @@ class _Round:
                 )
         if wanted.last_stored and min(bar.day for bar in bars) > wanted.last_stored:
             raise InputError(
-                f"the answer shares no day with the stored ones, which end on {wanted.last_stored}, "
+                f"the answer shares no day with those stored, which end on {wanted.last_stored}, "
                 "so it may be another company's. If it is not, import these days from a file."
             )
         source = f"{self.feed.vendor} {wanted.theirs}"

@@ -108,7 +108,7 @@ def _target_figures(table: Table) -> tuple[list[Figure], str]:
         )
         for row in records
     ]
-    return [figure for figure in figures if figure.subject != "TOTAL"], header[column]
+    return figures, header[column]
 
 
 def _dated_figures(table: Table, unnamed: str | None = None) -> tuple[list[Figure], str]:

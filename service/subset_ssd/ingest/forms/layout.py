@@ -64,8 +64,9 @@ def find_layout(table: Table) -> Layout:
         raise LineError(header.line, f"column {unnamed[0] + 1} has values but no name")
     if not columns:
         raise LineError(header.line, "there is no column of values beside the dates")
-    if len(numeric) == 1:
-        columns = numeric
+    columns = [
+        c for c in columns if c in numeric or fold(header[c]) not in headers.UNUSED
+    ] or columns
     return Layout(header, date, [Series(header[column], column) for column in columns])
 
 
@@ -105,16 +106,17 @@ def _is_text(cells: list[str]) -> bool:
 def _symbol_column(header: Row, columns: list[int], numeric: list[int]) -> int | None:
     named = find(header, headers.SYMBOL) if len(columns) > 1 else None
     has_prices = any(fold(header[column]) in headers.ADJUSTED + _PRICES for column in columns)
-    if named is not None and (named not in numeric or has_prices or len(columns) == 2):
+    # Symbols may be numbers, but RIC and ID are also tickers with prices under them.
+    others = [fold(header[column]) for column in numeric if column != named]
+    if named is not None and (
+        named not in numeric
+        or fold(header[named]) in ("symbol", "ticker")
+        or 2 * sum(name in _FIELDS for name in others) > len(others)
+    ):
         return named
     texts = [c for c in columns if c not in numeric]
-    texts = [c for c in texts if fold(header[c]) not in ("currency", "time", "exchange")]
-    by_content = len(numeric) == 1 and has_prices
-    if len(texts) == 1 and (
-        by_content or (has_prices and fold(header[texts[0]]) in ("name", "index"))
-    ):
-        return texts[0]
-    return None
+    texts = [c for c in texts if fold(header[c]) == "name" or fold(header[c]) not in headers.UNUSED]
+    return texts[0] if len(texts) == 1 and has_prices else None
 
 
 def _stacked(table: Table, at: int, date: int) -> Layout | None:

@@ -5,7 +5,7 @@ from collections import Counter
 
 from subset_ssd.errors import InputError
 from subset_ssd.ingest.forms.periods import Period, state_periods
-from subset_ssd.ingest.forms.records import Records, find_header, is_prose
+from subset_ssd.ingest.forms.records import NEVER, Records, find_header, is_prose
 from subset_ssd.ingest.reading import headers
 from subset_ssd.ingest.reading.dates import is_date
 from subset_ssd.ingest.reading.headers import find, fold
@@ -43,7 +43,8 @@ def _read_records(records: Records, statements: Statements) -> None:
         table.note("read as periods of membership")
         periods = []
         for row in records:
-            if flag is not None and not _state(records, row, flag) and not row[records.end or 0]:
+            ends = records.day_after(row) < NEVER
+            if flag is not None and not ends and not _state(records, row, flag):
                 raise records.fault(row, "is out of the index, but has no end date")
             periods.append(Period.of(records, row, {""}))
         state_periods(records, periods, statements, bool)
@@ -152,4 +153,4 @@ def _read_bare_list(table: Table, statements: Statements) -> None:
 
 
 def _symbols(cell: str) -> list[str]:
-    return [name for part in re.split(r"[,;|]", cell) if (name := canonical(part.strip("[]'\" ")))]
+    return [canonical(part.strip("[]'\" ")) for part in re.split(r"[,;|]", cell) if fold(part)]

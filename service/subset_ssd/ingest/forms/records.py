@@ -1,6 +1,7 @@
 """A table whose rows are records with named fields, such as a symbol and its sector."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from datetime import date
 
@@ -17,9 +18,17 @@ NEVER = date.max.toordinal()
 
 def find_header(table: Table, *required: Names) -> Row | None:
     """The first row that has a column of each kind."""
-    for row in table.head:
+    for at, row in enumerate(table.head):
         folded = {fold(cell).rstrip("0123456789") for cell in row.cells}
-        if all(folded.intersection(names) for names in required):
+        if not all(folded.intersection(names) for names in required):
+            continue
+        if headers.width(row) > 1:
+            return row
+        # One word alone may be a title, or a ticker such as RIC in a list with no header.
+        above, below = table.head[:at], table.head[at + 1 : at + 2]
+        titles = any(headers.width(r) > 1 or fold(r[0]) in ("symbol", "ticker") for r in below)
+        ticker = row[0].isupper() and len(row[0]) <= 4
+        if not titles and not ticker and not any(r[0].isupper() and " " not in r[0] for r in above):
             return row
     return None
 
@@ -27,7 +36,12 @@ def find_header(table: Table, *required: Names) -> Row | None:
 def is_prose(cell: str) -> bool:
     """Whether a cell is a title or a footnote, where a symbol was expected."""
     words = cell.split()
-    remark = cell.startswith(("#", "*", "©", "---")) or ": " in cell or cell.endswith(":")
+    remark = (
+        cell.startswith(("#", "*", "©", "---"))
+        or ": " in cell
+        or cell.endswith(":")
+        or not fold(cell)
+    )
     return (
         remark
         or len(cell) > 32
@@ -49,32 +63,21 @@ class Records:
         self._dates = Dates(table, dated, header.line)
 
     def __iter__(self) -> Iterator[Row]:
-        width, names = headers.width(self.header), [*map(fold, self.header.cells)]
+        width = headers.width(self.header)
+        if self.start is not None and self.start != self.subject:
+            self.table.note(f"each row holds from its {shown(self.header[self.start])}")
         for count, row in enumerate(self.table.rows(self.header.line)):
             if count >= limits.LIST_ROWS:
                 raise InputError(f"has over {limits.LIST_ROWS:,} rows, which is the limit")
-            filled = [cell for cell in row.cells if cell]
-            footnote = is_prose(filled[0]) and (
-                len(filled) == 1 or ":" in filled[0][-1:] or ": " in filled[0]
-            )
-            # TOTAL and SUM are tickers too.
-            total = any(
-                headers.is_total(cell) and not cell.isupper()
-                for cell in (filled[0], row[self.subject])
-            )
-            if footnote or total or (fold(row[0]) == names[0] and [*map(fold, row.cells)] == names):
-                self.skip(row)
+            if self._is_not_data(row, first=count == 0):
+                place = f"{self.table.path.name} line {row.line}"
+                self.table.summary.notes.add("skipped as not data", place)
             elif any(row.cells[width:]):
                 raise LineError(row.line, f"has {len(row.cells)} cells, but the header has {width}")
             elif not row[self.subject]:
                 raise LineError(row.line, f"has nothing under {shown(self.header[self.subject])}")
             else:
                 yield row
-
-    def skip(self, row: Row) -> None:
-        self.table.summary.notes.add(
-            "skipped as not data", f"{self.table.path.name} line {row.line}"
-        )
 
     def first_day(self, row: Row) -> int:
         """The day from which the record holds."""
@@ -105,15 +108,29 @@ class Records:
         body = [row for row in self.table.head if row.line > self.header.line]
         for column, name in enumerate(self.header.cells):
             cells = [row[column] for row in body if row[column]]
-            if (
-                self.start is None
-                and column not in (*known, self.end, self.subject)
-                and 2 * sum(is_date(c) and not c.isdigit() for c in cells) > len(cells)
+            dates = sum(is_date(cell) and not cell.isdigit() for cell in cells)
+            if column not in (*known, self.start, self.end, self.subject) and 2 * dates > len(
+                cells
             ):
                 raise LineError(
                     self.header.line,
                     f"{shown(name)} holds dates. Call it 'date', 'from' or 'to', or remove it.",
                 )
+
+    def _is_not_data(self, row: Row, first: bool) -> bool:
+        filled = [cell for cell in row.cells if cell]
+        label = row[self.subject] or filled[0]
+        if headers.is_total(label) and (len(label) > 4 or label.istitle()):  # SUM is a ticker.
+            return True
+        if filled[0].endswith(":") or ": " in label or (len(filled) == 1 and is_prose(label)):
+            return True
+        if not row[self.subject]:
+            return first and all(
+                re.fullmatch(r"[(\[].*[)\]]|[%$€£]|[A-Z]{3}", cell) for cell in filled
+            )
+        return [cell.casefold() for cell in row.cells] == [
+            cell.casefold() for cell in self.header.cells
+        ]
 
     def _day(self, row: Row, column: int | None) -> int:
         if (

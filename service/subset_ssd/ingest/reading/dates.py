@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from functools import cached_property
 from typing import get_args
 from zoneinfo import ZoneInfo
@@ -35,7 +35,8 @@ _FILLER = re.compile(
 )
 _TIME = re.compile(
     r"[T\s,]+(?P<time>\d{1,2}:\d\d(:\d\d([.,]\d+)?)?(\s*[AP]M)?)"
-    r"\s*(?P<zone>Z|UTC|GMT|[-+]\d\d(:?\d\d)?)?(\s*[A-Z]{2,4}|[-+]\d\d:?\d\d)?(?=$|\s\d{4}$)",
+    r"\s*(?P<zone>Z|UTC|GMT|[-+]\d\d(:?\d\d)?)?"
+    r"(\s*[A-Z]{2,4}|[-+]\d\d:?\d\d|\s\w+/\w+)?(?=$|\s\d{4}$)",
     re.IGNORECASE,
 )
 _MONTH_ONLY = re.compile(r"(1[89]|20)\d\d[-/M]?(0[1-9]|1[0-2])")
@@ -126,9 +127,9 @@ class Dates:
             return None
         settled = len(readings) == len(_ORDERS) and len(set(readings.values())) == 1
         day = readings["ymd"] if settled else readings.get(self._order)
-        if day and (time := _TIME.search(cell)) and time["zone"]:
+        if day and (stamp := _TIME.search(cell)) and stamp["zone"]:
             try:
-                moment = pd.Timestamp(f"{day} {time['time']} {time['zone'].upper()}")
+                moment = pd.Timestamp(f"{day} {stamp['time']} {stamp['zone'].upper()}")
             except (ValueError, OverflowError):
                 return None
             return self._day_of(moment, cell)
@@ -146,6 +147,8 @@ class Dates:
                 f"{shown(cell)} is ambiguous: it is Sunday in UTC, and Monday further east. "
                 "Name the exchange's zone with --timezone."
             )
+        if not moment.utcoffset() and moment.time() in (time(22), time(23)):
+            self._table.warn("times in UTC may be midnight further east; if so, give --timezone")
         return moment.date()
 
     @cached_property

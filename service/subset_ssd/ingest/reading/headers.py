@@ -33,7 +33,7 @@ RETURN = _names("return returns ret dailyreturn dlyret totalreturn pctchange ren
 UNUSED = RETURN + _names("""open high low volume vol change chg dividends dividend stocksplits
     capitalgains adjopen adjhigh adjlow adjvolume divcash splitfactor openint vwap currency name
     exchange per time eroffnung eroffn erster hoch tief volumen umsatz pxopen pxhigh pxlow pxvolume
-    ouverture apertura maximo minimo repaired""")
+    ouverture apertura maximo minimo repaired remark remarks note notes comment comments source""")
 SECTOR = _names("""sector sectors gicssector sectorname subset subsets tags tag sektor secteur
     branche setor settore group industry category""")
 WEIGHT = _names("target targetweight weight weights sectorweight gewicht gewichtung poids peso")
@@ -49,7 +49,7 @@ SHARES = _names("""shares quantity qty position sharesheld numberofshares units 
 
 _TOTAL = re.compile(
     r"((grand|sub|account) ?)?(totals?|sum|summe|gesamt|average|mean|count|rows|records|page)"
-    r"(\s.*|:.*)?",
+    r"(\s(rows|records|value|portfolio|account|\d.*|\(.*))?(\s?:.*)?",
     re.IGNORECASE,
 )
 

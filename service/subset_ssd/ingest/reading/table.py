@@ -1,6 +1,7 @@
 """A file as rows of text, which can be gone through as often as needed in bounded memory."""
 
 import csv
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -19,7 +20,8 @@ from subset_ssd.ingest.summary import Summary
 HEAD_ROWS = 200
 _HEAD_CELLS = 500_000
 _END = "\0"  # No text that we accept holds it.
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
+_INVISIBLE = re.compile(r"[\ufeff\u200b\u200e\u200f\u2060\x1a]|\x1b\[[\d;]*m")
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
 
 class LineError(InputError):
@@ -106,7 +108,9 @@ class Table:
 
 def tidy(cell: str) -> str:
     """A cell without padding, invisible marks, or the ="..." that shields text from Excel."""
-    cell = (cell if cell.isprintable() else cell.translate(_INVISIBLE)).strip()
+    if not (cell.isascii() and cell.isprintable()):
+        cell = _INVISIBLE.sub("", cell).translate(_FULL_WIDTH)
+    cell = cell.strip()
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
 
 

@@ -10,6 +10,8 @@ from subset_ssd.errors import InputError
 from subset_ssd.ingest.reading import limits
 
 WINDOWS = "cp1252"
+# What another code page, or UTF-8 with a stray byte, looks like when it is read as Windows-1252.
+_GARBLED = re.compile(r"[^\x00-\x7f\xa0€£¥\u2013\u2014]{3}|ƒ.ƒ|Ã[^\x00-\x7f]")
 _MARKS = {
     codecs.BOM_UTF8: "utf-8",
     codecs.BOM_UTF32_LE: "utf-32",
@@ -30,7 +32,7 @@ def find_encoding(path: Path, given: str | None) -> str:
         candidates = ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
     for encoding in candidates or ["utf-8", WINDOWS]:
         try:
-            _check_text(path, encoding)
+            _check_text(path, encoding, guessed=not candidates and encoding == WINDOWS)
         except UnicodeError:
             continue
         except LookupError:
@@ -59,11 +61,13 @@ def find_delimiter(lines: list[str]) -> str:
     return best if regular_lines(best) else ","
 
 
-def _check_text(path: Path, encoding: str) -> None:
+def _check_text(path: Path, encoding: str, guessed: bool) -> None:
     with path.open(encoding=encoding) as text:
         while chunk := text.read(limits.LINE_BYTES):
             if "\0" in chunk:
                 raise InputError("is not a table: it is not text, Excel, Parquet, gzip or zip")
+            if guessed and _GARBLED.search(chunk):
+                raise UnicodeError
             if len(chunk) == limits.LINE_BYTES and "\n" not in chunk:
                 raise InputError(
                     f"has a line of over {limits.LINE_BYTES // 2**20} MiB, which is the limit"

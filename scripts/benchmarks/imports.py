@@ -1,0 +1,88 @@
+"""Time and memory of `subset-ssd import prices` on ten years of simulated prices.
+
+PostgreSQL is included when SUBSET_SSD_TEST_POSTGRES names a server to make scratch databases on.
+"""
+
+import os
+import subprocess
+import sys
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+DAYS = 2520
+SIZES = (500, 5000)
+
+
+@dataclass(frozen=True)
+class Measured:
+    database: str
+    form: str
+    assets: int
+    megabytes: float
+    seconds: float
+    peak_mib: float
+
+
+def measure(sizes: tuple[int, ...] = SIZES, days: int = DAYS) -> Iterator[Measured]:
+    kinds = ["SQLite", *["PostgreSQL"] * ("SUBSET_SSD_TEST_POSTGRES" in os.environ)]
+    for form in ("wide", "long"):
+        for assets in sizes:
+            with TemporaryDirectory() as scratch:
+                file = Path(scratch, "prices.csv")
+                _write_prices(file, form, assets, days)
+                for kind in kinds:
+                    with _empty_database(kind, file.parent) as url:
+                        cost = _import(file, url)
+                    yield Measured(kind, form, assets, file.stat().st_size / 1e6, *cost)
+
+
+def _write_prices(file: Path, form: str, assets: int, days: int) -> None:
+    random = np.random.default_rng(assets)
+    symbols = [f"S{number}" for number in range(assets)]
+    prices = random.uniform(20, 500, assets)
+    with file.open("w") as text:
+        print("date", *(symbols if form == "wide" else ["symbol", "close"]), sep=",", file=text)
+        for day in map(str, np.busday_offset("2014-01-02", np.arange(days))):
+            prices *= np.exp(random.normal(0, 0.015, assets))
+            cells = [f"{price:.4f}" for price in prices.tolist()]
+            if form == "wide":
+                text.write(f"{day},{','.join(cells)}\n")
+            else:
+                text.writelines(f"{day},{s},{c}\n" for s, c in zip(symbols, cells, strict=True))
+
+
+@contextmanager
+def _empty_database(kind: str, folder: Path) -> Iterator[str]:
+    if kind == "SQLite":
+        yield str(folder / "benchmark.db")
+        return
+    import psycopg
+    from sqlalchemy import make_url
+
+    server, name = os.environ["SUBSET_SSD_TEST_POSTGRES"], f"subset_ssd_bench_{uuid.uuid4().hex}"
+    with psycopg.connect(server, autocommit=True) as admin:
+        admin.execute(f"CREATE DATABASE {name}")
+        try:
+            yield make_url(server).set(database=name).render_as_string(hide_password=False)
+        finally:
+            admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+def _import(file: Path, url: str) -> tuple[float, float]:
+    """Seconds and peak MiB of the whole command, as a process of its own."""
+    command = [sys.executable, "-m", "subset_ssd", "--db", url, "--config", "absent.toml"]
+    command += ["import", "prices", file.name, "--market", "benchmark"]
+    started = time.perf_counter()
+    with subprocess.Popen(command, cwd=file.parent, stdout=subprocess.DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"the import of {file} failed")
+    unit = 2**20 if sys.platform == "darwin" else 2**10
+    return time.perf_counter() - started, usage.ru_maxrss / unit

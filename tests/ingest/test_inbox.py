@@ -1,0 +1,133 @@
+import gzip
+import os
+import socket
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+from subset_ssd.clock import utc_now
+from subset_ssd.errors import DatabaseError, SubsetSSDError
+from subset_ssd.ingest.inbox import import_inbox
+from subset_ssd.ingest.prices import PriceImport
+from subset_ssd.settings import Market
+from subset_ssd.store.database import Database
+from tests.ingest.desk import series
+
+
+def land(desk, name, content, age=600):
+    path = desk.folder / "inbox" / name
+    path.parent.mkdir(parents=True, exist_ok=True)
+    desk.file(content, path)
+    os.utime(path, (time.time() - age,) * 2)
+    return path
+
+
+def collect(desk, database=None, **options):
+    market = Market(benchmark="X", inbox=desk.folder / "inbox", inbox_options=options)
+    import_inbox(database or desk.database, "m", market, utc_now)
+
+
+def names(desk, folder):
+    return sorted(path.name for path in (desk.folder / "inbox" / folder).glob("*"))
+
+
+def test_files_are_imported_by_kind_and_moved(desk):
+    land(desk, "prices/a.csv", series([5, 6]), age=900)
+    land(desk, "2024-indices.csv", series([100], symbol="X"), age=800)
+    land(desk, "sectors/a.csv", "symbol,sector\nA,Oil\n")
+    land(desk, "today.csv", "date,A\n03/06/2024,7\n")
+    collect(desk, date_order="mdy", negative_means_non_member=True)
+    assert (desk.values(), desk.count("indices"), desk.count("sectors")) == ([5, 6, 7], 1, 1)
+    assert len(names(desk, "done")) == 4 and not names(desk, "prices")
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "reason"),
+    [
+        ("prices/bad.csv", series([0]), "line 2: A on"),
+        ("bad.csv", series([5]), "folder of its kind"),
+    ],
+)
+def test_a_bad_file_is_rejected_with_its_reason_and_an_alert(desk, name, content, reason):
+    land(desk, name, content, age=900)
+    land(desk, "prices/good.csv", series([5], symbol="B"))
+    collect(desk)
+    assert names(desk, "rejected") == ["bad.csv", "bad.csv.reason.txt"]
+    assert reason in (desk.folder / "inbox/rejected/bad.csv.reason.txt").read_text()
+    ((kind, message),) = desk.rows("SELECT kind, message FROM alerts")
+    assert kind == "file_rejected" and reason in message
+    assert names(desk, "done") == ["good.csv"]
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "age", "quiet"),
+    [
+        ("a.csv.part", series([5]), 600, 3),
+        ("a.csv", series([5]), 0, 300),
+        ("a.csv", series([5, 123.45])[:-5], 5, 3),
+        ("a.csv.gz", gzip.compress(series([5]).encode())[:-9], 5, 3),
+    ],
+)
+def test_a_file_that_is_still_being_written_is_left(desk, name, content, age, quiet):
+    path = land(desk, f"prices/{name}", content, age)
+    collect(desk, quiet_seconds=quiet)
+    assert path.exists() and desk.count("imports") == desk.count("alerts") == 0
+
+
+def test_a_file_that_has_just_come_is_waited_for(desk):
+    land(desk, "prices/a.csv", series([5]), age=0)
+    collect(desk, quiet_seconds=0.2)
+    assert desk.values() == [5]
+
+
+def test_a_file_that_grows_while_it_is_read_is_left(desk, monkeypatch):
+    path, read = land(desk, "prices/a.csv", series([5])), PriceImport.read
+
+    def read_then_grow(self, table):
+        read(self, table)
+        path.write_text(series([5, 6]))
+
+    monkeypatch.setattr(PriceImport, "read", read_then_grow)
+    collect(desk)
+    assert path.exists() and desk.count("prices") == 0
+
+
+def test_a_database_outage_rejects_nothing(desk):
+    path = land(desk, "prices/a.csv", series([5]))
+    with socket.socket() as deaf, pytest.raises(DatabaseError):
+        deaf.bind(("127.0.0.1", 0))
+        collect(desk, Database(f"postgresql://127.0.0.1:{deaf.getsockname()[1]}/down"))
+    assert path.exists() and not names(desk, "rejected")
+
+
+def test_an_end_between_storing_and_moving_loses_and_doubles_nothing(desk, monkeypatch):
+    def fail(*_):
+        raise OSError("the disk is gone")
+
+    for name, value in [("good.csv", 5), ("bad.csv", 0)]:
+        land(desk, f"prices/{name}", series([value]))
+        with monkeypatch.context() as patch, pytest.raises(SubsetSSDError, match="disk is gone"):
+            patch.setattr(Path, "rename", fail)
+            collect(desk)
+        collect(desk)
+    assert desk.count("imports") == desk.count("alerts") == 1
+    assert (names(desk, "done"), len(names(desk, "rejected"))) == (["good.csv"], 2)
+
+
+def test_several_collectors_take_each_file_once(each_desk):
+    for day in range(6):
+        land(each_desk, f"prices/{day}.csv", series([50 + day], day))
+    with ThreadPoolExecutor(3) as pool:
+        list(pool.map(collect, [each_desk] * 3))
+    assert each_desk.count("imports") == len(names(each_desk, "done")) == 6
+
+
+def test_run_imports_the_inbox_first(sqlite_project, desk):
+    sqlite_project.config.write_text(
+        '[markets.m]\nbenchmark = "X"\ninbox = "inbox"\n[strategies.s]\nmarket = "m"\n'
+    )
+    land(desk, "prices/a.csv", series([5]))
+    sqlite_project("run", code=None)
+    assert desk.values() == [5]
