@@ -27,6 +27,8 @@ class Measured:
     assets: int
     megabytes: float
     seconds: float
+    cpu_seconds: float
+    """Of the command alone: a PostgreSQL server's are not counted."""
     peak_mib: float
 
 
@@ -75,8 +77,8 @@ def _empty_database(kind: str, folder: Path) -> Iterator[str]:
             admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
 
 
-def _import(file: Path, url: str) -> tuple[float, float]:
-    """Seconds and peak MiB of the whole command, as a process of its own."""
+def _import(file: Path, url: str) -> tuple[float, float, float]:
+    """Seconds, CPU seconds and peak MiB of the whole command, as a process of its own."""
     command = [sys.executable, "-m", "subset_ssd", "--db", url, "--config", "absent.toml"]
     command += ["import", "prices", file.name, "--market", "benchmark"]
     started = time.perf_counter()
@@ -85,4 +87,4 @@ def _import(file: Path, url: str) -> tuple[float, float]:
     if status:
         raise RuntimeError(f"the import of {file} failed")
     unit = 2**20 if sys.platform == "darwin" else 2**10
-    return time.perf_counter() - started, usage.ru_maxrss / unit
+    return time.perf_counter() - started, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / unit

@@ -209,7 +209,7 @@ def test_the_last_line_of_a_long_file_can_settle_its_formats(desk):
     ("name", "symbol", "day", "value"),
     [
         ("yahoo_AAPL.csv", "AAPL", "2000-01-03", 0.846127),
-        ("yfinance_multiheader_AAPL.csv", None, "2000-01-03", 0.84104772),
+        ("yfinance_multiheader_AAPL.csv", None, "2000-01-03", 0.8410477),
         ("stooq_aapl_us_d.csv", "AAPL", "2020-03-12", 60.9411),
         ("nasdaq_HistoricalQuotes.csv", "AAPL", "2021-01-29", 131.96),
         ("fred_DJIA.csv", "DJIA", "2016-12-27", 19945.04),
@@ -219,8 +219,7 @@ def test_the_last_line_of_a_long_file_can_settle_its_formats(desk):
 )
 def test_real_downloads_give_their_known_readings(desk, shared_data, name, symbol, day, value):
     summary = desk.load("prices", shared_data / "data" / "downloads" / name, symbol=symbol)
-    # The multi-header file's listed reading is good to seven digits only.
-    assert desk.prices()[symbol or "AAPL", day] == pytest.approx(value, rel=2e-8)
+    assert desk.prices()[symbol or "AAPL", day] == pytest.approx(value, rel=1e-8)
     warnings = " ".join(summary.warnings.lines())
     assert ("weekly" in warnings and "Sunday" in warnings) == name.startswith("investing")
 

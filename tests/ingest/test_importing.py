@@ -170,6 +170,8 @@ def test_limits_are_refused_by_name(desk, monkeypatch):
         sparse.truncate(limits.FILE_BYTES + 1)
     with pytest.raises(InputError, match="limit of 2 GiB"):
         desk.load("prices", huge)
+    with pytest.raises(InputError, match="over 200,000 rows for one symbol"):
+        desk.load("prices", "date,A\n" + "2024-03-04,5\n" * 200_001)
     monkeypatch.setattr(limits, "FILE_BYTES", 2**20)
     with pytest.raises(InputError, match="packed or unpacked"):
         desk.load("prices", gzip.compress(b"1\n" * 2**20))

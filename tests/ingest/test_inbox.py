@@ -4,6 +4,7 @@ import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from threading import Event
 
 import pytest
 
@@ -122,6 +123,13 @@ def test_several_collectors_take_each_file_once(each_desk):
     with ThreadPoolExecutor(3) as pool:
         list(pool.map(collect, [each_desk] * 3))
     assert each_desk.count("imports") == len(names(each_desk, "done")) == 6
+
+
+def test_a_stop_leaves_the_files_for_next_time(desk):
+    path, stop = land(desk, "prices/a.csv", series([5]), age=0), Event()
+    stop.set()
+    import_inbox(desk.database, "m", Market(benchmark="X", inbox=path.parents[1]), utc_now, stop)
+    assert path.exists()
 
 
 def test_run_imports_the_inbox_first(sqlite_project, desk):

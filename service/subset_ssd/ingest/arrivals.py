@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from threading import Event
 
 from subset_ssd.ingest.reading import limits
 
@@ -44,14 +45,16 @@ class Arrival:
             raise StillWritten
 
 
-def finished_files(folders: list[Path], quiet_seconds: float) -> Iterator[Arrival]:
+def finished_files(folders: list[Path], quiet_seconds: float, stop: Event) -> Iterator[Arrival]:
     """The files that have lain still, oldest first. One that has just come is watched a moment."""
     paths = (path for folder in folders for path in folder.iterdir())
     paths = (path for path in paths if path.is_file() and not _TEMPORARY.search(path.name))
     arrivals = sorted(Arrival(state, path) for path in paths if (state := _state(path)))
     remaining = (quiet_seconds - arrival.age for arrival in arrivals)
-    time.sleep(max((seconds for seconds in remaining if 0 < seconds <= 10), default=0))
+    stop.wait(max((seconds for seconds in remaining if 0 < seconds <= 10), default=0))
     for arrival in arrivals:
+        if stop.is_set():
+            return
         still = _state(arrival.path) == arrival.state and arrival.age >= quiet_seconds
         if still and (arrival.age >= CUT_SHORT_SECONDS or not _breaks_off(arrival.path)):
             yield arrival

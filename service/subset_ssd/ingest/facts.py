@@ -17,7 +17,6 @@ from subset_ssd.ingest.summary import Summary
 from subset_ssd.ingest.timelines import (
     Statements,
     correction,
-    count,
     over_stored_days,
     restate_membership,
     value_on,
@@ -65,7 +64,8 @@ class FactImport:
             if change.kind == self.kind:
                 facts.setdefault(change.subject, {})[change.day] = change.value
                 changed.add((change.subject, change.day))
-                count(change, summary)
+                summary.added += change.replaces is None
+                summary.replaced += change.replaces is not None
             yield change
         summary.unchanged += sum(
             (s, day) not in changed for s in said.facts for day in said.facts[s]
@@ -112,9 +112,10 @@ class FactImport:
                 if max(facts.get(subject, [ALWAYS])) > ALWAYS:
                     warn("dated rows stored earlier still override this undated file", subject)
         if self.kind == "targets":
-            for day in sorted({day for _, day in said.places}):
-                total = sum(value_on(timeline, day) or 0 for timeline in facts.values())
-                if abs(total - 1) > 0.005:
+            stated, weights = {day for _, day in said.places}, dict[str, float]()
+            for day in sorted({day for timeline in facts.values() for day in timeline}):
+                weights |= {sector: facts[sector][day] for sector in facts if day in facts[sector]}
+                if day in stated and abs((total := sum(weights.values())) - 1) > 0.005:
                     since = "" if day == ALWAYS else f" from {date.fromordinal(day)}"
                     warn("the targets do not add up to 100%", f"{total:.1%}{since}")
         if self.kind == "members":

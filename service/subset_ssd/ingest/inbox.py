@@ -7,13 +7,13 @@ So a kill at any moment loses nothing.
 import logging
 import re
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from datetime import datetime
 from itertools import count
 from pathlib import Path
-from typing import get_args
+from threading import Event
+from typing import IO, get_args
 
 from subset_ssd.clock import Clock
 from subset_ssd.errors import DatabaseError, InputError, SubsetSSDError
@@ -24,7 +24,7 @@ from subset_ssd.ingest.importing import applicable, import_files
 from subset_ssd.ingest.options import Kind, ReadOptions
 from subset_ssd.ingest.reading.table import open_table
 from subset_ssd.ingest.summary import Summary
-from subset_ssd.settings import Market
+from subset_ssd.settings import Market, did_you_mean
 from subset_ssd.store.alerts import Alert, raise_alert
 from subset_ssd.store.database import Database
 from subset_ssd.store.imports import StoredMarket
@@ -34,7 +34,9 @@ log = logging.getLogger(__name__)
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
 
-def import_inbox(database: Database, name: str, market: Market, clock: Clock) -> None:
+def import_inbox(
+    database: Database, name: str, market: Market, clock: Clock, stop: Event | None = None
+) -> None:
     """Import what has landed in the market's inbox, oldest first."""
     if market.inbox is None:
         return
@@ -43,9 +45,15 @@ def import_inbox(database: Database, name: str, market: Market, clock: Clock) ->
     try:
         for folder in folders:
             folder.mkdir(parents=True, exist_ok=True)
-        with _one_at_a_time(market.inbox):
-            inbox = _Inbox(database, name, market, market.inbox, clock)
-            for arrival in finished_files(folders, market.inbox_options.quiet_seconds):
+        for stray in market.inbox.glob("[!.]*/"):
+            if stray.is_dir() and stray.name not in (*KINDS, "done", "rejected"):
+                log.warning("%s is not read%s", stray, did_you_mean(stray.name, KINDS))
+        inbox, stop = _Inbox(database, name, market, market.inbox, clock), stop or Event()
+        with (market.inbox / ".lock").open("a") as lock:
+            while not _try_to_lock(lock):
+                if stop.wait(0.1):
+                    return
+            for arrival in finished_files(folders, market.inbox_options.quiet_seconds, stop):
                 with suppress(StillWritten):
                     inbox.take(arrival)
     except OSError as error:
@@ -135,12 +143,13 @@ def _free_name(folder: Path, path: Path, now: datetime) -> Path:
     return next(folder / name for name in names if not (folder / name).exists())
 
 
-@contextmanager
-def _one_at_a_time(folder: Path) -> Iterator[None]:
-    """The system lifts the lock when its holder dies."""
-    with (folder / ".lock").open("a") as file:
-        if sys.platform != "win32":
-            import fcntl
+def _try_to_lock(file: IO[str]) -> bool:
+    """The lock ends when the file is closed, or its holder dies."""
+    if sys.platform != "win32":
+        import fcntl
 
-            fcntl.flock(file, fcntl.LOCK_EX)
-        yield
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return False
+    return True

@@ -10,6 +10,7 @@ from subset_ssd.errors import InputError
 from subset_ssd.ingest import checks
 from subset_ssd.ingest.forms.observations import Batch, DatedValues, Observations, Symbols
 from subset_ssd.ingest.merge import Merge
+from subset_ssd.ingest.reading import limits
 from subset_ssd.ingest.reading.table import Table, shown
 from subset_ssd.ingest.spool import ObservationSpool, split_by
 from subset_ssd.ingest.summary import Summary
@@ -35,8 +36,14 @@ class PriceImport:
 
     def read(self, table: Table) -> None:
         values, before = DatedValues(table, self.symbols), self.spool.count
+        counts = np.zeros(limits.SYMBOLS, np.int32)
         for batch in values:
             self._check(batch, values)
+            found = batch.observations
+            np.add.at(counts, found["symbol"], 1)
+            for extra in found[counts[found["symbol"]] > limits.ROWS_OF_ONE_SYMBOL][:1]:
+                limit = f"{limits.ROWS_OF_ONE_SYMBOL:,}"
+                raise values.fault(extra, f"over {limit} rows for one symbol. Give one a day.")
             self.add(batch.observations)
         if self.spool.count == before:
             raise InputError("has a header but no values")

@@ -1,6 +1,7 @@
 """Dated facts: each holds from its day until the next one about the same subject."""
 
-from collections.abc import Iterator
+import sys
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from subset_ssd.errors import InputError
-from subset_ssd.ingest.summary import Summary
+from subset_ssd.ingest.reading import limits
 from subset_ssd.store.imports import ALWAYS, FactChange, Facts
 
 Days = NDArray[np.integer[Any]]
@@ -26,6 +27,7 @@ class Statements:
     """Subjects whose facts come from periods, and so also speak for the days between them."""
     lists: dict[int, set[str]] = field(default_factory=dict)
     """The full list of members on each day that has one. Their places have no subject."""
+    listed: int = 0
 
     def add(self, subject: str, day: int, value: Any, place: str) -> None:
         earlier = self.facts.setdefault(subject, {}).setdefault(day, value)
@@ -34,6 +36,15 @@ class Statements:
             raise InputError(
                 f"{about(subject, day)} is {spell(value)} at {place}, "
                 f"but {spell(earlier)} at {first_place}"
+            )
+
+    def add_to_list(self, day: int, symbols: Collection[str], place: str) -> None:
+        self.places.setdefault(("", day), place)
+        self.lists.setdefault(day, set()).update(map(sys.intern, symbols))
+        self.listed += len(symbols)
+        if self.listed > limits.LIST_ROWS:
+            raise InputError(
+                f"lists over {limits.LIST_ROWS:,} members. Give their periods instead."
             )
 
 
@@ -57,12 +68,6 @@ def correction(place: str, change: FactChange) -> InputError:
         f"{place}: {about(change.subject, change.day)} is {spell(change.value)}, "
         f"but is stored as {spell(change.replaces)}. {remedy}."
     )
-
-
-def count(change: FactChange, summary: Summary) -> FactChange:
-    summary.added += change.replaces is None
-    summary.replaced += change.replaces is not None
-    return change
 
 
 def value_on(timeline: dict[int, Any], day: int) -> Any:

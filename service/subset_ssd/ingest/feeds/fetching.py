@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 from io import BytesIO
 from threading import Event
 
@@ -30,6 +30,7 @@ log = logging.getLogger(__name__)
 
 BACKOFF_SECONDS = (1.0, 4.0, 16.0)
 _LONGEST_WAIT_SECONDS = 60
+_NEVER = datetime.min.replace(tzinfo=UTC)
 _PAUSE = timedelta(minutes=15)
 _ASK_LATE_AGAIN = timedelta(minutes=30)
 _ASK_SILENT_AGAIN = timedelta(hours=12)
@@ -96,8 +97,11 @@ class _Round:
                 StoredMarket(connection, self.name), self.market, self.feed, self.through
             )
         asked = last_asked(self.database, self.feed.vendor)
-        # Indices go last: no day is ready without them, so no run starts on half of its assets.
-        queue.sort(key=lambda wanted: (wanted.kind == "indices", self._subject(wanted) in asked))
+        # Indices follow the assets: no day is ready without them, so no run starts on half of its
+        # assets. Second tries come last of all, so that a silent symbol cannot starve the rest.
+        queue.sort(
+            key=lambda wanted: (asked.get(self._subject(wanted), _NEVER), wanted.kind == "indices")
+        )
         try:
             for done, wanted in enumerate(queue):
                 progress(done, len(queue))

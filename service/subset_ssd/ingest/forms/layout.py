@@ -39,12 +39,12 @@ def find_layout(table: Table) -> Layout:
     if stacked := _stacked(table, at, date):
         return stacked
     used = {column for row in table.head[at:] for column, cell in enumerate(row.cells) if cell}
-    columns = [c for c in sorted(used - {date}) if c < headers.width(header)]
+    columns = sorted(used.intersection(range(headers.width(header))) - {date})
     columns = [c for c in columns if c or not _ROW_NUMBERS.fullmatch(fold(header[c]))]
     dated = [row for row in body if is_date(row[date]) or is_counted_date(row[date])]
-    numeric = [c for c in columns if not _is_text([row[c] for row in dated[:20]])]
+    numeric = {c for c in columns if not _is_text([row[c] for row in dated[:20]])}
     symbol = _symbol_column(header, columns, numeric)
-    numeric = [column for column in numeric if column != symbol]
+    numeric -= {symbol}
     names = [fold(header[column]) for column in numeric]
     # LOW, OPEN and NAV are tickers too, so one such name among others proves nothing.
     one_series = (
@@ -103,7 +103,7 @@ def _is_text(cells: list[str]) -> bool:
     return bool(given) and not any(map(is_number, given))
 
 
-def _symbol_column(header: Row, columns: list[int], numeric: list[int]) -> int | None:
+def _symbol_column(header: Row, columns: list[int], numeric: set[int]) -> int | None:
     named = find(header, headers.SYMBOL) if len(columns) > 1 else None
     has_prices = any(fold(header[column]) in headers.ADJUSTED + _PRICES for column in columns)
     # Symbols may be numbers, but RIC and ID are also tickers with prices under them.

@@ -1,7 +1,6 @@
 """The forms of a members file: periods, events, a full list for each date, or a bare list."""
 
 import re
-from collections import Counter
 
 from subset_ssd.errors import InputError
 from subset_ssd.ingest.forms.periods import Period, state_periods
@@ -51,9 +50,8 @@ def _read_records(records: Records, statements: Statements) -> None:
     elif flag is not None:
         table.note(f"read as entries and exits, by {shown(header[flag])}")
         for row in records:
-            place = f"{table.path}, line {row.line}"
-            symbol = canonical(row[records.subject])
-            statements.add(symbol, records.first_day(row), _state(records, row, flag), place)
+            symbol, state = canonical(row[records.subject]), _state(records, row, flag)
+            statements.add(symbol, records.first_day(row), state, records.place(row))
     else:
         _read_lists(records, statements)
 
@@ -90,26 +88,22 @@ def _state(records: Records, row: Row, column: int) -> bool:
 
 
 def _read_lists(records: Records, statements: Statements) -> None:
-    lists: dict[int, set[str]] = {}
-    spellings: dict[str, str] = {}  # One string for each symbol, however many lists it is in.
+    days: set[int] = set()
+    first_listed: dict[str, int] = {}
+    repeats = False
     for row in records:
         if records.start is not None and not row[records.start]:
             raise records.fault(row, "has no date")
-        day = records.first_day(row)
-        statements.places.setdefault(("", day), f"{records.table.path}, line {row.line}")
-        symbols = _symbols(row[records.subject])
-        lists.setdefault(day, set()).update(spellings.setdefault(s, s) for s in symbols)
-    if (
-        len(lists) > 1
-        and max(Counter(s for listed in lists.values() for s in listed).values()) == 1
-    ):
+        day, symbols = records.first_day(row), _symbols(row[records.subject])
+        statements.add_to_list(day, symbols, records.place(row))
+        days.add(day)
+        repeats = repeats or any(first_listed.setdefault(s, day) != day for s in symbols)
+    if len(days) > 1 and not repeats:
         raise InputError(
             "is ambiguous: no symbol has two dates, so these may be the days they joined, not full "
             "lists. Call the column 'from' if so, or else add a column 'member' of 1 and 0."
         )
-    records.table.note("read as the full list of members" + " on each date" * (len(lists) > 1))
-    for day, listed in lists.items():
-        statements.lists.setdefault(day, set()).update(listed)
+    records.table.note("read as the full list of members" + " on each date" * (len(days) > 1))
 
 
 def _by_date(table: Table, header: Row) -> Records:
@@ -124,8 +118,7 @@ def _read_swaps(records: Records, statements: Statements) -> None:
     for row in records:
         for state, column in columns.items():
             for symbol in _symbols(row[column]) if column is not None else ():
-                place = f"{records.table.path}, line {row.line}"
-                statements.add(symbol, records.first_day(row), state, place)
+                statements.add(symbol, records.first_day(row), state, records.place(row))
 
 
 def _read_grid(records: Records, statements: Statements) -> None:
@@ -136,12 +129,10 @@ def _read_grid(records: Records, statements: Statements) -> None:
         if name and c != records.subject
     }
     for row in records:
-        day = records.first_day(row)
-        statements.places.setdefault(("", day), f"{records.table.path}, line {row.line}")
         listed = {
             s for c, s in symbols.items() if not is_missing(row[c]) and _state(records, row, c)
         }
-        statements.lists.setdefault(day, set()).update(listed)
+        statements.add_to_list(records.first_day(row), listed, records.place(row))
 
 
 def _read_bare_list(table: Table, statements: Statements) -> None:

@@ -74,6 +74,7 @@ class DatedValues:
         """`unnamed` is the symbol of a single series, whatever its header."""
         self._table, self._symbols = table, symbols
         self.layout = layout = find_layout(table)
+        self._titles = [cell.casefold() for cell in layout.header.cells if cell]
         self._values = [series.value for series in layout.series]
         self._closes = [s.value if s.close is None else s.close for s in layout.series]
         self._dates = Dates(table, [layout.date], layout.header.line)
@@ -156,8 +157,7 @@ class DatedValues:
 
     def _skip(self, line: int, cells: list[str], day: int) -> bool:
         """Pass over a row without data. True if rows below it could belong to another table."""
-        named = [cell.casefold() for cell in self.layout.header.cells if cell]
-        if day or not any(cells) or [cell.casefold() for cell in cells if cell] == named:
+        if day or not any(cells) or [cell.casefold() for cell in cells if cell] == self._titles:
             return False
         label = cells[self.layout.date] if self.layout.date < len(cells) else ""
         values = [cells[column] for column in self._values if column < len(cells)]

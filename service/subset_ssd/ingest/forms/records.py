@@ -100,6 +100,9 @@ class Records:
             raise self.fault(row, f"has nothing under {shown(self.header[column])}")
         return value
 
+    def place(self, row: Row) -> str:
+        return f"{self.table.path}, line {row.line}"
+
     def fault(self, row: Row, message: str) -> LineError:
         return LineError(row.line, f"{row[self.subject][:40]}: {message}")
 

@@ -7,5 +7,6 @@ COLUMNS = 50_000
 SYMBOLS = 200_000
 DATES = 500_000
 """Different spellings in a file's date columns."""
-LIST_ROWS = 5_000_000
+ROWS_OF_ONE_SYMBOL = 200_000
+LIST_ROWS = 2_000_000
 """For every kind but prices and indices, which are not held in memory."""
