@@ -9,7 +9,8 @@ import pandas as pd
 
 from subset_ssd.errors import InputError
 from subset_ssd.solver.arguments import Sector, read_problem
-from subset_ssd.solver.checks import checked_weights
+from subset_ssd.solver.arrays import Vector
+from subset_ssd.solver.checks import check_value, checked_weights
 from subset_ssd.solver.deadline import Deadline
 from subset_ssd.solver.log import Log
 from subset_ssd.solver.lp import LinearProgram
@@ -74,21 +75,22 @@ def solve(
     optimum, path = _optimise(problem, region, model, method, lp, log)
     weights = checked_weights(problem, optimum.weights, turnover_limit)
 
+    market_margin = margin(problem.returns @ weights, problem.benchmark, scaled)
+    shares, margins = _measure_sectors(problem, weights, sectors)
+    if model == "standard" or not sectors:
+        check_value(problem, optimum.value, np.array([market_margin]))
+    else:
+        check_value(problem, optimum.value, (shares * margins)[shares > 0])
+
     by_column = np.zeros(returns.shape[1])
     by_column[problem.columns] = weights
-    shares, margins = dict.fromkeys(sectors, 0.0), dict.fromkeys(sectors, np.nan)
-    for name, members, index in zip(problem.sectors, problem.members, problem.indices, strict=True):
-        held = members & (weights > 0)
-        shares[name] = share = float(weights[held].sum())
-        if share:
-            margins[name] = margin(problem.returns[:, held] @ weights[held] / share, index, scaled)
     names = pd.Index(list(sectors))
     return Solution(
         weights=pd.Series(by_column, returns.columns, name="weight"),
-        sector_weights=pd.Series(np.array([*shares.values()]), names, name="weight"),
+        sector_weights=pd.Series(shares, names, name="weight"),
         objective=optimum.value * problem.unit + 0.0,  # Adding 0 turns -0.0 into 0.0.
-        market_margin=margin(problem.returns @ weights, problem.benchmark, scaled),
-        sector_margins=pd.Series(np.array([*margins.values()]), names, name="margin"),
+        market_margin=market_margin,
+        sector_margins=pd.Series(margins, names, name="margin"),
         path=path,
         turnover_limit=turnover_limit,
         binding=optimum.binding,
@@ -107,14 +109,28 @@ def _optimise(
         with log.stage(1):
             return solve_standard(problem, region, lp, log), "direct"
     stage2 = Stage2(problem, lp, log)
-    if method == "auto" and problem.disjoint:
-        proven = solve_sectors_first(problem, region, stage2, log)
-        if proven is not None:
-            return proven, "sectors-first"
+    with log.stage(2):
+        alone = stage2.sectors_alone if problem.disjoint else []
     with log.stage(1):
-        optimum = solve_stage1(problem, region, lp, log)
+        if method == "auto" and alone and (proven := solve_sectors_first(problem, region, alone)):
+            return proven, "sectors-first"
+        optimum = solve_stage1(problem, region, alone, lp, log)
     with log.stage(2):
         return optimum._replace(weights=stage2.improve(optimum.weights, region)), "direct"
+
+
+def _measure_sectors(
+    problem: Problem, weights: Vector, names: Collection[str]
+) -> tuple[Vector, Vector]:
+    """W_k and Y_k in the order of `names`."""
+    shares, margins = dict.fromkeys(names, 0.0), dict.fromkeys(names, np.nan)
+    for name, members, index in zip(problem.sectors, problem.members, problem.indices, strict=True):
+        held = members & (weights > 0)
+        shares[name] = weights[held].sum()
+        if held.any():
+            outcomes = problem.returns[:, held] @ weights[held] / shares[name]
+            margins[name] = margin(outcomes, index, problem.scaled)
+    return np.array([*shares.values()]), np.array([*margins.values()])
 
 
 def _check_options(model: object, scaled: object, method: object, time_limit: object) -> None:

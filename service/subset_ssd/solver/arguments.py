@@ -14,8 +14,10 @@ from subset_ssd.solver.problem import Problem
 
 MAX_SCENARIOS = 2_600
 MAX_ASSETS = 20_000
-MAX_RETURNS = 5_000_000
+MAX_CELLS = 5_000_000
 MAX_SECTORS = 200
+MAX_RETURN = 10_000
+"""Only a bad price gains more, and beside it the other returns would drown in rounding."""
 
 
 @dataclass(frozen=True)
@@ -108,7 +110,7 @@ def _check_shape(returns: pd.DataFrame, sectors: Mapping[str, Sector]) -> None:
     for what, size, limit in [
         ("scenarios", scenarios, MAX_SCENARIOS),
         ("assets", assets, MAX_ASSETS),
-        ("returns (scenarios x assets)", returns.size, MAX_RETURNS),
+        ("returns (scenarios x assets)", returns.size, MAX_CELLS),
         ("sectors", len(sectors), MAX_SECTORS),
     ]:
         if size > limit:
@@ -131,13 +133,13 @@ def _numbers(what: str, table: pd.DataFrame | pd.Series) -> Matrix:
 
 def _read_returns(what: str, table: pd.DataFrame | pd.Series) -> Matrix:
     values = _numbers(what, table)
-    if not (values.min() >= -1 and values.max() < np.inf):
-        place = tuple(np.argwhere(~np.isfinite(values) | (values < -1))[0])
+    if not (values.min() >= -1 and values.max() <= MAX_RETURN):
+        place = tuple(np.argwhere(~((values >= -1) & (values <= MAX_RETURN)))[0])
         culprit = f"{table.columns[place[1]]}" if isinstance(table, pd.DataFrame) else what
         when = str(table.index[place[0]]).removesuffix(" 00:00:00")
         raise InputError(
-            f"{culprit} has a return of {values[place]} at {when}; "
-            "returns must be finite fractions of -1 or more"
+            f"{culprit} has a return of {values[place]:g} at {when}; "
+            f"a return must be a fraction from -1 to {MAX_RETURN:,}"
         )
     return values
 

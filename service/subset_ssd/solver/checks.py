@@ -27,3 +27,10 @@ def checked_weights(problem: Problem, weights: Vector, turnover_limit: float | N
         if excess > _TOLERANCE:
             raise SolverFailureError(f"the solver's weights break {limit} by {excess:.3g}")
     return np.minimum(weights, problem.cap)
+
+
+def check_value(problem: Problem, value: float, margins: Vector) -> None:
+    """Raise unless the margins that V bounds, measured on the final weights, do reach it."""
+    shortfall = value * problem.unit - margins.min()
+    if not shortfall <= _TOLERANCE * problem.unit:
+        raise SolverFailureError(f"the solver's weights miss its objective by {shortfall:.3g}")

@@ -40,12 +40,15 @@ class Problem:
     def unit(self) -> float:
         """The margin that programs count as 1, so that fixed tolerances suit any data.
 
-        It is a power of two, which makes the conversion exact.
+        It is a power of two, which makes the conversion exact. It comes from medians, as one wild
+        return must not loosen the tolerances for all the others.
         """
-        typical = float(np.abs(self.returns).mean() + np.abs(self.benchmark).mean()) / 2
+        typical = max(
+            np.median(np.abs(self.returns).mean(axis=0)), np.median(np.abs(self.benchmark))
+        )
         if not self.scaled:
             typical /= np.sqrt(len(self.returns))
-        return float(2.0 ** np.floor(np.log2(max(typical, 1e-9))))
+        return float(2.0 ** np.floor(np.log2(np.clip(typical, 1e-6, 0.5))))
 
     @cached_property
     def divisors(self) -> Vector:

@@ -10,44 +10,46 @@ import numpy as np
 
 from subset_ssd.solver.arrays import Vector
 from subset_ssd.solver.cuts import TOLERANCE
-from subset_ssd.solver.log import Log
 from subset_ssd.solver.nearest import nearest_within_bounds, spread
 from subset_ssd.solver.problem import Problem
 from subset_ssd.solver.region import Region
 from subset_ssd.solver.solution import Optimum
-from subset_ssd.solver.stage2 import Stage2
 from subset_ssd.solver.tails import margin
 
 
-def solve_sectors_first(
-    problem: Problem, region: Region, stage2: Stage2, log: Log
-) -> Optimum | None:
-    """The proven optimum, or None if the proof fails."""
-    with log.stage(2):
-        alone = stage2.sectors_alone
-    with log.stage(1):
-        margins = np.array([optimum.value for optimum in alone])
-        margins[np.abs(margins) <= TOLERANCE] = 0.0
-        weighted = margins * _best_shares(margins, problem.lower, problem.upper)
-        bound = float(weighted.min())
+def solve_sectors_first(problem: Problem, region: Region, alone: list[Optimum]) -> Optimum | None:
+    """The proven optimum, or None if the proof fails. `alone` holds each x_k and Y_k."""
+    margins = _margins(alone)
+    weighted = margins * _best_shares(margins, problem.lower, problem.upper)
+    bound = float(weighted.min())
+    shares = nearest_shares(problem.targets, alone, bound, problem.lower, problem.upper)
+    weights = np.zeros(len(problem.assets))
+    for members, share, optimum in zip(problem.members, shares, alone, strict=True):
+        weights[members] = share * optimum.weights
 
-        needed = np.divide(bound, margins, out=np.zeros(len(margins)), where=margins != 0)
-        needed = np.clip(needed, problem.lower, problem.upper)
-        shares = nearest_within_bounds(
-            problem.targets,
-            np.where(margins > 0, needed, problem.lower),
-            np.where(margins < 0, needed, problem.upper),
-        )
-        weights = np.zeros(len(problem.assets))
-        for members, share, optimum in zip(problem.members, shares, alone, strict=True):
-            weights[members] = share * optimum.weights
+    market = margin(problem.returns @ weights, problem.benchmark, problem.scaled) / problem.unit
+    if market < bound - TOLERANCE or not region.within_limits(weights):
+        return None
+    # Among sectors that tie, the dual values are in proportion to 1 / |Y_k|.
+    binding = np.where(weighted <= bound + TOLERANCE, np.abs(margins), np.inf).argmin()
+    return Optimum(weights, bound, alone[binding].binding)
 
-        market = margin(problem.returns @ weights, problem.benchmark, problem.scaled) / problem.unit
-        if market < bound - TOLERANCE or not region.within_limits(weights):
-            return None
-        # Among sectors that tie, the dual values are in proportion to 1 / |Y_k|.
-        binding = np.where(weighted <= bound + TOLERANCE, np.abs(margins), np.inf).argmin()
-        return Optimum(weights, bound, alone[binding].binding)
+
+def nearest_shares(
+    targets: Vector, alone: list[Optimum], value: float, lower: Vector, upper: Vector
+) -> Vector:
+    """The W nearest the targets that is within the bounds and has every W_k Y_k >= `value`."""
+    margins = _margins(alone)
+    needed = np.divide(value, margins, out=np.zeros(len(margins)), where=margins != 0)
+    needed = np.clip(needed, lower, upper)
+    return nearest_within_bounds(
+        targets, np.where(margins > 0, needed, lower), np.where(margins < 0, needed, upper)
+    )
+
+
+def _margins(alone: list[Optimum]) -> Vector:
+    """A sector that can only match its index has Y_k = 0; rounding must not give that a sign."""
+    return np.array([each.value if abs(each.value) > TOLERANCE else 0.0 for each in alone])
 
 
 def _best_shares(margins: Vector, lower: Vector, upper: Vector) -> Vector:

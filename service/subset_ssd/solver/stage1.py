@@ -13,6 +13,7 @@ from subset_ssd.solver.nearest import nearest_portfolio, nearest_within_bounds
 from subset_ssd.solver.problem import Problem
 from subset_ssd.solver.program import Comparison, Program
 from subset_ssd.solver.region import Region, with_budget
+from subset_ssd.solver.sectors_first import nearest_shares
 from subset_ssd.solver.solution import Optimum
 
 
@@ -51,8 +52,13 @@ def solve_standard(problem: Problem, region: Region, lp: LinearProgram, log: Log
     return optimum
 
 
-def solve_stage1(problem: Problem, region: Region, lp: LinearProgram, log: Log) -> Optimum:
-    """V, and of the portfolios that reach it one whose sector weights are nearest the targets."""
+def solve_stage1(
+    problem: Problem, region: Region, alone: list[Optimum], lp: LinearProgram, log: Log
+) -> Optimum:
+    """V, and of the portfolios that reach it one whose sector weights are nearest the targets.
+
+    `alone` holds each sector's own optimum if the sectors are disjoint, and is otherwise empty.
+    """
     comparison = Comparison(
         name=MARKET,
         subsets=[None, *problem.sectors],
@@ -67,9 +73,10 @@ def solve_stage1(problem: Problem, region: Region, lp: LinearProgram, log: Log) 
     optimum = program.maximise()
 
     sectors = np.arange(len(problem.sectors))
-    if problem.disjoint:
+    if alone:
+        # Every optimal W meets these conditions, so the nearest that does is right if attainable.
         lower, upper = program.optimal_bounds()
-        shares = nearest_within_bounds(problem.targets, lower[1:], upper[1:])
+        shares = nearest_shares(problem.targets, alone, optimum.value, lower[1:], upper[1:])
         if (attained := program.attain(optimum.value, sectors + 1, shares)) is not None:
             return optimum._replace(weights=attained)
 
