@@ -1,7 +1,7 @@
 """Views of returns and statistics. They use only what the plain sqlite3 and psql shells have.
 
 Every window is partitioned by run, which lets both databases answer for one run without reading
-the others.
+the others. SQLite cannot do that through a GROUP BY over a window, so totals are windows too.
 """
 
 from alembic import op
@@ -10,9 +10,16 @@ revision = "0006"
 down_revision = "0005"
 
 YEAR = "CAST(252 AS FLOAT)"
-N = "COUNT(benchmark_return)"  # The first day has no return.
-ACTIVE = "(portfolio_return - benchmark_return)"
 OK = "b.status = 'ok'"
+
+# The daily series whose means, and mean squares, make up the statistics.
+SERIES = {
+    "daily": "portfolio_return",
+    "excess": "(portfolio_return - risk_free_return)",
+    "benchmark_daily": "benchmark_return",
+    "benchmark_excess": "(benchmark_return - risk_free_return)",
+    "active": "(portfolio_return - benchmark_return)",
+}
 
 
 def daily_returns(join: str) -> str:
@@ -42,74 +49,87 @@ def daily_returns(join: str) -> str:
         ) days"""
 
 
-def covariance(x: str, y: str) -> str:
-    """Of a sample. SQLite has no such aggregate."""
-    return f"(SUM({x} * {y}) - SUM({x}) * AVG({y})) / NULLIF({N} - 1, 0)"
+def moments() -> str:
+    """Each day of a run, with the run's totals. A run that has no day yet gets one row of nulls."""
+    totals = {
+        "days": "COUNT(benchmark_return)",  # The first day has no return.
+        "mean_product": "AVG(portfolio_return * benchmark_return)",
+    }
+    for name, x in SERIES.items():
+        totals |= {f"{name}_mean": f"AVG({x})", f"{name}_square": f"AVG({x} * {x})"}
+    for prefix in ("", "benchmark_"):
+        x = SERIES[f"{prefix}excess"]
+        totals[f"{prefix}loss_square"] = f"AVG(CASE WHEN {x} > -1e-14 THEN 0 ELSE {x} * {x} END)"
+        totals[f"{prefix}max_drawdown"] = f"MAX({prefix}drawdown)"
+    columns = ", ".join(f"{total} OVER run AS {name}" for name, total in totals.items())
+    return f"""
+        SELECT run_id, strategy, day_number, {columns}
+        FROM ({daily_returns("LEFT JOIN")}) daily
+        WINDOW run AS (PARTITION BY run_id)"""
 
 
-def variance(x: str) -> str:
-    """What rounding leaves of zero counts as zero, or a ratio to it would be a wild number."""
-    rounding = f"1e-24 + 1e-11 * AVG({x} * {x})"
-    return f"CASE WHEN {covariance(x, x)} < {rounding} THEN 0 ELSE {covariance(x, x)} END"
+def spread(x: str) -> str:
+    """A variance. What rounding leaves of zero counts as zero, or a ratio to it would be wild."""
+    variance = f"{x}_square - {x}_mean * {x}_mean"
+    return f"CASE WHEN {variance} < 1e-24 + 1e-11 * {x}_square THEN 0 ELSE {variance} END"
 
 
 def deviation(x: str) -> str:
-    return f"sqrt({YEAR} * {variance(x)})"
+    """Of a sample, annualised."""
+    return f"sqrt({YEAR} * {spread(x)} * days / NULLIF(days - 1, 0))"
 
 
-def ratio(daily: str, risk: str) -> str:
-    return f"{YEAR} * AVG({daily}) / NULLIF({risk}, 0)"
+def ratio(x: str, risk: str) -> str:
+    return f"{YEAR} * {x}_mean / NULLIF({risk}, 0)"
 
 
 def final(column: str) -> str:
-    return f"(SELECT n.{column} FROM nav n WHERE n.run_id = d.run_id ORDER BY n.date DESC LIMIT 1)"
+    return f"(SELECT n.{column} FROM nav n WHERE n.run_id = m.run_id ORDER BY n.date DESC LIMIT 1)"
 
 
 def cagr(value: str) -> str:
     """A tenfold move within days has none: PostgreSQL would overflow, and fail the whole query."""
-    return f"""CASE WHEN {N} > 20 OR {value} BETWEEN 0.1 AND 10
-        THEN power({value}, {YEAR} / NULLIF({N}, 0)) - 1 END"""
+    return f"""CASE WHEN days > 20 OR {value} BETWEEN 0.1 AND 10
+        THEN power({value}, {YEAR} / NULLIF(days, 0)) - 1 END"""
 
 
-def statistics(prefix: str, daily: str) -> str:
+def statistics(prefix: str) -> str:
     """The paper's six, for the portfolio or for the benchmark."""
-    excess = f"({daily} - risk_free_return)"
-    squared_loss = f"CASE WHEN {excess} > -1e-14 THEN 0 ELSE {excess} * {excess} END"
+    excess, value = f"{prefix}excess", final(f"{prefix}nav")
     return f"""
-        {final(f"{prefix}nav")} AS {prefix}final_value,
-        {cagr(final(f"{prefix}nav"))} AS {prefix}cagr,
+        {value} AS {prefix}final_value,
+        {cagr(value)} AS {prefix}cagr,
         {ratio(excess, deviation(excess))} AS {prefix}sharpe,
-        {ratio(excess, f"sqrt({YEAR} * AVG({squared_loss}))")} AS {prefix}sortino,
-        {deviation(daily)} AS {prefix}volatility,
-        MAX({prefix}drawdown) AS {prefix}max_drawdown"""
+        {ratio(excess, f"sqrt({YEAR} * {prefix}loss_square)")} AS {prefix}sortino,
+        {deviation(f"{prefix}daily")} AS {prefix}volatility,
+        {prefix}max_drawdown"""
 
 
 def over_rebalances(aggregate: str, condition: str = OK) -> str:
-    return f"(SELECT {aggregate} FROM v_rebalances b WHERE b.run_id = d.run_id AND {condition})"
+    return f"(SELECT {aggregate} FROM v_rebalances b WHERE b.run_id = m.run_id AND {condition})"
 
 
 def performance() -> str:
-    """The outer join gives a row of nulls to a run that has no day yet."""
     mean_assets = over_rebalances("AVG(CAST(b.assets AS FLOAT))")
     after_the_first = f"{OK} AND b.as_of > {over_rebalances('MIN(b.as_of)')}"
     return f"""
-        SELECT run_id, strategy, {N} AS days,
-            {statistics("", "portfolio_return")},
+        SELECT run_id, strategy, days,
+            {statistics("")},
             {mean_assets} AS mean_assets,
             1 / {mean_assets} AS mean_weight,
-            {deviation(ACTIVE)} AS tracking_error,
-            {ratio(ACTIVE, deviation(ACTIVE))} AS information_ratio,
-            {covariance("portfolio_return", "benchmark_return")}
-                / NULLIF({variance("benchmark_return")}, 0) AS beta,
+            {deviation("active")} AS tracking_error,
+            {ratio("active", deviation("active"))} AS information_ratio,
+            (mean_product - daily_mean * benchmark_daily_mean)
+                / NULLIF({spread("benchmark_daily")}, 0) AS beta,
             {over_rebalances("AVG(b.turnover)", after_the_first)} AS turnover,
             {over_rebalances("COALESCE(SUM(b.cost), 0.0)")} AS costs,
             {final("gross_nav")} AS gross_final_value,
             {cagr(final("gross_nav"))} AS gross_cagr,
             {over_rebalances("COUNT(*)")} AS rebalances,
             {over_rebalances("COUNT(*)", "b.status = 'failed'")} AS failed_rebalances,
-            {statistics("benchmark_", "benchmark_return")}
-        FROM ({daily_returns("LEFT JOIN")}) d
-        GROUP BY run_id, strategy"""
+            {statistics("benchmark_")}
+        FROM ({moments()}) m
+        WHERE day_number = 0"""
 
 
 def upgrade() -> None:

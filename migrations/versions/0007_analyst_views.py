@@ -18,24 +18,25 @@ HOLDINGS = """
         h.price_date, h.price_date < r.last_date AS is_carried
     FROM holdings h JOIN runs r ON r.id = h.run_id"""
 
-# Each day at a peak begins a spell, which lasts until the next such day.
+# Each day at a peak begins a spell, which lasts until the next such day. With windows in place of
+# a GROUP BY, SQLite can answer for one run without reading the others.
 DRAWDOWNS = """
-    SELECT run_id, strategy, MIN(date) AS peak_date, MIN(trough_date) AS trough_date,
-        CASE WHEN COUNT(next_date) = COUNT(*) THEN MAX(next_date) END AS recovery_date,
-        MAX(drawdown) AS depth, COUNT(next_date) AS days
+    SELECT run_id, strategy, peak_date, date AS trough_date, recovery_date, drawdown AS depth, days
     FROM (
-        SELECT run_id, strategy, spell, date, next_date, drawdown,
-            FIRST_VALUE(date) OVER (PARTITION BY run_id, spell ORDER BY drawdown DESC, date)
-                AS trough_date
+        SELECT run_id, strategy, date, drawdown,
+            ROW_NUMBER() OVER (s ORDER BY drawdown DESC, date) AS place,
+            MIN(date) OVER s AS peak_date,
+            FIRST_VALUE(next_date) OVER (s ORDER BY date DESC) AS recovery_date,
+            COUNT(next_date) OVER s AS days
         FROM (
             SELECT run_id, strategy, date, drawdown, LEAD(date) OVER w AS next_date,
                 COUNT(CASE WHEN drawdown < 1e-12 THEN 1 END) OVER w AS spell
             FROM v_daily_returns
             WINDOW w AS (PARTITION BY run_id ORDER BY date)
-        ) days
+        ) numbered
+        WINDOW s AS (PARTITION BY run_id, spell)
     ) spells
-    GROUP BY run_id, strategy, spell
-    HAVING MAX(drawdown) >= 1e-12"""
+    WHERE place = 1 AND drawdown >= 1e-12"""
 
 SOLVE_TIMES = """
     SELECT run_id, strategy, COUNT(*) AS solves,
