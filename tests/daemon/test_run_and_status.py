@@ -105,6 +105,17 @@ def test_an_unforeseen_error_blocks_one_strategy_until_it_is_gone(
     assert list(told.kind) == ["service_error", "rebalance_stored", "recovered"]
 
 
+@pytest.mark.parametrize("odd", [{"start": "2021-01-05"}, {"exclude": ["NONE"]}])
+def test_a_strategy_that_cannot_start_is_announced_and_hides_no_other(
+    sqlite_project, market, receiver, odd
+):
+    market.load(sqlite_project)
+    market.configure(sqlite_project, {"webhook": receiver.url}, odd=odd, main={})
+    result = sqlite_project("run", "--through", "2021-02-02", "--json", code=2)
+    assert states(result) == {"odd": "blocked", "main": "ok"}
+    assert [alert["message"].split(":")[0] for alert in receiver.alerts] == ["odd", "main"]
+
+
 def test_a_refused_change_exits_2_after_the_others_have_advanced(project, market):
     market.load(project)
     market.configure(project, main={}, other={})

@@ -1,5 +1,4 @@
 import pandas as pd
-import pytest
 
 from tests.daemon.clockwork import new_york, serving
 from tests.markets import assert_same_results, live_run_id, replay, results
@@ -60,43 +59,33 @@ def test_a_database_that_another_version_upgrades_is_left_alone_and_announced(
 
 
 class FamaFrench:
-    """The authors' files, handed over a few days at a time."""
+    """One month-end strategy on the authors' prices, which are held back until they `arrive`."""
 
-    def __init__(self, project, folder):
-        self.project, self.through = project, ""
-        files = {"prices": "marketDataFF.csv", "indices": "marketDataFF_EW_benchmarks.csv"}
-        self.tables = {k: pd.read_csv(folder / f, index_col=0, dtype=str) for k, f in files.items()}
-        for table in self.tables.values():
-            table.index = pd.to_datetime(table.index).strftime("%F")
-        self.days = list(self.tables["prices"].index)
+    def __init__(self, project, folder, webhook):
+        project("dataset", "ff49", "--from", folder)
+        market = project.config.read_text().partition("[strategies.")[0]
+        project.config.write_text(
+            f'{market}[strategies.main]\nmarket = "ff49"\nstart = 2018-12-31\n'
+            f'[service]\nwebhook = "{webhook}"\npoll_seconds = 86400\n'
+        )
+        self.days = list(project.sql("SELECT DISTINCT date FROM indices ORDER BY date").date)
+        self._project, self._through = project, "2018-12-28"
+        for table in ("prices", "indices"):
+            project.sql(f"CREATE TABLE all_{table} AS SELECT * FROM {table}")
+            project.sql(f"DELETE FROM {table} WHERE date > '{self._through}'")
 
     def arrive(self, through):
-        for kind, table in self.tables.items():
-            path = self.project.folder / f"{kind}.csv"
-            table[(table.index > self.through) & (table.index <= through)].to_csv(path)
-            self.project("import", kind, path, "--market", "ff49")
-        self.through = through
-
-
-@pytest.fixture
-def fama_french(sqlite_project, shared_data, receiver):
-    """One month-end strategy, with the data up to the day before it starts."""
-    folder = shared_data / "data" / "ff49"
-    data = FamaFrench(sqlite_project, folder)
-    data.arrive("2018-12-28")
-    sqlite_project("import", "sectors", folder / "marketDataFF_tags.csv", "--market", "ff49")
-    market = (folder / "strategies.toml").read_text().partition("[strategies.")[0]
-    sqlite_project.config.write_text(
-        f'{market}[strategies.main]\nmarket = "ff49"\nstart = 2018-12-31\n'
-        f'[service]\nwebhook = "{receiver.url}"\npoll_seconds = 86400\n'
-    )
-    return data
+        new = f"date > '{self._through}' AND date <= '{through}'"
+        for table in ("prices", "indices"):
+            self._project.sql(f"INSERT INTO {table} SELECT * FROM all_{table} WHERE {new}")
+        self._through = through
 
 
 def test_a_year_with_downtime_and_late_data_equals_the_replay(
-    sqlite_project, fama_french, receiver
+    sqlite_project, shared_data, receiver
 ):
     project, late_day = sqlite_project, "2019-09-10"
+    fama_french = FamaFrench(project, shared_data / "data" / "ff49", receiver.url)
     half_days = ("2019-07-03", "2019-11-29", "2019-12-24")
     year = [day for day in fama_french.days if "2018-12-31" <= day <= "2019-12-31"]
 

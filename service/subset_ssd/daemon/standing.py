@@ -5,7 +5,8 @@ from datetime import date, datetime, timedelta
 from itertools import islice
 from typing import Any
 
-from subset_ssd.errors import InputError
+from subset_ssd.daemon.conditions import describe
+from subset_ssd.errors import DatabaseError, InputError
 from subset_ssd.portfolio.calendar import DAY, Calendar
 from subset_ssd.portfolio.day import Position, is_due
 from subset_ssd.runs.calendars import load_calendar
@@ -83,8 +84,10 @@ def read_standings(database: Database, settings: Settings, now: datetime) -> lis
             )
         try:
             standings.append(_look_ahead(database, settings, standing, run, now))
-        except InputError as error:
-            standings.append(replace(standing, obstacle=str(error)))
+        except DatabaseError:
+            raise
+        except Exception as error:  # What is wrong with one strategy must not hide the others.
+            standings.append(replace(standing, obstacle=describe(error)))
     return standings
 
 
