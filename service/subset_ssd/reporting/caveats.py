@@ -1,10 +1,9 @@
 """What a reader must know before believing the figures. Each caveat is found in the data."""
 
-from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 from subset_ssd.reporting.archive import stored_rules
@@ -13,9 +12,13 @@ from subset_ssd.reporting.wording import counted, listed
 from subset_ssd.settings import canonical
 from subset_ssd.store.listing import count_settings_tried
 from subset_ssd.store.provenance import Provenance
+from subset_ssd.store.runs import read_run
 
 STALE_RATE = timedelta(days=45)
 """Long enough for a monthly series."""
+
+MOST_VERSIONS = 4
+"""A caveat that takes more forms than this is shown once, as an example."""
 
 
 class Caveat(NamedTuple):
@@ -28,8 +31,10 @@ class Finding:
     caveat: Caveat
     is_fault: bool
     """Whether something went wrong, as opposed to an assumption that the run makes."""
-    labels: Sequence[str]
+    labels: Sequence[str] = ()
     """The runs that it applies to; none if it applies to all."""
+    likewise: int = 0
+    """How many other runs have the same caveat with other figures."""
 
 
 def find_caveats(
@@ -38,21 +43,36 @@ def find_caveats(
     revised: Mapping[Record, Collection[date]],
 ) -> list[Finding]:
     """Faults come first, and what several runs have in common is said once."""
-    labels = defaultdict(list)
+    faults, assumptions = [], []
     for record in records:
-        for fault in _faults(record, revised.get(record, ())):
-            labels[fault, True].append(record.label)
         origin = origins[record.run["market"]]
-        for caveat in (*_selection(record), *_trading(record), *_hindsight(record, origin)):
-            labels[caveat, False].append(record.label)
-        for caveat in _measurement(record, origin):
-            labels[caveat, False].append(record.label)
-    findings = [
-        Finding(caveat, is_fault, names if len(names) < len(records) else ())
-        for (caveat, is_fault), names in labels.items()
+        faults += [(fault, record.label) for fault in _faults(record, revised.get(record, ()))]
+        assumed = chain(
+            _selection(record),
+            _trading(record),
+            _hindsight(record, origin),
+            _measurement(record, origin),
+        )
+        assumptions += [(caveat, record.label) for caveat in assumed]
+    return [
+        *_merged(faults, len(records), is_fault=True),
+        *(Finding(caveat, is_fault=True) for caveat in _comparison(records)),
+        *_merged(assumptions, len(records), is_fault=False),
     ]
-    findings += [Finding(caveat, True, ()) for caveat in _comparison(records)]
-    return sorted(findings, key=lambda finding: not finding.is_fault)
+
+
+def _merged(found: list[tuple[Caveat, str]], runs: int, is_fault: bool) -> Iterator[Finding]:
+    by_title: dict[str, dict[Caveat, list[str]]] = {}
+    for caveat, label in found:
+        by_title.setdefault(caveat.title, {}).setdefault(caveat, []).append(label)
+    for versions in by_title.values():
+        for caveat, labels in versions.items():
+            if len(versions) > MOST_VERSIONS:
+                yield Finding(
+                    caveat, is_fault, labels, sum(map(len, versions.values())) - len(labels)
+                )
+                break
+            yield Finding(caveat, is_fault, labels if len(labels) < runs else ())
 
 
 def price_caveat(origin: Provenance) -> Caveat | None:
@@ -81,13 +101,16 @@ def price_caveat(origin: Provenance) -> Caveat | None:
 
 
 def _faults(record: Record, revised: Collection[date]) -> Iterator[Caveat]:
-    run = record.run
-    if run["status"] == "waiting":
-        yield Caveat("Waiting for data", f"The run has stopped: {run['reason']}.")
-    elif run["last_date"] is None:
-        yield Caveat("Not started", f"Its first day is {run['first_date']}.")
-    elif run["status"] == "incomplete":
-        yield Caveat("Incomplete", f"The replay has come only as far as {run['last_date']}.")
+    run = read_run(record.database, record.run["run_id"])  # A status of "failing" hides these.
+    if run.waiting_for:
+        yield Caveat("Waiting for data", f"The run waits: {run.waiting_for}.")
+    elif run.last_date is None:
+        yield Caveat("Not started", f"Its first day is {run.first_date}.")
+    elif run.end_date and run.last_date < run.end_date:
+        yield Caveat(
+            "Incomplete",
+            f"The replay has come only as far as {run.last_date}. Its end is {run.end_date}.",
+        )
     if failed := record.failed:
         effect = "earlier holdings were kept" if record.solved else "the run only ever held cash"
         yield Caveat(

@@ -1,12 +1,23 @@
 """The charts of the report."""
 
 from collections.abc import Callable, Mapping, Sequence
+from datetime import date
 
 import numpy as np
 
 from subset_ssd.reporting import drawing
 from subset_ssd.reporting.dominance import SHARES, Tails
-from subset_ssd.reporting.drawing import PENS, Figure, Pen, Trace, band, bars, chart, line
+from subset_ssd.reporting.drawing import (
+    PENS,
+    Figure,
+    Pen,
+    Trace,
+    band,
+    bars,
+    chart,
+    date_axis,
+    line,
+)
 from subset_ssd.reporting.record import Record, column, grouped
 from subset_ssd.store.views import Row
 
@@ -24,7 +35,7 @@ def pens(records: Sequence[Record]) -> tuple[dict[Record, Pen], Pen]:
 def value(records: Sequence[Record]) -> Figure:
     traces = _daily(records, lambda day: day["nav"], lambda day: day["benchmark_nav"])
     levels = [level for trace in traces for level in trace["y"]]
-    axis = {"hoverformat": ".3f"}
+    axis = {"hoverformat": ".3f", "nticks": 9}
     if max(levels) > 5 * min(levels):
         steps = [step * 10.0**power for power in range(-3, 6) for step in (1, 2, 5)]
         return _over_time(traces, axis | {"type": "log", "tickvals": steps, "tickformat": "~g"})
@@ -52,16 +63,19 @@ def tails(inside: Tails, outside: Tails) -> Figure:
         traces.append(line("in sample", shares, middle.tolist(), drawing.IN_SAMPLE))
     # A sector that copies its index would otherwise show rounding errors as if they were a curve.
     axis = {"hoverformat": ".1f", "autorangeoptions": {"include": [-1, 1]}, "ticksuffix": " bp"}
-    return chart(traces, axis, {"tickformat": ".0%", "tickvals": [0.05, 0.25, 0.5, 0.75, 1]})
+    x = {"tickformat": ".0%", "tickvals": [0.05, 0.25, 0.5, 0.75, 1], "ticklabeloverflow": "allow"}
+    return chart(traces, axis, x)
 
 
-def sector_weight(rows: Sequence[Row]) -> Figure:
+def sector_weight(rows: Sequence[Row], last_date: date) -> Figure:
+    if rows[-1]["as_of"] < last_date:  # The last step needs a length to be seen.
+        rows = [*rows, rows[-1] | {"as_of": last_date}]
     dates, traces = column(rows, "as_of"), []
     low, high = column(rows, "lower_bound"), column(rows, "upper_bound")
     if max(low) > 0 or min(high) < 1:
         traces += band(dates, low, high, drawing.GREY_WASH, "hv")
     traces.append(line("weight", dates, column(rows, "weight"), PENS[0], "hv"))
-    return chart(traces, PERCENT | {"nticks": 5})
+    return chart(traces, PERCENT | {"nticks": 5}, date_axis(traces) | {"nticks": 4})
 
 
 def assets(solved: Sequence[Row]) -> Figure:
@@ -90,7 +104,9 @@ def convergence(rounds: Sequence[Row]) -> Figure:
             traces.append(trace | {"mode": "lines+markers"})
     longest = max(column(rounds, "round"))
     x = {"tick0": 0, "dtick": 1 + longest // 12, "tickprefix": "round ", "showtickprefix": "first"}
-    return chart(traces, {"type": "log", "exponentformat": "power"}, x, hovermode="closest")
+    y = {"type": "log", "dtick": 3, "exponentformat": "power", "hoverformat": ".1e"}
+    y["autorangeoptions"] = {"include": [SMALLEST_VIOLATION / 2, 1e-3]}
+    return chart(traces, y, x, hovermode="closest")
 
 
 def _on_a_log_scale(violation: float | None) -> float | None:

@@ -69,7 +69,7 @@ def tail_curve(returns: Numbers, index: Numbers) -> Numbers:
 def measure_dominance(record: Record, archive: Archive) -> Dominance:
     found, run = Dominance(), record.run
     decided = grouped(record.view("v_weights"), "as_of")
-    trades = grouped(record.trades, "as_of")
+    trades = grouped(record.view("v_trades"), "as_of")
     trade_dates = [row["trade_date"] for row in record.solved if row["trade_date"]]
     held_until = dict(pairwise([*trade_dates, run["last_date"]]))
     position = {day["date"]: number for number, day in enumerate(record.days)}
@@ -83,8 +83,10 @@ def measure_dominance(record: Record, archive: Archive) -> Dominance:
         _add_window(found, window, rules, inputs, weights)
         if traded := rebalance["trade_date"]:
             days = record.days[position[traded] : position[held_until[traded]] + 1]
-            bought = weights | weights_of(trades[as_of], "weight_after")
-            _add_holding_period(found, history, rules, inputs, bought, days)
+            # The trades have the last word, since an asset with no price cannot be bought.
+            after = weights | weights_of(trades[as_of], "weight_after")
+            held = {symbol: weight for symbol, weight in after.items() if weight}
+            _add_holding_period(found, history, rules, inputs, held, days)
     if trade_dates:
         found.whole_run.add(*_earned(record.days[position[trade_dates[0]] :]), scaled=True)
     return found
@@ -115,10 +117,8 @@ def _add_holding_period(
     days: list[Row],
 ) -> None:
     """After the trade the weights drift, and a holding with no price is carried at its last."""
-    first, last = days[0]["date"], days[-1]["date"]
-    snapshot = history.as_of(last)
-    period = snapshot.last(len(snapshot.days) - bisect_left(snapshot.days, first))
-    since_decided = snapshot.last(len(snapshot.days) - bisect_left(snapshot.days, inputs.as_of))
+    snapshot = history.as_of(days[-1]["date"])
+    period, since_decided = _since(snapshot, days[0]["date"]), _since(snapshot, inputs.as_of)
     columns = {symbol: number for number, symbol in enumerate(weights)}
     prices = since_decided.prices[:, [history.columns[symbol] for symbol in columns]]
     prices = pd.DataFrame(prices).ffill().to_numpy()[-len(period.days) :]
@@ -131,10 +131,15 @@ def _add_holding_period(
         index = sector_index_returns(name, period, rules)
         found.out_of_sample[name].add(returns, index, rules.scaled)
 
+    # This catches what no digest can: a revised day that is in the NAV but in no window.
     levels = values.sum(axis=1) + 1 - sum(weights.values()), period.indices[rules.benchmark]
     today = [simple_returns(level) for level in levels]
     if len(period.days) != len(days) or not np.allclose(today, earned, rtol=0, atol=1e-9):
         found.revised.add(inputs.as_of)
+
+
+def _since(snapshot: History, day: date) -> History:
+    return snapshot.last(max(1, len(snapshot.days) - bisect_left(snapshot.days, day)))
 
 
 def _earned(days: list[Row]) -> tuple[Numbers, Numbers]:
@@ -147,5 +152,5 @@ def _by_sector(
     inputs: Decision, weights: Mapping[str, float]
 ) -> Iterator[tuple[str, dict[str, float]]]:
     for name, sector in inputs.sectors.items():
-        if part := {symbol: weights[symbol] for symbol in sector.assets if weights.get(symbol)}:
+        if part := {symbol: weights[symbol] for symbol in sector.assets if symbol in weights}:
             yield name, part

@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 Figure = dict[str, Any]
 Trace = dict[str, Any]
 
+FEW_DATES = 12
+
 INK, MUTED, RULE, GRID = "#1d2733", "#5d6875", "#aab2bc", "#e9ecef"
-BLUE, PALE_BLUE, BLUE_WASH, GREY_WASH = "#0b63a8", "#9cc3e4", "rgba(11,99,168,.13)", "#eceff2"
+BLUE, BLUE_WASH, GREY_WASH = "#0b63a8", "rgba(11,99,168,.13)", "#eceff2"
 
 
 class Pen(NamedTuple):
@@ -16,11 +18,11 @@ class Pen(NamedTuple):
 
     colour: str
     dashes: str = ""
-    width: float = 1.6
+    width: float = 1.3
 
 
 PENS = (
-    Pen(BLUE, width=1.9),
+    Pen(BLUE, width=1.7),
     Pen("#c8540a", "7px,3px"),
     Pen("#00855f", "2px,2px"),
     Pen("#a8508a", "9px,2px,2px,2px"),
@@ -40,8 +42,9 @@ def line(name: str, x: Sequence[Any], y: Sequence[Any], pen: Pen, shape: str = "
     return _trace(name, x, y) | {"mode": mode, "line": style, "marker": {"color": pen.colour}}
 
 
-def bars(name: str, x: Sequence[Any], y: Sequence[Any], colour: str = BLUE) -> Trace:
-    return _trace(name, x, y) | {"type": "bar", "marker": {"color": colour}}
+def bars(name: str, x: Sequence[Any], y: Sequence[Any]) -> Trace:
+    width = len(x) / 16 if len(x) <= FEW_DATES else None  # One bar should not fill the chart.
+    return _trace(name, x, y) | {"type": "bar", "marker": {"color": BLUE}, "width": width}
 
 
 def band(
@@ -54,6 +57,19 @@ def band(
     ]
 
 
+def date_axis(traces: Sequence[Trace]) -> dict[str, Any]:
+    """With only a few dates, plotly.js would mark the hours between them."""
+    dates = sorted({day for trace in traces for day in trace["x"]})
+    if len(dates) > FEW_DATES:
+        return {"type": "date", "hoverformat": "%Y-%m-%d"}
+    return {
+        "type": "category",
+        "categoryarray": dates,
+        "tickvals": [dates[0], dates[-1]],
+        "range": [-0.5, len(dates) - 0.5],
+    }
+
+
 def chart(
     traces: Sequence[Trace], y: dict[str, Any], x: dict[str, Any] | None = None, **layout: Any
 ) -> Figure:
@@ -63,16 +79,15 @@ def chart(
     across |= {"ticks": "outside", "tickcolor": RULE, "ticklen": 3, "tickangle": 0}
     up = {"gridcolor": GRID, "zerolinecolor": RULE, "ticklabelstandoff": 4, "nticks": 7}
     common = {
-        "font": {"family": "system-ui, Helvetica, Arial, sans-serif", "size": 11, "color": MUTED},
-        "margin": {"l": 44, "r": 14, "t": 8, "b": 24},
+        "font": {"family": "var(--sans)", "size": 11, "color": MUTED},
+        "margin": {"l": 44, "r": 18, "t": 8, "b": 24},
         "paper_bgcolor": "rgba(0,0,0,0)",
         "plot_bgcolor": "rgba(0,0,0,0)",
         "showlegend": False,
         "dragmode": False,
         "hovermode": "x unified",
         "hoverlabel": {"bgcolor": "white", "bordercolor": RULE, "namelength": -1},
-        "barmode": "stack",
-        "xaxis": fixed | across | (x or {"type": "date", "hoverformat": "%Y-%m-%d"}),
+        "xaxis": fixed | across | (x or date_axis(traces)),
         "yaxis": fixed | up | y,
     }
     # Most traces have the dates of the one before. The page's script fills those in again.

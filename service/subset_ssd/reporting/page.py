@@ -12,6 +12,7 @@ from subset_ssd.reporting.archive import Archive
 from subset_ssd.reporting.caveats import find_caveats, price_caveat
 from subset_ssd.reporting.comparison import benchmarks, summaries
 from subset_ssd.reporting.dominance import measure_dominance
+from subset_ssd.reporting.phrases import phrases, shared_phrases
 from subset_ssd.reporting.record import Record, grouped, read_records
 from subset_ssd.reporting.verdict import position, verdict
 from subset_ssd.store.database import Database
@@ -40,6 +41,8 @@ def render_page(database: Database, run_ids: Sequence[int], now: datetime) -> st
             runs=runs,
             drawn=drawn,
             groups=_with_benchmarks(records),
+            is_a_sweep=is_a_sweep,
+            shared=shared_phrases([record.rules for record in records]),
             summaries=summaries(runs) if is_a_sweep else [],
             verdict=verdict(records),
             findings=find_caveats(records, origins, revised),
@@ -92,6 +95,7 @@ def _environment() -> Environment:
         "bootstrap": bootstrap,
         "charts": charts,
         "drawing": drawing,
+        "phrases": phrases,
         "version": VERSION,
     }
     return environment

@@ -50,20 +50,17 @@ class Record:
     def days(self) -> list[Row]:
         return self.view("v_daily_returns", "date")
 
-    @cached_property
+    @property
     def sector_weights(self) -> list[Row]:
         return self.view("v_sector_weights", "as_of")
-
-    @cached_property
-    def trades(self) -> list[Row]:
-        return self.view("v_trades")
 
     @cached_property
     def lead(self) -> Lead:
         if not self.solved:
             return Lead()  # Cash was no choice of the strategy's.
+        days = self.view("v_daily_returns", "date")[1:]  # Not kept: a sweep can have thousands.
         names = "portfolio_return", "benchmark_return", "risk_free_return"
-        return bootstrap_lead(*(np.array(column(self.days[1:], name)) for name in names))
+        return bootstrap_lead(*(np.array(column(days, name)) for name in names))
 
 
 def read_records(database: Database, run_ids: Sequence[int]) -> list[Record]:

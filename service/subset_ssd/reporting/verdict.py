@@ -1,5 +1,6 @@
 """The report's first words: how the runs did, and whether that could be luck."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -21,8 +22,11 @@ def verdict(records: Sequence[Record]) -> Verdict:
         if any(record.failed for record in records):
             return Verdict("Every rebalance failed, so nothing was ever bought.")
         return Verdict("Nothing has been decided yet.")
-    outcome = _of_one(invested[0]) if len(records) == 1 else _of_several(invested, len(records))
-    return Verdict(outcome, _certainty(invested))
+    outcome = _of_one(invested[0]) if len(invested) == 1 else _of_several(invested)
+    certainty = _certainty(invested)
+    if idle := len(records) - len(invested):
+        certainty += f" That leaves out {counted(idle, 'run')} with no return to judge."
+    return Verdict(outcome, certainty)
 
 
 def _of_one(record: Record) -> str:
@@ -40,33 +44,34 @@ def _of_one(record: Record) -> str:
     )
 
 
-def _of_several(invested: Sequence[Record], total: int) -> str:
-    runs = [record.run for record in invested]
+def _of_several(records: Sequence[Record]) -> str:
+    runs, total = [record.run for record in records], len(records)
     names = {run["benchmark"] for run in runs}
     benchmark = names.pop() if len(names) == 1 else "their benchmark"
     ahead = sum(run["final_value"] > run["benchmark_final_value"] + 1e-9 for run in runs)
     calmer = sum(run["max_drawdown"] < run["benchmark_max_drawdown"] - 1e-9 for run in runs)
-    idle = f" {total - len(runs):,} had no return to judge." * (total > len(runs))
     return (
-        f"{_some(ahead, total).capitalize()} of the {total:,} runs ended ahead of {benchmark}, "
-        f"and {_some(calmer, total)} fell less at the worst.{idle}"
+        f"{_runs(ahead, total).capitalize()} ended ahead of {benchmark}, "
+        f"and {_some(calmer, total)} had a smaller drawdown."
     )
 
 
 def _certainty(records: Sequence[Record]) -> str:
+    total = len(records)
     returns = [record.lead.cagr for record in records if record.lead.cagr]
     sharpes = [record.lead.sharpe for record in records if record.lead.sharpe]
     if not returns:
         return f"Fewer than {FEWEST_DAYS} days are too few to tell a real difference from luck."
-    if sharpes and not any(interval.sign for interval in returns + sharpes):
+    if len(returns) == len(sharpes) == total and not any(
+        interval.sign for interval in returns + sharpes
+    ):
         return (
             f"The differences could be luck: every {CONFIDENCE:.0%} interval, for excess return "
-            "and for the difference in Sharpe ratio, includes zero."
+            "and for the Sharpe difference, includes zero."
         )
-    alone = len(records) == 1
-    text = f"The {CONFIDENCE:.0%} interval for excess return {_signs(returns, alone)}."
+    text = f"The {CONFIDENCE:.0%} interval for excess return {_signs(returns, total)}."
     if sharpes:
-        text += f" That for the difference in Sharpe ratio {_signs(sharpes, alone)}."
+        text += f" That for the Sharpe difference {_signs(sharpes, total)}."
     if not all(interval.sign for interval in returns + sharpes):
         text += " Where it includes zero, the difference could be luck."
     return text
@@ -76,14 +81,20 @@ def position(interval: Interval) -> str:
     return ("includes zero", "is above zero", "is below zero")[interval.sign]
 
 
-def _signs(intervals: Sequence[Interval], alone: bool) -> str:
-    found = [position(interval) for interval in intervals]
-    if alone:
-        return found[0]
-    return " and ".join(
-        f"{words} for {counted(found.count(words), 'run')}" for words in sorted(set(found))
-    )
+def _signs(intervals: Sequence[Interval], total: int) -> str:
+    counts = sorted(Counter(map(position, intervals)).items())
+    if total == 1:
+        return counts[0][0]
+    return " and ".join(f"{words} for {_some(count, total)}" for words, count in counts)
+
+
+def _runs(count: int, total: int) -> str:
+    if count == total:
+        return "both runs" if total == 2 else f"all {total:,} runs"
+    return f"{_some(count, total)} of the {total:,} runs"
 
 
 def _some(count: int, total: int) -> str:
-    return "none" if count == 0 else "all" if count == total else f"{count:,}"
+    if count == total:
+        return "both" if total == 2 else "all"
+    return f"{count:,}" if count else "none"
