@@ -1,0 +1,147 @@
+"""Each caveat appears when the data calls for it, and not otherwise."""
+
+import re
+from datetime import UTC, datetime
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from subset_ssd.reporting.caveats import price_caveat
+from subset_ssd.store.provenance import Provenance
+from tests.markets import TARGETS, import_table, replay, small_market
+from tests.reporting.pages import report_text
+
+
+def titles(project, *arguments):
+    report_text(project, *arguments)
+    page = (project.folder / "report.html").read_text(encoding="utf-8")
+    return re.findall(r'<li class="\w*">\s*<b>(.*?)\.</b>', page[: page.index("</main>")])
+
+
+def test_a_careless_replay_is_told_what_it_assumes_and_a_careful_one_is_not(project):
+    market = small_market(days=280)
+    market.load(project)
+    careful = {"cost_bps": 5, "execution_lag": 1, "max_turnover": 0.9, "rebalance": 100}
+    market.configure(project, careless={}, careful=careful)
+    replay(project, "careless", "--end", "2021-03-01")
+    assert titles(project) == [
+        "No trading costs",
+        "No execution lag",
+        "Undated sector targets",
+        "No membership list",
+        "Less than a year",
+        "No risk-free rate",
+    ]
+    members = pd.DataFrame({"symbol": list(market.sectors), "start": "2021-01-04", "end": None})
+    members.loc[0, "end"] = "2021-06-01"
+    import_table(project, "members", members)
+    targets = pd.Series(TARGETS, name="weight").rename_axis("sector")
+    import_table(project, "targets", targets, "--effective", "2021-01-04")
+    rates = pd.Series(0.02, market.prices.index, name="rate")
+    import_table(project, "rates", rates, "--unit", "fraction")
+    replay(project, "careful")
+    assert titles(project, "careful") == []
+    assert "Different periods" in titles(project)
+
+
+def test_members_that_never_leave_and_rates_that_stop_are_named(sqlite_project, market):
+    import_table(sqlite_project, "members", pd.DataFrame({"symbol": list(market.sectors)}))
+    rates = pd.Series(0.02, market.prices.index[:5], name="rate")
+    import_table(sqlite_project, "rates", rates, "--unit", "fraction")
+    market.configure(sqlite_project)
+    replay(sqlite_project)
+    assert {"Undated membership", "Risk-free rate incomplete"} <= set(titles(sqlite_project))
+
+
+def test_what_went_wrong_in_a_live_run_comes_first(sqlite_project):
+    project, market = sqlite_project, small_market(days=62)
+    market.prices.loc["2021-02-17":, "T2"] = np.nan
+    market.load(project)
+    rules = {"max_weight": 0.16, "max_turnover": 0.001, "start": "2021-02-02"}
+    market.configure(project, main=rules)
+    project("run", "--through", "2021-03-30")
+    market.configure(project, main=rules | {"max_weight": 0.05})
+    project("run", "--through", "2021-04-05", code=1)
+    assert titles(project)[:6] == [
+        "Waiting for data",
+        "Failed rebalances",
+        "Late decisions",
+        "Carried prices",
+        "Turnover limit relaxed",
+        "Settings changed",
+    ]
+    text = report_text(project)
+    assert "The run waits" in text and "2 of 4 attempts failed" in text
+    assert "On 8 days a holding had no price and was valued at its last one (T2)" in text
+    assert "max_weight changed" in text
+
+
+def test_a_decision_made_before_the_next_open_is_not_late(sqlite_project, market):
+    market.configure(sqlite_project, main={"start": "2021-02-02"})
+    sqlite_project("run", "--through", "2021-02-05")
+    on_time = datetime(2021, 2, 2, 23, tzinfo=UTC)
+    sqlite_project.sql(f"UPDATE rebalances SET decided_at = '{on_time:%Y-%m-%d %H:%M:%S}'")
+    assert "Late decisions" not in titles(sqlite_project)
+
+
+def test_a_replay_that_was_interrupted_is_called_incomplete(sqlite_project, market):
+    market.configure(sqlite_project)
+    replay(sqlite_project, "--end", "2021-03-01")
+    sqlite_project.sql("UPDATE runs SET end_date = '2021-04-01'")
+    assert "Incomplete. The replay has come only as far as 2021-03-01" in report_text(
+        sqlite_project
+    )
+
+
+@pytest.mark.parametrize(
+    ("kind", "day", "affected"),
+    [
+        ("prices", "2021-01-12", "(2021-02-02)"),  # In the first window.
+        ("prices", "2021-04-01", "(2021-03-31)"),  # In no window, but in the NAV.
+        ("indices", "2021-04-01", "(2021-03-31)"),
+    ],
+)
+def test_revised_data_is_traced_to_its_rebalance(sqlite_project, market, kind, day, affected):
+    market.configure(sqlite_project)
+    replay(sqlite_project)
+    table = getattr(market, kind)
+    table.loc[day] *= np.linspace(1.01, 1.02, table.shape[1])
+    import_table(sqlite_project, kind, table, "--replace")
+    text = report_text(sqlite_project)
+    assert "Data revised since" in text and f"saw or earned {affected}" in text
+
+
+def test_one_run_of_a_sweep_says_how_many_settings_were_tried(sqlite_project, market):
+    market.configure(sqlite_project)
+    for grid in ("window=10,15,20", "window=20,25"):
+        sqlite_project("sweep", "main", "--set", grid, "--workers", "1")
+    text = report_text(sqlite_project, "--run", "2")
+    assert "3 settings tried" in text and "all its sweeps 4" in text
+    assert "window=25" in report_text(sqlite_project, "--sweep", "2")
+    assert "--sweep 2" in sqlite_project("report", code=2).err
+
+
+@pytest.mark.parametrize(
+    ("source", "title"),
+    [
+        ("dataset sp500: prices_reconstructed.csv", "Reconstructed S&P 500 prices"),
+        ("data/prices_reconstructed.csv", "Reconstructed S&P 500 prices"),
+        ("dataset sp500: mine.csv", "Not the authors' S&P 500 prices"),
+        ("dataset sp500: marketDataUS.csv", None),
+        ("prices.csv", None),
+    ],
+)
+def test_prices_that_are_not_the_authors_are_named(source, title):
+    caveat = price_caveat(Provenance({"prices": ["today.csv", source]}, True, True, {}, None))
+    assert (caveat and caveat.title) == title
+
+
+def test_the_sample_is_named_beside_every_figure(sqlite_project):
+    sqlite_project("dataset", "sample")
+    replay(sqlite_project, "subset-scaled", "--end", "2018-02-15")
+    text, warning = report_text(sqlite_project), "Sample data, picked with hindsight"
+    assert text.index(warning) < text.index("Final value")
+    for heading in ("Over time", "Against the benchmark", "Monthly returns", "Holdings"):
+        assert f"{heading} {warning}" in text
+    assert warning in sqlite_project("explain", "subset-scaled", "--date", "2018-01-31").out
