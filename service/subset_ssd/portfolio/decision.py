@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -23,19 +24,21 @@ from subset_ssd.solver import Sector, Solution, solve
 
 @dataclass(frozen=True)
 class Decision:
-    """It has a solution, or else a reason."""
+    """Once made, it has a solution, or else a reason."""
 
     as_of: date
     window_start: date
-    drifted: Mapping[str, float]
     eligible: int
     exclusions: Mapping[str, str]
+    drifted: Mapping[str, float] = field(default_factory=dict)
+    scenarios: tuple[pd.DataFrame, pd.Series] | None = None
+    """The returns of the eligible assets, and those of the benchmark."""
     sectors: Mapping[str, Sector] = field(default_factory=dict)
     digest: str | None = None
     solution: Solution | None = None
     reason: str | None = None
 
-    @property
+    @cached_property
     def weights(self) -> dict[str, float]:
         if self.solution is None:
             return {}
@@ -45,21 +48,13 @@ class Decision:
 
 def decide(snapshot: History, rules: Rules, drifted: Mapping[str, float]) -> Decision:
     """Choose weights at the snapshot's close, for a portfolio that holds `drifted`."""
-    window = snapshot.last(rules.window + 1)
-    eligible, exclusions = eligibility(window, rules)
-    decision = Decision(window.today, window.days[0], drifted, int(eligible.sum()), exclusions)
+    decision = replace(gather_inputs(snapshot, rules), drifted=drifted)
+    if decision.scenarios is None:
+        return decision
     try:
-        _require_a_choice(window, rules, decision)
-        assets = window.symbols(eligible)
-        returns = pd.DataFrame(simple_returns(window.prices[:, eligible]), columns=assets)
-        benchmark = pd.Series(simple_returns(window.indices[rules.benchmark]))
-        sectors = {name: _sector(name, window, eligible, rules) for name in sorted(rules.sectors)}
-        digest = _digest(returns, benchmark, sectors, rules)
-        decision = replace(decision, sectors=sectors, digest=digest)
         solution = solve(
-            returns,
-            benchmark,
-            sectors,
+            *decision.scenarios,
+            decision.sectors,
             model=rules.model,
             scaled=rules.scaled,
             method=rules.method,
@@ -71,6 +66,23 @@ def decide(snapshot: History, rules: Rules, drifted: Mapping[str, float]) -> Dec
     except (InputError, SolveError) as error:
         return replace(decision, reason=str(error))
     return replace(decision, solution=solution)
+
+
+def gather_inputs(snapshot: History, rules: Rules) -> Decision:
+    """A decision up to the point of solving: its market data and their digest, or a reason."""
+    window = snapshot.last(rules.window + 1)
+    eligible, exclusions = eligibility(window, rules)
+    decision = Decision(window.today, window.days[0], int(eligible.sum()), exclusions)
+    try:
+        _require_a_choice(window, rules, decision)
+        sectors = {name: _sector(name, window, eligible, rules) for name in sorted(rules.sectors)}
+    except InputError as error:
+        return replace(decision, reason=str(error))
+    assets = window.symbols(eligible)
+    returns = pd.DataFrame(simple_returns(window.prices[:, eligible]), columns=assets)
+    benchmark = pd.Series(simple_returns(window.indices[rules.benchmark]))
+    digest = _digest(returns, benchmark, sectors, rules)
+    return replace(decision, scenarios=(returns, benchmark), sectors=sectors, digest=digest)
 
 
 def _require_a_choice(window: History, rules: Rules, decision: Decision) -> None:
@@ -95,7 +107,7 @@ def _sector(name: str, window: History, eligible: Flags, rules: Rules) -> Sector
 
 def _digest(
     returns: pd.DataFrame,
-    benchmark: "pd.Series[float]",
+    benchmark: pd.Series,
     sectors: Mapping[str, Sector],
     rules: Rules,
 ) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Sequence
 from datetime import date
 from functools import lru_cache
 
-from subset_ssd.portfolio.decision import Decision, decide
+from subset_ssd.portfolio.decision import Decision
 from subset_ssd.portfolio.history import History
 from subset_ssd.runs.calendars import load_calendar
 from subset_ssd.settings import Rules
@@ -35,11 +35,6 @@ class Archive:
             # Only the latest is kept, since one can take hundreds of megabytes.
             self._read = {key: (first, last, read_history(self._database, rules.market, days))}
         return self._read[key][2]
-
-
-def inputs_of(snapshot: History, rules: Rules) -> Decision:
-    """What a decision would give the solver, and the digest of that, without solving."""
-    return decide(snapshot, rules.model_copy(update={"time_limit": 0}), {})
 
 
 def same_inputs(rebalance: Row, again: Decision) -> bool:

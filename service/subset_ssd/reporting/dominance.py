@@ -10,10 +10,10 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from subset_ssd.portfolio.decision import Decision
+from subset_ssd.portfolio.decision import Decision, gather_inputs
 from subset_ssd.portfolio.history import History, Numbers
 from subset_ssd.portfolio.sectors import sector_index_returns, simple_returns
-from subset_ssd.reporting.archive import Archive, inputs_of, same_inputs, stored_rules, weights_of
+from subset_ssd.reporting.archive import Archive, same_inputs, stored_rules, weights_of
 from subset_ssd.reporting.record import Record, grouped
 from subset_ssd.settings import Rules
 from subset_ssd.solver import margin, tail_differences
@@ -77,7 +77,7 @@ def measure_dominance(record: Record, archive: Archive) -> Dominance:
         as_of, rules = rebalance["as_of"], stored_rules(rebalance["settings"])
         history = archive.history(rules, run["first_date"], run["last_date"])
         window = history.as_of(as_of).last(rules.window + 1)
-        inputs, weights = inputs_of(window, rules), weights_of(decided[as_of])
+        inputs, weights = gather_inputs(window, rules), weights_of(decided[as_of])
         if not same_inputs(rebalance, inputs):
             found.revised.add(as_of)
         _add_window(found, window, rules, inputs, weights)
