@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from subset_ssd.reporting.caveats import price_caveat
+from subset_ssd.reporting.known_prices import price_caveat
 from subset_ssd.store.provenance import Provenance
 from tests.markets import TARGETS, import_table, replay, small_market
 from tests.reporting.pages import report_text

@@ -89,7 +89,9 @@ def test_the_reconstructed_sp500_matches(sqlite_project, shared_data):
     project, text = sqlite_project, expected_text(shared_data)
     load_sp500(project, shared_data)
     project("import", "rates", shared_data / "data" / "riskFreeRate.csv", "--market", "sp500")
-    *runs, index = project("replay", "subset-scaled", "standard-scaled", "--json").json()
+    result = project("replay", "subset-scaled", "standard-scaled", "--json")
+    *runs, index = result.json()
+    assert "Reconstructed S&P 500 prices" in result.err
 
     figures = numbers(text[text.index("On `../data/sp500`") :])
     for run, (value, volatility, assets) in zip(runs, (figures[:3], figures[3:6]), strict=True):

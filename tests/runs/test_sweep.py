@@ -70,7 +70,8 @@ def test_a_sweep_stores_ordinary_runs_and_summarises_them(project):
     assert [row["final_value"] for row in rows[4:8]] == pytest.approx(
         [(low + second + third + high) / 4, (second + third) / 2, low, high]
     )
-    assert "4 of 4 runs are stored already" in project(*arguments).err
+    again = project(*arguments)
+    assert "4 of 4 runs are stored already" in again.err and again.out.startswith("Sweep 1,")
     assert len(project.sql("SELECT * FROM v_runs")) == 4
 
 

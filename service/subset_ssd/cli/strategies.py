@@ -1,18 +1,15 @@
 """Commands that set strategies up and replay them."""
 
-import logging
-from collections.abc import Mapping, Sequence
 from datetime import date
 from importlib.resources import files
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from subset_ssd.cli.output import Column, print_table, progress_bar, say
+from subset_ssd.cli.output import progress_bar, say
 from subset_ssd.cli.workspace import AsJson, date_option, workspace
 from subset_ssd.errors import InputError
 
-log = logging.getLogger(__name__)
 commands = typer.Typer()
 
 Start = Annotated[date | None, date_option("The first rebalance. Default: the strategy's start.")]
@@ -42,7 +39,7 @@ def replay(
     as_json: AsJson = False,
 ) -> None:
     """Simulate strategies over stored history, each as a new run, and compare them."""
-    from subset_ssd.reporting.comparison import benchmarks, performance
+    from subset_ssd.cli.comparison import print_comparison
     from subset_ssd.runs import replay as replays
 
     place = workspace(context)
@@ -54,8 +51,7 @@ def replay(
     for plan in plans:
         with progress_bar(plan.strategy) as show:
             run_ids.append(replays.replay(place.database, plan, lambda share: show(share, 1)).id)
-    runs = performance(place.database, run_ids)
-    _print_comparison(runs, benchmarks(runs), "strategy", as_json)
+    print_comparison(place.database, run_ids, as_json)
 
 
 @commands.command()
@@ -82,7 +78,7 @@ def sweep(
     as_json: AsJson = False,
 ) -> None:
     """Replay every combination of some settings. The same command resumes an interrupted sweep."""
-    from subset_ssd.reporting.comparison import benchmarks, performance, summaries
+    from subset_ssd.cli.comparison import print_comparison
     from subset_ssd.runs.sweep import plan_sweep, run_sweep
 
     place = workspace(context)
@@ -91,38 +87,4 @@ def sweep(
         run_ids = run_sweep(
             place.database, plans, workers=workers, scheduler=scheduler, fresh=fresh, progress=show
         )
-    runs = performance(place.database, run_ids)
-    _print_comparison(runs, [*summaries(runs), *benchmarks(runs)], "variant", as_json)
-
-
-def _print_comparison(
-    runs: Sequence[Mapping[str, Any]], others: Sequence[Mapping[str, Any]], name: str, as_json: bool
-) -> None:
-    """Print the table, say what went wrong, and exit 1 unless every run is complete."""
-    rows = [*runs, *others]
-    periods = {(run["first_date"], run["last_date"]) for run in runs}
-    columns = [Column(name, name.title()), Column("run_id", "Run", "d")]
-    if len(periods) > 1:
-        columns += [Column("first_date", "From"), Column("last_date", "To")]
-    elif not as_json and runs[0]["last_date"]:
-        say("Out of sample from {} to {}\n".format(*periods.pop()))
-    columns.append(Column("final_value", "Value", ".3f"))
-    if any(run["costs"] for run in runs):
-        columns.append(Column("gross_final_value", "Gross", ".3f"))
-    columns += [
-        Column("cagr", "CAGR", ".2%"),
-        Column("sharpe", "Sharpe", ".2f"),
-        Column("sortino", "Sortino", ".2f"),
-        Column("volatility", "Vol", ".2%"),
-        Column("max_drawdown", "MDD", ".2%"),
-        Column("mean_assets", "Assets", ".2f"),
-    ]
-    print_table(rows, columns, as_json)
-    for run in runs:
-        if run["failed_rebalances"]:
-            count = run["failed_rebalances"]
-            log.warning("%s: %d attempts to rebalance failed; see v_rebalances", run[name], count)
-        if run["status"] != "complete":
-            log.error("%s is %s: %s", run[name], run["status"], run["reason"] or "run it again")
-    if any(run["status"] != "complete" for run in runs):
-        raise typer.Exit(1)
+    print_comparison(place.database, run_ids, as_json)

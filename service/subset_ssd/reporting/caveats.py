@@ -4,9 +4,9 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from itertools import chain, pairwise
-from typing import NamedTuple
 
 from subset_ssd.reporting.archive import stored_rules
+from subset_ssd.reporting.known_prices import Caveat
 from subset_ssd.reporting.record import Record, column
 from subset_ssd.reporting.wording import counted, listed
 from subset_ssd.settings import canonical
@@ -19,11 +19,6 @@ STALE_RATE = timedelta(days=45)
 
 MOST_VERSIONS = 4
 """A caveat that takes more forms than this is shown once, as an example."""
-
-
-class Caveat(NamedTuple):
-    title: str
-    text: str
 
 
 @dataclass(frozen=True)
@@ -73,31 +68,6 @@ def _merged(found: list[tuple[Caveat, str]], runs: int, is_fault: bool) -> Itera
                 )
                 break
             yield Finding(caveat, is_fault, labels if len(labels) < runs else ())
-
-
-def price_caveat(origin: Provenance) -> Caveat | None:
-    """What is known against a market's prices. It goes beside every figure that rests on them."""
-    for source in origin.sources.get("prices", ()):
-        if source.startswith("dataset sample"):
-            return Caveat(
-                "Sample data, picked with hindsight",
-                "These 20 stocks are known survivors, and their prices include dividends while "
-                "the index does not. Both flatter any strategy.",
-            )
-        if "prices_reconstructed" in source:
-            return Caveat(
-                "Reconstructed S&P 500 prices",
-                "They are not the authors' file, and do not reproduce the paper. Most include "
-                "dividends, unlike the indices, and some final losses are missing. Both flatter "
-                "any strategy.",
-            )
-        if source.startswith("dataset sp500") and "marketDataUS.csv" not in source:
-            return Caveat(
-                "Not the authors' S&P 500 prices",
-                "The figures cannot be set against the paper's. If these prices include "
-                "dividends, which the indices do not, they flatter any strategy.",
-            )
-    return None
 
 
 def _faults(record: Record, revised: Collection[date]) -> Iterator[Caveat]:

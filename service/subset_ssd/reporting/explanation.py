@@ -8,7 +8,7 @@ from datetime import date
 
 from subset_ssd.errors import InputError
 from subset_ssd.reporting.archive import stored_rules, weights_of
-from subset_ssd.reporting.caveats import price_caveat
+from subset_ssd.reporting.known_prices import price_caveat
 from subset_ssd.reporting.record import Record, column, read_records
 from subset_ssd.reporting.wording import listed
 from subset_ssd.settings import Rules

@@ -9,9 +9,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from subset_ssd.reporting import bootstrap, charts, drawing, wording
 from subset_ssd.reporting.archive import Archive
-from subset_ssd.reporting.caveats import find_caveats, price_caveat
+from subset_ssd.reporting.caveats import find_caveats
 from subset_ssd.reporting.comparison import benchmarks, summaries
 from subset_ssd.reporting.dominance import measure_dominance
+from subset_ssd.reporting.known_prices import price_caveat
 from subset_ssd.reporting.phrases import phrases, shared_phrases
 from subset_ssd.reporting.record import Record, grouped, read_records
 from subset_ssd.reporting.verdict import position, verdict
