@@ -53,6 +53,7 @@ def test_serve_outlives_a_database_that_is_down_at_the_start_and_crashes_mid_ste
             assert receiver.kinds == ["rebalance_stored", "outage"]
             assert get(port, "/healthz").json()["error"]
             market.configure(project, service, main={"live": False})
+            serve.wait_for(lambda: "took up the changes" in serve.log)
             cluster.start()
             serve.wait_for(lambda: "recovered" in receiver.kinds)
 
