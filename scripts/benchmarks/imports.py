@@ -32,6 +32,19 @@ class Measured:
     peak_mib: float
 
 
+def report(shared: Path) -> None:
+    print("| Database | Form | Assets | File, MB | Seconds | CPU seconds | Peak MiB | Growth |")
+    print("| --- | --- |" + " ---: |" * 6)
+    smallest: dict[tuple[str, str], float] = {}
+    for row in measure():
+        growth = row.seconds / smallest.setdefault((row.database, row.form), row.seconds)
+        print(
+            f"| {row.database} | {row.form} | {row.assets:,} | {row.megabytes:.0f} "
+            f"| {row.seconds:.1f} | {row.cpu_seconds:.1f} | {row.peak_mib:.0f} | {growth:.1f}x |",
+            flush=True,
+        )
+
+
 def measure(sizes: tuple[int, ...] = SIZES, days: int = DAYS) -> Iterator[Measured]:
     kinds = ["SQLite", *["PostgreSQL"] * ("SUBSET_SSD_TEST_POSTGRES" in os.environ)]
     for form in ("wide", "long"):

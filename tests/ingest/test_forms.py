@@ -65,6 +65,18 @@ def test_tickers_that_are_also_words_are_tickers(desk):
     assert [symbol for symbol, _ in sorted(desk.prices())] == ["KO", "LOW", "NAV", "PG", "RIC"]
 
 
+@pytest.mark.parametrize("names", [("LOW", "OPEN"), ("LARGE VALUE", "SMALL VALUE")])
+def test_names_that_hold_a_fields_name_are_kept_whole(desk, names):
+    desk.load("prices", f"Date,{','.join(names)}\n2024-01-12,1,2\n")
+    assert desk.prices() == {(names[0], FIRST): 1, (names[1], FIRST): 2}
+
+
+@pytest.mark.parametrize("name", ["Close (adjusted)", "Adjusted Close Price USD", "adj_close"])
+def test_an_adjusted_close_is_found_under_any_name(desk, name):
+    desk.load("prices", f"Date,Close,{name}\n2024-01-12,50,48.5\n", symbol="A")
+    assert desk.values() == [48.5]
+
+
 def test_symbols_may_be_numbers(desk):
     desk.load("prices", "Date,Code,Close\n2024-01-12,0700,300.5\n")
     assert desk.prices() == {("0700", FIRST): 300.5}

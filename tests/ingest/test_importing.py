@@ -43,6 +43,7 @@ NOISE = np.random.default_rng(0).normal(0, 0.01, 100).round(4)
         (series(["1.2%", "0.3%"]), "returns, not prices"),
         ("date,symbol,return\n2024-03-04,A,0.01\n", "returns, not prices"),
         (",Market,Size\n202401,1.5,-0.5\n202402,2.5,1\n", "monthly returns"),
+        (series([5], symbol="A" * 3000), "over 200 characters"),
         ("", "is empty"),
     ],
 )

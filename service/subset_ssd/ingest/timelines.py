@@ -30,6 +30,8 @@ class Statements:
     listed: int = 0
 
     def add(self, subject: str, day: int, value: Any, place: str) -> None:
+        for name in (subject, *(value if isinstance(value, tuple) else ())):
+            limits.check_name(name)
         earlier = self.facts.setdefault(subject, {}).setdefault(day, value)
         first_place = self.places.setdefault((subject, day), place)
         if earlier != value:
@@ -39,6 +41,7 @@ class Statements:
             )
 
     def add_to_list(self, day: int, symbols: Collection[str], place: str) -> None:
+        limits.check_name(max(symbols, key=len, default=""))
         self.places.setdefault(("", day), place)
         self.lists.setdefault(day, set()).update(map(sys.intern, symbols))
         self.listed += len(symbols)

@@ -12,6 +12,8 @@ from subset_ssd.ingest.reading.table import LineError, Row, Table, shown
 
 _PRICES = headers.CLOSE + headers.VALUE + headers.RATE
 _FIELDS = frozenset(headers.ADJUSTED + _PRICES + headers.UNUSED)
+_TICKERS = frozenset(["low", "open", "note", "per"])
+_ADJUSTED = re.compile(r"^(?!.*unadj)(?=.*adj).*(close|price)", re.IGNORECASE)
 _ROW_NUMBERS = re.compile(r"|unnamed0|indexlevel0")
 
 
@@ -49,14 +51,22 @@ def find_layout(table: Table) -> Layout:
     # LOW, OPEN and NAV are tickers too, so one such name among others proves nothing.
     one_series = (
         any(name in headers.ADJUSTED + headers.CLOSE[:5] for name in names)
-        or 2 * sum(name in _FIELDS for name in names) > len(names)
+        or (
+            2 * sum(name in _FIELDS for name in names) > len(names)
+            and not _TICKERS.issuperset(_FIELDS.intersection(names))
+        )
         or table.options.column
     )
     if symbol is not None or one_series:
         fields = Row(header.line, [cell * (c in numeric) for c, cell in enumerate(header.cells)])
         return Layout(header, date, [_series(table, "", header if not numeric else fields)], symbol)
     pairs = {column: _split(header[column]) for column in columns}
-    if columns and all(pairs.values()):
+    closes = (
+        fold(pair[1]) in (*headers.ADJUSTED, *headers.CLOSE, "price")
+        for pair in pairs.values()
+        if pair
+    )
+    if all(pairs.values()) and any(closes):
         return Layout(
             header, date, _by_symbol(table, header, {c: p for c, p in pairs.items() if p})
         )
@@ -170,6 +180,9 @@ def _series(table: Table, symbol: str, fields: Row) -> Series:
     if table.options.column:
         return Series(symbol, headers.chosen(fields, table.options.column))
     adjusted, close = find(fields, headers.ADJUSTED), find(fields, _PRICES)
+    if adjusted is None:
+        spelled = (c for c, cell in enumerate(fields.cells) if _ADJUSTED.search(cell))
+        adjusted = next(spelled, None)
     if close is not None and table.options.plain_close:
         return Series(symbol, close)
     if adjusted is not None and close is not None:

@@ -54,6 +54,7 @@ class Symbols:
             if name not in self._numbers:
                 if len(self.names) >= limits.SYMBOLS:
                     raise InputError(f"has over {limits.SYMBOLS:,} symbols, which is the limit")
+                limits.check_name(name)
                 self._numbers[name] = len(self.names)
                 self.names.append(name)
             self._numbers[spelling] = self._numbers[name]
@@ -101,7 +102,9 @@ class DatedValues:
                     )
                 found["close"] = np.where(np.isnan(closes), found["value"], closes)
             if self.layout.symbol is not None:
-                blank = [code for code, spelling in enumerate(spellings) if not tidy(spelling)]
+                blank = [
+                    code for code, spelling in enumerate(spellings) if tidy(spelling)[:1] in "#"
+                ]
                 for nameless in found[given & np.c_[np.isin(codes, blank)]][:1]:
                     raise LineError(nameless["line"], "has a value but no symbol")
             yield Batch(found[given], cells[:, self._values][given])
@@ -161,7 +164,8 @@ class DatedValues:
             return False
         label = cells[self.layout.date] if self.layout.date < len(cells) else ""
         values = [cells[column] for column in self._values if column < len(cells)]
-        total = any(headers.is_total(cell) for cell in (label, cells[0]))
+        # MAX beside a bad date is a ticker, whereas Total is not.
+        total = headers.is_total(label) or (len(cells[0]) > 4 and headers.is_total(cells[0]))
         if not total and any(map(is_number, values)):
             raise LineError(line, f"{shown(label)} is not a date" if label else "has no date")
         self._table.summary.notes.add("skipped as not data", f"{self._table.path.name} line {line}")

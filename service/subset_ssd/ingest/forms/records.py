@@ -123,7 +123,8 @@ class Records:
     def _is_not_data(self, row: Row, first: bool) -> bool:
         filled = [cell for cell in row.cells if cell]
         label = row[self.subject] or filled[0]
-        if headers.is_total(label) and (len(label) > 4 or label.istitle()):  # SUM is a ticker.
+        # SUM and MAX are tickers.
+        if headers.is_total(label) and (len(label) > 4 or label in ("Sum", "Rows", "Page")):
             return True
         if filled[0].endswith(":") or ": " in label or (len(filled) == 1 and is_prose(label)):
             return True

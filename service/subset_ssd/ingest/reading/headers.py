@@ -48,7 +48,8 @@ SHARES = _names("""shares quantity qty position sharesheld numberofshares units 
     stuck stuckzahl anzahl bestand menge quantite cantidad""")
 
 _TOTAL = re.compile(
-    r"((grand|sub|account) ?)?(totals?|sum|summe|gesamt|average|mean|count|rows|records|page)"
+    r"((grand|sub|account) ?)?(totals?|sum|summe|gesamt|average|mean|median|min|max"
+    r"|count|rows|records|page)"
     r"(\s(rows|records|value|portfolio|account|\d.*|\(.*))?(\s?:.*)?",
     re.IGNORECASE,
 )
@@ -56,7 +57,7 @@ _TOTAL = re.compile(
 
 def fold(header: str) -> str:
     """Letters and digits only, in lower case, with no accents and no unit in brackets."""
-    bare = re.sub(r"(?<=\w)\W*?[(\[].*[)\]]\W*$", "", header)
+    bare = re.sub(r"(?<=\w)\W*?[(\[](?!adj).*[)\]]\W*$", "", header, flags=re.IGNORECASE)
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", bare.casefold())))
 
 

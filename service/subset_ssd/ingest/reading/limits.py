@@ -1,12 +1,21 @@
 """How much one import takes. Each limit is checked before the memory is spent."""
 
+from subset_ssd.errors import InputError
+
 FILE_BYTES = 2 * 2**30
 """For a file as it is, and once unpacked."""
 LINE_BYTES = 4 * 2**20
 COLUMNS = 50_000
 SYMBOLS = 200_000
+NAME_LENGTH = 200
+"""For a symbol or a sector. PostgreSQL cannot index a very long one."""
 DATES = 500_000
 """Different spellings in a file's date columns."""
 ROWS_OF_ONE_SYMBOL = 200_000
 LIST_ROWS = 2_000_000
 """For every kind but prices and indices, which are not held in memory."""
+
+
+def check_name(name: str) -> None:
+    if len(name) > NAME_LENGTH:
+        raise InputError(f"the name {name[:40]!r}... is over {NAME_LENGTH} characters long")
