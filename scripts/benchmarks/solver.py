@@ -53,6 +53,7 @@ COLUMNS = (
 def report(shared: Path) -> None:
     have_prices = (shared / "data/sp500").is_dir()
     print("S&P 500 prices are reconstructed." if have_prices else f"No S&P 500 data in {shared}.")
+    print("Times are medians of CPU time. Peak memory is before / after the baseline has run.")
     for scaled in (True, False):
         print(f"\n{'Scaled' if scaled else 'Unscaled'} tails:\n")
         print(_line(COLUMNS), _line(["---", *["---:"] * (len(COLUMNS) - 1)]), sep="\n")

@@ -1,5 +1,7 @@
 """Programs small enough to work out on paper, and degenerate ones."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -155,3 +157,13 @@ def test_a_turnover_limit_that_is_just_enough_is_not_reported_as_relaxed():
     holdings = pd.Series({"BEST": 0.7, "GONE": 0.1 + 0.2})
 
     assert solve(steady(BEST=0.02), FLAT, max_turnover=0.3, holdings=holdings).turnover_limit == 0.3
+
+
+def test_the_manuals_example_runs():
+    page = (Path(__file__).parents[2] / "docs/library.md").read_text()
+    names = {}
+    exec(page.split("```python")[1].split("```")[0], names)
+
+    assert names["solution"].weights.sum() == pytest.approx(1)
+    assert names["limited"].weights.max() <= 0.3
+    assert names["limited"].turnover_limit == 0.15

@@ -14,7 +14,10 @@ MARKET = "market"
 
 
 class Round(NamedTuple):
-    """One solve of a linear program, with the cuts that were added just before it."""
+    """One solve of a linear program, with the cuts that were added just before it.
+
+    Sectors that are solved side by side have a round each, and share its seconds equally.
+    """
 
     stage: int
     step: str

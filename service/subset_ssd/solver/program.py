@@ -82,10 +82,9 @@ class Program:
         # No margin comes near this. It keeps the program bounded whichever cuts it has.
         self._ceiling = 4 * (2 + max(returns.max(), indices.max())) * len(returns) / divisors[-1]
         only_v = np.eye(1, len(subsets) + 1)[0]
+        reach = only_v * self._ceiling
         lp.restart(lots.lower, lots.upper)
-        lp.add_columns(
-            np.empty((len(only_v), 0)), only_v, *np.outer([-1, 1], only_v * self._ceiling)
-        )
+        lp.add_columns(np.empty((len(only_v), 0)), only_v, -reach, reach)
         self._add_starting_lots()
 
     def maximise(self) -> Optimum:
@@ -156,9 +155,8 @@ class Program:
             gains = self._reduced_gains(vertex.duals)
             # The lots left out could add at most the best of their gains on the whole budget.
             bound = vertex.objective + float(gains.max() * self._lots.upper[0])
-            self._record(
-                step, Progress(added, levels, violations, gains, bound, perf_counter() - start)
-            )
+            seconds = perf_counter() - start
+            self._record(step, Progress(added, levels, violations, gains, bound, seconds))
 
             helpful = np.count_nonzero(gains)
             if bound < give_up_below or not (helpful or len(self._pending.sizes)):
@@ -199,9 +197,8 @@ class Program:
                 self._add_lots(order[~chosen & (portfolio[assets[order]] > 0)])
 
     def _add_lots(self, lots: Positions) -> None:
-        in_cuts = (
-            self._outcomes[lots] @ self._pool.forms.T * self._members.T[lots][:, self._pool.subsets]
-        )
+        in_cuts = self._outcomes[lots] @ self._pool.forms.T
+        in_cuts *= self._members.T[lots][:, self._pool.subsets]
         columns = np.concatenate([self._lots.rows.T[lots], -in_cuts], axis=1)
         self._lp.add_columns(
             columns, self._gains[lots], np.zeros(len(lots)), self._lots.sizes[lots]

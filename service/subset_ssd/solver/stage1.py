@@ -59,6 +59,7 @@ def solve_stage1(
 
     `alone` holds each sector's own optimum if the sectors are disjoint, and is otherwise empty.
     """
+    likely_shares = nearest_within_bounds(problem.targets, problem.lower, problem.upper)
     comparison = Comparison(
         name=MARKET,
         subsets=[None, *problem.sectors],
@@ -66,8 +67,7 @@ def solve_stage1(
         members=region.sums,
         indices=np.vstack([problem.benchmark, problem.indices]),
         divisors=problem.divisors,
-        guess=nearest_within_bounds(problem.targets, problem.lower, problem.upper)
-        @ problem.guesses,
+        guess=likely_shares @ problem.guesses,
     )
     program = Program(comparison, region, lp, log)
     optimum = program.maximise()
