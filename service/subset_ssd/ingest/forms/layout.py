@@ -13,6 +13,7 @@ from subset_ssd.ingest.reading.table import LineError, Row, Table, shown
 _PRICES = headers.CLOSE + headers.VALUE + headers.RATE
 _FIELDS = frozenset(headers.ADJUSTED + _PRICES + headers.UNUSED)
 _TICKERS = frozenset(["low", "open", "note", "per"])
+_NEVER_TICKERS = frozenset([*headers.ADJUSTED, *(n for n in headers.CLOSE if "clos" in n)])
 _ADJUSTED = re.compile(r"^(?!.*unadj)(?=.*adj).*(close|price)", re.IGNORECASE)
 _ROW_NUMBERS = re.compile(r"|unnamed0|indexlevel0")
 
@@ -47,37 +48,32 @@ def find_layout(table: Table) -> Layout:
     numeric = {c for c in columns if not _is_text([row[c] for row in dated[:20]])}
     symbol = _symbol_column(header, columns, numeric)
     numeric -= {symbol}
-    names = [fold(header[column]) for column in numeric]
+    if symbol is None and not table.options.column and not _are_fields(header, numeric):
+        return Layout(header, date, _wide(table, header, columns, numeric))
+    fields = Row(header.line, [cell * (c in numeric) for c, cell in enumerate(header.cells)])
+    return Layout(header, date, [_series(table, "", fields if numeric else header)], symbol)
+
+
+def _are_fields(header: Row, columns: set[int]) -> bool:
+    """Whether the columns are one series' open, close and so on, and not symbols."""
+    names = [fold(header[column]) for column in columns]
+    fields = [name for name in names if name in _FIELDS]
     # LOW, OPEN and NAV are tickers too, so one such name among others proves nothing.
-    one_series = (
-        any(name in headers.ADJUSTED + headers.CLOSE[:5] for name in names)
-        or (
-            2 * sum(name in _FIELDS for name in names) > len(names)
-            and not _TICKERS.issuperset(_FIELDS.intersection(names))
-        )
-        or table.options.column
-    )
-    if symbol is not None or one_series:
-        fields = Row(header.line, [cell * (c in numeric) for c, cell in enumerate(header.cells)])
-        return Layout(header, date, [_series(table, "", header if not numeric else fields)], symbol)
-    pairs = {column: _split(header[column]) for column in columns}
-    closes = (
-        fold(pair[1]) in (*headers.ADJUSTED, *headers.CLOSE, "price")
-        for pair in pairs.values()
-        if pair
-    )
-    if all(pairs.values()) and any(closes):
-        return Layout(
-            header, date, _by_symbol(table, header, {c: p for c, p in pairs.items() if p})
-        )
-    if unnamed := [column for column in columns if not header[column]]:
-        raise LineError(header.line, f"column {unnamed[0] + 1} has values but no name")
+    mostly = 2 * len(fields) > len(names) and not _TICKERS.issuperset(fields)
+    return mostly or not _NEVER_TICKERS.isdisjoint(fields)
+
+
+def _wide(table: Table, header: Row, columns: list[int], numeric: set[int]) -> list[Series]:
     if not columns:
         raise LineError(header.line, "there is no column of values beside the dates")
-    columns = [
-        c for c in columns if c in numeric or fold(header[c]) not in headers.UNUSED
-    ] or columns
-    return Layout(header, date, [Series(header[column], column) for column in columns])
+    if unnamed := [column for column in columns if not header[column]]:
+        raise LineError(header.line, f"column {unnamed[0] + 1} has values but no name")
+    pairs = {column: pair for column in columns if (pair := _split(header[column]))}
+    fields = {fold(field) for _, field in pairs.values()}
+    if len(pairs) == len(columns) and fields & {*headers.ADJUSTED, *headers.CLOSE, "price"}:
+        return _by_symbol(table, header, pairs)
+    kept = [c for c in columns if c in numeric or fold(header[c]) not in headers.UNUSED]
+    return [Series(header[column], column) for column in kept or columns]
 
 
 def _find_header(head: list[Row]) -> tuple[int, int]:
