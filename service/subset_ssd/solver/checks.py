@@ -6,7 +6,7 @@ from subset_ssd.errors import SolverFailureError
 from subset_ssd.solver.arrays import Vector
 from subset_ssd.solver.problem import Problem
 
-_DUST = 1e-10
+_DUST = 1e-9
 _TOLERANCE = 2e-8
 
 
