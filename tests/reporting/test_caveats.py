@@ -127,7 +127,7 @@ def test_one_run_of_a_sweep_says_how_many_settings_were_tried(sqlite_project, ma
     [
         ("dataset sp500: prices_reconstructed.csv", "Reconstructed S&P 500 prices"),
         ("data/prices_reconstructed.csv", "Reconstructed S&P 500 prices"),
-        ("dataset sp500: mine.csv", "Not the authors' S&P 500 prices"),
+        ("dataset sp500: marketDataUS.csv (not the authors' file)", "Not the authors' prices"),
         ("dataset sp500: marketDataUS.csv", None),
         ("prices.csv", None),
     ],

@@ -249,6 +249,8 @@ def test_a_rebalance_decided_after_the_next_open_is_late(project, database, mark
     replay(project)
     late = project.sql("SELECT run_id, as_of FROM v_rebalances WHERE late")
     assert late.values.tolist() == [[run_id, "2021-02-26"]]
+    told = project.sql("SELECT message FROM v_alerts ORDER BY alert_id").message
+    assert told.str.contains("late").tolist() == [False, True]
 
 
 def test_a_process_that_is_overtaken_goes_on_from_where_the_other_stopped(

@@ -43,7 +43,7 @@ def backup(
 ) -> None:
     """Write a consistent copy, even while the service runs: a SQLite file or a pg_dump archive."""
     from subset_ssd.store.backup import back_up
-    from subset_ssd.store.existing import existing_database
+    from subset_ssd.store.schema import existing_database
 
     with existing_database(workspace(context).location, any_format=True) as database:
         suffix = "db" if database.is_sqlite else "dump"

@@ -74,8 +74,8 @@ def status(context: typer.Context, as_json: AsJson = False) -> None:
     """Show where each live run stands. Exits 1 if one is overdue, failing or blocked."""
     from subset_ssd.daemon.settings_file import read_settings
     from subset_ssd.daemon.standing import read_standings
-    from subset_ssd.store.existing import existing_database
     from subset_ssd.store.outbox import count_waiting
+    from subset_ssd.store.schema import existing_database
 
     place = workspace(context)
     settings = read_settings(place.config)

@@ -68,7 +68,7 @@ class Cycle:
         with self._conditions.attempt(inbox, inbox, "it can be read again"):
             from subset_ssd.ingest.inbox import import_inbox
 
-            import_inbox(self._database, name, market, self._clock)
+            import_inbox(self._database, name, market, self._clock, self._stop)
 
     def _ask_feed(self, name: str, market: Market) -> None:
         if not market.feed or self._stop.is_set():

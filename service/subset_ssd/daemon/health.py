@@ -11,8 +11,8 @@ from subset_ssd.daemon.conditions import describe
 from subset_ssd.daemon.standing import STATES, Standing, read_standings
 from subset_ssd.errors import SubsetSSDError
 from subset_ssd.settings import Settings
-from subset_ssd.store.existing import existing_database
 from subset_ssd.store.outbox import count_waiting
+from subset_ssd.store.schema import existing_database
 
 
 @dataclass(frozen=True)

@@ -10,17 +10,17 @@ from subset_ssd.ingest.checks import Days, report_moves
 from subset_ssd.ingest.forms.observations import Observations
 from subset_ssd.ingest.splice import Overlap
 from subset_ssd.ingest.summary import Summary
-from subset_ssd.store.imports import PRICE, History, Prices, SeriesChange, Splice
+from subset_ssd.store.imports import PRICE, Prices, SeriesChange, Splice, StoredSeries
 
 
 class Merge:
     """Takes the files of one import in turn. Stored values change only by a correction."""
 
     def __init__(
-        self, symbol: str, stored: History, replace: bool, place: Callable[[np.void], str]
+        self, symbol: str, stored: StoredSeries, replace: bool, place: Callable[[np.void], str]
     ) -> None:
         self._symbol, self._stored, self._replace, self._place = symbol, stored, replace, place
-        self._merged = History(stored.rows, stored.scale, list(stored.past_scales))
+        self._merged = StoredSeries(stored.rows, stored.scale, list(stored.past_scales))
         self._splices: list[Splice] = []
         self._stated = np.empty(0, np.int32)
 

@@ -16,7 +16,7 @@ from subset_ssd.ingest.spool import ObservationSpool, split_by
 from subset_ssd.ingest.summary import Summary
 from subset_ssd.ingest.timelines import correction, restate_membership
 from subset_ssd.settings import Market
-from subset_ssd.store.imports import Change, FactChange, History, StoredMarket
+from subset_ssd.store.imports import Change, FactChange, StoredMarket, StoredSeries
 
 _SMALLEST, _LARGEST = 1e-12, 1e15
 
@@ -130,7 +130,7 @@ class PriceImport:
         self,
         symbol: str,
         found: Observations,
-        history: History,
+        history: StoredSeries,
         stored: dict[int, bool],
         replace: bool,
     ) -> Iterator[FactChange]:

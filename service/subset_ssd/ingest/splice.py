@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from subset_ssd.ingest.checks import looks_like_a_split
-from subset_ssd.store.imports import History, Prices
+from subset_ssd.store.imports import Prices, StoredSeries
 
 Vector = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -47,7 +47,7 @@ class Overlap:
         agreed: Mask = np.abs(self._ratios / scale - 1) <= allowed * (1 + allowed) + 1e-12
         return agreed
 
-    def find_scale(self, history: History, before: float | None) -> float:
+    def find_scale(self, history: StoredSeries, before: float | None) -> float:
         """The scale to read the file at. `before` is the stored value just before the overlap."""
         current = history.scale
         known = [current, *reversed(history.past_scales), 1.0]

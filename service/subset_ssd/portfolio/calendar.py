@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
 from typing import Any
@@ -16,10 +16,11 @@ DAY = timedelta(days=1)
 
 
 class Calendar(ABC):
-    """The trading days of a span of time. Outside that span it knows none."""
+    """The trading days of a span of time, given in order. Outside that span it knows none."""
 
     def __init__(self, days: Iterable[date], closed: Iterable[date]) -> None:
-        self._days = sorted(set(days) - set(closed))
+        shut = set(closed)
+        self._days = [day for day in days if day not in shut]
 
     def days(self, first: date, last: date) -> list[date]:
         return self._days[bisect_left(self._days, first) : bisect_right(self._days, last)]
@@ -59,19 +60,16 @@ class ExchangeCalendar(Calendar):
             if not 1700 < day.year < 2240:  # pandas holds no times outside these.
                 raise _not_covered(code, day.year)
         # A schedule is slow to build whatever its span, so near spans share one, in whole decades.
-        schedule = _schedule(code, (first.year - 1) // 10 * 10, (last.year + 1) // 10 * 10 + 9)
-        sessions = list(schedule.index.date)
-        if sessions[-1].year < last.year:
+        self._hours = _hours(code, (first.year - 1) // 10 * 10, (last.year + 1) // 10 * 10 + 9)
+        if max(self._hours).year < last.year:
             raise _not_covered(code, last.year)
-        self._opens = dict(zip(sessions, schedule["open"].dt.to_pydatetime(), strict=True))
-        self._closes = dict(zip(sessions, schedule["close"].dt.to_pydatetime(), strict=True))
-        super().__init__(sessions, closed)
+        super().__init__(self._hours, closed)
 
     def opens(self, day: date) -> datetime:
-        return self._opens[day]  # type: ignore[no-any-return]
+        return self._hours[day][0]
 
     def closes(self, day: date) -> datetime:
-        return self._closes[day]  # type: ignore[no-any-return]
+        return self._hours[day][1]
 
     def last_finished(self, now: datetime) -> date:
         recent = self.before(now.date() + 2 * DAY, 4)
@@ -117,6 +115,13 @@ def _midnight(day: date) -> datetime:
 
 
 @lru_cache(maxsize=16)
+def _hours(code: str, first_year: int, last_year: int) -> Mapping[date, tuple[datetime, datetime]]:
+    """Each session's open and close."""
+    schedule = _schedule(code, first_year, last_year)
+    times = zip(*(schedule[end].dt.to_pydatetime() for end in ("open", "close")), strict=True)
+    return dict(zip(schedule.index.date, times, strict=True))
+
+
 def _schedule(code: str, first_year: int, last_year: int) -> Any:
     import exchange_calendars  # Slow to load, and not every command needs it.
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from subset_ssd.store.provenance import Provenance
+from subset_ssd.store.provenance import NOT_THE_AUTHORS, Provenance
 
 
 class Caveat(NamedTuple):
@@ -26,9 +26,9 @@ def price_caveat(origin: Provenance) -> Caveat | None:
                 "dividends, unlike the indices, and some final losses are missing. Both flatter "
                 "any strategy.",
             )
-        if source.startswith("dataset sp500") and "marketDataUS.csv" not in source:
+        if source.endswith(NOT_THE_AUTHORS):
             return Caveat(
-                "Not the authors' S&P 500 prices",
+                "Not the authors' prices",
                 "The figures cannot be set against the paper's. If these prices include "
                 "dividends, which the indices do not, they flatter any strategy.",
             )

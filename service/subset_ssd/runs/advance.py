@@ -66,12 +66,13 @@ def _steps(database: Database, run: Run, through: date, clock: Clock) -> Iterato
             days, missing = _close_days(run, history, calendar)
             if days:
                 base = benchmark[run.first_date if run.last_date else days[0].date]
+                finished_at, next_open = clock(), calendar.next_open(days[-1].date)
                 step = Step(
                     days,
                     benchmark_navs=[benchmark[day.date] / base for day in days],
-                    alerts=news(run, days[-1]),
-                    finished_at=clock(),
-                    next_open=calendar.next_open(days[-1].date),
+                    alerts=news(run, days[-1], late=finished_at > next_open),
+                    finished_at=finished_at,
+                    next_open=next_open,
                 )
                 run = save_step(database, run, step)
                 for alert in step.alerts:

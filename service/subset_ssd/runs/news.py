@@ -7,7 +7,7 @@ from subset_ssd.store.alerts import Alert
 from subset_ssd.store.runs import Run
 
 
-def news(run: Run, day: Day) -> list[Alert]:
+def news(run: Run, day: Day, late: bool) -> list[Alert]:
     """The alerts for `day`, given the run before it. A string of failures raises only one."""
     decision, messages = day.decision, {}
     if decision and decision.solution:
@@ -15,6 +15,7 @@ def news(run: Run, day: Day) -> list[Alert]:
         traded = turnover(decision.drifted, decision.weights)
         messages["rebalance_stored"] = (
             f"rebalance of {day.date} stored: {assets} assets, turnover {traded:.1%}"
+            + " (late: decided after the next open)" * late
         )
         allowed, needed = run.rules.max_turnover, decision.solution.turnover_limit
         if allowed is not None and needed is not None and needed > allowed:

@@ -50,7 +50,18 @@ class Settings(Section):
 
 def load_settings(path: Path) -> Settings:
     try:
+        values = tomllib.loads(settings_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+    return Settings.parse(values, str(path), folder=path.parent)
+
+
+def settings_text(path: Path) -> str:
+    """The file's text, whatever its byte-order mark and line ends."""
+    try:
         raw = path.read_bytes()
+        utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = raw.decode("utf-16" if utf16 else "utf-8-sig")
     except FileNotFoundError:
         raise InputError(
             f"{path}: no such settings file. Write one with `subset-ssd init`, "
@@ -58,13 +69,7 @@ def load_settings(path: Path) -> Settings:
         ) from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = raw.decode("utf-16" if utf16 else "utf-8-sig")
-        values = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: not UTF-8 text. Save it as UTF-8.") from None
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
-    return Settings.parse(values, str(path), folder=path.parent)
+    return text.replace("\r\n", "\n").replace("\r", "\n")

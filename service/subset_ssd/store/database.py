@@ -90,9 +90,15 @@ def insert_new(connection: Connection, table: Table, rows: Sequence[Mapping[str,
         connection.execute(dialect.insert(table).on_conflict_do_nothing(), rows)
 
 
-def insert_rows(connection: Connection, table: Table, rows: Iterable[Sequence[Any]]) -> None:
-    """Insert many rows quickly. Each has plain Python values for all the columns, in order."""
-    names = ", ".join(f'"{column.name}"' for column in table.columns)
+def insert_rows(
+    connection: Connection, table: Table, rows: Iterable[Sequence[Any]], columns: Sequence[str] = ()
+) -> None:
+    """Insert rows of plain Python values, by default for all the table's columns in order.
+
+    They go straight through the driver: SQLAlchemy's work for each row would triple the time.
+    """
+    columns = columns or table.columns.keys()
+    names = ", ".join(f'"{name}"' for name in columns)
     cursor: Any = connection.connection.cursor()
     with closing(cursor):
         if connection.dialect.name == "postgresql":
@@ -100,7 +106,7 @@ def insert_rows(connection: Connection, table: Table, rows: Iterable[Sequence[An
                 for row in rows:
                     copy.write_row(row)
         else:
-            marks = ", ".join("?" * len(table.columns))
+            marks = ", ".join("?" * len(columns))
             cursor.executemany(f"INSERT INTO {table.name} ({names}) VALUES ({marks})", rows)
 
 

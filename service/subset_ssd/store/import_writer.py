@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection, Table, bindparam, delete, insert, literal, select, update
 
+from subset_ssd.store.database import insert_rows
 from subset_ssd.store.imports import (
     FACT_COLUMNS,
     SERIES_KINDS,
@@ -139,20 +140,12 @@ class ImportWriter:
         self._rows.clear()
 
     def _copy(self) -> None:
-        """Straight through the driver: SQLAlchemy's work for each row would triple the time."""
         figures = ["value", "unscaled", *["quoted"] * (self._kind == "prices")]
-        target = f"{self._kind} (series_id, import_id, date, {', '.join(figures)})"
-
-        cursor: Any = self._connection.connection.cursor()
-        if self._connection.dialect.name == "sqlite":
-            # SQLite stores NaN as NULL, and its driver binds a float much faster than None.
-            statement = f"INSERT INTO {target} VALUES (?, ?, ?{', ?' * len(figures)})"
-            cursor.executemany(statement, self._tuples(figures, null=np.nan))
-        else:
-            with cursor.copy(f"COPY {target} FROM STDIN") as copy:
-                for row in self._tuples(figures, null=None):
-                    copy.write_row(row)
-        cursor.close()
+        # SQLite stores NaN as NULL, and its driver binds a float much faster than None.
+        null = np.nan if self._connection.dialect.name == "sqlite" else None
+        columns = ["series_id", "import_id", "date", *figures]
+        table = metadata.tables[self._kind]
+        insert_rows(self._connection, table, self._tuples(figures, null), columns)
 
     def _tuples(self, figures: list[str], null: Any) -> Iterator[tuple[Any, ...]]:
         for series_id, rows in self._rows:

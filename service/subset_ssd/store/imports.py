@@ -31,7 +31,7 @@ class Splice:
 
 
 @dataclass
-class History:
+class StoredSeries:
     """A stretch of one series."""
 
     rows: Prices = field(default_factory=lambda: np.empty(0, PRICE))
@@ -83,14 +83,14 @@ class StoredMarket:
         )
         return {(row.kind, row.symbol): (row.id, row.scale) for row in rows}
 
-    def history(self, kind: str, symbol: str, first: int, last: int) -> History:
+    def history(self, kind: str, symbol: str, first: int, last: int) -> StoredSeries:
         """The rows from `first` to `last`, and the nearest one on each side."""
         if (found := self.series.get((SERIES_KINDS[kind], symbol))) is None:
-            return History()
+            return StoredSeries()
         span = {"id": found[0], "first": date.fromordinal(first), "last": date.fromordinal(last)}
         rows = self._connection.execute(_STRETCHES[kind], span).all()
         prices = np.array([(day.toordinal(), *rest) for day, *rest in rows], PRICE)
-        return History(prices, found[1], self._past_scales[found[0]])
+        return StoredSeries(prices, found[1], self._past_scales[found[0]])
 
     def last_dates(self, kind: str) -> dict[str, date | None]:
         """The latest date of each symbol, or None if it has no values."""

@@ -10,6 +10,9 @@ from subset_ssd.store.database import Database
 from subset_ssd.store.history import market_id
 from subset_ssd.store.tables.market import ALWAYS, imports, members, rates, series, targets
 
+NOT_THE_AUTHORS = " (not the authors' file)"
+"""Ends the source of a data set's prices when they fail the checksum of the paper's."""
+
 
 @dataclass(frozen=True)
 class Provenance:

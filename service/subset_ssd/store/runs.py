@@ -79,7 +79,7 @@ def change_rules(database: Database, run: Run, plan: Plan) -> bool:
     change = update(runs).filter_by(id=run.id, days=run.position.days)
     values = {"settings": plan.rules.model_dump_json(), "first_date": plan.first_date}
     with database.writing() as connection:
-        return connection.execute(change.values(values)).rowcount == 1
+        return connection.execute(change.values(**values, waiting_for=None)).rowcount == 1
 
 
 def find_run(database: Database, strategy: str, kind: Literal["live", "replay"]) -> Run | None:

@@ -26,13 +26,30 @@ def open_database(location: str) -> Database:
     if found is None:
         migrate(database)
     elif found != REVISIONS[-1]:
-        raise InputError(
-            f"database {database} has format {found}, and this version needs {REVISIONS[-1]}. "
-            "Stop older services, then run `subset-ssd db upgrade`."
-        )
+        raise _too_old(database, found)
     if database.is_sqlite:
         _use_write_ahead_log(database)
     return database
+
+
+@contextmanager
+def existing_database(location: str, *, any_format: bool = False) -> Iterator[Database]:
+    """For those who only look: nothing is created, migrated or switched.
+
+    `any_format` also admits one that `db upgrade` has yet to bring up to date.
+    """
+    with closing(Database(location)) as database:
+        # To connect to a SQLite file that is not there would create it.
+        absent = database.is_sqlite and not Path(str(database.url.database)).exists()
+        found = None if absent else revision(database)
+        if found is None:
+            raise InputError(
+                f"database {database} has not been set up. Load data with `import` or `dataset`, "
+                "or name another with --db."
+            )
+        if found != REVISIONS[-1] and not any_format:
+            raise _too_old(database, found)
+        yield database
 
 
 def revision(database: Database) -> str | None:
@@ -79,6 +96,13 @@ def _known_revision(database: Database, connection: Connection) -> str | None:
             f"subset-ssd knows ({REVISIONS[-1]}). It was left untouched. Upgrade subset-ssd."
         )
     return found
+
+
+def _too_old(database: Database, found: str) -> InputError:
+    return InputError(
+        f"database {database} has format {found}, and this version needs {REVISIONS[-1]}. "
+        "Stop older services, then run `subset-ssd db upgrade`."
+    )
 
 
 def _use_write_ahead_log(database: Database) -> None:

@@ -11,6 +11,7 @@ from subset_ssd.ingest.importing import import_files
 from subset_ssd.ingest.options import Kind, ReadOptions
 from subset_ssd.ingest.summary import Remarks, Summary
 from subset_ssd.store.database import Database
+from subset_ssd.store.provenance import NOT_THE_AUTHORS
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,8 @@ def load_dataset(
         summaries = {}
         for kind, path in files.items():
             options = ReadOptions(negative_means_non_member=(name, kind) == ("sp500", "prices"))
-            source = f"dataset {name}: {path.name}"
+            foreign = caveat and kind == "prices" and name != "sample"
+            source = f"dataset {name}: {path.name}{NOT_THE_AUTHORS if foreign else ''}"
             summaries[kind] = import_files(database, name, kind, [path], options, source=source)
             if name == "sample" or not caveat:  # Their jumps are known to be real.
                 summaries[kind].warnings = Remarks()

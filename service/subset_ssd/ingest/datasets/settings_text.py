@@ -1,6 +1,5 @@
 """Adding a data set's market and strategies to a settings file, leaving the rest as it is."""
 
-import codecs
 import tomllib
 from dataclasses import dataclass
 from datetime import date
@@ -8,6 +7,7 @@ from pathlib import Path
 
 from subset_ssd.errors import InputError
 from subset_ssd.settings import Settings, load_settings
+from subset_ssd.settings.file import settings_text
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def with_market(config: Path, dataset: Dataset) -> tuple[str | None, list[str]]:
             f"{config} has other settings for market '{dataset.name}', and was left as it is. "
             "Name another file with --config."
         )
-    text = _read(config).rstrip() + "\n\n" + addition if config.exists() else addition
+    text = settings_text(config).rstrip() + "\n\n" + addition if config.exists() else addition
     try:
         tomllib.loads(text)
     except tomllib.TOMLDecodeError:
@@ -60,11 +60,6 @@ def write_settings(config: Path, text: str | None) -> None:
     draft.touch(config.stat().st_mode if config.exists() else 0o666)
     draft.write_text(text, encoding="utf-8")
     draft.replace(config)
-
-
-def _read(config: Path) -> str:
-    utf16 = config.read_bytes().startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    return config.read_text(encoding="utf-16" if utf16 else "utf-8-sig")
 
 
 def _strategies(prefix: str) -> dict[str, tuple[str, bool]]:
