@@ -5,4 +5,5 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 source scripts/venv.sh
 use_venv .venv dev
+export OPENBLAS_NUM_THREADS=1  # The test processes already fill the cores.
 exec python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal "$@"

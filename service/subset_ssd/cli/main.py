@@ -2,6 +2,7 @@
 
 import gc
 import logging
+import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -63,6 +64,9 @@ class _PlainFormatter(logging.Formatter):
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run one command and exit: 0 for success, 1 for a failure, 2 for bad input."""
+    # Our matrices are small: more threads only spin, and take the cores from a sweep's workers.
+    for library in ("OPENBLAS", "OMP", "MKL"):
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
     # Imports and replays make many small objects and few cycles, so collecting less often pays.
     gc.set_threshold(100_000)
     handler = logging.StreamHandler()

@@ -4,6 +4,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,7 +38,7 @@ class History:
         return self._rows(slice(-count, None))
 
     def symbols(self, chosen: Flags) -> list[str]:
-        return [symbol for symbol, is_chosen in zip(self.columns, chosen, strict=True) if is_chosen]
+        return list(compress(self.columns, chosen.tolist()))
 
     def price(self, symbol: str, day: date) -> float:
         """NaN if the asset has no price that day, or if it is no trading day."""
