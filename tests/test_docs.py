@@ -12,7 +12,7 @@ import pytest
 
 from subset_ssd.settings import Settings
 from tests.commands import Project
-from tests.conftest import CHECKOUT
+from tests.conftest import CHECKOUT, unavailable
 
 PAGES = {path.name: path for path in [CHECKOUT / "README.md", *(CHECKOUT / "docs").glob("*.md")]}
 
@@ -37,8 +37,10 @@ def demo(tmp_path_factory):
 
 @pytest.mark.parametrize("page", pages_with("sh"))
 def test_the_commands_of_a_page_succeed(page, tmp_path, request):
-    if page != "data.md":  # That one starts from nothing.
+    if page not in ("README.md", "data.md"):  # Those start from nothing.
         shutil.copytree(request.getfixturevalue("demo"), tmp_path, dirs_exist_ok=True)
+    if "sqlite3 " in "".join(blocks(page, "sh")) and not shutil.which("sqlite3"):
+        unavailable("the sqlite3 shell is not installed")
     script = "\n".join(['subset-ssd() { python -m subset_ssd "$@"; }', *blocks(page, "sh")])
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     done = subprocess.run(
