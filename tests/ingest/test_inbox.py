@@ -34,6 +34,15 @@ def names(desk, folder):
     return sorted(path.name for path in (desk.folder / "inbox" / folder).glob("*"))
 
 
+def test_a_split_that_cannot_be_spliced_raises_an_alert(desk):
+    land(desk, "prices/a.csv", "date,A\n2024-03-04,100\n2024-03-05,101\n", age=900)
+    land(desk, "prices/b.csv", "date,A\n2024-03-06,25.2\n")
+    collect(desk)
+    ((kind, message),) = desk.rows("SELECT kind, message FROM v_alerts")
+    assert kind == "price_jump" and "A -75% on 2024-03-06" in message
+    assert desk.values() == [100, 101, 25.2]
+
+
 def test_files_are_imported_by_kind_and_moved(desk):
     land(desk, "prices/a.csv", series([5, 6]), age=900)
     land(desk, "2024-indices.csv", series([100], symbol="X"), age=800)

@@ -18,6 +18,7 @@ Days = NDArray[np.int32]
 
 EARLIEST = date(1800, 1, 1).toordinal()
 FLAT_DAYS = 10
+JUMPS = "jumps that look like an unadjusted split"
 RETURNS = "these look like returns, not prices. Import the prices themselves."
 
 
@@ -87,7 +88,7 @@ def report_moves(symbol: str, rows: Prices, fresh: NDArray[np.bool_], warnings: 
     size = np.maximum(ratios, 1 / ratios)
     for step in np.flatnonzero(touched & ((size >= 1.8) | looks_like_a_split(ratios, 0.02))):
         warnings.add(
-            "jumps that look like an unadjusted split",
+            JUMPS,
             f"{symbol} {ratios[step] - 1:+.0%} on {date.fromordinal(rows['day'][step + 1])}",
         )
     starts = np.flatnonzero(np.r_[True, ratios != 1, True])

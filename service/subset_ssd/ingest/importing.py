@@ -8,7 +8,7 @@ from tempfile import TemporaryFile
 
 from subset_ssd.clock import Clock, utc_now
 from subset_ssd.errors import InputError
-from subset_ssd.ingest.checks import last_possible_day
+from subset_ssd.ingest.checks import JUMPS, last_possible_day
 from subset_ssd.ingest.facts import FactImport
 from subset_ssd.ingest.options import NO_OPTIONS, Kind, ReadOptions
 from subset_ssd.ingest.prices import PriceImport
@@ -16,6 +16,7 @@ from subset_ssd.ingest.reading.table import open_table
 from subset_ssd.ingest.spool import ChangeSpool, ObservationSpool
 from subset_ssd.ingest.summary import Summary
 from subset_ssd.settings import Market
+from subset_ssd.store.alerts import Alert, add_alerts
 from subset_ssd.store.database import Database, lock
 from subset_ssd.store.import_writer import ImportWriter
 from subset_ssd.store.imports import SERIES_KINDS, Change, StoredMarket
@@ -41,6 +42,7 @@ def import_files(
     market: Market | None = None,
     replace: bool = False,
     dry_run: bool = False,
+    unattended: bool = False,
     clock: Clock = utc_now,
     source: str | None = None,
     progress: Progress = lambda share: None,
@@ -86,6 +88,7 @@ def import_files(
             clock,
             replace=replace,
             dry_run=dry_run,
+            unattended=unattended,
             progress=_part(progress, 0.5, 0.5),
         )
 
@@ -108,9 +111,13 @@ def store(
     *,
     replace: bool,
     dry_run: bool = False,
+    unattended: bool = False,
     progress: Progress = lambda share: None,
 ) -> Summary:
-    """Compare without a lock, and again under it only if another import came between."""
+    """Compare without a lock, and again under it only if another import came between.
+
+    Nobody reads the warnings of an `unattended` import, so a jump also raises an alert.
+    """
     with TemporaryFile() as scratch:
         changes = ChangeSpool(scratch)
 
@@ -133,6 +140,9 @@ def store(
                 ImportWriter(connection, name, pending.kind, source, clock()).write(
                     _tracked(changes, progress)
                 )
+                if unattended and JUMPS in summary.warnings:
+                    message = f"{name}: stored, but check the {summary.warnings.line(JUMPS)}"
+                    add_alerts(connection, [Alert("price_jump", message, message)], clock())
         return summary
 
 

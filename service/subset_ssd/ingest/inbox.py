@@ -83,6 +83,7 @@ class _Inbox:
                 applicable(options, kind),
                 market=self.market,
                 replace=self.market.inbox_options.replace,
+                unattended=True,
                 clock=self.clock,
                 once_read=arrival.require_unchanged,
             )

@@ -21,13 +21,17 @@ class Remarks:
             if len(examples) < EXAMPLES:
                 examples.append(example)
 
+    def __contains__(self, topic: str) -> bool:
+        return topic in self._examples
+
+    def line(self, topic: str) -> str:
+        examples = self._examples[topic]
+        more = self._counts[topic] - len(examples)
+        listed = "; ".join(examples) + (f"; and {more:,} more" if more else "")
+        return f"{topic}: {listed}" if listed else topic
+
     def lines(self) -> list[str]:
-        lines = []
-        for topic, examples in self._examples.items():
-            more = self._counts[topic] - len(examples)
-            listed = "; ".join(examples) + (f"; and {more:,} more" if more else "")
-            lines.append(f"{topic}: {listed}" if listed else topic)
-        return lines
+        return [self.line(topic) for topic in self._examples]
 
 
 @dataclass

@@ -188,6 +188,7 @@ class _Round:
             source,
             self.clock,
             replace=self.feed.replace,
+            unattended=True,
         )
         self.result.added += summary.added
         self.result.replaced += summary.replaced
