@@ -8,8 +8,10 @@ import argparse
 import os
 import platform
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from importlib import import_module
 from importlib.metadata import version
+from multiprocessing import get_context
 from pathlib import Path
 
 CHECKOUT = Path(__file__).resolve().parents[1]
@@ -41,7 +43,9 @@ def main() -> None:
     print(_machine())
     for name in arguments.section or sections:
         print(f"\n## {name}\n", flush=True)
-        sections[name](arguments.data.resolve())
+        # A child inherits its parent's peak memory, so no section may raise this process's.
+        with ProcessPoolExecutor(1, get_context("spawn")) as process:
+            process.submit(sections[name], arguments.data.resolve()).result()
 
 
 def _machine() -> str:
