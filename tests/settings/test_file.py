@@ -79,3 +79,11 @@ def test_every_setting_in_the_template_is_valid_once_uncommented(tmp_path):
     assert load(tmp_path, template).rules("subset-scaled").max_weight is None
     active = re.sub(r'^# (?=\[|[\w"]+ = )', "", template, flags=re.M)
     assert load(tmp_path, active).rules("subset-scaled").max_weight == 0.05
+
+
+@pytest.mark.parametrize(
+    ("value", "message"), [('[" "]', "should not be blank"), ('"E1"', "should be a list")]
+)
+def test_exclude_takes_a_list_of_symbols(tmp_path, value, message):
+    with pytest.raises(InputError, match=f"strategies.main.exclude.*{message}"):
+        load(tmp_path, f"{TEXT}exclude = {value}")

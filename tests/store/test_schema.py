@@ -87,6 +87,10 @@ def test_no_result_can_be_stored_twice(project):
         ("postgresql://me:hunter2@x@127.0.0.1/x", "percent-encoded"),
         ("postgresql://me:hunter2@127.0.0.1:port/x", "should be a file's path"),
         ("sqlite://", "needs a file"),
+        ("postgresql://bob:x@y/hunter2@localhost/db", "percent-encoded"),
+        ("postgresql:/bob:hunter2@localhost/db", "a file's path, or postgresql://"),
+        ("postgresql//bob:hunter2@localhost/db", "a file's path, or postgresql://"),
+        ("host=localhost user=bob password=hunter2", "a file's path, or postgresql://"),
         ("no/such/folder.db", "does not exist"),
     ],
 )

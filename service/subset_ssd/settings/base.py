@@ -51,6 +51,12 @@ def _not_boolean(value: object) -> object:
     return value
 
 
+def _symbol(text: str) -> str:
+    if not text.strip():
+        raise ValueError("should not be blank")
+    return canonical(text)
+
+
 def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
     return Path((info.context or {}).get("folder", ".")) / path.expanduser()
 
@@ -59,9 +65,14 @@ Day = Annotated[date, BeforeValidator(_day)]
 Number = Annotated[float, BeforeValidator(_not_boolean)]
 Count = Annotated[int, BeforeValidator(_not_boolean)]
 Fraction = Annotated[Number, Field(ge=0, le=1)]
-Symbol = Annotated[str, Field(min_length=1), AfterValidator(canonical)]
+Symbol = Annotated[str, AfterValidator(_symbol)]
 LocalPath = Annotated[Path, AfterValidator(_beside_the_file)]
 """A path; a relative one starts at the folder of the settings file."""
+
+
+def _plainly(message: str) -> str:
+    """Pydantic's words, in the terms of TOML."""
+    return message.removeprefix("Value error, ").replace("a valid tuple", "a list, in [brackets]")
 
 
 class Section(BaseModel):
@@ -84,9 +95,6 @@ class Section(BaseModel):
             return cls.model_validate(dict(values), context={"folder": folder})
         except ValidationError as error:
             # Values are not echoed: one of them may be a webhook's secret address.
-            faults = [
-                (".".join(map(str, fault["loc"])), fault["msg"].removeprefix("Value error, "))
-                for fault in error.errors()
-            ]
+            faults = [(".".join(map(str, f["loc"])), _plainly(f["msg"])) for f in error.errors()]
             text = "; ".join(f"{key}: {message}" if key else message for key, message in faults)
             raise InputError(f"{source}: {text}") from None

@@ -1,6 +1,7 @@
 """Connections and transactions, the same to the caller on SQLite and PostgreSQL."""
 
 import math
+import re
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager
@@ -115,8 +116,7 @@ def _parse(location: str) -> URL:
         url = make_url(location) if "://" in location else URL.create("sqlite", database=location)
     except (ArgumentError, ValueError):
         url = None
-    # An unescaped @ in a password leaves the rest of it in the host, where errors would show it.
-    if url is None or "@" in (url.host or ""):
+    if url is None or _misplaces_a_password(url):
         raise InputError(
             "the database should be a file's path, or postgresql://USER:PASSWORD@HOST/NAME "
             "with any @, : or / in the password percent-encoded"
@@ -132,6 +132,13 @@ def _parse(location: str) -> URL:
     if not path.parent.is_dir():
         raise InputError(f"the database's folder {path.parent} does not exist")
     return URL.create("sqlite", database=str(path))
+
+
+def _misplaces_a_password(url: URL) -> bool:
+    """Errors show the host and the path. A bare @, or a mistyped address, can put it there."""
+    if url.get_backend_name() == "sqlite":
+        return bool(re.search(r"^postgres(ql)?(:|//)|:[^/\\]*@|password\s*=", url.database or ""))
+    return "@" in f"{url.host}{url.database}"
 
 
 def _postgres_engine(url: URL) -> Engine:
