@@ -3,6 +3,8 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from hashlib import sha256
 from threading import Event
 
 from subset_ssd.clock import Clock
@@ -36,8 +38,12 @@ class Conditions:
         return condition in self._begun
 
     def begin(self, alert: Alert) -> None:
-        if alert.condition not in self._begun:
+        if (first := self._begun.get(alert.condition or "")) is None:
             raise_alert(self._database, alert, self._clock())
+        elif alert.kind == "input_refused" and alert.message != first:
+            # Someone has mended one fault and made another, and must hear of that once.
+            key = sha256(f"{first} {alert.message}".encode()).hexdigest()
+            raise_alert(self._database, replace(alert, key=key, condition=None), self._clock())
 
     def end(self, condition: str, subject: str, recovery: str) -> None:
         if condition in self._begun:

@@ -13,7 +13,7 @@ from subset_ssd.runs.advance import advance
 from subset_ssd.runs.calendars import load_calendar
 from subset_ssd.runs.live import live_run_id
 from subset_ssd.settings import Market, Rules, Settings
-from subset_ssd.store.alerts import Alert
+from subset_ssd.store.alerts import Alert, raise_alert
 from subset_ssd.store.database import Database
 from subset_ssd.store.runs import find_run
 
@@ -30,6 +30,8 @@ class Task:
     """A day is left alone until this long after its close, for its prices to settle."""
     broken_edit: InputError | None = None
     """What is wrong with the settings file, if `settings` is an earlier state of it."""
+    dropped: tuple[str, ...] = ()
+    """The strategies that were live in the last cycle, and no longer are."""
     refresh_report: bool = False
     """Even if no run moves: an earlier process may have died between a step and its report."""
 
@@ -48,6 +50,8 @@ class Cycle:
         with self._conditions.attempt("settings", "settings", "the file can be read again"):
             if self._task.broken_edit:
                 raise InputError(f"still using the last good ones. {self._task.broken_edit}")
+        for strategy in self._task.dropped:
+            self._let_go(strategy)
         for name, market in self._settings.markets.items():
             self._empty_inbox(name, market)
             self._ask_feed(name, market)
@@ -60,6 +64,15 @@ class Cycle:
                 self._note_lateness(standing)
         self._refresh_report([s.run_id for s in standings if s.run_id and s.valued_through])
         return standings, self._conditions.errors
+
+    def _let_go(self, strategy: str) -> None:
+        if run := find_run(self._database, strategy, "live"):
+            message = f"{strategy}: no longer live in the settings, so run {run.id} has stopped"
+            key = f"run_stopped {run.id} {run.last_date}"
+            raise_alert(self._database, Alert("run_stopped", key, message, run.id), self._clock())
+            log.warning("%s", message)
+        for condition in (_refused(strategy), advancing(strategy), _overdue(strategy)):
+            self._conditions.end(condition, strategy, "it is no longer served")
 
     def _empty_inbox(self, name: str, market: Market) -> None:
         if not market.inbox or self._stop.is_set():
@@ -87,7 +100,7 @@ class Cycle:
         rules, run_id = self._settings.rules(strategy), None
         before = find_run(self._database, strategy, "live")
         # `status` can check settings for itself, so their refusal is a condition of its own.
-        refused, known_id = f"settings of {strategy}", before.id if before else None
+        refused, known_id = _refused(strategy), before.id if before else None
         with self._conditions.attempt(refused, strategy, "its settings are accepted", known_id):
             run_id = live_run_id(self._database, strategy, rules, self._clock)
         if run_id is None:
@@ -108,12 +121,12 @@ class Cycle:
 
     def _note_lateness(self, standing: Standing) -> None:
         strategy, day = standing.strategy, standing.next_day
-        condition = f"data for {strategy}"
+        condition = _overdue(strategy)
         if not standing.overdue:
             self._conditions.end(condition, strategy, f"valued through {standing.valued_through}")
         elif standing.up_to(self._task.through).overdue:
             message = f"{strategy}: {day} is overdue: {standing.waiting_for}"
-            key = f"data_overdue {standing.run_id} {day}"
+            key = f"{condition} {self._clock()}"
             self._conditions.begin(Alert("data_overdue", key, message, standing.run_id, condition))
             log.warning("%s", message)
 
@@ -127,3 +140,11 @@ class Cycle:
 
                 write_report(self._database, run_ids, path)
                 log.info("refreshed %s", path)
+
+
+def _refused(strategy: str) -> str:
+    return f"settings of {strategy}"
+
+
+def _overdue(strategy: str) -> str:
+    return f"data for {strategy}"

@@ -19,6 +19,7 @@ from subset_ssd.daemon.schedule import next_wake
 from subset_ssd.daemon.settings_file import read_settings
 from subset_ssd.daemon.watch import Watch
 from subset_ssd.errors import DatabaseError, InputError
+from subset_ssd.settings import Settings
 from subset_ssd.store.schema import open_database
 
 log = logging.getLogger(__name__)
@@ -31,6 +32,7 @@ class Daemon:
     def __init__(self, location: str, config: Path, stop: Event, clock: Clock = utc_now) -> None:
         self._location, self._config, self._stop, self._clock = location, config, stop, clock
         self.settings = read_settings(config)
+        self._served = self.settings.live_strategies
         self._watch = Watch(location, clock, stop)
         self._working = Lock()
         self._changed_at = clock()
@@ -82,7 +84,7 @@ class Daemon:
             try:
                 outcome = self._watch.cycle(self._task())
                 standings, troubled = outcome.standings, bool(outcome.errors) or not outcome.heard
-                self._finished_at = self._clock()
+                self._finished_at, self._served = self._clock(), self.settings.live_strategies
             except Exception as error:
                 log_error(describe(error), error)
             self._troubled_since = (self._troubled_since or began) if troubled else None
@@ -92,18 +94,26 @@ class Daemon:
     def _task(self) -> Task:
         broken_edit = None
         try:
-            old, self.settings = self.settings, read_settings(self._config)
+            self._take_up(read_settings(self._config))
         except InputError as error:
             broken_edit = error
-        else:
-            if self.settings != old:
-                log.info("took up the changes in %s", self._config)
-            for key in ("host", "port", "log_format"):
-                if getattr(self.settings.service, key) != getattr(old.service, key):
-                    log.warning("the new `%s` takes effect when `serve` is restarted", key)
-        delay = timedelta(minutes=self.settings.service.delay_minutes)
-        first = self._finished_at is None
-        return Task(self.settings, delay=delay, broken_edit=broken_edit, refresh_report=first)
+        return Task(
+            self.settings,
+            delay=timedelta(minutes=self.settings.service.delay_minutes),
+            broken_edit=broken_edit,
+            dropped=tuple(s for s in self._served if s not in self.settings.live_strategies),
+            refresh_report=self._finished_at is None,
+        )
+
+    def _take_up(self, new: Settings) -> None:
+        if self.settings.strategies and not new.strategies:  # An emptied file is valid TOML.
+            raise InputError(f"{self._config} has no strategy left. To stop one, set live = false.")
+        if new != self.settings:
+            log.info("took up the changes in %s", self._config)
+        for key in ("host", "port", "log_format"):
+            if getattr(new.service, key) != getattr(self.settings.service, key):
+                log.warning("the new `%s` takes effect when `serve` is restarted", key)
+        self.settings = new
 
     def _glance(self) -> list[tuple[Path, int, int]]:
         paths, found = [self._config], []
