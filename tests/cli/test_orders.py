@@ -102,3 +102,15 @@ def test_stale_weights_and_prices_are_reported(project, database):
 def test_an_account_that_cannot_be_sized_is_refused(sqlite_project, held, cash, message):
     prepare(sqlite_project)
     assert message in orders(sqlite_project, held, cash, code=2).err
+
+
+def test_a_symbol_excluded_since_the_decision_is_pointed_out(sqlite_project):
+    market = prepare(sqlite_project)
+    held = sqlite_project.sql("SELECT symbol FROM v_weights").symbol[0]
+    market.configure(sqlite_project, main={"exclude": [held]})
+    assert f"still in the weights: {held}" in orders(sqlite_project, {"E1": 1}, 10_000).err
+
+
+def test_an_absurd_number_of_shares_is_refused(sqlite_project):
+    prepare(sqlite_project)
+    assert "worth over 1e18" in orders(sqlite_project, {"E1": 1e308}, 0, code=2).err

@@ -128,6 +128,8 @@ def test_a_holding_that_stops_trading_is_carried_flagged_and_sold(project, marke
     sale = project.sql(f"SELECT * FROM v_trades WHERE symbol = '{dead}' ORDER BY date").iloc[-1]
     assert (sale.date, sale.weight_after) == ("2021-02-26", 0)
     assert sale.note == "no price: sold at that of 2021-02-23"
+    told = project.sql("SELECT message FROM alerts WHERE kind = 'price_missing'").message.item()
+    assert f"{dead} ({sale.weight_before:.1%} held; {sale.note})" in told
     reasons = project.sql("SELECT reason FROM v_exclusions ORDER BY as_of").reason
     assert reasons[0] == "no price on 3 of 21 days, last on 2021-02-26"
 

@@ -59,3 +59,19 @@ def test_a_run_that_has_not_begun_takes_a_new_start(project):
     market.configure(project, main={"start": "2021-02-08"})
     project("run", "--through", "2021-02-10")
     assert project.sql("SELECT as_of FROM v_rebalances").as_of.tolist() == ["2021-02-08"]
+
+
+def test_a_window_longer_than_the_history_is_refused_at_once(project, market):
+    market.configure(project, main={"window": 250})
+    assert "a window of 250 needs" in project("run", "--through", "2021-03-11", code=2).err
+    market.configure(project, main={"window": 40})
+    project("run", "--through", "2021-03-31")
+
+
+def test_a_months_last_day_that_is_closed_afterwards_does_not_lose_its_rebalance(project, market):
+    project("run", "--through", "2021-03-30")
+    market.configure(project, market={"closed": ["2021-03-31"]})
+    for day in ("2021-04-01", "2021-04-07"):
+        project("run", "--through", day)
+    decided = project.sql("SELECT as_of FROM v_rebalances ORDER BY 1").as_of
+    assert decided.tolist() == ["2021-02-02", "2021-02-26", "2021-04-01"]

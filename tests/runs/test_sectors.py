@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.markets import import_table, replay, results, small_market
+from tests.markets import TARGETS, assert_same_results, import_table, replay, results, small_market
 
 
 @pytest.fixture
@@ -86,3 +86,22 @@ def test_a_sector_that_the_settings_do_not_know_fails_the_rebalance(sqlite_proje
     dated(sqlite_project, "sectors", ["date", "symbol", "sector"], ("2021-02-10", "T1", "Tehc"))
     message = sqlite_project("replay", code=1).err
     assert "T1 has the unknown sector 'TEHC'" in message and "did you mean 'Tech'" in message
+
+
+def test_a_fixed_bound_wins_over_the_band_of_an_imported_target(sqlite_project, market):
+    rows = [("energy", 0.1), ("health", 0.2), ("tech", 0.7)]
+    dated(sqlite_project, "targets", ["sector", "weight"], *rows)
+    sectors = {"Energy": {"upper": 0}, "Health": {"lower": 0.3}, "Tech": {}}
+    market.configure(sqlite_project, market={"sectors": sectors})
+    replay(sqlite_project, "--end", "2021-02-02")
+    np.testing.assert_allclose(bounds(sqlite_project), [[0, 0], [0.3, 0.3], [0.665, 0.735]])
+
+
+def test_targets_dated_later_change_no_earlier_decision(sqlite_project, market):
+    project = sqlite_project
+    market.configure(project, market={"sectors": {"Energy": {}, "Health": {}, "Tech": {}}})
+    before = results(project, replay(project))
+    rows = [("2021-05-03", name, weight) for name, weight in TARGETS.items()]
+    dated(project, "targets", ["date", "sector", "weight"], *rows)
+    assert "targets of Energy, Health, Tech begin after 2021-02-02" in project("replay").err
+    assert_same_results(before, results(project, 2))

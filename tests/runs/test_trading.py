@@ -130,3 +130,14 @@ def test_a_pending_trade_keeps_the_terms_of_its_decision(project):
     market.configure(project, main={"cost_bps": 50, "execution_lag": 0})
     project("run", "--through", market.days[-1])
     assert_same_results(results(project, 2), expected)
+
+
+def test_the_turnover_cap_holds_between_decisions_that_are_both_pending(sqlite_project):
+    project, market = sqlite_project, small_market(days=60)
+    market.load(project)
+    market.configure(project, main={"rebalance": 5, "execution_lag": 10, "max_turnover": 0.05})
+    run = results(project, replay(project))
+    weights = run["v_weights"].pivot(index="as_of", columns="symbol", values="weight").fillna(0)
+    between = weights.diff().abs().sum(axis=1)[1:] / 2
+    assert between.max() == pytest.approx(0.05, abs=1e-7)
+    assert run["v_rebalances"].turnover[1:].tolist() == pytest.approx(between.tolist())

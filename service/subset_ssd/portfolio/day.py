@@ -22,6 +22,8 @@ class Position:
     pending: tuple[Order, ...] = ()
     failure: str | None = None
     """Why the latest rebalance failed, if it did."""
+    decided_on: date = date.min
+    """The day of the latest attempt to rebalance."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,9 @@ def is_due(day: date, position: Position, rules: Rules, calendar: Calendar) -> b
     if position.days == 0 or position.failure:
         return True
     if rules.rebalance == "month-end":
-        return calendar.ends_month(day)
+        # A month's last day may be declared closed only after the day before it was valued.
+        undecided = [past for past in calendar.before(day, 1) if past > position.decided_on]
+        return any(map(calendar.ends_month, [day, *undecided]))
     return position.days % rules.rebalance == 0
 
 
@@ -49,12 +53,13 @@ def close_day(position: Position, snapshot: History, rules: Rules, rebalancing: 
     carried = {symbol: priced for symbol, (_, priced) in book.holdings.items() if priced < today}
     day = _trade_what_is_due(Day(carried, today, book, None, (), position), snapshot)
     if rebalancing:
-        decision = decide(snapshot, rules, day.closing.weights)
-        pending = day.position.pending
+        pending, trade_day = day.position.pending, position.days + rules.execution_lag
+        # The trade will start from the weights of an order that is ahead of it, if there is one.
+        ahead = [order.weights for order in pending if order.trade_day < trade_day]
+        decision = decide(snapshot, rules, ahead[-1] if ahead else day.closing.weights)
         if decision.solution:
-            trade_day = position.days + rules.execution_lag
-            pending += (Order(day.date, trade_day, decision.weights, rules.cost_bps),)
-        decided = replace(day.position, pending=pending, failure=decision.reason)
+            pending += (Order(today, trade_day, decision.weights, rules.cost_bps),)
+        decided = replace(day.position, pending=pending, failure=decision.reason, decided_on=today)
         day = _trade_what_is_due(replace(day, decision=decision, position=decided), snapshot)
     return replace(day, position=replace(day.position, days=position.days + 1))
 

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from subset_ssd.errors import InputError
 from subset_ssd.portfolio.history import Flags, History, Numbers
 from subset_ssd.settings import Rules, canonical
 
@@ -17,25 +16,20 @@ def sector_bounds(name: str, snapshot: History, rules: Rules) -> tuple[float, fl
     """(lower, upper, target). An imported target overrides the settings' from its date on."""
     sector = rules.sectors[name]
     target = sector.target
-    if (dated := snapshot.targets.get(canonical(name))) is not None:
-        if not math.isnan(dated[-1]):
-            target = float(dated[-1])
-        elif (target, sector.lower, sector.upper) == (None, None, None):
-            raise InputError(
-                f"the targets of sector '{name}' begin after {snapshot.today}. "
-                "Import earlier ones, or give it a `target` in the settings"
-            )
+    if (dated := snapshot.targets.get(canonical(name))) is not None and not math.isnan(dated[-1]):
+        target = float(dated[-1])
     if rules.sector_band == "none":
         return 0.0, 1.0, target
     lower, upper = 0.0, 1.0
     if target is not None:
         lower = max(0.0, target * (1 - rules.sector_band))
         upper = min(1.0, target * (1 + rules.sector_band))
-    return (
-        lower if sector.lower is None else sector.lower,
-        upper if sector.upper is None else sector.upper,
-        target,
-    )
+    # A fixed bound also wins over the band's other end, which an imported target can move past it.
+    if sector.lower is not None:
+        lower, upper = sector.lower, max(upper, sector.lower)
+    if sector.upper is not None:
+        lower, upper = min(lower, sector.upper), sector.upper
+    return lower, upper, target
 
 
 def in_sector(name: str, window: History) -> Flags:

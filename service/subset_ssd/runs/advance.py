@@ -70,7 +70,7 @@ def _steps(database: Database, run: Run, through: date, clock: Clock) -> Iterato
                 step = Step(
                     days,
                     benchmark_navs=[benchmark[day.date] / base for day in days],
-                    alerts=news(run, days[-1], late=finished_at > next_open),
+                    alerts=news(run, days, late=finished_at > next_open),
                     finished_at=finished_at,
                     next_open=next_open,
                 )

@@ -4,7 +4,7 @@ import logging
 
 from subset_ssd.clock import Clock, utc_now
 from subset_ssd.errors import InputError
-from subset_ssd.runs.planning import check_names, plan_run
+from subset_ssd.runs.planning import check_rules, plan_run
 from subset_ssd.settings import Rules
 from subset_ssd.store.database import Database
 from subset_ssd.store.runs import Plan, Run, change_rules, create_live_run, find_run
@@ -28,7 +28,7 @@ def live_run_id(database: Database, strategy: str, rules: Rules, clock: Clock = 
             if run.last_date is None:
                 plan = plan_run(database, strategy, rules)
             if change_rules(database, run, plan):
-                log.info("%s: changed %s, from its next rebalance on", strategy, ", ".join(changed))
+                log.info("%s: changed %s", strategy, ", ".join(changed))
                 return run.id
 
 
@@ -43,6 +43,6 @@ def check_change(database: Database, run: Run, rules: Rules) -> list[str]:
                 f"{after[key] or 'unset'}, which cannot continue live run {run.id}. Put it back, "
                 "or give the strategy a new name to start a new run; the old one's history stays."
             )
-    if changed:
-        check_names(database, run.strategy, rules)
+    if changed and run.last_date:  # One that has not begun is planned afresh.
+        check_rules(database, run.strategy, rules, run.next_date)
     return changed

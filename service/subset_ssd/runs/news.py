@@ -1,36 +1,54 @@
-"""What a decision gives people to hear."""
+"""What a step gives people to hear."""
+
+from collections.abc import Iterator, Sequence
 
 from subset_ssd.portfolio.book import turnover
 from subset_ssd.portfolio.day import Day
+from subset_ssd.portfolio.readiness import some
 from subset_ssd.solver import HELD
 from subset_ssd.store.alerts import Alert
 from subset_ssd.store.runs import Run
 
+Message = tuple[str, str]
+"""The kind of alert, and its words."""
 
-def news(run: Run, day: Day, late: bool) -> list[Alert]:
-    """The alerts for `day`, given the run before it. A string of failures raises only one."""
-    decision, messages = day.decision, {}
+
+def news(run: Run, days: Sequence[Day], late: bool) -> list[Alert]:
+    """The alerts for a step's days, given the run before them."""
+    return [
+        Alert(kind, f"{kind} {run.id} {day.date}", f"{run.strategy}: {words}", run.id)
+        for day in days
+        for kind, words in (*_of_the_decision(run, day, late), *_of_the_trades(day))
+    ]
+
+
+def _of_the_decision(run: Run, day: Day, late: bool) -> Iterator[Message]:
+    """A string of failures raises only one alert."""
+    decision, rebalance = day.decision, f"rebalance of {day.date}"
     if decision and decision.solution:
         assets = sum(weight > HELD for weight in decision.weights.values())
         traded = turnover(decision.drifted, decision.weights)
-        messages["rebalance_stored"] = (
-            f"rebalance of {day.date} stored: {assets} assets, turnover {traded:.1%}"
-            + " (late: decided after the next open)" * late
-        )
+        lateness = " (late: decided after the next open)" * late
+        summary = f"{assets} assets, turnover {traded:.1%}{lateness}"
+        yield "rebalance_stored", f"{rebalance} stored: {summary}"
         allowed, needed = run.rules.max_turnover, decision.solution.turnover_limit
         if allowed is not None and needed is not None and needed > allowed:
-            messages["turnover_exceeded"] = (
-                f"rebalance of {day.date} needed turnover of {needed:.2%}, the least that forced "
-                f"sales and the other limits allow; max_turnover is {allowed:.2%}"
+            yield (
+                "turnover_exceeded",
+                f"{rebalance} needed turnover of {needed:.2%}, the least that forced sales and "
+                f"the other limits allow; max_turnover is {allowed:.2%}",
             )
         if run.position.failure:
-            messages["recovered"] = f"recovered: the rebalance succeeded on {day.date}"
+            yield "recovered", f"recovered: the rebalance succeeded on {day.date}"
     elif decision and not run.position.failure:
-        messages["rebalance_failed"] = (
-            f"rebalance of {day.date} failed, so the holdings are kept and it is tried again "
-            f"each trading day: {decision.reason}"
+        yield (
+            "rebalance_failed",
+            f"{rebalance} failed, so the holdings are kept and it is tried again each trading "
+            f"day: {decision.reason}",
         )
-    return [
-        Alert(kind, f"{kind} {run.id} {day.date}", f"{run.strategy}: {message}", run.id)
-        for kind, message in messages.items()
-    ]
+
+
+def _of_the_trades(day: Day) -> Iterator[Message]:
+    trades = [trade for execution in day.executions for trade in execution.trades if trade.note]
+    if unpriced := [f"{t.symbol} ({t.weight_before:.1%} held; {t.note})" for t in trades]:
+        yield "price_missing", f"the trades of {day.date} lacked prices: {some(unpriced)}"

@@ -20,6 +20,7 @@ from subset_ssd.store.runs import Run, find_run, read_latest_weights
 Quotes = Mapping[str, tuple[float, date | None]]
 
 SMALLEST_FRACTION = Fraction(1, 1_000_000)
+LARGEST_ACCOUNT = 10**18
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,8 @@ def plan_orders(
         )
     if short := [symbol for symbol, shares in held.items() if shares < 0]:
         raise InputError(f"the account is short of {some(short)}; only long positions are handled")
+    if barred := sorted(set(rules.exclude) & set(weights)):
+        warnings.append(f"excluded since {as_of}, but still in the weights: {some(barred)}")
     symbols = sorted({*weights, *held})
     known = {**read_quotes(database, run.rules.market, symbols), **(quotes or {})}
     if unpriced := [symbol for symbol in symbols if symbol not in known]:
@@ -115,7 +118,8 @@ def _tickets(
     trades = size_trades({s: exact(weight) for s, weight in weights.items()}, held, cash, terms)
     left = terms.cash_after(cash, trades)
     values = {s: (held.get(s, 0) + trades.get(s, 0)) * price for s, price in terms.prices.items()}
-    total = left + sum(values.values())
+    if (total := left + sum(values.values())) > LARGEST_ACCOUNT:
+        raise InputError("the account is worth over 1e18: check its shares, prices and cash")
     tickets = [
         Ticket(
             symbol,

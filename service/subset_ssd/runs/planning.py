@@ -8,7 +8,8 @@ from itertools import islice
 from subset_ssd.errors import InputError
 from subset_ssd.portfolio.calendar import DAY
 from subset_ssd.portfolio.eligibility import require_known_sectors
-from subset_ssd.portfolio.readiness import indices_in_use
+from subset_ssd.portfolio.readiness import indices_in_use, some
+from subset_ssd.portfolio.sectors import sector_bounds
 from subset_ssd.runs.calendars import load_calendar
 from subset_ssd.settings import Rules, canonical, did_you_mean
 from subset_ssd.store.database import Database
@@ -20,26 +21,49 @@ log = logging.getLogger(__name__)
 
 def plan_run(database: Database, strategy: str, rules: Rules) -> Plan:
     """A run with no end. With no `start`, it begins on the first day that has a full window."""
-    catalogue = check_names(database, strategy, rules)
-    begins = max(catalogue.indices[name][0] for name in indices_in_use(rules))
-    span = 2 * rules.window * DAY
-    calendar = load_calendar(database, rules, begins, max(begins + span, rules.start or begins))
-    earliest = next(islice(calendar.after(begins - DAY), rules.window, None), date.max)
-    first = next(calendar.after(rules.start - DAY), date.max) if rules.start else earliest
-    if first < earliest or first == date.max:
-        remedy = f"Start on {earliest} or later, or import" if earliest < date.max else "Import"
-        raise InputError(
-            f"{strategy}: a window of {rules.window} needs that many trading days before the "
-            f"start, but the indices of market '{rules.market}' begin on {begins}. "
-            f"{remedy} earlier data."
-        )
-    require_known_sectors(read_history(database, rules.market, [first]), rules)
+    catalogue = _check_names(database, strategy, rules)
+    first = _first_day(database, strategy, rules, catalogue, rules.start)
+    snapshot = read_history(database, rules.market, [first])
+    require_known_sectors(snapshot, rules)
     if catalogue.sectors and not rules.sectors:
         log.warning("%s: no sectors are named in the settings, so none is used", strategy)
+    if rules.sector_band != "none" and (
+        free := [
+            name
+            for name in rules.sectors
+            if canonical(name) in snapshot.targets
+            and sector_bounds(name, snapshot, rules) == (0, 1, None)
+        ]
+    ):
+        message = "%s: the targets of %s begin after %s, and until then set no bounds"
+        log.warning(message, strategy, some(free), first)
     return Plan(strategy, rules, first)
 
 
-def check_names(database: Database, strategy: str, rules: Rules) -> Catalogue:
+def check_rules(database: Database, strategy: str, rules: Rules, day: date) -> None:
+    """Refuse rules under which a run cannot go on from `day`."""
+    _first_day(database, strategy, rules, _check_names(database, strategy, rules), day)
+
+
+def _first_day(
+    database: Database, strategy: str, rules: Rules, catalogue: Catalogue, start: date | None
+) -> date:
+    begins = max(catalogue.indices[name][0] for name in indices_in_use(rules))
+    span = 2 * rules.window * DAY
+    calendar = load_calendar(database, rules, begins, max(begins + span, start or begins))
+    earliest = next(islice(calendar.after(begins - DAY), rules.window, None), date.max)
+    first = next(calendar.after(start - DAY), date.max) if start else earliest
+    if first < earliest or first == date.max:
+        remedy = f"Start on {earliest} or later, shorten" if earliest < date.max else "Shorten"
+        raise InputError(
+            f"{strategy}: a window of {rules.window} needs that many trading days before "
+            f"{start or 'the start'}, but the indices of market '{rules.market}' begin on "
+            f"{begins}. {remedy} the window, or import earlier data."
+        )
+    return first
+
+
+def _check_names(database: Database, strategy: str, rules: Rules) -> Catalogue:
     """Refuse rules that name an index, a sector or a symbol that the market does not have."""
     catalogue = read_catalogue(database, rules.market)
 

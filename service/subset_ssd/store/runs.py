@@ -125,9 +125,8 @@ def _row(connection: Connection, plan: Plan, kind: str, now: datetime) -> dict[s
 def _position(connection: Connection, run_id: int, days: int) -> Position:
     of_run = rebalances.c.run_id == run_id
     newest_first = rebalances.c.as_of.desc()
-    failure = connection.scalar(
-        select(rebalances.c.reason).where(of_run).order_by(newest_first).limit(1)
-    )
+    attempts = select(rebalances.c.reason, rebalances.c.as_of).where(of_run).order_by(newest_first)
+    failure, decided_on = connection.execute(attempts.limit(1)).first() or (None, date.min)
     last_trade = connection.execute(
         select(rebalances.c.as_of, executions.c.nav, executions.c.gross_nav)
         .join(executions)
@@ -150,7 +149,7 @@ def _position(connection: Connection, run_id: int, days: int) -> Position:
         )
         for row in connection.execute(waiting.filter_by(status="ok").order_by("as_of")).all()
     )
-    return Position(days, Book(nav, gross_nav, held), pending, failure)
+    return Position(days, Book(nav, gross_nav, held), pending, failure, decided_on)
 
 
 def _weights(connection: Connection, rebalance_id: int) -> dict[str, float]:
