@@ -95,3 +95,13 @@ def test_a_run_with_no_day_yet_says_what_it_waits_for(sqlite_project):
     sqlite_project("run", "--through", "2021-02-09", code=None)
     text = report_text(sqlite_project)
     assert "Nothing has been decided yet." in text and "Waiting for data" in text
+
+
+def test_a_run_that_ends_on_a_trade_is_reported_with_sectors_that_have_no_index(sqlite_project):
+    market = small_market(days=38)
+    market.load(sqlite_project)
+    market.configure(sqlite_project, market={"sectors": {"Energy": {}, "Health": {}, "Tech": {}}})
+    sqlite_project("replay")
+    assert sqlite_project.sql("SELECT MAX(date) AS day FROM v_trades").day.item() == market.days[-1]
+    sqlite_project("report", "--output", "report.html")
+    assert "Energy" in (sqlite_project.folder / "report.html").read_text()

@@ -81,7 +81,7 @@ def measure_dominance(record: Record, archive: Archive) -> Dominance:
         if not same_inputs(rebalance, inputs):
             found.revised.add(as_of)
         _add_window(found, window, rules, inputs, weights)
-        if traded := rebalance["trade_date"]:
+        if (traded := rebalance["trade_date"]) and traded < held_until[traded]:
             days = record.days[position[traded] : position[held_until[traded]] + 1]
             # The trades have the last word, since an asset with no price cannot be bought.
             after = weights | weights_of(trades[as_of], "weight_after")
