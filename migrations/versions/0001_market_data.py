@@ -122,6 +122,8 @@ def upgrade() -> None:
         sa.Column("date", sa.Date(), nullable=False),
         sa.Column("old_value", sa.Double(), nullable=True),
         sa.Column("new_value", sa.Double(), nullable=True),
+        sa.Column("old_quoted", sa.Double(), nullable=True),
+        sa.Column("new_quoted", sa.Double(), nullable=True),
         sa.Column("old_sectors", sa.Text(), nullable=True),
         sa.Column("new_sectors", sa.Text(), nullable=True),
         sa.ForeignKeyConstraint(["import_id"], ["imports.id"]),

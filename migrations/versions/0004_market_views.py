@@ -21,7 +21,7 @@ VIEWS = {
         LEFT JOIN imports i ON i.id = p.import_id""",
     "v_revisions": """
         SELECT m.name AS market, r.kind, r.symbol, r.date,
-               r.old_value, r.new_value, r.old_sectors, r.new_sectors,
+               r.old_value, r.new_value, r.old_quoted, r.new_quoted, r.old_sectors, r.new_sectors,
                i.source, i.imported_at AS replaced_at,
                o.source AS old_source, o.imported_at AS old_imported_at
         FROM revisions r

@@ -173,3 +173,65 @@ def test_a_split_in_a_live_run_changes_neither_the_nav_nor_the_next_weights(proj
         pd.testing.assert_frame_equal(unsplit, split, check_exact=True)
         assert split.iloc[-1, 0] > DAYS[50]
     assert project.sql("SELECT symbol, ratio FROM v_splices").to_numpy().tolist() == [[held, 4]]
+
+
+CALM = [49, 49.5, 50, 50.1, 50.7, 50.9]
+
+
+@pytest.mark.parametrize(
+    ("start", "values"), [(2, [50.5, 50.6]), (4, [51.7, 51.9]), (4, [51.7, 51.9, 52])]
+)
+def test_two_corrected_days_that_happen_to_share_a_ratio_are_no_splice(desk, start, values):
+    desk.load("prices", series(CALM))
+    with pytest.raises(InputError, match="--replace"):
+        desk.load("prices", series(values, start))
+    assert desk.load("prices", series(values, start), replace=True).replaced == 2
+    assert desk.values() == [*CALM[:start], *values, *CALM[start + len(values) :]]
+
+
+def test_no_splice_makes_a_correction_of_days_at_one_ratio(desk):
+    desk.load("prices", series([*CALM, 51]))
+    higher = [round(1.1 * value, 2) for value in CALM[1:]]
+    summary = desk.load("prices", series(higher, 1), replace=True)
+    assert (summary.replaced, "--no-splice" in summary.warnings.lines()[0]) == (0, True)
+    desk.load("prices", series(higher, 1), replace=True, no_splice=True)
+    assert desk.values() == [49, *higher, 51]
+
+
+def test_a_missed_three_for_two_split_is_mended_from_its_day_on(desk):
+    desk.load("prices", series([150, 153, 102, 104, 106]))
+    desk.load("prices", series([153, 156, 159], 2), replace=True)
+    assert desk.values() == [150, 153, 153, 156, 159]
+
+
+@pytest.mark.parametrize("value", [405, 101.25])
+def test_a_day_from_before_a_split_is_corrected_on_either_basis(desk, value):
+    desk.load("prices", series(STORED), series([102, 103, 104], 2))
+    desk.load("prices", series([value], 1), replace=True)
+    assert desk.values() == [400, 405, 408, 412, 416]
+
+
+@pytest.mark.parametrize("stored", [404, ""], ids=["correction", "gap"])
+def test_a_day_from_before_a_dividend_must_show_its_basis(desk, stored):
+    desk.load("prices", series([400, stored, 408, 412]), series([387.6, 391.4, 395], 2))
+    with pytest.raises(InputError, match="which basis it is on"):
+        desk.load("prices", series([405], 1), replace=True)
+    desk.load("prices", series([400, 405, 408]), replace=True)
+    assert desk.values()[:4] == [400, 405, 408, 412]
+
+
+def test_the_last_plain_close_can_be_corrected(each_desk):
+    file = f"date,symbol,close,adj close\n{DAYS[0]},A,92,90\n{DAYS[1]},A,{{}},91\n".format
+    each_desk.load("prices", file(9.344))
+    with pytest.raises(InputError, match=r"plain close of 93\.44, but 9\.344 is stored"):
+        each_desk.load("prices", file(93.44))
+    each_desk.load("prices", file(93.44), replace=True)
+    each_desk.load("prices", series([90, 91]))
+    assert each_desk.rows("SELECT quoted FROM v_prices ORDER BY date") == [(92,), (93.44,)]
+    assert each_desk.rows("SELECT old_quoted, new_quoted FROM v_revisions") == [(9.344, 93.44)]
+
+
+def test_a_split_that_brings_no_new_day_still_brings_its_quote(desk):
+    desk.load("prices", series(STORED))
+    desk.load("prices", series([100, 101, 102, 103]))
+    assert desk.rows("SELECT value, quoted FROM v_prices ORDER BY date")[-1] == (412, 103)

@@ -131,7 +131,7 @@ def test_a_holding_that_stops_trading_is_carried_flagged_and_sold(project, marke
     told = project.sql("SELECT message FROM alerts WHERE kind = 'price_missing'").message.item()
     assert f"{dead} ({sale.weight_before:.1%} held; {sale.note})" in told
     reasons = project.sql("SELECT reason FROM v_exclusions ORDER BY as_of").reason
-    assert reasons[0] == "no price on 3 of 21 days, last on 2021-02-26"
+    assert reasons[0] == "no price on 3 of 21 days, the latest gap being 2021-02-26"
 
 
 def test_a_holding_that_leaves_the_index_is_held_to_the_next_rebalance(sqlite_project, market):
@@ -163,7 +163,7 @@ def test_each_member_left_out_has_its_reason(sqlite_project, market):
     prepare(sqlite_project, market, exclude=["t1"])
     replay(sqlite_project, "--end", "2021-02-02")
     assert dict(sqlite_project.sql("SELECT symbol, reason FROM v_exclusions").values) == {
-        "E1": "no price on 1 of 21 days, last on 2021-01-11",
+        "E1": "no price on 1 of 21 days, the latest gap being 2021-01-11",
         "H1": "no sector",
         "T1": "excluded in the settings",
     }
@@ -290,3 +290,14 @@ def test_a_rebalance_is_stored_with_its_log_and_its_provenance(project, market):
     assert 0 < rebalance.stage1_seconds + rebalance.stage2_seconds <= rebalance.solve_seconds
     assert '"window":20' in rebalance.settings
     assert (len(rebalance.input_digest), rebalance.window_start) == (64, "2021-01-04")
+
+
+def test_the_benchmark_is_never_held_even_if_it_is_among_the_prices(sqlite_project, market):
+    market.settings, market.sectors = {}, {}
+    market.prices["INDEX"] = market.indices["INDEX"]
+    market.configure(sqlite_project)
+    assert "never held: INDEX" in import_table(sqlite_project, "prices", market.prices).err
+    import_table(sqlite_project, "indices", market.indices)
+    replay(sqlite_project, "--end", "2021-02-02")
+    left_out = sqlite_project.sql("SELECT symbol, reason FROM v_exclusions")
+    assert left_out.values.tolist() == [["INDEX", "it is the benchmark"]]

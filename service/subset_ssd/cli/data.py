@@ -46,6 +46,12 @@ def import_(
     effective: Annotated[date | None, date_option("The day from which undated rows hold.")] = None,
     unit: Annotated[Unit | None, typer.Option(help="What bare rates or targets are.")] = None,
     replace: Replace = False,
+    no_splice: Annotated[
+        bool,
+        typer.Option(
+            "--no-splice", help="Take every difference for a correction, not a rescaling."
+        ),
+    ] = False,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Show what would change, and store nothing.")
     ] = False,
@@ -64,6 +70,9 @@ def import_(
     here = workspace(context)
     markets = here.settings.markets if here.config.exists() else {}
     if markets and market not in markets:
+        for name in markets:
+            if name.casefold() == market.casefold():
+                raise InputError(f"{here.config} spells this market '{name}', not '{market}'")
         log.warning("%s has no market '%s'%s", here.config, market, did_you_mean(market, markets))
     options = ReadOptions(
         date_order=date_order,
@@ -75,6 +84,7 @@ def import_(
         symbol=symbol,
         unit=unit,
         effective=effective,
+        no_splice=no_splice,
         negative_means_non_member=negative_means_non_member,
     )
     with progress_bar(f"Importing {kind}") as advance:

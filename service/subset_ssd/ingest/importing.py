@@ -27,6 +27,7 @@ Progress = Callable[[float], None]
 _APPLIES_TO = {
     "symbol": ("prices", "indices", "rates"),
     "negative_means_non_member": ("prices",),
+    "no_splice": ("prices", "indices"),
     "unit": ("rates", "targets"),
     "effective": ("members", "sectors", "targets"),
 }
@@ -67,7 +68,8 @@ def import_files(
                 market,
                 last_possible_day(market, clock()),
                 options.negative_means_non_member,
-                _part(progress, 0.4, 0.1),
+                splice=not options.no_splice,
+                on_progress=_part(progress, 0.4, 0.1),
             )
         for number, path in enumerate(paths):
             with open_table(path, options, summary) as table:

@@ -24,6 +24,7 @@ class ReadOptions:
     unit: Unit | None = None
     effective: date | None = None
     negative_means_non_member: bool = False
+    no_splice: bool = False
     plain_close: bool = False
     """Whether a close wins over an adjusted one."""
 

@@ -9,7 +9,7 @@ import numpy as np
 from subset_ssd.errors import InputError
 from subset_ssd.ingest import checks
 from subset_ssd.ingest.forms.observations import Batch, DatedValues, Observations, Symbols
-from subset_ssd.ingest.merge import Merge
+from subset_ssd.ingest.merge import Merge, Terms
 from subset_ssd.ingest.reading import limits
 from subset_ssd.ingest.reading.table import Table, shown
 from subset_ssd.ingest.spool import ObservationSpool, split_by
@@ -29,6 +29,7 @@ class PriceImport:
     last_day: date
     signed: bool = False
     """Whether a negative price marks a day outside the index."""
+    splice: bool = True
     on_progress: Callable[[float], None] = lambda share: None
     symbols: Symbols = field(default_factory=Symbols)
     files: list[str] = field(default_factory=list)
@@ -63,17 +64,18 @@ class PriceImport:
         summary.cover(*span)
         closed = checks.closed_days(self.market, *span)
         members = stored.facts("members") if self.kind == "prices" else {}
-        done = 0
+        self._check_for_the_benchmark(summary)
+        done, terms = 0, Terms(replace, self.splice, self.kind == "prices", self._place)
         for found in self.spool:
             symbol, days = self.symbols.names[found["symbol"][0]], np.unique(found["day"])
             history = stored.history(self.kind, symbol, int(days[0]), int(days[-1]))
-            merge = Merge(symbol, history, replace, self._place)
+            merge = Merge(symbol, history, terms, summary)
             # The newest file goes last, as it has the vendor's latest basis.
             for part in sorted(split_by(found, "file"), key=lambda part: part["day"][-1]):
                 merge.add(self._distinct(symbol, part))
             summary.subjects += 1
             checks.report_spacing(symbol, days, closed(days), summary.warnings)
-            yield from merge.finish(summary)
+            yield from merge.finish()
             if self.signed:
                 for change in self._membership(
                     symbol, found, history, members.get(symbol, {}), replace
@@ -89,6 +91,15 @@ class PriceImport:
             for symbol, last in stored.last_dates("prices").items():
                 if last and symbol not in listed:
                     summary.warnings.add(NO_MEMBERS, symbol)
+
+    def _check_for_the_benchmark(self, summary: Summary) -> None:
+        benchmark = self.market.benchmark if self.market and self.kind == "prices" else None
+        if self.symbols.names == [benchmark]:
+            raise InputError(
+                f"{self.files[0]}: {benchmark} is the market's benchmark. Import it as `indices`."
+            )
+        if benchmark in self.symbols.names:
+            summary.warnings.add("the benchmark is among the prices, and is never held", benchmark)
 
     def _check(self, batch: Batch, values: DatedValues) -> None:
         found = batch.observations

@@ -23,13 +23,32 @@ _JUMP = log(1.25)
 _MANY_ROWS = 5
 
 
+def known_scales(history: StoredSeries) -> list[float]:
+    """The current one first."""
+    return list(dict.fromkeys([history.scale, *reversed(history.past_scales), 1.0]))
+
+
+def possible_scales(history: StoredSeries, day: int, value: float) -> list[float]:
+    """For a file with no overlap to show its scale, from its value nearest the last stored day.
+
+    Where the stored rows came on an earlier basis, it may be on that one or on any since.
+    """
+    near = history.rows[history.rows["day"] >= day][:1]
+    if not len(near) or isclose(near["value"][0] / _as_imported(near)[0], history.scale):
+        return [history.scale]
+    return [s for s in known_scales(history) if abs(log(value * s / near["value"][0])) < _JUMP]
+
+
 class Overlap:
     """The days that both a file and the database have a value for."""
 
-    def __init__(self, stored: Prices, new: Vector, whole_file: Vector) -> None:
-        self._stored, self._new = stored["value"], new
+    def __init__(
+        self, stored: Prices, new: Vector, whole_file: Vector, earlier: bool, later: bool
+    ) -> None:
+        """`earlier` and `later` say whether the file has other days on that side."""
+        self._stored, self._new, self._earlier, self._later = stored["value"], new, earlier, later
         self._ratios = self._stored / new
-        original = np.where(np.isnan(stored["unscaled"]), self._stored, stored["unscaled"])
+        original = _as_imported(stored)
         self._bases = self._stored / original
         self._estimated = not all(map(_is_simple, np.unique(self._bases).tolist()))
         # Stored rows come from many files, so each speaks only for its own precision.
@@ -47,12 +66,11 @@ class Overlap:
         agreed: Mask = np.abs(self._ratios / scale - 1) <= allowed * (1 + allowed) + 1e-12
         return agreed
 
-    def find_scale(self, history: StoredSeries, before: float | None) -> float:
-        """The scale to read the file at. `before` is the stored value just before the overlap."""
-        current = history.scale
-        known = [current, *reversed(history.past_scales), 1.0]
+    def find_scale(self, history: StoredSeries, before: float | None) -> float | None:
+        """The file's scale, if the overlap shows it. `before` is the stored value before that."""
+        current, known = history.scale, known_scales(history)
         stored, mended = self._seams(before, current) if before else (0, 0)
-        if stored > 2 * _JUMP and mended < _JUMP / 2:
+        if stored > 1.5 * _JUMP and mended < _JUMP / 2:
             return current  # The stored rows are off: they begin with a jump that the file lacks.
         for scale in known:
             if self.agrees(scale).all():
@@ -63,7 +81,7 @@ class Overlap:
         typical = self._shared_ratio(np.argsort(abs(self._ratios - np.median(self._ratios))), known)
         candidates = [*known, *(scale for scale in (leading, typical) if scale)]
         counts = [int(self.agrees(scale).sum()) for scale in candidates]
-        return candidates[int(np.argmax(counts))] if max(counts) > 1 else current
+        return candidates[int(np.argmax(counts))] if max(counts) > 1 else None
 
     def _anchor(self, leading: float | None, before: float, current: float) -> float | None:
         """The scale of the first rows, if an ex-date within the overlap can explain it.
@@ -95,9 +113,23 @@ class Overlap:
             near = abs(ratio / scale - 1) <= 2 * np.median(error[rows])
             if near and np.count_nonzero(~self.agrees(scale)[rows]) < max(_MANY_ROWS, count / 2):
                 return scale
+        if count < _MANY_ROWS and not self._is_likely(ratio / known[0]):
+            return None
         split = known[0] * _simple(ratio / known[0])
         fits = 2 * np.count_nonzero(self.agrees(split)[rows]) > count
         return split if fits and split not in known else ratio
+
+    def _is_likely(self, change: float) -> bool:
+        """A few corrected days can share a ratio by chance, so they need a reason to be spliced.
+
+        One is a split. Others are a dividend, whose ex-date follows, or history to put in front.
+        """
+        split = looks_like_a_split(np.array([change]), 0.005)[0]
+        return bool(split) or (self._later and change > 1) or self._earlier
+
+
+def _as_imported(rows: Prices) -> Vector:
+    return np.where(np.isnan(rows["unscaled"]), rows["value"], rows["unscaled"])
 
 
 def _simple(ratio: float) -> float:

@@ -14,15 +14,19 @@ def eligibility(window: History, rules: Rules) -> tuple[Flags, dict[str, str]]:
         unclassified &= ~flags[-1]
     gaps = np.isnan(window.prices)
     eligible = window.members[-1] & ~unclassified & ~gaps.any(axis=0)
-    eligible[[window.columns[symbol] for symbol in rules.exclude]] = False
+    barred = dict.fromkeys(rules.exclude, "excluded in the settings")
+    if rules.benchmark in window.columns:
+        barred[rules.benchmark] = "it is the benchmark"
+    eligible[[window.columns[symbol] for symbol in barred]] = False
 
     def reason(symbol: str) -> str:
-        if symbol in rules.exclude:
-            return "excluded in the settings"
+        if symbol in barred:
+            return barred[symbol]
         if unclassified[window.columns[symbol]]:
             return "no sector"
         rows = np.flatnonzero(gaps[:, window.columns[symbol]])
-        return f"no price on {len(rows)} of {len(gaps)} days, last on {window.days[rows[-1]]}"
+        latest = window.days[rows[-1]]
+        return f"no price on {len(rows)} of {len(gaps)} days, the latest gap being {latest}"
 
     left_out = window.symbols(window.members[-1] & ~eligible)
     return eligible, {symbol: reason(symbol) for symbol in left_out}

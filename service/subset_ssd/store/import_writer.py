@@ -8,7 +8,7 @@ from itertools import repeat
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, Table, bindparam, delete, insert, literal, select, update
+from sqlalchemy import Connection, Table, bindparam, delete, func, insert, literal, select, update
 
 from subset_ssd.store.database import insert_rows
 from subset_ssd.store.imports import (
@@ -100,8 +100,12 @@ class ImportWriter:
             "old_value": table.c.value,
             "new_value": bindparam("new", type_=table.c.value.type),
         }
+        if self._kind == "prices":
+            kept["old_quoted"] = func.coalesce(table.c.quoted, table.c.value)
+            kept["new_quoted"] = bindparam("quote", type_=table.c.value.type)
         rows = [
-            {"day": date.fromordinal(day), "new": new} for day, new, *_ in change.replaced.tolist()
+            {"day": date.fromordinal(day), "new": new, "quote": new if np.isnan(quote) else quote}
+            for day, new, quote, _ in change.replaced.tolist()
         ]
         keep = insert(tables.revisions).from_select([*kept], select(*kept.values()).where(row))
         self._connection.execute(keep, rows)

@@ -144,6 +144,8 @@ revisions = Table(
     required("date", Date),
     Column("old_value", Double),
     Column("new_value", Double),
+    Column("old_quoted", Double),
+    Column("new_quoted", Double),
     Column("old_sectors", Text),
     Column("new_sectors", Text),
 )
