@@ -114,3 +114,15 @@ def test_a_symbol_excluded_since_the_decision_is_pointed_out(sqlite_project):
 def test_an_absurd_number_of_shares_is_refused(sqlite_project):
     prepare(sqlite_project)
     assert "worth over 1e18" in orders(sqlite_project, {"E1": 1e308}, 0, code=2).err
+
+
+def test_a_brokers_spelling_of_a_share_class_is_the_same_asset(sqlite_project):
+    market = small_market(days=22)
+    market.prices = market.prices.rename(columns={"E1": "BRK.B"})
+    market.sectors["BRK.B"] = market.sectors.pop("E1")
+    market.load(sqlite_project)
+    market.configure(sqlite_project)
+    sqlite_project("replay")
+    ours, theirs = (orders(sqlite_project, {s: 100}, 0, "--json") for s in ("BRK.B", "BRK/B"))
+    assert ours.json() and theirs.json() == ours.json()
+    assert "two spellings" in orders(sqlite_project, {"BRK.B": 1, "BRK-B": 1}, 0, code=2).err

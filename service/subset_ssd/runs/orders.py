@@ -1,10 +1,12 @@
 """The orders that take a real account to a strategy's latest weights."""
 
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
+from typing import TypeVar
 
 from subset_ssd.clock import Clock, utc_now
 from subset_ssd.errors import InputError
@@ -18,9 +20,11 @@ from subset_ssd.store.history import read_catalogue, read_quotes
 from subset_ssd.store.runs import Run, find_run, read_latest_weights
 
 Quotes = Mapping[str, tuple[float, date | None]]
+Value = TypeVar("Value")
 
 SMALLEST_FRACTION = Fraction(1, 1_000_000)
 LARGEST_ACCOUNT = 10**18
+_SEPARATOR = re.compile("[-/ ]")
 
 
 @dataclass(frozen=True)
@@ -72,9 +76,11 @@ def plan_orders(
     if not 0 <= min_trade < math.inf:
         raise InputError(f"the minimum trade must be zero or more, not {min_trade}")
     run, as_of, weights = _latest_weights(database, strategy)
-    held = {symbol: shares for symbol, shares in account.shares.items() if shares}
+    assets = read_catalogue(database, run.rules.market).assets
+    held = _respelled({s: shares for s, shares in account.shares.items() if shares}, assets)
+    quotes = quotes and _respelled(quotes, assets)
     warnings = []
-    outside = sorted(set(held) - read_catalogue(database, run.rules.market).assets)
+    outside = sorted(set(held) - assets)
     if outside and not sell_outside:
         held = {symbol: shares for symbol, shares in held.items() if symbol not in outside}
         warnings.append(
@@ -104,10 +110,24 @@ def plan_orders(
     )
 
 
+def _respelled(by_symbol: Mapping[str, Value], assets: Collection[str]) -> dict[str, Value]:
+    """Brokers write BRK.B as BRK/B, BRK-B or BRK B."""
+    ours = {_SEPARATOR.sub(".", symbol): symbol for symbol in sorted(assets)}
+    found: dict[str, Value] = {}
+    for given, value in by_symbol.items():
+        symbol = given if given in assets else ours.get(_SEPARATOR.sub(".", given), given)
+        if symbol in found:
+            raise InputError(f"{symbol} is given in two spellings. Keep to one.")
+        found[symbol] = value
+    return found
+
+
 def _latest_weights(database: Database, strategy: str) -> tuple[Run, date, dict[str, float]]:
     run = find_run(database, strategy, "live") or find_run(database, strategy, "replay")
     if run and (latest := read_latest_weights(database, run.id)):
         return run, *latest
+    if run and run.position.failure:
+        raise InputError(f"{strategy} has no weights: its rebalance failed: {run.position.failure}")
     raise InputError(f"{strategy} has no weights yet: `run` decides them, and `status` says when")
 
 
