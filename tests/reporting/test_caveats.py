@@ -145,3 +145,15 @@ def test_the_sample_is_named_beside_every_figure(sqlite_project):
     for heading in ("Over time", "Against the benchmark", "Monthly returns", "Holdings"):
         assert f"{heading} {warning}" in text
     assert warning in sqlite_project("explain", "subset-scaled", "--date", "2018-01-31").out
+
+
+def test_a_member_with_no_sector_is_named_and_a_later_departure_excuses_nothing(sqlite_project):
+    market = small_market(days=25)
+    del market.sectors["H1"]
+    market.load(sqlite_project)
+    members = pd.DataFrame({"symbol": list(market.prices), "from": "2021-01-04", "to": None})
+    members.loc[0, "to"] = "2030-01-01"
+    import_table(sqlite_project, "members", members)
+    market.configure(sqlite_project)
+    replay(sqlite_project)
+    assert {"Members with no sector", "Undated membership"} <= set(titles(sqlite_project))

@@ -161,7 +161,7 @@ def test_each_member_left_out_has_its_reason(sqlite_project, market):
     del market.sectors["H1"]
     market.prices.loc["2021-01-11", "E1"] = np.nan
     prepare(sqlite_project, market, exclude=["t1"])
-    replay(sqlite_project, "--end", "2021-02-02")
+    assert "so not held: H1" in sqlite_project("replay", "--end", "2021-02-02").err
     assert dict(sqlite_project.sql("SELECT symbol, reason FROM v_exclusions").values) == {
         "E1": "no price on 1 of 21 days, the latest gap being 2021-01-11",
         "H1": "no sector",

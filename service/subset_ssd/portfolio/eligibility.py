@@ -6,6 +6,8 @@ from subset_ssd.errors import InputError
 from subset_ssd.portfolio.history import Flags, History
 from subset_ssd.settings import Rules, canonical, did_you_mean
 
+NO_SECTOR = "no sector"
+
 
 def eligibility(window: History, rules: Rules) -> tuple[Flags, dict[str, str]]:
     """The assets eligible on the window's last day, and the reason for each member left out."""
@@ -23,7 +25,7 @@ def eligibility(window: History, rules: Rules) -> tuple[Flags, dict[str, str]]:
         if symbol in barred:
             return barred[symbol]
         if unclassified[window.columns[symbol]]:
-            return "no sector"
+            return NO_SECTOR
         rows = np.flatnonzero(gaps[:, window.columns[symbol]])
         latest = window.days[rows[-1]]
         return f"no price on {len(rows)} of {len(gaps)} days, the latest gap being {latest}"

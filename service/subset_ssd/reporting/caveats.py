@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from itertools import chain, pairwise
 
+from subset_ssd.portfolio.eligibility import NO_SECTOR
 from subset_ssd.reporting.archive import stored_rules
 from subset_ssd.reporting.known_prices import Caveat
 from subset_ssd.reporting.record import Record, column
@@ -108,6 +109,9 @@ def _faults(record: Record, revised: Collection[date]) -> Iterator[Caveat]:
             f"was valued at its last one ({listed(sorted(set(column(carried, 'symbol'))))}). "
             "Any loss on a delisting is missing.",
         )
+    left_out = record.view("v_exclusions")
+    if symbols := sorted({row["symbol"] for row in left_out if row["reason"] == NO_SECTOR}):
+        yield Caveat("Members with no sector", f"They could not be held: {listed(symbols)}.")
     limits = [
         (row["turnover_limit"], stored_rules(row["settings"]).max_turnover) for row in record.solved
     ]
@@ -176,11 +180,11 @@ def _hindsight(record: Record, origin: Provenance) -> Iterator[Caveat]:
             "Targets with no date apply from the first day, a look-ahead if they were known only "
             "later." + " Those of the paper's Table 1 date from October 2023." * of_the_paper,
         )
-    if not origin.has_departures:
+    if origin.first_departure > (record.run["last_date"] or start):
         yield Caveat(
             "Undated membership" if origin.has_members else "No membership list",
-            "No asset ever leaves the index. If the assets are those that lasted until today, "
-            "survivorship flatters the results.",
+            "No asset has left the index by the run's end. If the assets are those that lasted "
+            "until today, survivorship flatters the results.",
         )
 
 

@@ -7,7 +7,7 @@ from itertools import islice
 
 from subset_ssd.errors import InputError
 from subset_ssd.portfolio.calendar import DAY
-from subset_ssd.portfolio.eligibility import require_known_sectors
+from subset_ssd.portfolio.eligibility import NO_SECTOR, eligibility, require_known_sectors
 from subset_ssd.portfolio.readiness import indices_in_use, some
 from subset_ssd.portfolio.sectors import sector_bounds
 from subset_ssd.runs.calendars import load_calendar
@@ -25,6 +25,8 @@ def plan_run(database: Database, strategy: str, rules: Rules) -> Plan:
     first = _first_day(database, strategy, rules, catalogue, rules.start)
     snapshot = read_history(database, rules.market, [first])
     require_known_sectors(snapshot, rules)
+    if left_out := [s for s, why in eligibility(snapshot, rules)[1].items() if why == NO_SECTOR]:
+        log.warning("%s: no sector on %s, so not held: %s", strategy, first, some(left_out))
     if catalogue.sectors and not rules.sectors:
         log.warning("%s: no sectors are named in the settings, so none is used", strategy)
     if rules.sector_band != "none" and (

@@ -19,8 +19,8 @@ class Provenance:
     sources: Mapping[str, Sequence[str]]
     """For each kind of data, where it was imported from, the latest first."""
     has_members: bool
-    has_departures: bool
-    """Whether any member is recorded as leaving the index."""
+    first_departure: date
+    """When a member is first recorded as leaving the index; `date.max` if none is."""
     first_targets: Mapping[str, date]
     """The date of each sector's first dated target."""
     rate_dates: tuple[date, date] | None
@@ -48,6 +48,7 @@ def read_provenance(database: Database, market: str) -> Provenance:
             later.c.series_id == members.c.series_id,
             later.c.effective > members.c.effective,
         )
+        first_left = left.with_only_columns(func.min(later.c.effective))
         dated = (
             select(targets.c.sector, func.min(targets.c.effective))
             .where(targets.c.market_id == owner, targets.c.effective > ALWAYS)
@@ -58,7 +59,7 @@ def read_provenance(database: Database, market: str) -> Provenance:
         return Provenance(
             sources=sources,
             has_members=bool(connection.scalar(select(listed.exists()))),
-            has_departures=bool(connection.scalar(select(left.exists()))),
+            first_departure=connection.scalar(first_left) or date.max,
             first_targets=dict(connection.execute(dated).all()),
             rate_dates=(first_rate, last_rate) if first_rate else None,
         )
