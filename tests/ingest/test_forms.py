@@ -239,3 +239,68 @@ def test_real_downloads_give_their_known_readings(desk, shared_data, name, symbo
 def test_the_french_factors_are_refused_as_monthly_returns(desk, shared_data):
     with pytest.raises(InputError, match="monthly returns, not daily prices"):
         desk.load("prices", shared_data / "data/downloads/french_F-F_Research_Data_Factors.CSV")
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Price Adj Factor,Close",
+        "Adj Prev Close,Close",
+        "Non-adjusted Close,Close",
+        "Adj Open Price,Adj Closing Price",
+        "Schlusskurs,Ber. Schlusskurs",
+        "Volume,Price Close",
+        "Plus Haut,Dernier",
+        "Otwarcie,Zamknięcie",
+        "开盘,收盘",
+        "1. open,4. close",
+        "Bid,Last",
+    ],
+)
+def test_the_close_is_told_from_the_columns_beside_it(desk, header):
+    desk.load("prices", f"Date,{header}\n2024-01-12,1,48.5\n", symbol="A")
+    assert desk.values() == [48.5]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("Date,A,B,Volume\n2024-01-12,1,2,900\n", "--column"),
+        ("Date,o,h,l,c\n2024-01-12,1,2,1,2\n", "--column"),
+        ("Date,A,Date.1,B\n20240112,1,20240116,2\n", "several columns of dates"),
+        ("Date,A.Open,A.Close,mavg\n2024-01-12,1,2,3\n", "'mavg' is no symbol and field"),
+        ("Date,Ticker,Split Adj Close,Div Adj Close\n2024-01-12,A,1,2\n", "--column"),
+        ("Date,Ticker,Close\n2024-01-12,N/A,1\n", "has a value but no symbol"),
+    ],
+)
+def test_what_is_no_symbol_never_becomes_one(desk, content, message):
+    with pytest.raises(InputError, match=message):
+        desk.load("prices", content)
+
+
+def test_columns_that_only_repeat_the_date_are_passed_over(desk):
+    summary = desk.load("prices", "Date,Year,Month,AB\n2024-01-12,2024,1,5\n")
+    assert desk.prices() == {("AB", FIRST): 5}
+    assert summary.notes.lines()[0].startswith("a column for each of 'AB'")
+
+
+def test_the_flag_can_put_a_short_year_before_a_months_name(desk):
+    desk.load("prices", "Date,A\n24-Jan-12,5\n", date_order="ymd")
+    assert desk.prices() == {("A", FIRST): 5}
+
+
+def test_midnight_in_tokyo_written_in_utc_is_pointed_out(desk):
+    summary = desk.load("prices", "Date,A\n2024-01-29T15:00:00Z,5\n")
+    assert "--timezone" in summary.warnings.lines()[0]
+
+
+def test_text_in_a_workbook_may_have_a_point_for_thousands(desk):
+    with pytest.raises(InputError, match="--decimal"):
+        desk.load("prices", workbook([["Datum", "DAX"], ["30.01.2024", "16.972"]]))
+
+
+def test_cells_that_excel_shows_as_percentages_are_not_divided_again(desk):
+    with pytest.raises(InputError, match="--unit"):
+        desk.load("rates", workbook([["Date", "Rate (%)"], [date(2024, 1, 12), 0.0525]]))
+    desk.load("targets", workbook([["Sector", "Weight %"], ["A", 0.45], ["B", 0.55]]))
+    assert desk.on("targets", FIRST) == {"A": 0.45, "B": 0.55}

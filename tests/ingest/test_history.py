@@ -210,3 +210,30 @@ def test_a_rate_is_stored_as_a_fraction(desk, content, unit):
 def test_a_unit_in_doubt_is_asked_for(desk, kind, content):
     with pytest.raises(InputError, match="--unit percent or --unit fraction"):
         desk.load(kind, content)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "ticker,start,stop\nA,20200101,20210101\n",
+        "year,symbol\n2020,A\n2021,B\n",
+        "symbol,from,exited\nA,2020-01-01,2021-01-01\nB,2020-01-01,-\nC,2020-01-01,NA\n",
+        "symbol,from,exited\n" + "A,2020-01-01,\n" * 250 + "Z,2020-01-01,2021-01-01\n",
+    ],
+    ids=["digits", "years", "dashes", "far down"],
+)
+def test_dates_under_an_unknown_name_are_never_dropped(desk, content):
+    with pytest.raises(InputError, match="holds dates"):
+        desk.load("members", content)
+
+
+@pytest.mark.parametrize("top", ["T-bill, percent a year\nDate,Rate\n", "Date,Rate\n,%\n"])
+def test_a_title_that_speaks_of_percent_makes_small_rates_ambiguous(desk, top):
+    with pytest.raises(InputError, match="--unit"):
+        desk.load("rates", f"{top}2021-01-04,0.09\n")
+
+
+def test_a_symbol_that_the_sectors_spell_otherwise_is_pointed_out(desk):
+    desk.load("prices", series([400], symbol="BRK.B"))
+    warnings = desk.load("sectors", "symbol,sector\nBRK-B,Financials\n").warnings.lines()
+    assert [line.rpartition(": ")[2] for line in warnings] == ["BRK.B", "BRK-B"]

@@ -58,6 +58,9 @@ def test_files_are_imported_by_kind_and_moved(desk):
     [
         ("prices/bad.csv", series([0]), "line 2: A on"),
         ("bad.csv", series([5]), "folder of its kind"),
+        ("prices/bad.csv", "date,A\n03/04/2024,5\n", "set `date_order` under [markets.m.inbox"),
+        ("indices/bad.csv", "date,close\n2024-03-04,5\n", "name the file like AAPL.csv"),
+        ("prices/bad.csv", series([5], symbol="X"), "X is the market's benchmark"),
     ],
 )
 def test_a_bad_file_is_rejected_with_its_reason_and_an_alert(desk, name, content, reason):
@@ -148,3 +151,11 @@ def test_run_imports_the_inbox_first(sqlite_project, desk):
     land(desk, "prices/a.csv", series([5]))
     sqlite_project("run", code=None)
     assert desk.values() == [5]
+
+
+def test_an_undated_list_that_would_not_reach_the_present_is_rejected(desk):
+    desk.load("members", "date,symbol\n2024-01-02,A\n2024-01-02,B\n")
+    land(desk, "members/today.csv", "symbol\nA\nC\n")
+    collect(desk)
+    assert "Add a date column" in (desk.folder / "inbox/rejected/today.csv.reason.txt").read_text()
+    assert (desk.members("2023-01-02"), desk.members("2024-06-03")) == ("", "A B")

@@ -23,6 +23,8 @@ from subset_ssd.ingest.timelines import (
 )
 from subset_ssd.store.imports import ALWAYS, FactChange, Facts, StoredMarket
 
+NO_SECTORS = "these have prices but no sector, so no run with sectors will hold them"
+OVERRIDDEN = "dated rows stored earlier still override this undated file"
 _READERS = {
     "members": read_members,
     "sectors": read_sectors,
@@ -110,7 +112,7 @@ class FactImport:
         if max(day for _, day in said.places) == ALWAYS:
             for subject in facts if said.lists else said.facts:
                 if max(facts.get(subject, [ALWAYS])) > ALWAYS:
-                    warn("dated rows stored earlier still override this undated file", subject)
+                    warn(OVERRIDDEN, subject)
         if self.kind == "targets":
             stated, weights = {day for _, day in said.places}, dict[str, float]()
             for day in sorted({day for timeline in facts.values() for day in timeline}):
@@ -118,14 +120,14 @@ class FactImport:
                 if day in stated and abs((total := sum(weights.values())) - 1) > 0.005:
                     since = "" if day == ALWAYS else f" from {date.fromordinal(day)}"
                     warn("the targets do not add up to 100%", f"{total:.1%}{since}")
-        if self.kind == "members":
+        if self.kind in ("members", "sectors"):
             priced = {symbol for symbol, last in stored.last_dates("prices").items() if last}
             for symbol in sorted(priced - facts.keys()):
-                warn(NO_MEMBERS, symbol)
-            for symbol in (
-                sorted(set(said.facts).union(*said.lists.values()) - priced) if priced else ()
-            ):
-                warn("these members have no prices", symbol)
+                warn(NO_MEMBERS if self.kind == "members" else NO_SECTORS, symbol)
+            named = set(said.facts).union(*said.lists.values())
+            for symbol in sorted(named - priced) if priced else ():
+                warn("these have no prices", symbol)
+        if self.kind == "members":
             for symbol in said.facts:
                 if not any(facts.get(symbol, {}).values()):
                     warn("these never enter the index", symbol)

@@ -9,7 +9,7 @@ from tempfile import TemporaryFile
 from subset_ssd.clock import Clock, utc_now
 from subset_ssd.errors import InputError
 from subset_ssd.ingest.checks import JUMPS, last_possible_day
-from subset_ssd.ingest.facts import FactImport
+from subset_ssd.ingest.facts import OVERRIDDEN, FactImport
 from subset_ssd.ingest.options import NO_OPTIONS, Kind, ReadOptions
 from subset_ssd.ingest.prices import PriceImport
 from subset_ssd.ingest.reading.table import open_table
@@ -118,7 +118,8 @@ def store(
 ) -> Summary:
     """Compare without a lock, and again under it only if another import came between.
 
-    Nobody reads the warnings of an `unattended` import, so a jump also raises an alert.
+    Nobody reads the warnings of an `unattended` import, so a jump also raises an alert, and an
+    undated file that would not reach the present is refused.
     """
     with TemporaryFile() as scratch:
         changes = ChangeSpool(scratch)
@@ -131,6 +132,8 @@ def store(
         with database.reading() as connection:
             stored = StoredMarket(connection, name)
             compared_with, summary = stored.last_import(), compare(stored)
+        if unattended and OVERRIDDEN in summary.warnings:
+            raise InputError(f"{source}: {summary.warnings.line(OVERRIDDEN)}. Add a date column.")
         if dry_run or not changes.count:
             return summary
         with database.writing() as connection:

@@ -25,6 +25,7 @@ from subset_ssd.ingest.options import Kind, ReadOptions
 from subset_ssd.ingest.reading.table import open_table
 from subset_ssd.ingest.summary import Summary
 from subset_ssd.settings import Market, did_you_mean
+from subset_ssd.settings.intake import InboxOptions
 from subset_ssd.store.alerts import Alert, raise_alert
 from subset_ssd.store.database import Database
 from subset_ssd.store.imports import StoredMarket
@@ -45,8 +46,9 @@ def import_inbox(
     try:
         for folder in folders:
             folder.mkdir(parents=True, exist_ok=True)
-        for stray in market.inbox.glob("[!.]*/"):
-            if stray.is_dir() and stray.name not in (*KINDS, "done", "rejected"):
+        known = [*folders, market.inbox / "done", market.inbox / "rejected"]
+        for stray in (path for folder in folders for path in folder.glob("[!.]*/")):
+            if stray.is_dir() and stray not in known:
                 log.warning("%s is not read%s", stray, did_you_mean(stray.name, KINDS))
         inbox, stop = _Inbox(database, name, market, market.inbox, clock), stop or Event()
         with (market.inbox / ".lock").open("a") as lock:
@@ -90,7 +92,7 @@ class _Inbox:
         except (DatabaseError, OSError, MemoryError, StillWritten):
             raise
         except InputError as error:
-            self._reject(arrival, str(error))
+            self._reject(arrival, f"{error}{self._in_place_of_flags(str(error))}")
         except Exception as error:  # Our own fault, but one file must not block those behind it.
             log.exception("could not import %s", path)
             self._reject(arrival, f"{path}: could not be read ({error!r})")
@@ -100,6 +102,14 @@ class _Inbox:
                 log.warning("%s: %s", path.name, warning)
             arrival.require_unchanged()
             path.rename(_free_name(self.folder / "done", path, self.clock()))
+
+    def _in_place_of_flags(self, reason: str) -> str:
+        flags = [flag.replace("-", "_") for flag in re.findall(r" --([a-z-]+)", reason)]
+        if "symbol" in flags:
+            return " In an inbox, name the file like AAPL.csv, or add a column 'symbol'."
+        if keys := [flag for flag in flags if flag in InboxOptions.model_fields]:
+            return f" For an inbox, set `{keys[0]}` under [markets.{self.name}.inbox_options]."
+        return ""
 
     def _reject(self, arrival: Arrival, reason: str) -> None:
         arrival.require_unchanged()

@@ -72,6 +72,8 @@ LocalPath = Annotated[Path, AfterValidator(_beside_the_file)]
 
 def _plainly(message: str) -> str:
     """Pydantic's words, in the terms of TOML."""
+    if message.endswith("less than or equal to 1"):
+        return f"{message} (it is a fraction: 0.1 is 10%)"
     return message.removeprefix("Value error, ").replace("a valid tuple", "a list, in [brackets]")
 
 

@@ -12,6 +12,7 @@ from subset_ssd.ingest.forms.observations import DatedValues, Symbols
 from subset_ssd.ingest.forms.records import Records, find_header
 from subset_ssd.ingest.options import Unit
 from subset_ssd.ingest.reading import headers, limits
+from subset_ssd.ingest.reading.dates import is_date
 from subset_ssd.ingest.reading.numbers import Numbers
 from subset_ssd.ingest.reading.table import LineError, Table
 from subset_ssd.ingest.timelines import Statements, about
@@ -38,22 +39,7 @@ def read_rates(table: Table, statements: Statements) -> None:
     if len({figure.subject for figure in figures}) > 1:
         raise InputError("has several series. Name the rate's column with --column.")
     bare = sorted((figure for figure in figures if not figure.marked), key=lambda f: f.day)
-    unit = table.options.unit or ("percent" if _PERCENT.search(title) else None)
-    if unit is None and bare:
-        steps = np.abs(np.diff([figure.value for figure in bare]))[
-            np.diff([f.day for f in bare]) <= 7
-        ]
-        # A rate does not move by half a point on most of the days on which it moves.
-        restless = np.count_nonzero(steps) >= 2 and np.median(steps[steps > 0]) >= 0.005
-        largest = max(bare, key=lambda figure: abs(figure.value))
-        mixed = len(bare) < len(figures) and largest.value != 0
-        if (
-            abs(largest.value) > _HIGHEST_PLAIN_RATE
-            or restless
-            or mixed
-            or _QUOTED_IN_PERCENT.search(f"{title} {table.path.stem}")
-        ):
-            raise _ambiguous(largest)
+    unit = table.options.unit or (_rate_unit(table, title, figures, bare) if bare else None)
     for figure, rate in _as_fractions(table, figures, unit):
         if not -1 < rate <= 10:
             raise LineError(
@@ -62,16 +48,40 @@ def read_rates(table: Table, statements: Statements) -> None:
         statements.add("", figure.day, rate, f"{table.path}, line {figure.line}")
 
 
+def _rate_unit(table: Table, title: str, figures: list[Figure], bare: list[Figure]) -> Unit:
+    largest = max(bare, key=lambda figure: abs(figure.value))
+    small = abs(largest.value) <= _HIGHEST_PLAIN_RATE
+    if _PERCENT.search(title):
+        if small and table.converted:  # A cell that Excel shows as 5% holds 0.05.
+            raise _ambiguous(largest)
+        return "percent"
+    steps = np.abs(np.diff([f.value for f in bare]))[np.diff([f.day for f in bare]) <= 7]
+    # A rate does not move by half a point on most of the days on which it moves.
+    restless = np.count_nonzero(steps) >= 2 and np.median(steps[steps > 0]) >= 0.005
+    mixed = len(bare) < len(figures) and largest.value != 0
+    header_and_titles = [row for row in table.head if row.line < figures[0].line]
+    hinted = _QUOTED_IN_PERCENT.search(f"{title} {table.path.stem}") or any(
+        _PERCENT.search("".join(row.cells)) for row in header_and_titles if not is_date(row[0])
+    )
+    if not small or restless or mixed or hinted:
+        raise _ambiguous(largest)
+    return "fraction"
+
+
 def read_targets(table: Table, statements: Statements) -> None:
     figures, title = _target_figures(table)
-    unit = table.options.unit or ("percent" if _PERCENT.search(title) else None)
-    bare = [figure for figure in figures if not figure.marked and figure.value]
+    unit = table.options.unit
+    given = [figure for figure in figures if figure.value]
+    bare = [figure for figure in given if not figure.marked]
     if unit is None and bare:
         totals: dict[int, float] = defaultdict(float)
         for figure in bare:
             totals[figure.day] += figure.value
         largest = max(bare, key=lambda figure: figure.value)
-        if all(abs(total - 100) <= 2 for total in totals.values()):
+        # Under a percent sign too, since a cell that Excel shows as 45% holds 0.45.
+        if all(abs(total - 1) <= 0.02 for total in totals.values()) and len(bare) == len(given):
+            unit = "fraction"
+        elif _PERCENT.search(title) or all(abs(total - 100) <= 2 for total in totals.values()):
             unit = "percent"
         elif largest.value > 1 or any(figure.marked for figure in figures):
             raise _ambiguous(largest)

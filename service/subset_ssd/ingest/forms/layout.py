@@ -12,9 +12,16 @@ from subset_ssd.ingest.reading.table import LineError, Row, Table, shown
 
 _PRICES = headers.CLOSE + headers.VALUE + headers.RATE
 _FIELDS = frozenset(headers.ADJUSTED + _PRICES + headers.UNUSED)
-_TICKERS = frozenset(["low", "open", "note", "per"])
-_NEVER_TICKERS = frozenset([*headers.ADJUSTED, *(n for n in headers.CLOSE if "clos" in n)])
-_ADJUSTED = re.compile(r"^(?!.*unadj)(?=.*adj).*(close|price)", re.IGNORECASE)
+_TICKERS = frozenset(["low", "open", "note", "per", "bid"])
+_NEVER_TICKERS = frozenset(
+    [*headers.ADJUSTED, "close", "volume"]
+    + [name for name in headers.CLOSE if len(name) > 5 or not name.isascii()]
+)
+_ADJUSTED = re.compile(
+    r"^(?!.*((un|non|not)\W?adj|fact|ratio|prev|prior|open|high|low|change))"
+    r"(?=.*adj).*(clos|price)",
+    re.IGNORECASE,
+)
 _ROW_NUMBERS = re.compile(r"|unnamed0|indexlevel0")
 
 
@@ -60,7 +67,8 @@ def _are_fields(header: Row, columns: set[int]) -> bool:
     fields = [name for name in names if name in _FIELDS]
     # LOW, OPEN and NAV are tickers too, so one such name among others proves nothing.
     mostly = 2 * len(fields) > len(names) and not _TICKERS.issuperset(fields)
-    return mostly or not _NEVER_TICKERS.isdisjoint(fields)
+    by_initials = set("ohlc") <= {header[column] for column in columns}
+    return mostly or by_initials or not _NEVER_TICKERS.isdisjoint(fields)
 
 
 def _wide(table: Table, header: Row, columns: list[int], numeric: set[int]) -> list[Series]:
@@ -68,12 +76,26 @@ def _wide(table: Table, header: Row, columns: list[int], numeric: set[int]) -> l
         raise LineError(header.line, "there is no column of values beside the dates")
     if unnamed := [column for column in columns if not header[column]]:
         raise LineError(header.line, f"column {unnamed[0] + 1} has values but no name")
+    if any(re.fullmatch(r"(dates?|datum)\d*", fold(header[column])) for column in columns):
+        raise LineError(header.line, "there are several columns of dates. Keep to one.")
     pairs = {column: pair for column in columns if (pair := _split(header[column]))}
     fields = {fold(field) for _, field in pairs.values()}
     if len(pairs) == len(columns) and fields & {*headers.ADJUSTED, *headers.CLOSE, "price"}:
         return _by_symbol(table, header, pairs)
-    kept = [c for c in columns if c in numeric or fold(header[c]) not in headers.UNUSED]
-    return [Series(header[column], column) for column in kept or columns]
+    if fields & (_NEVER_TICKERS - {"volume"}):
+        odd = header[next(column for column in columns if column not in pairs)]
+        raise LineError(
+            header.line, f"{shown(odd)} is no symbol and field, as others are. Drop it."
+        )
+    kept = [c for c in columns if _may_be_a_symbol(header[c], c in numeric)] or columns
+    table.note(f"a column for each of {headers.listed(Row(0, [header[c] for c in kept]))}")
+    return [Series(header[column], column) for column in kept]
+
+
+def _may_be_a_symbol(name: str, has_numbers: bool) -> bool:
+    if fold(name) in headers.PERIOD:
+        return name.isupper() and len(name) <= 4  # YEAR is a ticker.
+    return has_numbers or fold(name) not in headers.UNUSED
 
 
 def _find_header(head: list[Row]) -> tuple[int, int]:
@@ -177,8 +199,11 @@ def _series(table: Table, symbol: str, fields: Row) -> Series:
         return Series(symbol, headers.chosen(fields, table.options.column))
     adjusted, close = find(fields, headers.ADJUSTED), find(fields, _PRICES)
     if adjusted is None:
-        spelled = (c for c, cell in enumerate(fields.cells) if _ADJUSTED.search(cell))
-        adjusted = next(spelled, None)
+        spelled = [c for c, cell in enumerate(fields.cells) if _ADJUSTED.search(cell)]
+        if len(spelled) > 1:
+            choices = " or ".join(shown(fields[column]) for column in spelled)
+            raise LineError(fields.line, f"the close may be {choices}. Name one with --column.")
+        adjusted = next(iter(spelled), None)
     if close is not None and table.options.plain_close:
         return Series(symbol, close)
     if adjusted is not None and close is not None:

@@ -8,7 +8,7 @@ from subset_ssd.ingest.forms.records import NEVER, Records, find_header, is_pros
 from subset_ssd.ingest.reading import headers
 from subset_ssd.ingest.reading.dates import is_date
 from subset_ssd.ingest.reading.headers import find, fold
-from subset_ssd.ingest.reading.numbers import is_missing
+from subset_ssd.ingest.reading.numbers import is_missing, is_no_symbol
 from subset_ssd.ingest.reading.table import LineError, Row, Table, shown
 from subset_ssd.ingest.timelines import Statements
 from subset_ssd.settings import canonical
@@ -144,4 +144,5 @@ def _read_bare_list(table: Table, statements: Statements) -> None:
 
 
 def _symbols(cell: str) -> list[str]:
-    return [canonical(part.strip("[]'\" ")) for part in re.split(r"[,;|]", cell) if fold(part)]
+    parts = (part.strip("[]'\" ") for part in re.split(r"[,;|]", cell))
+    return [canonical(part) for part in parts if fold(part) and not is_no_symbol(part)]

@@ -13,7 +13,7 @@ from subset_ssd.errors import InputError
 from subset_ssd.ingest.forms.layout import Layout, find_layout
 from subset_ssd.ingest.reading import headers, limits
 from subset_ssd.ingest.reading.dates import Dates, is_month
-from subset_ssd.ingest.reading.numbers import Numbers, is_missing, is_number
+from subset_ssd.ingest.reading.numbers import Numbers, is_missing, is_no_symbol, is_number
 from subset_ssd.ingest.reading.table import LineError, Table, shown, tidy
 from subset_ssd.settings import canonical
 
@@ -102,9 +102,8 @@ class DatedValues:
                     )
                 found["close"] = np.where(np.isnan(closes), found["value"], closes)
             if self.layout.symbol is not None:
-                blank = [
-                    code for code, spelling in enumerate(spellings) if tidy(spelling)[:1] in "#"
-                ]
+                names = enumerate(map(tidy, spellings))
+                blank = [code for code, name in names if is_no_symbol(name) or name[0] == "#"]
                 for nameless in found[given & np.c_[np.isin(codes, blank)]][:1]:
                     raise LineError(nameless["line"], "has a value but no symbol")
             yield Batch(found[given], cells[:, self._values][given])

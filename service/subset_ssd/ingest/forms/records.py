@@ -10,7 +10,7 @@ from subset_ssd.ingest.reading import headers, limits
 from subset_ssd.ingest.reading.dates import Dates, is_date
 from subset_ssd.ingest.reading.headers import Names, fold
 from subset_ssd.ingest.reading.numbers import Numbers, is_missing
-from subset_ssd.ingest.reading.table import LineError, Row, Table, shown
+from subset_ssd.ingest.reading.table import HEAD_ROWS, LineError, Row, Table, shown
 from subset_ssd.store.imports import ALWAYS
 
 NEVER = date.max.toordinal()
@@ -48,6 +48,11 @@ def is_prose(cell: str) -> bool:
         or len(words) > 3
         or (len(words) > 1 and cell != cell.upper() and any(len(word) > 6 for word in words))
     )
+
+
+def _is_open(cell: str) -> bool:
+    """Whether a cell leaves its end of a period open."""
+    return is_missing(cell) or cell.lower() in ("present", "current")
 
 
 class Records:
@@ -108,13 +113,20 @@ class Records:
 
     def refuse_other_dates(self, known: Sequence[int | None]) -> None:
         """Dates under a name that we do not know may be effective dates, and must not be lost."""
-        body = [row for row in self.table.head if row.line > self.header.line]
-        for column, name in enumerate(self.header.cells):
-            cells = [row[column] for row in body if row[column]]
-            dates = sum(is_date(cell) and not cell.isdigit() for cell in cells)
-            if column not in (*known, self.start, self.end, self.subject) and 2 * dates > len(
-                cells
-            ):
+        used = (*known, self.start, self.end, self.subject)
+        samples: dict[int, list[str]] = {
+            column: [] for column in range(len(self.header.cells)) if column not in used
+        }
+        for row in self.table.rows(self.header.line):  # An end date may be rare, and far down.
+            if not (short := [column for column in samples if len(samples[column]) < HEAD_ROWS]):
+                break
+            for column in short:
+                samples[column] += [row[column]] * (not _is_open(row[column]))
+        undated = self.start is None
+        for column, cells in samples.items():
+            name = self.header[column]
+            dates = sum(is_date(cell) and (len(cell) == 8 or not cell.isdigit()) for cell in cells)
+            if 2 * dates > len(cells) or (undated and fold(name) in headers.PERIOD):
                 raise LineError(
                     self.header.line,
                     f"{shown(name)} holds dates. Call it 'date', 'from' or 'to', or remove it.",
@@ -137,11 +149,7 @@ class Records:
         ]
 
     def _day(self, row: Row, column: int | None) -> int:
-        if (
-            column is None
-            or is_missing(row[column])
-            or row[column].lower() in ("present", "current")
-        ):
+        if column is None or _is_open(row[column]):
             return 0
         if day := self._dates.ordinal(row[column]):
             return day

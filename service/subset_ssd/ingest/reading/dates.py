@@ -42,6 +42,8 @@ _TIME = re.compile(
 _MONTH_ONLY = re.compile(r"(1[89]|20)\d\d[-/M]?(0[1-9]|1[0-2])")
 _SERIAL = re.compile(r"[1-7]\d{4}(\.\d+(e0)?)?", re.ASCII)
 _EPOCH = re.compile(r"\d{9,10}(000)?", re.ASCII)
+_EASTERN_MIDNIGHTS = (*map(time, (11, 12, 13, 14, 15, 16, 17, 22, 23)), time(18, 30))
+"""In UTC, less those of the zones whose midnight is when New York closes."""
 _ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
 
 
@@ -59,7 +61,7 @@ def is_counted_date(cell: str) -> bool:
     return bool(_SERIAL.fullmatch(cell) or _EPOCH.fullmatch(cell))
 
 
-def _readings(cell: str) -> dict[DateOrder, date]:
+def _readings(cell: str, given: DateOrder | None = None) -> dict[DateOrder, date]:
     """The date that the cell is under each order in which it is one."""
     if not 6 <= len(cell) <= 60:
         return {}
@@ -80,7 +82,7 @@ def _readings(cell: str) -> dict[DateOrder, date]:
     orders = _ORDERS
     if parts[0] in _MONTHS:
         orders = ("mdy",)
-    elif len(parts[0]) == 4:
+    elif len(parts[0]) == 4 or (given == "ymd" and parts[1] in _MONTHS and len(parts[2]) <= 2):
         orders = ("ymd",)
     elif parts[1] in _MONTHS:
         orders = ("dmy",)
@@ -122,7 +124,7 @@ class Dates:
         if _EPOCH.fullmatch(cell):
             seconds = int(cell) // (1000 if len(cell) > 10 else 1)
             return self._day_of(datetime.fromtimestamp(seconds, UTC), cell)
-        readings = _readings(cell)
+        readings = _readings(cell, self._table.options.date_order)
         if not readings:
             return None
         settled = len(readings) == len(_ORDERS) and len(set(readings.values())) == 1
@@ -147,7 +149,7 @@ class Dates:
                 f"{shown(cell)} is ambiguous: it is Sunday in UTC, and Monday further east. "
                 "Name the exchange's zone with --timezone."
             )
-        if not moment.utcoffset() and moment.time() in (time(22), time(23)):
+        if not moment.utcoffset() and moment.time() in _EASTERN_MIDNIGHTS:
             self._table.warn("times in UTC may be midnight further east; if so, give --timezone")
         return moment.date()
 

@@ -22,10 +22,10 @@ SYMBOL = _names("""symbol ticker tickersymbol stocksymbol symbols tickers tic as
     isin permno cusip sedol wkn id""")
 ADJUSTED = _names("""adjclose adjustedclose closeadj closeadjusted adjustedclosingprice adjusted
     adjcloseprice adjustedcloseprice adjprice adjustedprice adjschluss bereinigterschlusskurs
-    cierreajustado clotureajustee""")
+    adjclosingprice berschlusskurs cierreajustado clotureajustee 調整後終値""")
 CLOSE = _names("""close closelast closeprice closingprice closing pxlast prccd prc dlyprc schluss
     schlusskurs zuletzt cloture dernier cierre ultimo chiusura fechamento slot slotkoers zamkniecie
-    終値 收盘 收盘价""")
+    priceclose stangningskurs 終値 收盘 收盘价""")
 VALUE = _names("""lastprice last price prices value level indexlevel indexvalue nav quote kurs preis
     wert cours prix precio prezzo preco valor valeur""")
 RATE = _names("rate rates yield riskfree riskfreerate rf annualrate zins zinssatz taux tasa")
@@ -33,7 +33,9 @@ RETURN = _names("return returns ret dailyreturn dlyret totalreturn pctchange ren
 UNUSED = RETURN + _names("""open high low volume vol change chg dividends dividend stocksplits
     capitalgains adjopen adjhigh adjlow adjvolume divcash splitfactor openint vwap currency name
     exchange per time eroffnung eroffn erster hoch tief volumen umsatz pxopen pxhigh pxlow pxvolume
-    ouverture apertura maximo minimo repaired remark remarks note notes comment comments source""")
+    ouverture apertura maximo minimo repaired remark remarks note notes comment comments source bid
+    ask""")
+PERIOD = _names("year month quarter week weekday yearmonth yyyymm period jahr monat")
 SECTOR = _names("""sector sectors gicssector sectorname subset subsets tags tag sektor secteur
     branche setor settore group industry category""")
 WEIGHT = _names("target targetweight weight weights sectorweight gewicht gewichtung poids peso")
@@ -56,7 +58,8 @@ _TOTAL = re.compile(
 
 
 def fold(header: str) -> str:
-    """Letters and digits only, in lower case, with no accents and no unit in brackets."""
+    """Letters and digits only, in lower case, with no accents, numbering or unit in brackets."""
+    header = re.sub(r"^\d\. ", "", header)
     bare = re.sub(r"(?<=\w)\W*?[(\[](?!adj).*[)\]]\W*$", "", header, flags=re.IGNORECASE)
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", bare.casefold())))
 

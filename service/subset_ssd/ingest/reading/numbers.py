@@ -35,6 +35,11 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in MISSING
 
 
+def is_no_symbol(cell: str) -> bool:
+    """NA, ND and NAT are tickers, whereas N/A and null are not."""
+    return is_missing(cell) and cell != "NAN" and cell.upper() not in ("NA", "ND", "NAT")
+
+
 def is_number(cell: str) -> bool:
     return any(_value(cell, mark) is not None for mark in ("point", "comma"))
 
@@ -100,7 +105,7 @@ class Numbers:
                     self._reason = f"as {shown(cell)} on line {line} has"
                     return "point" if comma is None else "comma"
                 # Nobody who separates fields by commas writes a thousand as 1.000.
-                if point != comma and ("," in cell or table.delimiter != ","):
+                if point != comma and ("," in cell or table.delimiter != "," or table.converted):
                     doubtful = doubtful or (line, cell)
         if doubtful is None:
             return "point"

@@ -46,7 +46,7 @@ class Table:
     ) -> None:
         self.path, self.options, self.summary = path, options, summary
         self.on_progress: Callable[[float], None] = lambda share: None
-        self._text = text
+        self._text, self.converted = text, converted
         self._encoding = "utf-8" if converted else find_encoding(text, options.encoding)
         if self._encoding == WINDOWS and not options.encoding:
             self.warn("read as Windows-1252 text; if names look wrong, give --encoding")
