@@ -220,13 +220,14 @@ def test_a_day_from_before_a_dividend_must_show_its_basis(desk, stored):
     assert desk.values()[:4] == [400, 405, 408, 412]
 
 
-def test_the_last_plain_close_can_be_corrected(each_desk):
-    file = f"date,symbol,close,adj close\n{DAYS[0]},A,92,90\n{DAYS[1]},A,{{}},91\n".format
+@pytest.mark.parametrize("adjusted", [91, 93.44])
+def test_the_last_plain_close_can_be_corrected(each_desk, adjusted):
+    file = f"date,symbol,close,adj close\n{DAYS[0]},A,92,90\n{DAYS[1]},A,{{}},{adjusted}\n".format
     each_desk.load("prices", file(9.344))
     with pytest.raises(InputError, match=r"plain close of 93\.44, but 9\.344 is stored"):
         each_desk.load("prices", file(93.44))
     each_desk.load("prices", file(93.44), replace=True)
-    each_desk.load("prices", series([90, 91]))
+    each_desk.load("prices", series([90, adjusted]))
     assert each_desk.rows("SELECT quoted FROM v_prices ORDER BY date") == [(92,), (93.44,)]
     assert each_desk.rows("SELECT old_quoted, new_quoted FROM v_revisions") == [(9.344, 93.44)]
 

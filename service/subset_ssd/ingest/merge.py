@@ -51,7 +51,7 @@ class Merge:
             rebased = scale != merged.scale
             self._remember(scale, part, part["day"][new], changes=bool(taken.any()))
             if self._terms.has_quotes and scale == merged.scale and not taken[-1]:
-                self._requote(part[-1], rebased)
+                self._requote(part, rebased)
         else:
             scale = self._scale(part, None)
         rows = np.empty(len(part), PRICE)
@@ -102,15 +102,15 @@ class Merge:
         self._summary.notes.add("brought onto the stored basis", example)
         return scales[0]
 
-    def _requote(self, last: np.void, rebased: bool) -> None:
+    def _requote(self, part: Observations, rebased: bool) -> None:
         """Orders are sized by the last day's plain close, so that one follows the latest file."""
-        rows, quote = self._merged.rows.copy(), abs(last["close"])
-        stored = _quotes(rows[-1:])[0]
+        rows, last = self._merged.rows.copy(), part[-1]
+        quote, stored = abs(last["close"]), _quotes(rows[-1:])[0]
         if last["day"] != rows["day"][-1] or abs(quote - stored) <= 0.005 + 1e-6 * stored:
             return
-        if not rebased and last["close"] == last["value"]:  # The file may have no plain close.
-            return
         if not rebased and not self._terms.replace:
+            if (part["close"] == part["value"]).all():  # The file may have no plain closes.
+                return
             raise InputError(
                 f"{self._about(last)} has a plain close of {quote:.12g}, but {stored:.12g} is "
                 "stored. Give --replace if this is a correction."
