@@ -30,7 +30,7 @@ def test_it_tells_the_whole_decision(project):
     assert f"{1e4 * stored.objective:.4f} bp, set by" in text
     assert f"worst {stored.binding_tail} of 20 days" in text
     assert "10 eligible, 2 left out" in text and "excluded in the settings: H4" in text
-    assert "last on 2021-02-10: E1" in text
+    assert "the latest gap being 2021-02-10: E1" in text
 
     capped = sorted(read("v_weights").query("weight > 0.15 - 1e-9").symbol)
     assert f"max_weight of 15.00%: {', '.join(capped)}" in told["limits"]
