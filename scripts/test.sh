@@ -6,4 +6,5 @@ cd "$(dirname "$0")/.."
 source scripts/venv.sh
 use_venv .venv dev
 export OPENBLAS_NUM_THREADS=1  # The test processes already fill the cores.
-exec python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal "$@"
+unset PYTHONDONTWRITEBYTECODE  # Or every process that a test starts compiles the package again.
+exec python -m pytest --numprocesses 4 --dist worksteal "$@"
