@@ -10,7 +10,6 @@ import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -18,53 +17,37 @@ import numpy as np
 
 DAYS = 2520
 SIZES = (500, 5000)
-
-
-@dataclass(frozen=True)
-class Measured:
-    database: str
-    form: str
-    assets: int
-    megabytes: float
-    seconds: float
-    cpu_seconds: float
-    """Of the command alone: a PostgreSQL server's are not counted."""
-    peak_mib: float
+REPEATS = 3
 
 
 def report(shared: Path) -> None:
+    print(f"Medians of {REPEATS} interleaved runs.\n")
     print("| Database | Form | Assets | File, MB | Seconds | CPU seconds | Peak MiB | Growth |")
     print("| --- | --- |" + " ---: |" * 6)
-    smallest: dict[tuple[str, str], float] = {}
-    for row in measure():
-        growth = row.seconds / smallest.setdefault((row.database, row.form), row.seconds)
-        print(
-            f"| {row.database} | {row.form} | {row.assets:,} | {row.megabytes:.0f} "
-            f"| {row.seconds:.1f} | {row.cpu_seconds:.1f} | {row.peak_mib:.0f} | {growth:.1f}x |",
-            flush=True,
-        )
-
-
-def measure(sizes: tuple[int, ...] = SIZES, days: int = DAYS) -> Iterator[Measured]:
     kinds = ["SQLite", *["PostgreSQL"] * ("SUBSET_SSD_TEST_POSTGRES" in os.environ)]
     for form in ("wide", "long"):
-        for assets in sizes:
-            with TemporaryDirectory() as scratch:
-                file = Path(scratch, "prices.csv")
-                _write_prices(file, form, assets, days)
-                for kind in kinds:
-                    with _empty_database(kind, file.parent) as url:
-                        cost = _import(file, url)
-                    yield Measured(kind, form, assets, file.stat().st_size / 1e6, *cost)
+        with TemporaryDirectory() as scratch:
+            files = [Path(scratch, f"{assets}.csv") for assets in SIZES]
+            for assets, file in zip(SIZES, files, strict=True):
+                _write_prices(file, form, assets)
+            for kind in kinds:
+                rounds = [[_import(file, kind) for file in files] for _ in range(REPEATS)]
+                medians = np.median(rounds, axis=0)
+                for assets, file, (wall, cpu, peak) in zip(SIZES, files, medians, strict=True):
+                    print(
+                        f"| {kind} | {form} | {assets:,} | {file.stat().st_size / 1e6:.0f} "
+                        f"| {wall:.1f} | {cpu:.1f} | {peak:.0f} | {wall / medians[0, 0]:.1f}x |",
+                        flush=True,
+                    )
 
 
-def _write_prices(file: Path, form: str, assets: int, days: int) -> None:
+def _write_prices(file: Path, form: str, assets: int) -> None:
     random = np.random.default_rng(assets)
     symbols = [f"S{number}" for number in range(assets)]
     prices = random.uniform(20, 500, assets)
     with file.open("w") as text:
         print("date", *(symbols if form == "wide" else ["symbol", "close"]), sep=",", file=text)
-        for day in map(str, np.busday_offset("2014-01-02", np.arange(days))):
+        for day in map(str, np.busday_offset("2014-01-02", np.arange(DAYS))):
             prices *= np.exp(random.normal(0, 0.015, assets))
             cells = [f"{price:.4f}" for price in prices.tolist()]
             if form == "wide":
@@ -74,9 +57,10 @@ def _write_prices(file: Path, form: str, assets: int, days: int) -> None:
 
 
 @contextmanager
-def _empty_database(kind: str, folder: Path) -> Iterator[str]:
+def _empty_database(kind: str) -> Iterator[str]:
     if kind == "SQLite":
-        yield str(folder / "benchmark.db")
+        with TemporaryDirectory() as folder:
+            yield str(Path(folder, "benchmark.db"))
         return
     import psycopg
     from sqlalchemy import make_url
@@ -90,14 +74,16 @@ def _empty_database(kind: str, folder: Path) -> Iterator[str]:
             admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
 
 
-def _import(file: Path, url: str) -> tuple[float, float, float]:
+def _import(file: Path, kind: str) -> tuple[float, float, float]:
     """Seconds, CPU seconds and peak MiB of the whole command, as a process of its own."""
-    command = [sys.executable, "-m", "subset_ssd", "--db", url, "--config", "absent.toml"]
-    command += ["import", "prices", file.name, "--market", "benchmark"]
-    started = time.perf_counter()
-    with subprocess.Popen(command, cwd=file.parent, stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
+    with _empty_database(kind) as url:
+        command = [sys.executable, "-m", "subset_ssd", "--db", url, "--config", "absent.toml"]
+        command += ["import", "prices", file.name, "--market", "benchmark"]
+        started = time.perf_counter()
+        with subprocess.Popen(command, cwd=file.parent, stdout=subprocess.DEVNULL) as process:
+            _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - started
     if status:
         raise RuntimeError(f"the import of {file} failed")
     unit = 2**20 if sys.platform == "darwin" else 2**10
-    return time.perf_counter() - started, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / unit
+    return seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / unit

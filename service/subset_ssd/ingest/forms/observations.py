@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -102,8 +103,7 @@ class DatedValues:
                     )
                 found["close"] = np.where(np.isnan(closes), found["value"], closes)
             if self.layout.symbol is not None:
-                names = enumerate(map(tidy, spellings))
-                blank = [code for code, name in names if is_no_symbol(name) or name[0] == "#"]
+                blank = np.flatnonzero([*map(_is_blank, spellings)])
                 for nameless in found[given & np.c_[np.isin(codes, blank)]][:1]:
                     raise LineError(nameless["line"], "has a value but no symbol")
             yield Batch(found[given], cells[:, self._values][given])
@@ -169,6 +169,11 @@ class DatedValues:
             raise LineError(line, f"{shown(label)} is not a date" if label else "has no date")
         self._table.summary.notes.add("skipped as not data", f"{self._table.path.name} line {line}")
         return any("\n" in cell for cell in cells) or not (total or all(map(is_missing, values)))
+
+
+@lru_cache(maxsize=limits.COLUMNS)  # A long table repeats its symbols in every block.
+def _is_blank(spelling: str) -> bool:
+    return is_no_symbol(tidy(spelling)) or tidy(spelling).startswith("#")
 
 
 def _names(table: Table, layout: Layout, unnamed: str | None) -> list[str]:
