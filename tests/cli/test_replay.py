@@ -64,3 +64,10 @@ def test_init_writes_settings_and_never_overwrites_edited_ones(sqlite_project):
     sqlite_project.config.write_text("# mine")
     sqlite_project("init", code=2)
     assert sqlite_project.config.read_text() == "# mine"
+
+
+def test_a_market_that_differs_only_in_case_is_not_created(sqlite_project, market):
+    market.configure(sqlite_project)
+    refusal = sqlite_project("import", "prices", "prices.csv", "--market", "TEST", code=2)
+    assert "spells this market 'test'" in refusal.err
+    assert sqlite_project.sql("SELECT name FROM markets").name.tolist() == ["test"]
