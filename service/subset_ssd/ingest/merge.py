@@ -86,10 +86,10 @@ class Merge:
 
     def _scale(self, part: Observations, shown: float | None) -> float:
         """The scale to read the file at, given the one that its overlap has `shown`, if any."""
-        if not self._terms.splice:
+        if shown and self._terms.splice:
+            return shown
+        if not self._terms.splice or len(known_scales(self._merged)) == 1:
             return self._merged.scale
-        if shown or known_scales(self._merged) == [1.0]:
-            return shown or 1.0
         nearest = part[max(0, (part["day"] <= self._merged.rows["day"][-1]).sum() - 1)]
         scales = possible_scales(self._merged, nearest["day"], abs(nearest["value"]))
         if len(scales) != 1:
@@ -104,7 +104,7 @@ class Merge:
 
     def _requote(self, part: Observations, rebased: bool) -> None:
         """Orders are sized by the last day's plain close, so that one follows the latest file."""
-        rows, last = self._merged.rows.copy(), part[-1]
+        rows, last = self._merged.rows, part[-1]
         quote, stored = abs(last["close"]), _quotes(rows[-1:])[0]
         if last["day"] != rows["day"][-1] or abs(quote - stored) <= 0.005 + 1e-6 * stored:
             return
@@ -115,8 +115,8 @@ class Merge:
                 f"{self._about(last)} has a plain close of {quote:.12g}, but {stored:.12g} is "
                 "stored. Give --replace if this is a correction."
             )
-        rows["quoted"][-1] = quote
-        self._merged.rows = rows
+        self._merged.rows = rows.copy()  # `finish` compares them with the stored ones.
+        self._merged.rows["quoted"][-1] = quote
 
     def _about(self, observation: np.void) -> str:
         day = date.fromordinal(observation["day"])

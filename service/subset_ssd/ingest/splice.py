@@ -10,10 +10,9 @@ from math import isclose, log
 import numpy as np
 from numpy.typing import NDArray
 
-from subset_ssd.ingest.checks import looks_like_a_split
+from subset_ssd.ingest.checks import Vector, looks_like_a_split
 from subset_ssd.store.imports import Prices, StoredSeries
 
-Vector = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 _FEWEST_DECIMALS = 2  # A price of 100 is 100.00, not anything from 99.5 to 100.5.
@@ -89,7 +88,7 @@ class Overlap:
         Earlier rows stay as they are, so at any other scale the false return would only move.
         """
         ratio = leading or float(self._ratios[0])
-        split = looks_like_a_split(np.array([ratio / current]), 0.005)[0]
+        split = _is_split(ratio / current)
         if leading:  # A dividend lowers earlier prices, and never raises them.
             return leading if split or leading >= current else None
         stored, moved = self._seams(before, current)
@@ -124,8 +123,11 @@ class Overlap:
 
         One is a split. Others are a dividend, whose ex-date follows, or history to put in front.
         """
-        split = looks_like_a_split(np.array([change]), 0.005)[0]
-        return bool(split) or (self._later and change > 1) or self._earlier
+        return _is_split(change) or (self._later and change > 1) or self._earlier
+
+
+def _is_split(change: float) -> bool:
+    return bool(looks_like_a_split(np.array([change]), 0.005)[0])
 
 
 def _as_imported(rows: Prices) -> Vector:

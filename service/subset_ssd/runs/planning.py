@@ -8,6 +8,7 @@ from itertools import islice
 from subset_ssd.errors import InputError
 from subset_ssd.portfolio.calendar import DAY
 from subset_ssd.portfolio.eligibility import NO_SECTOR, eligibility, require_known_sectors
+from subset_ssd.portfolio.history import History
 from subset_ssd.portfolio.readiness import indices_in_use, some
 from subset_ssd.portfolio.sectors import sector_bounds
 from subset_ssd.runs.calendars import load_calendar
@@ -25,20 +26,7 @@ def plan_run(database: Database, strategy: str, rules: Rules) -> Plan:
     first = _first_day(database, strategy, rules, catalogue, rules.start)
     snapshot = read_history(database, rules.market, [first])
     require_known_sectors(snapshot, rules)
-    if left_out := [s for s, why in eligibility(snapshot, rules)[1].items() if why == NO_SECTOR]:
-        log.warning("%s: no sector on %s, so not held: %s", strategy, first, some(left_out))
-    if catalogue.sectors and not rules.sectors:
-        log.warning("%s: no sectors are named in the settings, so none is used", strategy)
-    if rules.sector_band != "none" and (
-        free := [
-            name
-            for name in rules.sectors
-            if canonical(name) in snapshot.targets
-            and sector_bounds(name, snapshot, rules) == (0, 1, None)
-        ]
-    ):
-        message = "%s: the targets of %s begin after %s, and until then set no bounds"
-        log.warning(message, strategy, some(free), first)
+    _warn_about_sectors(strategy, rules, catalogue, snapshot)
     return Plan(strategy, rules, first)
 
 
@@ -81,3 +69,20 @@ def _check_names(database: Database, strategy: str, rules: Rules) -> Catalogue:
     require(rules.sectors, catalogue.sectors, "asset in the sector", "sectors")
     require(rules.exclude, catalogue.assets, "symbol to exclude called", "prices")
     return catalogue
+
+
+def _warn_about_sectors(
+    strategy: str, rules: Rules, catalogue: Catalogue, snapshot: History
+) -> None:
+    """Where, on the run's first day, the sectors do less than their user may think."""
+    _, exclusions = eligibility(snapshot, rules)
+    if left_out := [symbol for symbol, reason in exclusions.items() if reason == NO_SECTOR]:
+        message = "%s: no sector on %s, so not held: %s"
+        log.warning(message, strategy, snapshot.today, some(left_out))
+    if catalogue.sectors and not rules.sectors:
+        log.warning("%s: no sectors are named in the settings, so none is used", strategy)
+    targeted = [name for name in rules.sectors if canonical(name) in snapshot.targets]
+    free = [name for name in targeted if sector_bounds(name, snapshot, rules) == (0, 1, None)]
+    if free and rules.sector_band != "none":
+        message = "%s: the targets of %s begin after %s, and until then set no bounds"
+        log.warning(message, strategy, some(free), snapshot.today)
