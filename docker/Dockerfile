@@ -9,7 +9,7 @@ RUN apt-get update \
     && rm -rf /var/lib/apt/lists/* \
     && useradd --system --uid 10001 --create-home --home-dir /data subset-ssd
 
-ARG EXTRAS=postgres,excel,parquet
+ARG EXTRAS=alerts,postgres,excel,parquet
 WORKDIR /src
 COPY . .
 RUN pip install --no-cache-dir -c constraints.txt ".[${EXTRAS}]"

@@ -1,12 +1,13 @@
 """Runs migrations on the connection that subset-ssd passes, or on SUBSET_SSD_DB."""
 
 import os
+from contextlib import nullcontext
 
 from alembic import context
 from sqlalchemy import Connection
 
 from subset_ssd.store.database import Database
-from subset_ssd.store.schema import migrating
+from subset_ssd.store.schema import migrating, without_views
 from subset_ssd.store.tables import metadata
 
 
@@ -17,7 +18,10 @@ def run(connection: Connection) -> None:
         transactional_ddl=True,
         render_as_batch=True,
     )
-    context.run_migrations()
+    # Commands that only look, such as `alembic current`, come through here too.
+    migrates = "destination_rev" in context.get_context().opts
+    with without_views(connection) if migrates else nullcontext():
+        context.run_migrations()
 
 
 if "connection" in context.config.attributes:

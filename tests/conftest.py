@@ -1,5 +1,6 @@
 """Fixtures for all tests: the shared data, and a new database of each kind."""
 
+import gc
 import os
 import uuid
 from pathlib import Path
@@ -7,6 +8,10 @@ from pathlib import Path
 import pytest
 
 CHECKOUT = Path(__file__).parents[1]
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Or each full collection walks through every module and every test.
 
 
 def unavailable(reason):

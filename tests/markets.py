@@ -66,6 +66,22 @@ def import_table(project, kind, table, *flags):
     return project("import", kind, path, "--market", "test", *flags)
 
 
+def import_events(project, *lines, code=0):
+    """Each line is `date,symbol,event,ratio,other_symbol,amount`."""
+    path = project.folder / "events.csv"
+    path.write_text("\n".join(["date,symbol,event,ratio,other_symbol,amount", *lines, ""]))
+    return project("import", "events", path, "--market", "test", code=code)
+
+
+def import_index_weights(project, weights, sectors=None):
+    """`weights` is dates x symbols."""
+    table = weights.rename_axis(index="date", columns="symbol").stack().dropna().to_frame("weight")
+    table = table.reset_index()
+    if sectors:
+        table["sector"] = table.symbol.map(sectors)
+    return import_table(project, "constituents", table)
+
+
 def small_market(days=100, per_sector=4, seed=7):
     """Three sectors with their own indices, from 2021-01-04. The first window ends 2021-02-02."""
     rng = np.random.default_rng(seed)
@@ -114,6 +130,20 @@ def assert_same_results(ours, theirs):
     for view in RESULTS:
         pair = ours[view].astype(object), theirs[view].astype(object)  # No rows give no dtype.
         pd.testing.assert_frame_equal(*pair, check_exact=True, obj=view)
+
+
+def nav_of(project, run_id):
+    return (
+        project.sql(f"SELECT * FROM v_nav WHERE run_id = {run_id}")
+        .set_index("date")
+        .nav.sort_index()
+    )
+
+
+def weights_of(project, run_id):
+    """Dates x symbols."""
+    rows = project.sql(f"SELECT * FROM v_weights WHERE run_id = {run_id}")
+    return rows.pivot(index="as_of", columns="symbol", values="weight").fillna(0)
 
 
 def live_run_id(project, strategy="main"):

@@ -12,13 +12,8 @@ import pytest
 
 from subset_ssd.settings import Settings
 from tests.commands import Project
-from tests.conftest import CHECKOUT, unavailable
-
-PAGES = {path.name: path for path in [CHECKOUT / "README.md", *(CHECKOUT / "docs").glob("*.md")]}
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", PAGES[page].read_text(), re.M | re.S)
+from tests.conftest import unavailable
+from tests.manual import PAGES, blocks
 
 
 def pages_with(language):
@@ -35,9 +30,16 @@ def demo(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("page", pages_with("sh"))
+FROM_NOTHING = ("README.md", "data.md", "index.md")
+"""The other pages start from the demo's five years of prices."""
+
+
+@pytest.mark.parametrize(
+    "page",
+    [p if p in FROM_NOTHING else pytest.param(p, marks=pytest.mark.slow) for p in pages_with("sh")],
+)
 def test_the_commands_of_a_page_succeed(page, tmp_path, request):
-    if page not in ("README.md", "data.md"):  # Those start from nothing.
+    if page not in FROM_NOTHING:
         shutil.copytree(request.getfixturevalue("demo"), tmp_path, dirs_exist_ok=True)
     if "sqlite3 " in "".join(blocks(page, "sh")) and not shutil.which("sqlite3"):
         unavailable("the sqlite3 shell is not installed")

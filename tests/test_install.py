@@ -66,6 +66,7 @@ def test_an_installed_copy_creates_its_database_and_replays(sqlite_project, tmp_
     ]
 
 
+@pytest.mark.slow
 def test_the_replay_script_prints_table_4(shared_data, tmp_path):
     script, folder = CHECKOUT / "scripts" / "replay.py", shared_data / "data" / "ff49"
     rows = json.loads(run(sys.executable, script, "--from", folder, "--json", cwd=tmp_path))

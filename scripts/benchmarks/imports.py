@@ -15,28 +15,55 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+Cost = tuple[float, float, float]
+"""Seconds, CPU seconds and peak MiB of a whole process."""
+
 DAYS = 2520
 SIZES = (500, 5000)
 REPEATS = 3
+BARE = """
+import sqlite3, sys
+import pandas as pd
+
+frame = pd.read_csv(sys.argv[1])
+if "symbol" not in frame:
+    frame = frame.melt("date", var_name="symbol", value_name="close")
+rows = zip(*(frame[name].tolist() for name in ("symbol", "date", "close")))
+with sqlite3.connect(sys.argv[2]) as database:
+    database.execute(
+        "CREATE TABLE prices (symbol, date, close, PRIMARY KEY (symbol, date)) WITHOUT ROWID"
+    )
+    database.executemany("INSERT INTO prices VALUES (?, ?, ?)", rows)
+database.close()
+"""
+"""The least that any import does: no checks, and one keyed table in SQLite."""
 
 
 def report(shared: Path) -> None:
     print(f"Medians of {REPEATS} interleaved runs.\n")
-    print("| Database | Form | Assets | File, MB | Seconds | CPU seconds | Peak MiB | Growth |")
-    print("| --- | --- |" + " ---: |" * 6)
+    print(
+        "| Database | Form | Assets | File, MB | Seconds | CPU seconds | Peak MiB | Growth "
+        "| Over bare pandas |"
+    )
+    print("| --- | --- |" + " ---: |" * 7)
     kinds = ["SQLite", *["PostgreSQL"] * ("SUBSET_SSD_TEST_POSTGRES" in os.environ)]
     for form in ("wide", "long"):
         with TemporaryDirectory() as scratch:
             files = [Path(scratch, f"{assets}.csv") for assets in SIZES]
             for assets, file in zip(SIZES, files, strict=True):
                 _write_prices(file, form, assets)
-            for kind in kinds:
-                rounds = [[_import(file, kind) for file in files] for _ in range(REPEATS)]
-                medians = np.median(rounds, axis=0)
-                for assets, file, (wall, cpu, peak) in zip(SIZES, files, medians, strict=True):
+            rounds = [
+                [[_bare(file), *(_import(file, kind) for kind in kinds)] for file in files]
+                for _ in range(REPEATS)
+            ]
+            bare, *ours = np.median(rounds, axis=0).swapaxes(0, 1)
+            for kind, medians in zip([*kinds, "Bare pandas"], [*ours, bare], strict=True):
+                for size, (wall, cpu, peak) in enumerate(medians):
+                    ratio = f"{wall / bare[size, 0]:.2f}x" if kind == "SQLite" else ""
                     print(
-                        f"| {kind} | {form} | {assets:,} | {file.stat().st_size / 1e6:.0f} "
-                        f"| {wall:.1f} | {cpu:.1f} | {peak:.0f} | {wall / medians[0, 0]:.1f}x |",
+                        f"| {kind} | {form} | {SIZES[size]:,} "
+                        f"| {files[size].stat().st_size / 1e6:.0f} | {wall:.1f} | {cpu:.1f} "
+                        f"| {peak:.0f} | {wall / medians[0, 0]:.1f}x | {ratio} |",
                         flush=True,
                     )
 
@@ -57,7 +84,7 @@ def _write_prices(file: Path, form: str, assets: int) -> None:
 
 
 @contextmanager
-def _empty_database(kind: str) -> Iterator[str]:
+def empty_database(kind: str) -> Iterator[str]:
     if kind == "SQLite":
         with TemporaryDirectory() as folder:
             yield str(Path(folder, "benchmark.db"))
@@ -74,16 +101,24 @@ def _empty_database(kind: str) -> Iterator[str]:
             admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
 
 
-def _import(file: Path, kind: str) -> tuple[float, float, float]:
-    """Seconds, CPU seconds and peak MiB of the whole command, as a process of its own."""
-    with _empty_database(kind) as url:
-        command = [sys.executable, "-m", "subset_ssd", "--db", url, "--config", "absent.toml"]
-        command += ["import", "prices", file.name, "--market", "benchmark"]
-        started = time.perf_counter()
-        with subprocess.Popen(command, cwd=file.parent, stdout=subprocess.DEVNULL) as process:
-            _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - started
+def _import(file: Path, kind: str) -> Cost:
+    with empty_database(kind) as url:
+        options = ["--db", url, "--config", "absent.toml"]
+        command = ["import", "prices", file.name, "--market", "benchmark"]
+        return measure(["-m", "subset_ssd", *options, *command], file.parent)
+
+
+def _bare(file: Path) -> Cost:
+    with empty_database("SQLite") as path:
+        return measure(["-c", BARE, file.name, path], file.parent)
+
+
+def measure(arguments: list[str], folder: Path) -> Cost:
+    command, started = [sys.executable, *arguments], time.perf_counter()
+    with subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    seconds = time.perf_counter() - started
     if status:
-        raise RuntimeError(f"the import of {file} failed")
+        raise RuntimeError(f"an import in {folder} failed")
     unit = 2**20 if sys.platform == "darwin" else 2**10
     return seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / unit

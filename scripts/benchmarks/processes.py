@@ -1,5 +1,6 @@
 """Whole commands on SQLite, from the start of Python to its exit."""
 
+import os
 import subprocess
 import sys
 import time
@@ -27,26 +28,26 @@ market = "m"
 
 def report(shared: Path) -> None:
     print(f"Medians of {REPEATS} interleaved runs, by the wall clock.\n")
-    print("| Work | Time | Beside | Time | Ratio | Target |\n|---|---:|---|---:|---:|---|")
+    print("| Work | Time | Beside | Time | Ratio |\n|---|---:|---|---:|---:|")
     with TemporaryDirectory() as scratch:
         if (shared / "data/sp500").is_dir():
             ours, theirs = _replay(shared, Path(scratch))
             print(
                 f"| `replay subset-scaled`, S&P 500 | {ours:.2f} s | the baseline's 60 solves | "
-                f"{theirs:.2f} s | {ours / theirs:.2f} | at most 1 |"
+                f"{theirs:.2f} s | {ours / theirs:.2f} |"
             )
         long, short = _interleave(*(_idle_run(Path(scratch, str(n)), n) for n in (20, 2)))
         print(
             f"| `run` with nothing due, 200 assets, 20 years | {long:.2f} s | 2 years | "
-            f"{short:.2f} s | {long / short:.2f} | at most 1.5 |"
+            f"{short:.2f} s | {long / short:.2f} |"
         )
 
 
 def _replay(shared: Path, folder: Path) -> list[float]:
-    _command(folder, "dataset", "sp500", "--from", shared / "data/sp500")
+    command(folder, "dataset", "sp500", "--from", shared / "data/sp500")
     programs = [Baseline(window, "subset", True) for window in real_windows(shared, "sp500")]
     return _interleave(
-        lambda: _command(folder, "replay", "subset-scaled"),
+        lambda: command(folder, "replay", "subset-scaled"),
         lambda: [program() for program in programs],
     )
 
@@ -60,9 +61,9 @@ def _idle_run(folder: Path, years: int) -> Callable[[], None]:
     (folder / "subset-ssd.toml").write_text(SETTINGS)
     for kind, table in (("prices", returns), ("indices", benchmark.to_frame("INDEX"))):
         (100 * (1 + table).cumprod()).set_axis(days).to_csv(folder / "data.csv")
-        _command(folder, "import", kind, "data.csv", "--market", "m")
-    _command(folder, "run", "--through", LAST_DAY)
-    return lambda: _command(folder, "run", "--through", LAST_DAY)
+        command(folder, "import", kind, "data.csv", "--market", "m")
+    command(folder, "run", "--through", LAST_DAY)
+    return lambda: command(folder, "run", "--through", LAST_DAY)
 
 
 def _interleave(*calls: Callable[[], object]) -> list[float]:
@@ -75,10 +76,12 @@ def _interleave(*calls: Callable[[], object]) -> list[float]:
     return [median(times) for times in seconds]
 
 
-def _command(folder: Path, *arguments: object) -> None:
-    command = [sys.executable, "-m", "subset_ssd", "--db=subset-ssd.db", "--config=subset-ssd.toml"]
+def command(folder: Path, *arguments: object) -> None:
+    """Run it with its bytecode kept, as that of an installed package is."""
+    start = [sys.executable, "-m", "subset_ssd", "--db=subset-ssd.db", "--config=subset-ssd.toml"]
+    settings = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": f"{folder}/pyc"}
     done = subprocess.run(
-        [*command, *map(str, arguments)], cwd=folder, capture_output=True, text=True
+        [*start, *map(str, arguments)], cwd=folder, env=settings, capture_output=True, text=True
     )
     if done.returncode:
         raise RuntimeError(done.stderr)

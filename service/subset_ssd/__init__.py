@@ -1,5 +1,7 @@
 """Enhanced indexation by subset second-order stochastic dominance."""
 
+import sys
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from subset_ssd.errors import (
@@ -10,30 +12,38 @@ from subset_ssd.errors import (
     SubsetSSDError,
     TimeLimitError,
 )
+from subset_ssd.moved import MovedModules
 
 if TYPE_CHECKING:
-    from subset_ssd.solver import Sector, Solution, solve
+    from subset_ssd.research import Connection, Result, backtest, connect
+    from subset_ssd.solver import Sector, Solution, solve, track
 
 __all__ = [
+    "Connection",
     "InfeasibleError",
     "InputError",
+    "Result",
     "Sector",
     "Solution",
     "SolveError",
     "SolverFailureError",
     "SubsetSSDError",
     "TimeLimitError",
+    "backtest",
+    "connect",
     "solve",
+    "track",
 ]
+
+sys.meta_path.insert(0, MovedModules())
 
 
 def __getattr__(name: str) -> object:
-    """Load the solver on first use, so that the command line can start without pandas."""
+    """Load a part on first use: the command line starts without pandas, and `solve` without SQL."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    import subset_ssd.solver
-
-    return getattr(subset_ssd.solver, name)
+    part = "research" if name in ("Connection", "Result", "backtest", "connect") else "solver"
+    return getattr(import_module(f"subset_ssd.{part}"), name)
 
 
 def __dir__() -> list[str]:

@@ -27,3 +27,7 @@ class SolverFailureError(SolveError):
 
 class DatabaseError(SubsetSSDError):
     """The database could not be reached, read or written. Nothing partial was stored."""
+
+
+class DatabaseSilentError(DatabaseError):
+    """The database has stopped answering, so whatever is tried next would wait as long."""

@@ -14,6 +14,8 @@ class Receiver(ThreadingHTTPServer):
         self.url = f"http://127.0.0.1:{self.server_port}/{SECRET}"
         self.answer = lambda body: 200
         """The status for a body, or None to hang up."""
+        self.headers = {}
+        self.paths = []
         self.bodies = []
         """Those that were answered with 200."""
         self.beats = 0
@@ -30,6 +32,7 @@ class Receiver(ThreadingHTTPServer):
 class _Handler(BaseHTTPRequestHandler):
     def do_POST(self):
         body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        self.server.paths.append(self.path)
         status = self.server.answer(body)
         if status == 200:
             self.server.bodies.append(body)
@@ -42,7 +45,11 @@ class _Handler(BaseHTTPRequestHandler):
 
     def _answer(self, status):
         self.send_response(status)
+        for name, value in self.server.headers.items():
+            self.send_header(name, value)
         self.end_headers()
+        if self.command == "POST":
+            self.wfile.write(b"ok")  # As Slack does.
 
     def log_message(self, *_):
         pass

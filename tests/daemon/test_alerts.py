@@ -1,6 +1,7 @@
 import json
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
+from email.utils import format_datetime
 from threading import Barrier, Event
 
 import pytest
@@ -68,6 +69,70 @@ def test_a_dead_receiver_loses_nothing_and_silences_the_heartbeat(
     sqlite_project("run", "--through", END)
     assert [alert["id"] for alert in receiver.alerts] == [1, 2, 3, 4]
     assert receiver.beats == 1
+
+
+def test_run_fails_when_alerts_are_still_unsent_at_a_second_try(sqlite_project, market, receiver):
+    market.load(sqlite_project)
+    market.configure(sqlite_project, {"webhook": receiver.url})
+    receiver.answer = lambda body: 404
+    for code in (0, 1):
+        sqlite_project("run", "--through", "2021-02-02", code=code)
+
+
+class Waits(Event):
+    """A stop that is never set, and notes each wait in place of making it."""
+
+    def __init__(self):
+        super().__init__()
+        self.seconds = []
+
+    def wait(self, timeout=None):
+        self.seconds.append(timeout)
+
+
+def test_a_short_retry_after_is_waited_out(database, receiver):
+    raise_alerts(database, *"abc")
+    statuses, stop = iter([200, 429, 200, 429, 429, 200]), Waits()
+    receiver.answer, receiver.headers = lambda body: next(statuses), {"Retry-After": "7"}
+    assert deliver(database, SecretStr(receiver.url), utc_now, stop)
+    assert (texts(receiver), stop.seconds) == (list("abc"), [7, 7, 7])
+
+
+def test_a_receiver_that_always_asks_for_a_pause_holds_up_no_cycle(database, receiver):
+    raise_alerts(database, "a")
+    receiver.answer, receiver.headers = lambda body: 429, {"Retry-After": "0"}
+    assert not deliver_to(receiver, database)
+    assert len(receiver.paths) == 4
+
+
+@pytest.mark.parametrize("as_a_time", [False, True])
+def test_a_long_retry_after_binds_every_process_and_fails_the_run(
+    sqlite_project, market, receiver, monkeypatch, as_a_time
+):
+    market.load(sqlite_project)
+    market.configure(sqlite_project, {"webhook": receiver.url, "heartbeat": receiver.url})
+    later = utc_now() + timedelta(hours=1)
+    receiver.answer = lambda body: 429
+    receiver.headers = {"Retry-After": format_datetime(later, True) if as_a_time else "3600"}
+    for _ in range(2):
+        sqlite_project("run", "--through", "2021-02-02", code=1)
+    assert (len(receiver.paths), receiver.beats) == (1, 0)
+    receiver.answer = lambda body: 200
+    monkeypatch.setattr("subset_ssd.cli.service.utc_now", lambda: later + timedelta(minutes=10))
+    sqlite_project("run", "--through", "2021-02-02")
+    assert receiver.kinds == ["rebalance_stored"]
+
+
+@pytest.mark.parametrize("command", ["run", "serve"])
+@pytest.mark.parametrize("in_the_file", [False, True])
+def test_broken_settings_are_announced(sqlite_project, receiver, monkeypatch, command, in_the_file):
+    address = f'[service]\nwebhook = "{receiver.url}"\n' * in_the_file
+    sqlite_project.config.write_text(f"{address}[markets\n")
+    if not in_the_file:
+        monkeypatch.setenv("SUBSET_SSD_WEBHOOK", receiver.url)
+    sqlite_project(command, code=2)
+    assert receiver.kinds == ["input_refused"]
+    assert "not valid TOML" in texts(receiver)[0]
 
 
 def test_an_alert_that_is_refused_holds_up_no_other(database, receiver):

@@ -1,4 +1,5 @@
 import pandas as pd
+import pytest
 
 from tests.daemon.clockwork import new_york, serving
 from tests.markets import assert_same_results, live_run_id, replay, results
@@ -81,6 +82,7 @@ class FamaFrench:
         self._through = through
 
 
+@pytest.mark.slow
 def test_a_year_with_downtime_and_late_data_equals_the_replay(
     sqlite_project, shared_data, receiver
 ):

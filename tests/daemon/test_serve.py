@@ -6,6 +6,7 @@ import socket
 import httpx
 from prometheus_client.parser import text_string_to_metric_families
 
+from tests.conftest import CHECKOUT
 from tests.daemon.clockwork import serving
 from tests.daemon.processes import free_port, get, started
 from tests.markets import assert_same_results, live_run_id, replay, results
@@ -63,11 +64,13 @@ def test_sigterm_while_the_database_is_being_opened_exits_0(sqlite_project, mark
     assert "Traceback" not in serve.log
 
 
-def test_a_port_in_use_is_bad_input(sqlite_project, market):
+def test_a_port_in_use_is_a_failure_after_which_systemd_restarts(sqlite_project, market):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
         market.configure(sqlite_project, {"port": port})
-        assert f"cannot listen on 127.0.0.1 port {port}" in sqlite_project("serve", code=2).err
+        assert f"cannot listen on 127.0.0.1 port {port}" in sqlite_project("serve", code=1).err
+    unit = (CHECKOUT / "docker" / "subset-ssd.service").read_text()
+    assert "\nRestartPreventExitStatus=2\n" in unit
 
 
 def test_health_and_metrics_follow_the_runs(project, market):

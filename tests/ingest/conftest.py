@@ -3,7 +3,8 @@ import shutil
 import pytest
 
 from subset_ssd.store.schema import open_database
-from tests.ingest.desk import Desk
+from tests.ingest.desk import Desk, series
+from tests.ingest.vendors import vendor_called
 
 
 @pytest.fixture(scope="session")
@@ -25,3 +26,11 @@ def desk(blank_database, tmp_path):
 def each_desk(database, tmp_path):
     """The test runs once on each kind of database."""
     return Desk(database, tmp_path)
+
+
+@pytest.fixture(params=["tiingo", "yahoo"])
+def vendor(request, desk, monkeypatch):
+    """Each vendor in turn, for a market that has two days of A."""
+    with vendor_called(request.param, desk, monkeypatch) as server:
+        desk.load("prices", series([400, 404]))
+        yield server

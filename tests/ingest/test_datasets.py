@@ -1,6 +1,6 @@
 import pytest
 
-from subset_ssd.ingest.datasets import authors
+from subset_ssd.ingest.sources.datasets import authors
 from subset_ssd.settings import load_settings
 from tests.ingest.servers import serving
 

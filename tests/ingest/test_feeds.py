@@ -1,110 +1,15 @@
 """Both feeds, against a local server that answers as each vendor does."""
 
-import json
 import logging
-from datetime import UTC, date, datetime, timedelta
+from contextlib import suppress
+from datetime import date, timedelta
 from threading import Event
-from urllib.parse import parse_qs, unquote, urlsplit
 
 import pytest
 
 from subset_ssd.errors import InputError, SubsetSSDError
-from subset_ssd.ingest.feeds import fetch, fetching
-from subset_ssd.settings import Market
-from tests.ingest.desk import DAYS, series
-from tests.ingest.servers import serving
-
-TOKEN = "not-a-real-token"
-
-
-class Vendor:
-    """Holds the closes of each symbol from the first of DAYS on, and failures to answer first."""
-
-    def __init__(self, name, desk):
-        self.name, self.desk = name, desk
-        self.closes, self.failures, self.asked = {}, [], []
-        self.now = datetime(2024, 3, 8, 12, tzinfo=UTC)  # The fifth of DAYS, before the open.
-
-    def fetch(self, stop=None, **feed):
-        market = Market(benchmark="X", feed={"vendor": self.name, "url": self.address} | feed)
-        return fetch(self.desk.database, "m", market, date.max, lambda: self.now, stop)
-
-    def answer(self, request):
-        address = urlsplit(unquote(request.path))
-        query = {key: value for key, (value,) in parse_qs(address.query).items()}
-        if self.name == "tiingo":
-            if request.headers["Authorization"] != f"Token {TOKEN}":
-                return 401, {}, request.headers["Authorization"].encode()
-            symbol, start = address.path.split("/")[3], query["startDate"]
-        elif "/chart/" not in address.path:
-            return 200, {}, b"crumb"
-        elif "period1" not in query:
-            return 200, {}, json.dumps(chart({DAYS[0]: 1})).encode()
-        else:
-            symbol = address.path.split("/")[-1]
-            start = str(datetime.fromtimestamp(int(query["period1"]), UTC).date())
-        self.asked.append((symbol, start))
-        if self.failures:
-            return self.failures.pop(0)
-        days = {
-            d: c
-            for d, c in zip(DAYS, self.closes.get(symbol, []), strict=False)
-            if d >= start and c
-        }
-        if self.name == "yahoo":
-            missing = {"chart": {"result": None, "error": {"description": "No data found"}}}
-            return 200 if days else 404, {}, json.dumps(chart(days) if days else missing).encode()
-        rows = [
-            {"date": f"{d}T00:00:00.000Z", "adjClose": c, "close": c + 1} for d, c in days.items()
-        ]
-        return 200 if symbol in self.closes else 404, {}, json.dumps(rows).encode()
-
-
-def chart(days):
-    closes = [close + 1 for close in days.values()]
-    quote = dict.fromkeys(["open", "high", "low", "close"], closes) | {"volume": [9] * len(days)}
-    result = {
-        "meta": {
-            "currency": "USD",
-            "instrumentType": "EQUITY",
-            "exchangeTimezoneName": "America/New_York",
-            "validRanges": ["1d"],
-            "priceHint": 2,
-        },
-        "timestamp": [int(datetime.fromisoformat(f"{day}T14:30Z").timestamp()) for day in days],
-        "indicators": {"quote": [quote], "adjclose": [{"adjclose": [*days.values()]}]},
-    }
-    return {"chart": {"result": [result], "error": None}}
-
-
-@pytest.fixture(params=["tiingo", "yahoo"])
-def vendor(request, desk, monkeypatch):
-    monkeypatch.setenv("TIINGO_API_KEY", TOKEN)
-    monkeypatch.setattr(fetching, "BACKOFF_SECONDS", (0, 0, 0))
-    vendor = Vendor(request.param, desk)
-    with serving(vendor.answer) as vendor.address:
-        if vendor.name == "yahoo":
-            redirect_yfinance(monkeypatch, vendor.address, desk.folder)
-        desk.load("prices", series([400, 404]))
-        yield vendor
-
-
-def redirect_yfinance(monkeypatch, address, folder):
-    """Every request of yfinance, those for cookies too, goes to the local server."""
-    import yfinance
-    from yfinance.data import YfData
-
-    session = type(YfData()._session)
-    send = session.request
-
-    def request(self, method, url, *arguments, **options):
-        return send(self, method, address + (urlsplit(url).path or "/"), *arguments, **options)
-
-    monkeypatch.setattr(session, "request", request)
-    yfinance.set_tz_cache_location(str(folder))
-
-
-tiingo_only = pytest.mark.parametrize("vendor", ["tiingo"], indirect=True)
+from tests.ingest.desk import DAYS
+from tests.ingest.vendors import tiingo_only, yahoo_error, yahoo_only
 
 
 def test_missing_days_are_spliced_on_and_an_unfinished_day_is_left_out(vendor, desk):
@@ -226,3 +131,68 @@ def test_the_command_refuses_a_correction_until_told_to_replace(vendor, sqlite_p
     assert "--replace" in sqlite_project("fetch", "--through", DAYS[2], code=1).err
     sqlite_project("fetch", "--through", DAYS[2], "--replace")
     assert desk.values() == [400, 405, 408]
+
+
+def test_a_share_class_is_asked_for_in_the_vendors_spelling(vendor, desk):
+    desk.load("members", "symbol\nBRK.B\n" + "VOD.L\n" * (vendor.name == "yahoo"))
+    vendor.closes = {"BRK-B": [5, 6, 7, 8], "VOD.L": [5, 6, 7, 8]}
+    assert not vendor.fetch().behind
+    assert desk.prices()["BRK.B", DAYS[3]] == 8
+    assert desk.rows("SELECT DISTINCT closes, unattended FROM imports WHERE id > 2") == [
+        ("adjusted", 1)
+    ]
+
+
+@tiingo_only
+def test_the_monthly_cap_is_named_and_stops_only_the_symbols_beyond_it(vendor, desk):
+    vendor.closes, vendor.beyond_the_plan = {"B": [5, 6, 7, 8]}, {"A"}
+    with pytest.raises(SubsetSSDError, match=r"monthly allowance .* no prices for A\."):
+        vendor.fetch(symbols={"B": "B"})
+    assert desk.prices()["B", DAYS[3]] == 8
+    vendor.now += timedelta(hours=2)
+    vendor.fetch()
+    assert len(vendor.asked) == 2
+
+
+@tiingo_only
+def test_a_renamed_symbol_gives_way_to_the_new_one(vendor, desk):
+    desk.load("events", f"date,symbol,event,other_symbol\n{DAYS[2]},A,rename,N\n")
+    vendor.closes, vendor.now = {"N": [400, 404, *range(408, 420)]}, vendor.now + timedelta(days=10)
+    vendor.fetch()
+    assert [symbol for symbol, _ in vendor.asked] == ["N"]
+
+
+@yahoo_only
+@pytest.mark.parametrize("failure", [yahoo_error(404, "No data found"), (503, {}, b"busy")])
+def test_a_failed_look_up_of_a_time_zone_is_not_remembered(vendor, failure):
+    symbol = f"Z{failure[0]}"  # yfinance remembers for good a zone that it has found.
+    vendor.closes, vendor.zone_failures = {symbol: [400, 404, 408, 412]}, [failure] * 99
+    with suppress(SubsetSSDError):
+        assert not vendor.fetch(symbols={"A": symbol}).added
+    vendor.zone_failures, vendor.now = [], vendor.now + timedelta(hours=1)
+    assert vendor.fetch(symbols={"A": symbol}).added == 2
+
+
+@yahoo_only
+@pytest.mark.parametrize("step", ["failures", "zone_failures"])
+def test_an_error_in_yahoos_answer_is_not_taken_for_a_lack_of_prices(vendor, step):
+    setattr(vendor, step, [yahoo_error(500, "Internal server error")] * 99)
+    with pytest.raises(SubsetSSDError, match="Internal server error"):
+        vendor.fetch(symbols={"A": step})
+
+
+@yahoo_only
+def test_a_symbol_that_yahoo_lacks_is_no_error(vendor):
+    vendor.zone_failures = [yahoo_error(404, "No data found, symbol may be delisted")] * 99
+    assert vendor.fetch(symbols={"A": "GONE"}).behind == ["A"]
+
+
+@yahoo_only
+@pytest.mark.parametrize(
+    ("currency", "quote"), [("GBp", 4.13), ("ZAc", 4.13), ("ILA", 4.13), ("GBP", 413)]
+)
+def test_quotes_in_pence_or_cents_are_stored_in_the_main_unit(vendor, desk, currency, quote):
+    vendor.closes, vendor.currency = {"A": [400, 404, 408, 412]}, currency
+    vendor.fetch()
+    assert desk.values() == pytest.approx([400, 404, 408, 412])
+    assert desk.rows("SELECT quoted FROM v_prices ORDER BY date")[-1] == (quote,)

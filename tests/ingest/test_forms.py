@@ -267,7 +267,7 @@ def test_the_close_is_told_from_the_columns_beside_it(desk, header):
     [
         ("Date,A,B,Volume\n2024-01-12,1,2,900\n", "--column"),
         ("Date,o,h,l,c\n2024-01-12,1,2,1,2\n", "--column"),
-        ("Date,A,Date.1,B\n20240112,1,20240116,2\n", "several columns of dates"),
+        ("Date,A,B,Date.1,C\n20240112,1,2,20240116,2\n", "several columns of dates"),
         ("Date,A.Open,A.Close,mavg\n2024-01-12,1,2,3\n", "'mavg' is no symbol and field"),
         ("Date,Ticker,Split Adj Close,Div Adj Close\n2024-01-12,A,1,2\n", "--column"),
         ("Date,Ticker,Close\n2024-01-12,N/A,1\n", "has a value but no symbol"),

@@ -6,6 +6,7 @@ from datetime import date
 import pytest
 
 from subset_ssd.errors import InputError
+from subset_ssd.ingest.merging.importing import import_files
 from tests.ingest.desk import DAYS, series
 
 
@@ -235,5 +236,43 @@ def test_a_title_that_speaks_of_percent_makes_small_rates_ambiguous(desk, top):
 
 def test_a_symbol_that_the_sectors_spell_otherwise_is_pointed_out(desk):
     desk.load("prices", series([400], symbol="BRK.B"))
-    warnings = desk.load("sectors", "symbol,sector\nBRK-B,Financials\n").warnings.lines()
-    assert [line.rpartition(": ")[2] for line in warnings] == ["BRK.B", "BRK-B"]
+    warnings = desk.load("sectors", "symbol,sector\nBRKB.N,Financials\n").warnings.lines()
+    assert [line.rpartition(": ")[2] for line in warnings] == ["BRK.B", "BRKB.N"]
+
+
+TODAYS_LIST = "Symbol,Security,GICS Sector,Date added\nAAA,Aaa,Energy,1957-03-04\n"
+
+
+def test_a_list_with_the_days_added_is_a_full_list(desk):
+    desk.load("members", TODAYS_LIST + "EEE,Eee,Banks,1999-05-28\n")
+    later = TODAYS_LIST + "FFF,Fff,Banks,2024-03-18\n"
+    (warning,) = desk.load("members", later).warnings.lines()
+    assert "--effective" in warning and warning.endswith(": EEE")
+    with pytest.raises(InputError, match=r"in a column 'date'\): EEE"):
+        import_files(desk.database, "m", "members", [desk.file(later)], unattended=True)
+    desk.load("members", later, effective=date(2024, 4, 30))
+    days = ["1990-01-02", "2024-03-17", "2024-04-29", "2024-04-30"]
+    assert [*map(desk.members, days)] == ["AAA", "AAA EEE", "AAA EEE FFF", "AAA FFF"]
+    desk.load("members", "date,symbol,date added\n2024-06-28,FFF,2024-03-18\n")
+    assert (desk.members("2024-06-27"), desk.members("2024-06-28")) == ("AAA FFF", "FFF")
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "effective_date,added_ticker,added_security,removed_ticker,announcement_date\n",
+        "Date,Added,Added,Removed,Notice\nDate,Ticker,Security,Ticker,Notice\n",
+        "Date,Added,,Removed,Notice\n,Ticker,Security,Ticker,\n",
+    ],
+)
+def test_a_table_of_changes_may_name_the_companies_too(desk, header):
+    rows = "2024-12-23,AAA,Aaa Inc,WWW,2024-12-16\n2024-09-30,WWW,Www Co,,2024-09-23\n"
+    desk.load("members", header + rows)
+    assert [*map(desk.members, ["2024-09-29", "2024-12-22", "2024-12-23"])] == ["", "WWW", "AAA"]
+
+
+def test_the_flag_says_whether_an_end_date_is_the_last_day_in(desk):
+    content = "ticker,start_date,end_date\nB,2015-03-23,2024-09-23\nC,2024-09-23,\n"
+    assert "--end-date first-out" in desk.load("members", content).warnings.lines()[0]
+    assert not desk.load("members", content, into="n", end_date="first-out").warnings.lines()
+    assert (desk.members("2024-09-23"), desk.members("2024-09-23", "n")) == ("B C", "C")

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from subset_ssd.errors import InputError
-from subset_ssd.ingest import spool
-from subset_ssd.ingest.importing import import_files
+from subset_ssd.ingest.merging import spool
+from subset_ssd.ingest.merging.importing import import_files
 from subset_ssd.ingest.reading import limits
 from subset_ssd.settings import Market
 from tests.ingest.desk import DAYS, series
@@ -34,7 +34,7 @@ NOISE = np.random.default_rng(0).normal(0, 0.01, 100).round(4)
         (series([5, '"6', 7]), "line 3: a quotation mark is never closed"),
         (series([5.5, '"6,5"']), "line 3.*does not have a decimal point, as '5.5' on line 2 has"),
         ("date,A\n13/01/2024,5\n01/16/2024,5\n", "line 3.*another order"),
-        (series([5]) + series([6], 1, "B"), "line 3: the table breaks off here"),
+        (series([5]) + series([6], 1, "B"), "several tables.*--table 1 .* or --table 2"),
         ("date,symbol,close\n2024-03-04,A,5\n2024-03-04,,6\n", "line 3: has a value but no symbol"),
         ("date,symbol,close,adj close\n2024-03-04,A,5,\n", "a close but no adjusted close"),
         ("2024-03-04,5\n2024-03-05,6\n", "needs a header"),

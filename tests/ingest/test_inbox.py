@@ -10,8 +10,8 @@ import pytest
 
 from subset_ssd.clock import utc_now
 from subset_ssd.errors import DatabaseError, SubsetSSDError
-from subset_ssd.ingest.inbox import import_inbox
-from subset_ssd.ingest.prices import PriceImport
+from subset_ssd.ingest.merging.prices import PriceImport
+from subset_ssd.ingest.sources.inbox import import_inbox
 from subset_ssd.settings import Market
 from subset_ssd.store.database import Database
 from tests.ingest.desk import series
@@ -41,6 +41,15 @@ def test_a_split_that_cannot_be_spliced_raises_an_alert(desk):
     ((kind, message),) = desk.rows("SELECT kind, message FROM v_alerts")
     assert kind == "price_jump" and "A -75% on 2024-03-06" in message
     assert desk.values() == [100, 101, 25.2]
+
+
+def test_the_options_apply_only_to_the_files_that_have_their_columns(desk):
+    land(
+        desk, "prices/a.csv", "date,Papel,close,board\n2024-03-04,A,5,EQ\n2024-03-04,A,9,N2\n", 900
+    )
+    land(desk, "today.csv", series([6], 1))
+    collect(desk, map={"symbol": "Papel"}, where="board!=N2")
+    assert desk.values() == [5, 6]
 
 
 def test_files_are_imported_by_kind_and_moved(desk):
@@ -80,7 +89,7 @@ def test_a_bad_file_is_rejected_with_its_reason_and_an_alert(desk, name, content
         ("a.csv.part", series([5]), 600, 3),
         ("a.csv", series([5]), 0, 300),
         ("a.csv", series([5, 123.45])[:-5], 5, 3),
-        ("a.csv.gz", gzip.compress(series([5]).encode())[:-9], 5, 3),
+        ("a.csv.gz", gzip.compress(series([5]).encode(), mtime=0)[:-9], 5, 3),
     ],
 )
 def test_a_file_that_is_still_being_written_is_left(desk, name, content, age, quiet):
@@ -159,3 +168,22 @@ def test_an_undated_list_that_would_not_reach_the_present_is_rejected(desk):
     collect(desk)
     assert "Add a date column" in (desk.folder / "inbox/rejected/today.csv.reason.txt").read_text()
     assert (desk.members("2023-01-02"), desk.members("2024-06-03")) == ("", "A B")
+
+
+def test_constituents_come_first_and_events_last_whenever_they_landed(desk):
+    land(desk, "events/a.csv", "date,symbol,event,ratio\n2024-03-05,B,split,2\n", age=900)
+    land(desk, "constituents_prices.csv", series([5, 6]), age=800)
+    land(desk, "FUND_holdings.csv", "date,symbol,weight\n2024-03-04,A,0.6\n2024-03-04,B,0.4\n")
+    collect(desk)
+    imports = desk.rows("SELECT kind, unattended FROM imports ORDER BY id")
+    assert imports == [("constituents", 1), ("prices", 1), ("events", 1)]
+
+
+@pytest.mark.parametrize(("delisted", "folder"), [("03-06", "done"), ("03-07", "rejected")])
+def test_a_price_of_zero_is_left_out_once_the_stock_is_delisted(desk, delisted, folder):
+    land(desk, "prices/a.csv", "date,A,B\n2024-03-04,100,50\n2024-03-05,101,51\n", age=900)
+    land(desk, "prices/zero.csv", "date,A,B\n2024-03-06,0,52\n")
+    land(desk, "events/e.csv", f"date,symbol,event,amount\n2024-{delisted},A,delisting,0\n")
+    collect(desk)
+    assert "zero.csv" in names(desk, folder)
+    assert desk.values() == [100, 101, 50, 51] + [52] * (folder == "done")

@@ -4,14 +4,15 @@ import csv
 import gzip
 import io
 import random
+import re
 from datetime import date, timedelta
 from typing import get_args
 
 import pytest
 
 from subset_ssd.errors import InputError
-from subset_ssd.ingest.accounts import read_holdings, read_quotes
-from subset_ssd.ingest.options import Kind
+from subset_ssd.ingest.forms.accounts import read_holdings, read_quotes
+from subset_ssd.ingest.reading.options import Kind
 from tests.ingest.test_forms import CLEAN, CONTAINERS
 
 DATES = {
@@ -101,7 +102,81 @@ def test_any_form_gives_the_same_rows_or_names_the_ambiguity(desk):
     assert 0 < asked < 150
 
 
+OTHER_TABLES = [
+    [["Item", "Amount"], ["Custody", "12.5"], ["Trading", "3"]],
+    [["Currency", "Name", "Volume"], ["USD", "Dollar", "100"]],
+    [["Fund Name:", "Example Trust"], ["Shares Outstanding", "1000000"]],
+    [["This file is made up, and is not advice of any kind, whatever it may seem to say"]],
+]
+KINDS = {
+    "prices": {"date": "Gün", "symbol": "Kod", "close": "Son"},
+    "sectors": {"symbol": "Papel", "sector": "Ramo"},
+    "members": {"symbol": "Kod", "from": "Giriş", "to": "Bitiş"},
+    "targets": {"sector": "Ramo", "weight": "Pay"},
+}
+"""Each kind's roles, with names for them that the reader does not know."""
+
+
+def among_other_tables(draw, kind):
+    """A plain file, the same rows in a cluttered one, and the flags that the second needs."""
+    names = draw.sample(["KO", "NA", "DAY", "LOW", "BRK.B", "MAX", "ID", "7203", "NYSE: PG"], 4)
+    rows = {
+        "prices": [[f"2024-03-0{d}", s, str(draw.randint(5, 90))] for d in (4, 5) for s in names],
+        "sectors": [[s, draw.choice(["Energy", "Value", "High"])] for s in names],
+        "members": [[s, "2020-01-02", draw.choice(["", "2025-01-03"])] for s in names],
+        "targets": [[s, "0.25"] for s in ("Energy", "Value", "IT", "Real Estate")],
+    }[kind]
+    roles = KINDS[kind]
+    plain = "\n".join(",".join(row) for row in [[*roles], *rows])
+    unknown = [role for role in roles if draw.random() < 0.4]
+    header = [roles[role] if role in unknown else role.title() for role in roles]
+    flags = {"map": tuple(f"{role}={roles[role]}" for role in unknown)}
+    if draw.random() < 0.3:
+        header, flags["where"] = [*header, "Board"], ("Board!=Odd lots",)
+        rows = [[*row, "Main"] for row in rows]
+        rows.insert(draw.randrange(len(rows)), [*draw.choice(rows)[:-1], "Odd lots"])
+    if draw.random() < 0.5:
+        figure = {"prices": 2, "targets": 1}.get(kind)
+        total = [draw.choice(["Total", "Grand Total", "Subtotal"]), *[""] * (len(header) - 1)]
+        rows.append([cell or "1" * (column == figure) for column, cell in enumerate(total)])
+    tables = [[header, *rows], *draw.sample(OTHER_TABLES, draw.randint(0, 3))]
+    draw.shuffle(tables)
+    lines = [row for table in tables for row in [*draw.choice([[], [["A title"]]]), *table, []]]
+    width = draw.choice([0, 6])  # Spreadsheets pad every row.
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter=draw.choice(",;\t"))
+    writer.writerows(row + [""] * (width - len(row)) for row in lines)
+    return plain, text.getvalue(), flags
+
+
+def test_other_tables_totals_and_unknown_headers_change_no_row(desk):
+    def stored(kind, market):
+        days = ("2019-01-02", "2024-03-05", "2026-01-02")
+        return desk.prices(market) if kind == "prices" else [desk.on(kind, d, market) for d in days]
+
+    refused = 0
+    for seed in range(200):
+        draw = random.Random(seed)
+        kind = draw.choice([*KINDS])
+        plain, cluttered, flags = among_other_tables(draw, kind)
+        desk.load(kind, plain, into=f"plain {seed}")
+        try:
+            summary = desk.load(kind, cluttered, into=str(seed), **flags)
+        except InputError as error:
+            # A footer that has the shape of the table's rows cannot be told from them.
+            line = int(re.search(r"line (\d+)", str(error))[1])
+            assert cluttered.splitlines()[line - 1].startswith("Shares Outstanding"), seed
+            refused += 1
+            continue
+        assert stored(kind, str(seed)) == stored(kind, f"plain {seed}"), seed
+        assert summary.skipped >= ("where" in flags) + ("otal" in cluttered), seed
+    assert refused < 20
+
+
 SAMPLES = [
+    "PERMNO,date,TICKER,DLRET,PRC,RET\n1,20200827,A,,40,C\n1,20200828,A,-0.5,-41,0.025\n",
+    "Dates,A,,Dates,B\n2024-01-04,10,,2024-01-02,20\n,,,2024-01-03,21\n",
+    "Item,Fee\nTax,1\n\nSymbol,Sector,Date added\nA,Oil,2020-01-13\nTOTAL,Oil,2020-01-14\n",
     CLEAN,
     "Price,Close,Adj Close\nTicker,A,A\nDate,,\n2024-01-12 00:00:00-05:00,1.5,1.25\n",
     "symbol;from;to;sector\nA;13.01.2020;14.02.2021;Energy\nB;;;Banks\n",

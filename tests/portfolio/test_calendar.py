@@ -1,5 +1,6 @@
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 
+import pandas as pd
 import pytest
 
 from subset_ssd.errors import InputError
@@ -52,3 +53,33 @@ def test_an_unknown_calendar_suggests_the_near_one():
 def test_years_that_a_calendar_has_no_holidays_for_are_refused():
     with pytest.raises(InputError, match="does not cover"):
         ExchangeCalendar("XSHG", date(2021, 1, 1), date(2100, 1, 1))
+
+
+def test_a_special_session_keeps_the_hours_of_the_one_before():
+    friday, sunday, monday = date(2026, 1, 30), date(2026, 2, 1), date(2026, 2, 2)
+    bombay = ExchangeCalendar("XBOM", friday, monday, opened=[sunday])
+    assert bombay.days(friday, monday) == [friday, sunday, monday]
+    assert bombay.closes(sunday) == bombay.closes(friday) + timedelta(days=2)
+    assert DataCalendar([friday], monday, opened=[sunday]).days(friday, monday)[1] == sunday
+
+
+def test_a_calendar_knows_where_its_holidays_end():
+    assert NEW_YORK.ends is None
+    shanghai = ExchangeCalendar("XSHG", date(2021, 1, 1), date(2021, 2, 1))
+    assert shanghai.ends == shanghai.days(date.min, date.max)[-1]
+
+
+@pytest.mark.parametrize(
+    ("step", "count", "year"),
+    [("W-FRI", 30, 52.18), ("ME", 40, 12), ("D", 90, 365.25), ("B", 600, 261), ("B", 40, 252)],
+)
+def test_a_year_has_as_many_days_as_the_data(step, count, year):
+    days = pd.date_range("2021-01-01", periods=count, freq=step).date
+    measured = DataCalendar(days, days[-1]).days_per_year(days[0], days[-1])
+    assert measured == pytest.approx(year, rel=2e-3)
+
+
+def test_a_year_within_two_percent_of_252_days_counts_as_252():
+    first, last = date(2022, 12, 30), date(2023, 12, 29)
+    assert ExchangeCalendar("XNYS", first, last).days_per_year(first, last) == 252
+    assert 242 <= ExchangeCalendar("XSHG", first, last).days_per_year(first, last) <= 243.5

@@ -22,6 +22,14 @@ def test_the_estimates_are_the_differences_of_the_statistics():
     assert lead == bootstrap_lead(ours, index, free)
 
 
+def test_weekly_returns_are_annualised_by_weeks():
+    ours, index = returns()
+    lead = bootstrap_lead(ours, index, np.zeros(len(ours)), days_per_year=52)
+    for interval, statistic in (lead.cagr, empyrical.cagr), (lead.sharpe, empyrical.sharpe_ratio):
+        expected = statistic(ours, period="weekly") - statistic(index, period="weekly")
+        assert interval.low < interval.estimate == approx(expected)
+
+
 def test_independent_days_give_the_textbook_width():
     ours, index = returns(days=2520)
     interval = bootstrap_lead(ours, index, np.zeros(2520)).cagr

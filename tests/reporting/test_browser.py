@@ -34,7 +34,7 @@ def test_every_chart_is_drawn_and_every_figure_is_the_views(browser, year):
         assert all(count > 0 for _, count in marks)
         assert Counter(name for name, _ in marks) == {
             **dict.fromkeys(["value", "relative", "drawdown"], 1),
-            **dict.fromkeys(["assets", "turnover", "solve-times", "convergence"], 2),
+            **dict.fromkeys(["attribution", "assets", "turnover", "solve-times", "convergence"], 2),
             "tails": 2 * 4,
             "sector": 2 * 3,
         }
@@ -152,4 +152,4 @@ def test_twenty_runs_are_one_crowd_with_their_chapters_folded(browser, sqlite_pr
         assert page.locator("details[open]").count() == 1
         page.click("#statistics a[href='#run-20']")
         page.wait_for_function(ALL_DRAWN)
-        assert page.locator("#run-20 .js-plotly-plot").count() == 11
+        assert page.locator("#run-20 .js-plotly-plot").count() == 12

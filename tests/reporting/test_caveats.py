@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from subset_ssd.reporting.known_prices import price_caveat
+from subset_ssd.reporting.caveats.datasets import price_caveat
 from subset_ssd.store.provenance import Provenance
 from tests.markets import TARGETS, import_table, replay, small_market
+from tests.reporting.indices import index_market, load_index
 from tests.reporting.pages import report_text
 
 
@@ -117,7 +118,7 @@ def test_one_run_of_a_sweep_says_how_many_settings_were_tried(sqlite_project, ma
     for grid in ("window=10,15,20", "window=20,25"):
         sqlite_project("sweep", "main", "--set", grid, "--workers", "1")
     text = report_text(sqlite_project, "--run", "2")
-    assert "3 settings tried" in text and "all its sweeps 4" in text
+    assert "3 settings tried" in text and "all its sweeps together tried 4" in text
     assert "window=25" in report_text(sqlite_project, "--sweep", "2")
     assert "--sweep 2" in sqlite_project("report", code=2).err
 
@@ -157,3 +158,61 @@ def test_a_member_with_no_sector_is_named_and_a_later_departure_excuses_nothing(
     market.configure(sqlite_project)
     replay(sqlite_project)
     assert {"Members with no sector", "Undated membership"} <= set(titles(sqlite_project))
+
+
+@pytest.mark.parametrize(
+    ("kind", "expected"),
+    [
+        ({}, ["The benchmark may lack dividends"]),
+        ({"benchmark_kind": "price"}, ["The benchmark lacks dividends"]),
+        ({"benchmark_kind": "total-return"}, []),
+    ],
+)
+def test_adjusted_closes_need_a_total_return_benchmark(project, kind, expected):
+    market = small_market(days=25)
+    table = market.prices.stack().rename_axis(["Date", "Symbol"]).to_frame("Adj Close")
+    table["Close"] = table["Adj Close"] * np.where(table.reset_index().Date < "2021-01-20", 1.01, 1)
+    import_table(project, "prices", table.reset_index())
+    import_table(project, "indices", market.indices)
+    market.configure(project, market=kind | {"sectors": {}})
+    replay(project)
+    assert [title for title in titles(project) if "dividends" in title] == expected
+    project.sql("UPDATE imports SET closes = NULL")  # As format 0007 stored them.
+    assert [title for title in titles(project) if "dividends" in title] == expected
+
+
+@pytest.mark.parametrize(
+    ("daily", "noise", "words"),
+    [
+        (0.00006, 0.00002, "1.51% a year more than INDEX"),
+        (-0.00006, 0.00002, "dividends in the benchmark alone"),
+        (0.00006, 0.001, None),
+        (0.000001, 0, None),
+    ],
+)
+def test_a_gap_to_the_benchmark_is_named_if_it_is_steady(sqlite_project, daily, noise, words):
+    market = index_market(days=44)
+    gaps = daily + noise * (-1) ** np.arange(44)
+    gaps[-1] = 0.05  # One bad day is another matter.
+    market.indices["INDEX"] = (market.indices.INDEX.pct_change().fillna(0) - gaps + 1).cumprod()
+    load_index(sqlite_project, market)
+    market.configure(sqlite_project, main={"model": "index", "start": market.days[0]})
+    replay(sqlite_project)
+    text = report_text(sqlite_project)
+    assert words in text if words else "Steady gap" not in text
+
+
+def test_a_restatement_is_named_with_its_effect(project):
+    market = small_market(days=30)
+    market.load(project)
+    market.configure(project, main={"start": "2021-02-02"})
+    project("run", "--through", market.days[-1])
+    market.prices.loc["2021-02-09"] *= 1.02
+    import_table(project, "prices", market.prices, "--replace")
+    project("run", "--through", market.days[-1], code=None)
+    text = report_text(project)
+    assert "run: subset-ssd restate main --from 2021-02-09" in text and "Restated." not in text
+    project("restate", "main", "--from", "2021-02-03")
+    text = report_text(project)
+    assert "Restated. Figures from 2021-02-09 on" in text and "NAV was +2.00%" in text
+    assert "Data revised since" not in text and "Restatement due" not in text

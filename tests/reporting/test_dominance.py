@@ -3,9 +3,9 @@ from contextlib import closing
 import numpy as np
 from pytest import approx
 
-from subset_ssd.reporting.archive import Archive
+from subset_ssd.reporting.decision_inputs import Archive
 from subset_ssd.reporting.dominance import SHARES, measure_dominance, tail_curve
-from subset_ssd.reporting.record import read_records
+from subset_ssd.reporting.run_results import read_records
 from subset_ssd.store.schema import open_database
 from tests.markets import replay, small_market
 

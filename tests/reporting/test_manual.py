@@ -12,10 +12,12 @@ from sqlalchemy import inspect, make_url
 
 from tests.commands import Project
 from tests.conftest import CHECKOUT, unavailable
+from tests.manual import blocks
 from tests.markets import replay, small_market
+from tests.reporting.indices import index_market, load_index
 
 MANUAL = (CHECKOUT / "docs" / "sql.md").read_text(encoding="utf-8")
-BLOCKS = re.findall(r"```sql\n(.*?)```", MANUAL, flags=re.DOTALL)
+BLOCKS = blocks("sql.md", "sql")
 [ROLE] = [block for block in BLOCKS if block.startswith("CREATE ROLE")]
 QUERIES = [block for block in BLOCKS if block != ROLE]
 
@@ -31,9 +33,9 @@ def shell(url, script):
 
 
 def test_every_query_of_the_cookbook_has_an_answer_in_the_plain_shell(project):
-    market = small_market(days=45)
+    market = index_market(days=45)
     market.prices.loc["2021-02-10", "E1"] = np.nan
-    market.load(project)
+    load_index(project, market)
     market.configure(project, main={"start": "2021-02-02"})
     project("run", "--through", market.days[-1])
     project("sweep", "main", "--set", "window=10,20", "--workers", "1")
@@ -45,8 +47,8 @@ def test_every_query_of_the_cookbook_has_an_answer_in_the_plain_shell(project):
         assert rows and np.shape(rows) == expected.shape, query
         for place, name in enumerate(expected):
             if expected[name].dtype == float:
-                found = [float(row[place]) for row in rows]
-                assert found == pytest.approx(expected[name].tolist()), query
+                found = [float(row[place] or "nan") for row in rows]
+                assert found == pytest.approx(expected[name].tolist(), nan_ok=True), query
 
 
 def test_the_read_only_role_can_report_and_cannot_write(new_postgres_url, tmp_path):

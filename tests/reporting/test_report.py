@@ -6,9 +6,9 @@ from contextlib import closing
 import pytest
 
 from subset_ssd.errors import InputError
-from subset_ssd.reporting import page
+from subset_ssd.reporting import report
 from subset_ssd.reporting.report import write_report
-from subset_ssd.reporting.selection import choose_runs
+from subset_ssd.reporting.run_selection import choose_runs
 from subset_ssd.store.frozen import frozen
 from subset_ssd.store.schema import open_database
 from subset_ssd.store.views import read_view
@@ -80,7 +80,7 @@ def test_a_run_that_moves_on_does_not_change_what_a_report_reads(project, databa
 
 
 def test_of_too_many_runs_the_worst_and_the_best_are_among_those_drawn(year, monkeypatch):
-    monkeypatch.setattr(page, "MOST_DRAWN", 2)
+    monkeypatch.setattr(report, "MOST_DRAWN", 2)
     text = report_text(year.project)
     ranked = year.project.sql("SELECT run_id FROM v_performance ORDER BY final_value").run_id
     assert [f"replay {run_id}, complete" in text for run_id in ranked] == [True, False, True]

@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from sqlalchemy import insert
+from sqlalchemy import insert, update
 
+from subset_ssd.portfolio.calendar import ExchangeCalendar
 from subset_ssd.settings import Rules
 from subset_ssd.store.runs import Plan, create_replay
 from subset_ssd.store.tables import market, results
 from subset_ssd.store.views import read_view
-from tests.markets import live_run_id, replay, small_market
+from tests.markets import Market, live_run_id, replay, small_market
+from tests.reporting.pages import report_text
 
 
 @pytest.fixture
@@ -23,13 +25,15 @@ def store(database):
     with database.writing() as connection:
         connection.execute(insert(market.markets), {"id": 1, "name": "test"})
 
-    def store_run(nav, benchmark=None, days=None, rates=()):
+    def store_run(nav, benchmark=None, days=None, rates=(), days_per_year=None):
         days = list(pd.bdate_range("2021-01-04", periods=len(nav)).date if days is None else days)
         plan = Plan("main", Rules(market="test", benchmark="INDEX"), days[0] if days else date.max)
         run_id = create_replay(database, plan, datetime.now(UTC))
         levels = zip(days, nav, [1.0] * len(nav) if benchmark is None else benchmark, strict=True)
         rows = [(run_id, day, float(ours), float(ours), float(its)) for day, ours, its in levels]
         with database.writing() as connection:
+            of_run = update(results.runs).filter_by(id=run_id)
+            connection.execute(of_run.values(days_per_year=days_per_year))
             if rows:
                 connection.execute(insert(results.nav).values(rows))
             for day, value in rates:
@@ -45,6 +49,27 @@ def test_cagr_counts_trading_days_and_not_the_calendar(store):
     days = pd.date_range("2010-01-04", periods=505, freq="7D").date
     [row] = store(np.linspace(1, 1.21, 505), days=days)("v_performance")
     assert (row["days"], row["final_value"], row["cagr"]) == approx((504, 1.21, 0.10))
+
+
+def test_every_figure_is_annualised_by_the_runs_own_year(store):
+    days = pd.date_range("2010-01-04", periods=4, freq="7D").date
+    nav, benchmark = [1, 1.1, 0.99, 1.287], [1, 1.05, 0.9975, 1.147125]
+    view = store(nav, benchmark, days, [(days[0], 1.01**52 - 1)], days_per_year=52)
+    [row], root = view("v_performance"), math.sqrt(52)
+    assert view("v_runs")[0]["days_per_year"] == 52
+    assert view("v_daily_returns", "date")[1]["risk_free_return"] == approx(0.01)
+    expected = {
+        "cagr": 1.287 ** (52 / 3) - 1,
+        "gross_cagr": 1.287 ** (52 / 3) - 1,
+        "benchmark_cagr": 1.147125 ** (52 / 3) - 1,
+        "volatility": 0.2 * root,
+        "sharpe": 0.09 / 0.2 * root,
+        "sortino": 0.09 / math.sqrt(0.11**2 / 3) * root,
+        "benchmark_sharpe": 0.04 / 0.1 * root,
+        "tracking_error": 0.1 * root,
+        "information_ratio": 0.05 / 0.1 * root,
+    }
+    assert {name: row[name] for name in expected} == approx(expected)
 
 
 def test_the_ratios_of_three_returns(store):
@@ -146,11 +171,28 @@ def test_the_statistics_agree_with_empyrical(store):
     assert max(row["depth"] for row in view("v_drawdowns")) == approx(expected["max_drawdown"])
 
 
-@pytest.mark.parametrize("view", ["performance", "daily_returns", "monthly_returns", "drawdowns"])
+@pytest.mark.parametrize(
+    "view", ["performance", "daily_returns", "monthly_returns", "drawdowns", "attribution"]
+)
 def test_sqlite_answers_for_one_run_without_reading_the_others(year, view):
     plan = year.project.sql(f"EXPLAIN QUERY PLAN SELECT * FROM v_{view} WHERE run_id = 2").detail
     assert plan.str.startswith("SEARCH n ").any()
     assert not plan.str.match(r"SCAN [nr]\b").any()
+
+
+def test_a_replay_that_stopped_short_is_current_only_until_one_is_complete(project):
+    market = small_market(days=30)
+    market.prices.iloc[-2] = np.nan
+    market.load(project)
+    market.configure(project)
+
+    def current():
+        return project.sql("SELECT run_id FROM v_current_runs").run_id.item()
+
+    assert replay(project, code=1) == current()
+    complete = replay(project, "--end", market.days[-3])
+    assert replay(project, code=1) > complete == current()
+    assert project("explain", "main", "--date", "2021-02-02", "--json").json()["run_id"] == complete
 
 
 def test_the_views_of_a_real_run(project):
@@ -191,3 +233,20 @@ def test_the_views_of_a_real_run(project):
         project.sql(
             f"UPDATE rebalances SET status = 'failed', objective = NULL WHERE as_of = '{traded}'"
         )
+
+
+@pytest.mark.parametrize("calendar", ["data", "XSHG"])
+def test_a_year_of_weeks_or_of_shanghai_days_has_the_cagr_that_it_gained(sqlite_project, calendar):
+    start, end = date(2022, 12, 30), date(2023, 12, 29)
+    days = ExchangeCalendar("XSHG", date(2022, 11, 1), end).days(date(2022, 11, 1), end)
+    if calendar == "data":
+        days = pd.date_range(end=end, periods=60, freq="7D").date
+    growth = [1.2 ** ((day - start).days / 365.25) for day in days]
+    prices = pd.DataFrame({"A": growth}, pd.Index(map(str, days), name="Date"))
+    steady = Market(prices, prices.rename(columns={"A": "INDEX"}), settings={"calendar": calendar})
+    steady.load(sqlite_project)
+    steady.configure(sqlite_project, main={"window": 3, "start": str(start), "rebalance": 500})
+    replay(sqlite_project)
+    assert sqlite_project.sql("SELECT * FROM v_performance").cagr.item() == approx(0.2, abs=1e-3)
+    text = report_text(sqlite_project)
+    assert "main returned 19.9% in" in text and "annualised at" in text

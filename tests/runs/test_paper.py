@@ -71,6 +71,7 @@ def test_table_4_is_reproduced(project, shared_data):
             assert row[key] * unit == pytest.approx(figure, abs=tolerance), (name, key)
 
 
+@pytest.mark.slow
 def test_month_end_rebalances_match(sqlite_project, shared_data):
     project = sqlite_project
     load_ff49(project, shared_data)
@@ -85,10 +86,14 @@ def test_month_end_rebalances_match(sqlite_project, shared_data):
         assert row["final_value"] == pytest.approx(value, abs=width + 5e-5)
 
 
+@pytest.mark.slow
 def test_the_reconstructed_sp500_matches(sqlite_project, shared_data):
     project, text = sqlite_project, expected_text(shared_data)
     load_sp500(project, shared_data)
     project("import", "rates", shared_data / "data" / "riskFreeRate.csv", "--market", "sp500")
+    # The independent implementation has no rule against stale prices.
+    settings = project.config.read_text()
+    project.config.write_text(settings.replace('"XNYS"', '"XNYS"\nstale_days = 0'))
     result = project("replay", "subset-scaled", "standard-scaled", "--json")
     *runs, index = result.json()
     assert "Reconstructed S&P 500 prices" in result.err
@@ -107,6 +112,7 @@ def test_the_reconstructed_sp500_matches(sqlite_project, shared_data):
     assert ours == pytest.approx(figures[3:], abs=5e-3)
 
 
+@pytest.mark.slow
 def test_a_desks_limits_hold_on_the_sp500_and_live_equals_replay(sqlite_project, shared_data):
     project = sqlite_project
     load_sp500(project, shared_data)
@@ -134,6 +140,7 @@ def test_a_desks_limits_hold_on_the_sp500_and_live_equals_replay(sqlite_project,
     assert project.sql("SELECT MAX(weight) AS most FROM v_weights").most.item() <= 0.05 + 1e-7
 
 
+@pytest.mark.slow
 def test_the_band_does_not_change_how_many_assets_the_subset_model_holds(
     sqlite_project, shared_data
 ):

@@ -4,7 +4,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.markets import TARGETS, assert_same_results, import_table, replay, results, small_market
+from tests.markets import (
+    TARGETS,
+    assert_same_results,
+    import_table,
+    live_run_id,
+    replay,
+    results,
+    small_market,
+)
 
 
 @pytest.fixture
@@ -105,3 +113,30 @@ def test_targets_dated_later_change_no_earlier_decision(sqlite_project, market):
     dated(project, "targets", ["date", "sector", "weight"], *rows)
     assert "targets of Energy, Health, Tech begin after 2021-02-02" in project("replay").err
     assert_same_results(before, results(project, 2))
+
+
+@pytest.mark.parametrize("start", [{}, {"start": "2021-02-02"}])
+def test_a_sectors_index_is_needed_only_from_when_the_sector_is_in_use(sqlite_project, start):
+    project, market, founded = sqlite_project, small_market(days=65), "2021-03-15"
+    market.indices["NEW"] = market.prices.loc[founded:, ["T3", "T4"]].mean(axis=1)
+    market.settings["sectors"]["New"] = {"index": "NEW"}
+    market.settings["sectors"]["Tech"] = {"index": "TECH"}
+    market.load(project, None, "2021-03-01")
+    moves = pd.DataFrame({"date": founded, "symbol": ["T3", "T4"], "sector": "New"})
+    import_table(project, "sectors", moves)
+    market.configure(project, main=start)
+    project("run", "--through", "2021-03-01")
+    market.load(project, "2021-03-02")
+    project("run", "--through", market.days[-1])
+    replayed = results(project, replay(project))
+    assert replayed["v_rebalances"].status.tolist() == ["ok"] * 3
+    assert replayed["v_nav"].date.tolist() == market.days[20:]
+    assert_same_results(results(project, live_run_id(project)), replayed)
+
+
+def test_a_sector_in_use_waits_for_its_index(sqlite_project):
+    market = small_market(days=45)
+    market.indices.loc["2021-02-10", "TECH"] = np.nan
+    market.load(sqlite_project)
+    market.configure(sqlite_project)
+    assert "no value of TECH on 2021-02-10" in sqlite_project("replay", code=1).err

@@ -87,3 +87,19 @@ def test_every_setting_in_the_template_is_valid_once_uncommented(tmp_path):
 def test_exclude_takes_a_list_of_symbols(tmp_path, value, message):
     with pytest.raises(InputError, match=f"strategies.main.exclude.*{message}"):
         load(tmp_path, f"{TEXT}exclude = {value}")
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("exclude = " + "[" * 5000 + "]" * 5000, "nested too deeply"),
+        ("window = " + "9" * 5000, "too many digits"),
+        ("window\u00a0= 40", "Line 2 has the character U+00A0 (no-break space)"),
+        ("market = \u201cm\u201d", "U+201C (left double quotation mark)"),
+    ],
+    ids=["deep", "long", "space", "quote"],
+)
+def test_text_that_toml_cannot_take_gets_one_line_with_the_cause(sqlite_project, line, words):
+    sqlite_project.config.write_text(f"[strategies.s]\n{line}\n", encoding="utf-8")
+    [error] = sqlite_project("replay", code=2).err.splitlines()
+    assert words in error

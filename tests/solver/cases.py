@@ -1,11 +1,13 @@
 """Small seeded programs, as keyword arguments of `solve`, that lean toward the awkward."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from subset_ssd import Sector
+from tests.solver.oracle import Oracle
 
 
 def random_case(seed, *, overlap=False, limits=(), model="subset"):
@@ -59,7 +61,33 @@ def random_case(seed, *, overlap=False, limits=(), model="subset"):
         invested = rng.choice([1.0, 1.0, 0.8])
         case["holdings"] = pd.Series(invested * rng.dirichlet(np.ones(len(owned))), owned)
         case["max_turnover"] = rng.choice([0, 0.1, 0.3, 0.5, 0.7])
+    if "fixed" in limits:
+        stuck = rng.choice(assets, rng.integers(1, 2 + assets // 4), replace=False)
+        weights = inside[stuck] * rng.choice([0, 0.5, 1, 1, 2], len(stuck))
+        case["fixed"] = pd.Series(weights / max(1, weights.sum()), returns.columns[stuck])
+    if "index_weights" in limits or "max_active_weight" in limits:
+        sizes = inside * rng.lognormal(0, rng.choice([0, 0.1, 1]), assets)
+        sizes[rng.random(assets) < rng.choice([0, 0.2])] = 0
+        weights = pd.Series(sizes if sizes.any() else inside, returns.columns)
+        if rng.random() < 0.2:
+            weights["UNPRICED"] = 0.02 * weights.sum()
+        case["index_weights"] = weights / weights.sum()
+    if "max_active_weight" in limits:
+        case["max_active_weight"] = min(rng.choice([0.2, 0.5, 1, 3]) / assets, 1.0)
     return case
+
+
+def feasible_cases(count, **options):
+    """The first of the random cases whose limits do not conflict."""
+
+    def feasible(case):
+        limits = {"max_weight", "exclude", "fixed", "max_active_weight"}
+        if not limits & {*options.get("limits", ())}:
+            return True
+        return Oracle(case).least_turnover() is not None
+
+    cases = (random_case(seed, **options) for seed in itertools.count())
+    return itertools.islice(filter(feasible, cases), count)
 
 
 def shuffled(case, seed):
@@ -70,6 +98,16 @@ def shuffled(case, seed):
         sector = case["sectors"][name]
         sectors[name] = replace(sector, assets=rng.permutation(sector.assets).tolist())
     changes = {"returns": case["returns"][rng.permutation(case["returns"].columns)]}
-    if "holdings" in case:
-        changes["holdings"] = case["holdings"].iloc[::-1]
+    for weights in {"holdings", "fixed", "index_weights"} & {*case}:
+        changes[weights] = case[weights].iloc[::-1]
     return case | changes | {"sectors": sectors}
+
+
+def with_bounds(case, bounds):
+    """The same program with other bounds on some sectors, and the same targets."""
+    sectors = dict(case["sectors"])
+    for name, (lower, upper) in bounds.items():
+        old = sectors[name]
+        target = (old.lower + old.upper) / 2 if old.target is None else old.target
+        sectors[name] = replace(old, lower=lower, upper=upper, target=target)
+    return case | {"sectors": sectors}

@@ -20,13 +20,27 @@ class Oracle:
     def __init__(self, case, turnover_limit=None):
         returns, sectors = case["returns"], case["sectors"]
         self.case, self.turnover_limit = case, turnover_limit
-        self.allowed = ~returns.columns.isin(case.get("exclude", ()))
-        members = {name: returns.columns.isin(sector.assets) for name, sector in sectors.items()}
-        self.members = {name: row for name, row in members.items() if (row & self.allowed).any()}
+        self.ranges = np.array([self._range(symbol) for symbol in returns.columns])
+        fixed = returns.columns.isin(case.get("fixed", {}).keys())
+        self.allowed = ~returns.columns.isin(case.get("exclude", ())) | fixed
+        self.every_sector = {name: returns.columns.isin(s.assets) for name, s in sectors.items()}
+        free = self.allowed & ~fixed
+        self.members = {name: row for name, row in self.every_sector.items() if (row & free).any()}
         self.assets = returns.shape[1]
         holdings = case.get("holdings", pd.Series(dtype=float))
         self.held = holdings.reindex(returns.columns, fill_value=0.0).to_numpy()
         self.outside = holdings.sum() - self.held.sum()
+
+    def _range(self, symbol):
+        case, cap = self.case, self.case.get("max_weight", 1)
+        if symbol in case.get("fixed", ()):
+            return case["fixed"][symbol], case["fixed"][symbol]
+        if symbol in case.get("exclude", ()):
+            return 0, 0
+        if "max_active_weight" not in case:
+            return 0, cap
+        index, room = case["index_weights"][symbol], case["max_active_weight"]
+        return min(max(index - room, 0), cap), min(index + room, cap)
 
     def least_turnover(self):
         """None if no portfolio meets the other limits."""
@@ -39,6 +53,10 @@ class Oracle:
     def least_cost(self, objective, costs):
         """The least `costs @ weights` among the portfolios that reach `objective`."""
         return -self._maximise(self._stage1(), weights=-costs, floor=objective)
+
+    def cheapest(self, costs, fixed=()):
+        """The least `costs @ weights` within the limits."""
+        return -self._maximise([], weights=-costs, fixed=fixed)
 
     def stage2(self, group, fixed):
         """The group's greatest least W_k Y_k, and their greatest sum while that is held."""
@@ -64,7 +82,7 @@ class Oracle:
 
     def margin(self, name, weights):
         """Worked out one tail at a time."""
-        weights = weights if name is None else weights * self.members[name]
+        weights = weights if name is None else weights * self.every_sector[name]
         ours = sorted(self.case["returns"].to_numpy() @ weights / weights.sum())
         theirs = sorted(self.index(name))
         return min(
@@ -122,7 +140,7 @@ class Oracle:
                 (at_t + count, -np.eye(count * count)),
             )
 
-        bounds = [(0, self.case.get("max_weight", 1) * allowed) for allowed in self.allowed]
+        bounds = self.ranges.tolist()
         bounds += [(0, None)] * n + [(None, None)] * len(subsets) + [(PERCENT * floor, None)]
         bounds += ([(None, None)] * count + [(0, None)] * count**2) * len(subsets)
         gains = np.zeros(width)

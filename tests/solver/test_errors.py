@@ -13,13 +13,14 @@ from subset_ssd import (
     TimeLimitError,
     solve,
 )
-from subset_ssd.solver import api, lp
+from subset_ssd.solver import api, highs
 
 DAYS = pd.date_range("2024-01-02", periods=3)
 RETURNS = pd.DataFrame(
     {"A": [0.01, 0.02, -0.01], "B": [0.0, 0.01, 0.01], "C": [0.02, -0.02, 0.0]}, DAYS
 )
 INDEX = RETURNS.mean(axis=1)
+WEIGHTS = pd.Series({"A": 0.5, "B": 0.3, "C": 0.2})
 
 
 def attempt(**changes):
@@ -43,7 +44,7 @@ BAD_ARGUMENTS = {
     "returns must be a DataFrame": {"returns": RETURNS.to_numpy()},
     "returns is empty": {"returns": RETURNS.iloc[:0]},
     "more than once: A": {"returns": RETURNS[["A", "B", "A"]]},
-    "2,601 scenarios; the limit is 2,600": {"returns": zeros(2_601, 1)},
+    "5,001 scenarios; the limit is 5,000": {"returns": zeros(5_001, 1)},
     "20,001 assets; the limit is 20,000": {"returns": zeros(1, 20_001)},
     "6,000,000 returns": {"returns": zeros(1_000, 6_000)},
     "201 sectors": {"sectors": {str(k): Sector(["A"]) for k in range(201)}},
@@ -69,6 +70,24 @@ BAD_ARGUMENTS = {
     "negative or missing for B": {"holdings": pd.Series({"A": 0.5, "B": np.nan})},
     "add up to at most 1, not 300": {"holdings": pd.Series({"A": 100, "B": 200})},
     "holdings must be a Series": {"holdings": {"A": 1.0}},
+    "max_active_weight needs index_weights": {"max_active_weight": 0.01},
+    "max_tracking_error needs index_weights": {"max_tracking_error": 0.02},
+    "max_tracking_error .* not 2": {"max_tracking_error": 2, "index_weights": WEIGHTS},
+    "max_active_weight .* not -1": {"max_active_weight": -1, "index_weights": WEIGHTS},
+    "index_weights must add up to 1, not 100": {"index_weights": 100 * WEIGHTS},
+    "index_weights must add up to 1, not 0.8": {"index_weights": WEIGHTS[:2]},
+    "index_weights are negative or missing for C": {"index_weights": WEIGHTS.replace(0.2, np.nan)},
+    "index_weights must be a Series": {"index_weights": WEIGHTS.to_dict()},
+    "days_per_year must be a positive number": {"days_per_year": 0},
+    "days_per_year .* not inf": {"days_per_year": np.inf},
+    "fixed names assets that are not in returns: Z": {"fixed": pd.Series({"Z": 0.1})},
+    "fixed weights are negative or missing for A": {"fixed": pd.Series({"A": -0.1})},
+    "at least 2 scenarios": {
+        "returns": RETURNS[:1],
+        "benchmark": INDEX[:1],
+        "index_weights": WEIGHTS,
+        "max_tracking_error": 0.02,
+    },
     "model must be": {"model": "subsets"},
     "method must be": {"method": "fast"},
     "scaled must be": {"scaled": "false"},
@@ -90,6 +109,25 @@ CONFLICTS = {
     "needs 100%, but its 3 eligible assets are capped at 30% each": {"max_weight": 0.3},
     "can hold only 90% .* y may take 100%, but its 1 eligible asset is capped at 40%": {
         "sectors": split({"upper": 0.5}),
+        "max_weight": 0.4,
+    },
+    "y needs 40%, but its 1 asset can hold at most 25%, given max_active_weight 5% around": {
+        "sectors": split(y={"lower": 0.4}),
+        "index_weights": WEIGHTS,
+        "max_active_weight": 0.05,
+    },
+    "x may take 60%, but its 2 assets must hold at least 70%, given max_active_weight 5%": {
+        "sectors": split({"upper": 0.6}),
+        "index_weights": WEIGHTS,
+        "max_active_weight": 0.05,
+    },
+    "needs 100%, but its 2 assets can hold at most 60%, .* index weights of 50% in all": {
+        "exclude": ["A"],
+        "index_weights": WEIGHTS,
+        "max_active_weight": 0.05,
+    },
+    "at most 90%, given max_weight 40% and fixed weights of 10%": {
+        "fixed": pd.Series({"A": 0.1}),
         "max_weight": 0.4,
     },
     "every asset is excluded": {"exclude": ["A", "B", "C"]},
@@ -129,6 +167,12 @@ def test_running_out_of_time_has_its_own_error():
         ("break max_weight", [0, 1, 0], {"max_weight": 0.9}),
         ("break max_turnover", [0, 1, 0], {"max_turnover": 0.5, "holdings": pd.Series({"A": 1})}),
         ("break the bounds of y", [0, 1, 0], {"sectors": split(y={"lower": 0.1})}),
+        ("break a fixed weight", [0, 1, 0], {"fixed": pd.Series({"A": 0.1})}),
+        (
+            "break max_active_weight",
+            [0, 1, 0],
+            {"index_weights": WEIGHTS, "max_active_weight": 0.5},
+        ),
         ("miss its objective", [0, 0, 1], {}),
         ("miss its objective", [0.5, 0, 0.5], {"sectors": split()}),
     ],
@@ -148,13 +192,13 @@ def test_wrong_weights_from_the_solver_are_never_returned(monkeypatch, message, 
 def stop_highs_at_once(monkeypatch, unless):
     """Let real HiGHS make no pivot, except in runs whose options satisfy `unless`."""
 
-    class Hobbled(lp.Highs):
+    class Hobbled(highs.Highs):
         def run(self):
             if not unless(self.getOptions()):
                 self.setOptionValue("simplex_iteration_limit", 0)
             return super().run()
 
-    monkeypatch.setattr(lp, "Highs", Hobbled)
+    monkeypatch.setattr(highs, "Highs", Hobbled)
 
 
 @pytest.mark.parametrize(
@@ -172,7 +216,7 @@ def test_another_algorithm_takes_over_from_a_stalled_one(monkeypatch, rescue):
 
 def test_a_solver_that_never_finishes_is_a_failure_and_not_an_answer(monkeypatch):
     stop_highs_at_once(monkeypatch, unless=lambda options: False)
-    monkeypatch.setattr(lp, "_RETRIES", [{}])
+    monkeypatch.setattr(highs, "_RETRIES", [{}])
 
     with pytest.raises(SolverFailureError, match="Iteration limit"):
         attempt()

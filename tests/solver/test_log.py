@@ -94,6 +94,7 @@ def test_rounds_are_unique_even_beside_a_sector_called_market():
 
 
 def test_importing_the_library_loads_no_database_or_scheduler():
-    script = "import sys, subset_ssd; print({'sqlalchemy', 'apscheduler'} & set(sys.modules))"
+    script = "import sys; from subset_ssd import solve, track; "
+    script += "print({'sqlalchemy', 'apscheduler'} & set(sys.modules))"
 
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"

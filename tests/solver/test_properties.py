@@ -1,5 +1,6 @@
 """Seeded programs, checked against a formulation that uses no cuts."""
 
+import re
 from collections import Counter
 from dataclasses import replace
 
@@ -7,11 +8,13 @@ import numpy as np
 import pytest
 
 from subset_ssd import InfeasibleError, solve
-from tests.solver.cases import random_case, shuffled
+from tests.solver.cases import feasible_cases, random_case, shuffled, with_bounds
 from tests.solver.oracle import Oracle
 
 ALL_LIMITS = ("max_weight", "max_turnover", "exclude")
 LIMITS = [(), *((limit,) for limit in ALL_LIMITS), ALL_LIMITS]
+LIMITS += [("max_active_weight", *others) for others in LIMITS]
+LIMITS += [("fixed",), ("fixed", "max_active_weight"), ("fixed", "max_active_weight", *ALL_LIMITS)]
 each_limit = pytest.mark.parametrize(
     "limits", LIMITS, ids=lambda limits: "+".join(limits) or "plain"
 )
@@ -19,12 +22,16 @@ each_layout = pytest.mark.parametrize("overlap", [False, True], ids=["disjoint",
 
 
 def check_against_oracle(case):
-    least_turnover = Oracle(case).least_turnover()
-    if least_turnover is None:
-        with pytest.raises(InfeasibleError, match=r"\d%"):
-            solve(**case)
+    try:
+        solution = solve(**case)
+    except InfeasibleError as error:
+        assert Oracle(case).least_turnover() is None
+        assert re.search(r"\d%", str(error))
         return
-    solution = solve(**case)
+    if solution.widened_bounds:
+        assert Oracle(case).least_turnover() is None
+        case = with_bounds(case, solution.widened_bounds)
+    least_turnover = Oracle(case).least_turnover()
     limit = max(case["max_turnover"], least_turnover) if "max_turnover" in case else None
     oracle = Oracle(case, limit)
 
@@ -42,7 +49,9 @@ def check_limits_and_margins(solution, oracle):
     case, weights = oracle.case, solution.weights.to_numpy()
     assert weights.sum() == pytest.approx(1, abs=1e-9)
     assert weights.min() >= 0
-    assert weights.max() <= case.get("max_weight", 1 + 1e-9)
+    floors, caps = oracle.ranges.T
+    assert (weights >= floors).all()
+    assert (weights <= np.where(caps == 1, 1 + 1e-9, caps)).all()
     assert not weights[~oracle.allowed].any()
     if oracle.turnover_limit is not None:
         turnover = (np.abs(weights - oracle.held).sum() + oracle.outside) / 2
@@ -76,7 +85,9 @@ def check_tie_break(solution, oracle):
 
 def check_stage2(solution, oracle):
     weighted = solution.sector_weights * solution.sector_margins
-    funded = weighted.dropna().index.tolist()
+    funded = [name for name in weighted.dropna().index if name in oracle.members]
+    if not funded:
+        return
     groups = oracle.groups(funded)
     rows = [*oracle.members.values()]
     rows += [np.any([oracle.members[name] for name in group], axis=0) for group in groups]
@@ -99,25 +110,26 @@ def test_answers_agree_with_the_formulation_without_cuts(model, overlap, limits)
         check_against_oracle(random_case(seed, overlap=overlap, limits=limits, model=model))
 
 
-def test_both_paths_give_the_same_weights_whether_or_not_the_proof_holds():
+@pytest.mark.parametrize(
+    ("limits", "count"), [((), 200), (("fixed",), 70), (("max_active_weight",), 70)]
+)
+def test_both_paths_give_the_same_weights_whether_or_not_the_proof_holds(limits, count):
     paths = Counter()
-    for seed in range(200):
-        case = random_case(seed)
+    for case in feasible_cases(count, limits=limits):
         auto, direct = solve(**case), solve(**case, method="direct")
         paths[auto.path] += 1
 
         assert direct.path == "direct"
-        assert auto.objective == pytest.approx(direct.objective, abs=1e-10), seed
-        assert auto.weights.to_numpy() == pytest.approx(direct.weights.to_numpy(), abs=1e-8), seed
-    assert min(paths["sectors-first"], paths["direct"]) >= 20
+        assert auto.objective == pytest.approx(direct.objective, abs=1e-10)
+        assert auto.weights.to_numpy() == pytest.approx(direct.weights.to_numpy(), abs=1e-8)
+    assert min(paths["sectors-first"], paths["direct"]) >= count / 10
 
 
 @each_layout
-@pytest.mark.parametrize("limits", [(), ("max_turnover",)])
+@pytest.mark.parametrize("limits", [(), ("max_turnover",), ("fixed", "max_active_weight")])
 @pytest.mark.parametrize("model", ["subset", "standard"])
 def test_the_order_of_assets_and_sectors_changes_nothing(model, limits, overlap):
-    for seed in range(12):
-        case = random_case(seed, overlap=overlap, limits=limits, model=model)
+    for seed, case in enumerate(feasible_cases(12, overlap=overlap, limits=limits, model=model)):
         first, second = solve(**case), solve(**shuffled(case, seed))
 
         assert first.weights.to_dict() == second.weights.to_dict()

@@ -1,13 +1,12 @@
 """Programs small enough to work out on paper, and degenerate ones."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
 
 from subset_ssd import Sector, solve
 from subset_ssd.solver import Binding, margin, tail_differences
+from tests.manual import blocks
 
 each_method = pytest.mark.parametrize("method", ["auto", "direct"])
 
@@ -160,10 +159,11 @@ def test_a_turnover_limit_that_is_just_enough_is_not_reported_as_relaxed():
 
 
 def test_the_manuals_example_runs():
-    page = (Path(__file__).parents[2] / "docs/library.md").read_text()
     names = {}
-    exec(page.split("```python")[1].split("```")[0], names)
+    for code in blocks("library.md", "python"):
+        exec(code, names)
 
     assert names["solution"].weights.sum() == pytest.approx(1)
     assert names["limited"].weights.max() <= 0.3
     assert names["limited"].turnover_limit == 0.15
+    assert names["mandate"].forecast_tracking_error == pytest.approx(0.01)

@@ -11,6 +11,7 @@ from subset_ssd.errors import DatabaseError, InputError
 from subset_ssd.store.database import Database
 from subset_ssd.store.schema import REVISIONS, open_database, revision
 from subset_ssd.store.tables import metadata
+from subset_ssd.store.views.definitions import definitions
 from tests.commands import Project
 from tests.conftest import CHECKOUT
 from tests.markets import replay, small_market
@@ -65,6 +66,7 @@ def test_alembic_upgrades_from_the_checkout(database_url):
     )
     database = Database(database_url)
     assert revision(database) == REVISIONS[-1]
+    assert set(inspect(database.engine).get_view_names()) == set(definitions("sqlite"))
     database.close()
 
 

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import typer
 
 from subset_ssd.cli.output import Column, print_table, say
-from subset_ssd.reporting.comparison import benchmarks, performance, summaries
-from subset_ssd.reporting.known_prices import price_caveat
+from subset_ssd.reporting.caveats.datasets import price_caveat
+from subset_ssd.reporting.performance import benchmarks, performance, summaries
 from subset_ssd.store.database import Database
 from subset_ssd.store.provenance import read_provenance
 

@@ -11,8 +11,8 @@ from subset_ssd.cli import reading
 from subset_ssd.cli.output import Column, print_json, print_table, progress_bar, say
 from subset_ssd.cli.workspace import AsJson, date_option, workspace
 from subset_ssd.errors import InputError
-from subset_ssd.ingest.options import Kind, ReadOptions, Unit
-from subset_ssd.ingest.summary import Summary
+from subset_ssd.ingest.reading.options import EndDate, Kind, ReadOptions, Unit
+from subset_ssd.ingest.reading.summary import Summary
 
 commands = typer.Typer()
 log = logging.getLogger(__name__)
@@ -27,7 +27,10 @@ def import_(
     context: typer.Context,
     kind: Annotated[
         Kind,
-        typer.Argument(metavar="KIND", help="prices, indices, sectors, members, targets or rates."),
+        typer.Argument(
+            metavar="KIND",
+            help="prices, indices, constituents, events, sectors, members, targets or rates.",
+        ),
     ],
     files: Annotated[
         list[Path],
@@ -44,7 +47,9 @@ def import_(
         ),
     ] = False,
     effective: Annotated[date | None, date_option("The day from which undated rows hold.")] = None,
-    unit: Annotated[Unit | None, typer.Option(help="What bare rates or targets are.")] = None,
+    unit: Annotated[
+        Unit | None, typer.Option(help="What bare rates, targets or returns are.")
+    ] = None,
     replace: Replace = False,
     no_splice: Annotated[
         bool,
@@ -62,9 +67,26 @@ def import_(
     column: reading.ColumnOption = None,
     timezone: reading.TimezoneOption = None,
     as_json: AsJson = False,
+    with_prices: Annotated[
+        bool,
+        typer.Option("--with-prices", help="Also store the constituents' closes and their events."),
+    ] = False,
+    complete: Annotated[
+        bool, typer.Option("--complete", help="Accept constituents that look cut short.")
+    ] = False,
+    map_: reading.MapOption = None,
+    where: reading.WhereOption = None,
+    table: reading.TableOption = None,
+    returns: Annotated[
+        bool, typer.Option("--returns", help="The values are returns, to be compounded.")
+    ] = False,
+    end_date: Annotated[
+        EndDate | None, typer.Option(help="Whether a period's end is its last day in.")
+    ] = None,
 ) -> None:
     """Load market data from files: all of it, or none."""
-    from subset_ssd.ingest.importing import import_files
+    from subset_ssd.ingest.merging.importing import import_files
+    from subset_ssd.runs.restatement import check_market
     from subset_ssd.settings import did_you_mean
 
     here = workspace(context)
@@ -86,6 +108,13 @@ def import_(
         effective=effective,
         no_splice=no_splice,
         negative_means_non_member=negative_means_non_member,
+        with_prices=with_prices,
+        complete=complete,
+        map=tuple(map_ or ()),
+        where=tuple(where or ()),
+        table=table,
+        returns=returns,
+        end_date=end_date,
     )
     with progress_bar(f"Importing {kind}") as advance:
         summary = import_files(
@@ -99,6 +128,8 @@ def import_(
             dry_run=dry_run,
             progress=lambda share: advance(share, 1),
         )
+    if not dry_run:
+        check_market(here.database, market)
     if as_json:
         remarks = {"notes": summary.notes.lines(), "warnings": summary.warnings.lines()}
         print_json({"market": market, "kind": kind, "dry_run": dry_run} | vars(summary) | remarks)
@@ -126,7 +157,7 @@ def dataset(
     ] = None,
 ) -> None:
     """Load a known data set, and write its settings."""
-    from subset_ssd.ingest.datasets import load_dataset
+    from subset_ssd.ingest.sources.datasets import load_dataset
 
     if name == "sample" and (folder or download or prices):
         raise InputError("the sample comes with the skfolio package, and takes no files")
@@ -165,7 +196,7 @@ def fetch(
 ) -> None:
     """Ask the markets' feeds for the prices that are missing."""
     from subset_ssd.clock import utc_now
-    from subset_ssd.ingest import feeds
+    from subset_ssd.ingest.sources import feeds
     from subset_ssd.settings import did_you_mean
 
     here = workspace(context)

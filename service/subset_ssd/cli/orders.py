@@ -1,10 +1,13 @@
 """The command that turns weights into orders."""
 
 import logging
+import re
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -14,12 +17,18 @@ from subset_ssd.cli.reading import (
     DateOrderOption,
     DecimalOption,
     EncodingOption,
+    MapOption,
     SheetOption,
+    TableOption,
     TimezoneOption,
+    WhereOption,
 )
 from subset_ssd.cli.workspace import AsJson, workspace
 from subset_ssd.errors import InputError
-from subset_ssd.ingest.options import ReadOptions
+from subset_ssd.ingest.reading.options import ReadOptions
+
+if TYPE_CHECKING:
+    from subset_ssd.settings import Settings
 
 log = logging.getLogger(__name__)
 commands = typer.Typer()
@@ -57,39 +66,79 @@ def orders(
     sell_outside: Annotated[
         bool, typer.Option("--sell-outside", help="Sell holdings that the market does not have.")
     ] = False,
+    lot_size: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="N|FILE",
+            help="Trade in lots of N shares, or in those of a file of symbols and lot sizes. "
+            "Given both ways, N is for the symbols that the file lacks.",
+        ),
+    ] = None,
+    price_unit: Annotated[
+        Literal["major", "minor"] | None,
+        typer.Option(help="Whether closes are in the unit of --cash, or in pence or cents."),
+    ] = None,
+    accept: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="SYMBOL,...", help="Go on, though these stocks look as if they had split."
+        ),
+    ] = None,
     date_order: DateOrderOption = None,
     decimal: DecimalOption = None,
     encoding: EncodingOption = None,
     timezone: TimezoneOption = None,
     sheet: SheetOption = None,
     column: ColumnOption = None,
+    roles: MapOption = None,
+    where: WhereOption = None,
+    table: TableOption = None,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV in place of the table.")] = False,
     as_json: AsJson = False,
 ) -> None:
     """List the trades from an account's positions to the latest weights. Nothing is sent.
 
-    --sheet and --column apply to the holdings file.
+    --sheet, --table, --column, --map and --where apply to the holdings file.
     """
-    from subset_ssd.ingest.accounts import read_holdings, read_quotes
-    from subset_ssd.runs.orders import Account, plan_orders
+    from subset_ssd.ingest.forms.accounts import read_account, read_quotes
+    from subset_ssd.runs.orders import Account, MismatchError, plan_orders
 
     if as_csv and as_json:
         raise InputError("give --csv or --json, not both")
     options = ReadOptions(
         date_order=date_order, decimal=decimal, encoding=encoding, timezone=timezone
     )
-    shares = read_holdings(holdings, replace(options, sheet=sheet, column=column))
-    place = workspace(context)
-    planned = plan_orders(
-        place.database,
-        strategy,
-        place.settings.rules(strategy),
-        Account(shares, cash),
-        quotes=read_quotes(prices, options) if prices else None,
-        fractional=fractional,
-        min_trade=min_trade,
-        sell_outside=sell_outside,
+    selection = replace(
+        options, sheet=sheet, table=table, map=tuple(roles or ()), where=tuple(where or ())
     )
+    held = read_account(holdings, replace(selection, column=column))
+    usual_lot, lots = _lot_sizes(lot_size or [], options)
+    quotes = None
+    if prices:
+        same_file = prices.resolve() == holdings.resolve()
+        with nullcontext() if same_file else _another_file():
+            quotes = read_quotes(prices, selection if same_file else options, price_unit == "minor")
+    place = workspace(context)
+    rules = place.settings.rules(strategy)
+    try:
+        planned = plan_orders(
+            place.read_only,
+            strategy,
+            rules,
+            Account(held.shares, cash, held.prices, held.identifiers),
+            quotes=quotes,
+            fractional=fractional,
+            min_trade=min_trade,
+            sell_outside=sell_outside,
+            lot_size=usual_lot,
+            lot_sizes=lots,
+            price_unit=price_unit or _unit_of_the_feed(place.settings, rules.market),
+            accept=[symbol for listed in accept or () for symbol in listed.split(",")],
+        )
+    except MismatchError:
+        if as_csv:  # Whatever reads the output finds a list of no orders.
+            print_csv([], COLUMNS)
+        raise
     rows = [asdict(ticket) for ticket in planned.tickets]
     if as_csv:
         print_csv(rows, COLUMNS)
@@ -97,5 +146,41 @@ def orders(
         print_table(rows, COLUMNS, as_json)
     for warning in planned.warnings:
         log.warning("%s", warning)
-    summary = f"{len(rows) or 'No'} orders to reach the weights of {planned.as_of}."
+    count = "1 order" if len(rows) == 1 else f"{len(rows) or 'No'} orders"
+    summary = f"{count} to reach the weights of {planned.as_of}."
     say(f"{summary} Cash left: {planned.cash_left:,.2f}", sys.stderr if as_csv or as_json else None)
+
+
+def _lot_sizes(given: list[str], options: ReadOptions) -> tuple[int | None, dict[str, int] | None]:
+    """The lot of all symbols, and those of the file."""
+    from subset_ssd.ingest.forms.accounts import read_lot_sizes
+
+    numbers = [text for text in given if re.fullmatch(r"[-+\d.,]*", text)]
+    files = [Path(text) for text in given if text not in numbers]
+    if len(numbers) > 1 or len(files) > 1:
+        raise InputError("give --lot-size at most once with a number, and once with a file")
+    if numbers and not re.fullmatch(r"[1-9]\d{0,8}", numbers[0]):
+        raise InputError(f"--lot-size takes a whole number such as 100, not '{numbers[0]}'")
+    with _another_file():
+        lots = read_lot_sizes(files[0], options) if files else None
+    return int(numbers[0]) if numbers else None, lots
+
+
+@contextmanager
+def _another_file() -> Iterator[None]:
+    """A refusal may name a flag that `orders` has only for the holdings."""
+    try:
+        yield
+    except InputError as error:
+        if not (flag := re.search(r"--(sheet|table|column|map|where|symbol)\b", str(error))):
+            raise
+        raise InputError(
+            f"{error}\n`orders` has no {flag[0]} for this file. Save it with two columns instead: "
+            "'symbol', and 'price' or 'lot size'."
+        ) from None
+
+
+def _unit_of_the_feed(settings: "Settings", market: str) -> Literal["major"] | None:
+    """The Yahoo feed converts pence and cents before it stores them."""
+    feed = settings.markets[market].feed
+    return "major" if feed and feed.vendor == "yahoo" else None

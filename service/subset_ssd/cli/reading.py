@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from subset_ssd.ingest.options import DateOrder, DecimalMark
+from subset_ssd.ingest.reading.options import DateOrder, DecimalMark
 
 DateOrderOption = Annotated[
     DateOrder | None, typer.Option("--date-order", help="How to read a date such as 03/04/2020.")
@@ -25,4 +25,18 @@ ColumnOption = Annotated[
 TimezoneOption = Annotated[
     str | None,
     typer.Option("--timezone", metavar="ZONE", help="Take the dates of time stamps in this zone."),
+]
+MapOption = Annotated[
+    list[str] | None,
+    typer.Option("--map", metavar="ROLE=COLUMN", help="Say what a column is, as in symbol=Papel."),
+]
+WhereOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--where", metavar="COLUMN=VALUE", help="Read only these rows; with !=, all the others."
+    ),
+]
+TableOption = Annotated[
+    str | None,
+    typer.Option("--table", metavar="N", help="One of a file's tables, by number or by title."),
 ]

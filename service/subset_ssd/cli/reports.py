@@ -17,7 +17,7 @@ def report(
     context: typer.Context,
     strategies: Annotated[
         list[str] | None,
-        typer.Argument(help="Each one's live run, or else its latest replay. Default: all."),
+        typer.Argument(help="Each one's live run, or else its latest whole replay. Default: all."),
     ] = None,
     run_ids: Annotated[
         list[int] | None, typer.Option("--run", metavar="ID", help="This run. Repeatable.")
@@ -29,9 +29,9 @@ def report(
 ) -> None:
     """Write an HTML report that opens offline."""
     from subset_ssd.reporting.report import write_report
-    from subset_ssd.reporting.selection import choose_runs
+    from subset_ssd.reporting.run_selection import choose_runs
 
-    database = workspace(context).database
+    database = workspace(context).read_only
     chosen = choose_runs(database, strategies or (), run_ids or (), sweep)
     with progress_bar("Writing the report"):
         write_report(database, chosen, output)
@@ -45,7 +45,9 @@ def explain(
     day: Annotated[date, date_option("The day of the decision.", "--date")],
     run_id: Annotated[
         int | None,
-        typer.Option("--run", metavar="ID", help="Default: the live run, or the latest replay."),
+        typer.Option(
+            "--run", metavar="ID", help="Default: the live run, or the latest whole replay."
+        ),
     ] = None,
     verify: Annotated[
         bool, typer.Option("--verify", help="Solve again, and exit 1 unless it is reproduced.")
@@ -56,9 +58,9 @@ def explain(
     from subset_ssd.cli.explanation import print_explanation
     from subset_ssd.reporting import verification
     from subset_ssd.reporting.explanation import explain_rebalance
-    from subset_ssd.reporting.selection import choose_run
+    from subset_ssd.reporting.run_selection import choose_run
 
-    database = workspace(context).database
+    database = workspace(context).read_only
     explanation = explain_rebalance(database, choose_run(database, strategy, run_id), day)
     check = verification.verify(database, explanation) if verify else None
     print_explanation(explanation, check, as_json)

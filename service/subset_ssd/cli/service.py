@@ -1,8 +1,10 @@
 """Commands that keep live runs going."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import date
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -15,7 +17,7 @@ from subset_ssd.clock import utc_now
 from subset_ssd.errors import InputError
 
 if TYPE_CHECKING:
-    from subset_ssd.daemon.standing import Standing
+    from subset_ssd.daemon.status import Standing
 
 log = logging.getLogger(__name__)
 commands = typer.Typer()
@@ -42,18 +44,19 @@ def run(
     """Take in new data, advance every live run and send its alerts, once."""
     with stop_on_signal() as stop:
         from subset_ssd.daemon.cycle import Task
-        from subset_ssd.daemon.settings_file import read_settings
-        from subset_ssd.daemon.watch import Watch
+        from subset_ssd.daemon.outages import Watch
+        from subset_ssd.daemon.settings_file import read_settings_to_serve
 
         place = workspace(context)
-        task = Task(read_settings(place.config), through or date.max)
+        with _announcing_refusal(place.config):
+            task = Task(read_settings_to_serve(place.config), through or date.max)
         keep_a_log(task.settings.service.log_format, with_times=False)
         outcome = Watch(place.location, utc_now, stop).cycle(task)
     standings = [standing.up_to(task.through) for standing in outcome.standings]
     _print(standings, as_json)
     if any(isinstance(error, InputError) for error in outcome.errors):
         raise typer.Exit(2)
-    if not all(standing.healthy for standing in standings):
+    if outcome.stuck or not all(standing.healthy for standing in standings):
         raise typer.Exit(1)
 
 
@@ -64,7 +67,8 @@ def serve(context: typer.Context) -> None:
         from subset_ssd.daemon.service import Daemon
 
         place = workspace(context)
-        daemon = Daemon(place.location, place.config, stop)
+        with _announcing_refusal(place.config):
+            daemon = Daemon(place.location, place.config, stop)
         keep_a_log(daemon.settings.service.log_format, with_times=True)
         daemon.serve()
 
@@ -73,7 +77,7 @@ def serve(context: typer.Context) -> None:
 def status(context: typer.Context, as_json: AsJson = False) -> None:
     """Show where each live run stands. Exits 1 if one is overdue, failing or blocked."""
     from subset_ssd.daemon.settings_file import read_settings
-    from subset_ssd.daemon.standing import read_standings
+    from subset_ssd.daemon.status import feed_warnings, read_standings
     from subset_ssd.store.outbox import count_waiting
     from subset_ssd.store.schema import existing_database
 
@@ -81,11 +85,24 @@ def status(context: typer.Context, as_json: AsJson = False) -> None:
     settings = read_settings(place.config)
     with existing_database(place.location) as database:
         standings = read_standings(database, settings, utc_now())
+        for warning in feed_warnings(database, settings, utc_now()).values():
+            log.warning("%s", warning)
         if settings.service.webhook and (waiting := count_waiting(database)):
             log.warning("alerts not yet delivered: %d; see v_alerts", waiting)
     _print(standings, as_json)
     if not all(standing.healthy for standing in standings):
         raise typer.Exit(1)
+
+
+@contextmanager
+def _announcing_refusal(config: Path) -> Iterator[None]:
+    from subset_ssd.daemon.settings_file import announce_refusal
+
+    try:
+        yield
+    except InputError as error:
+        announce_refusal(config, error, utc_now)
+        raise
 
 
 def _print(standings: Sequence["Standing"], as_json: bool) -> None:

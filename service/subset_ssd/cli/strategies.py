@@ -1,5 +1,6 @@
 """Commands that set strategies up and replay them."""
 
+import logging
 from datetime import date
 from importlib.resources import files
 from typing import Annotated
@@ -10,6 +11,7 @@ from subset_ssd.cli.output import progress_bar, say
 from subset_ssd.cli.workspace import AsJson, date_option, workspace
 from subset_ssd.errors import InputError
 
+log = logging.getLogger(__name__)
 commands = typer.Typer()
 
 Start = Annotated[date | None, date_option("The first rebalance. Default: the strategy's start.")]
@@ -47,10 +49,19 @@ def replay(
     if not rules:
         raise InputError(f"{place.config} has no [strategies.NAME] table")
     plans = [replays.plan_replay(place.database, name, rules[name], start, end) for name in rules]
-    run_ids = []
-    for plan in plans:
-        with progress_bar(plan.strategy) as show:
-            run_ids.append(replays.replay(place.database, plan, lambda share: show(share, 1)).id)
+    run_ids: list[int] = []
+    grace = place.settings.service.grace
+    try:
+        for plan in plans:
+            with progress_bar(plan.strategy) as show:
+                run = replays.replay(place.database, plan, lambda share: show(share, 1), grace)
+                run_ids.append(run.id)
+    except KeyboardInterrupt:
+        names, done = list(rules), len(run_ids)
+        for state, some in (("replayed", names[:done]), ("not started", names[done + 1 :])):
+            if some:
+                log.warning("%s: %s", state, ", ".join(some))
+        raise
     print_comparison(place.database, run_ids, as_json)
 
 
@@ -85,6 +96,12 @@ def sweep(
     plans = plan_sweep(place.database, strategy, place.settings.rules(strategy), grid, start, end)
     with progress_bar(strategy) as show:
         run_ids = run_sweep(
-            place.database, plans, workers=workers, scheduler=scheduler, fresh=fresh, progress=show
+            place.database,
+            plans,
+            workers=workers,
+            scheduler=scheduler,
+            fresh=fresh,
+            grace=place.settings.service.grace,
+            progress=show,
         )
     print_comparison(place.database, run_ids, as_json)

@@ -1,6 +1,7 @@
 """The database and the settings that a command works on, each opened when first asked for."""
 
-from dataclasses import dataclass
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -17,12 +18,20 @@ if TYPE_CHECKING:
 class Workspace:
     location: str
     config: Path
+    _opened: ExitStack = field(default_factory=ExitStack, init=False)
 
     @cached_property
     def database(self) -> "Database":
         from subset_ssd.store.schema import open_database
 
-        return open_database(self.location)
+        return self._opened.enter_context(closing(open_database(self.location)))
+
+    @cached_property
+    def read_only(self) -> "Database":
+        """The database, for a command that must neither create nor change it."""
+        from subset_ssd.store.schema import existing_database
+
+        return self._opened.enter_context(existing_database(self.location))
 
     @cached_property
     def settings(self) -> "Settings":
@@ -31,8 +40,7 @@ class Workspace:
         return load_settings(self.config)
 
     def close(self) -> None:
-        if "database" in vars(self):
-            self.database.close()
+        self._opened.close()
 
 
 def workspace(context: typer.Context) -> Workspace:

@@ -8,7 +8,7 @@ from hashlib import sha256
 from threading import Event
 
 from subset_ssd.clock import Clock
-from subset_ssd.errors import InputError, SubsetSSDError
+from subset_ssd.errors import DatabaseSilentError, InputError, SubsetSSDError
 from subset_ssd.store.alerts import Alert, end_condition, raise_alert, read_conditions
 from subset_ssd.store.database import Database
 
@@ -51,6 +51,22 @@ class Conditions:
             end_condition(self._database, condition, message, self._clock())
             log.info("%s", message)
 
+    def track(
+        self,
+        condition: str,
+        kind: str,
+        message: str | None,
+        subject: str,
+        recovery: str,
+        run_id: int | None = None,
+    ) -> None:
+        """Begin the condition if there is a message, and end it if there is none."""
+        if message is None:
+            self.end(condition, subject, recovery)
+        else:
+            self.begin(Alert(kind, f"{condition} {self._clock()}", message, run_id, condition))
+            log.warning("%s", message)
+
     @contextmanager
     def attempt(
         self, condition: str, subject: str, recovery: str | None, run_id: int | None = None
@@ -61,6 +77,8 @@ class Conditions:
         """
         try:
             yield
+        except DatabaseSilentError:
+            raise
         except Exception as error:
             kind = "input_refused" if isinstance(error, InputError) else "service_error"
             message = f"{subject}: {describe(error).removeprefix(f'{subject}: ')}"

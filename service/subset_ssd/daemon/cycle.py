@@ -3,18 +3,23 @@
 import logging
 from dataclasses import dataclass
 from datetime import date, timedelta
+from pathlib import Path
 from threading import Event
 
 from subset_ssd.clock import Clock
+from subset_ssd.daemon.checks import check_mandate, check_markets, mandate_conditions
 from subset_ssd.daemon.conditions import Conditions
-from subset_ssd.daemon.standing import Standing, advancing, read_standings
+from subset_ssd.daemon.status import Standing, advancing, read_standings
 from subset_ssd.errors import InputError
 from subset_ssd.runs.advance import advance
 from subset_ssd.runs.calendars import load_calendar
 from subset_ssd.runs.live import live_run_id
+from subset_ssd.runs.reconciliation import alert_on_gaps
+from subset_ssd.runs.restatement import check_run
 from subset_ssd.settings import Market, Rules, Settings
 from subset_ssd.store.alerts import Alert, raise_alert
 from subset_ssd.store.database import Database
+from subset_ssd.store.restatements import last_restatement
 from subset_ssd.store.runs import find_run
 
 log = logging.getLogger(__name__)
@@ -52,9 +57,11 @@ class Cycle:
                 raise InputError(f"still using the last good ones. {self._task.broken_edit}")
         for strategy in self._task.dropped:
             self._let_go(strategy)
+        check_markets(self._database, self._settings, self._conditions, self._clock())
         for name, market in self._settings.markets.items():
             self._empty_inbox(name, market)
             self._ask_feed(name, market)
+            self._reconcile(name, market)
             for strategy in self._settings.live_strategies:
                 if self._settings.strategies[strategy].market == name and not self._stop.is_set():
                     self._advance(strategy)
@@ -71,7 +78,8 @@ class Cycle:
             key = f"run_stopped {run.id} {run.last_date}"
             raise_alert(self._database, Alert("run_stopped", key, message, run.id), self._clock())
             log.warning("%s", message)
-        for condition in (_refused(strategy), advancing(strategy), _overdue(strategy)):
+        own = _refused(strategy), advancing(strategy), _overdue(strategy)
+        for condition in (*own, *mandate_conditions(strategy)):
             self._conditions.end(condition, strategy, "it is no longer served")
 
     def _empty_inbox(self, name: str, market: Market) -> None:
@@ -79,7 +87,7 @@ class Cycle:
             return
         inbox = f"inbox of {name}"
         with self._conditions.attempt(inbox, inbox, "it can be read again"):
-            from subset_ssd.ingest.inbox import import_inbox
+            from subset_ssd.ingest.sources.inbox import import_inbox
 
             import_inbox(self._database, name, market, self._clock, self._stop)
 
@@ -88,13 +96,19 @@ class Cycle:
             return
         feed = f"feed of {name}"
         with self._conditions.attempt(feed, feed, recovery=None):
-            from subset_ssd.ingest.feeds import fetch
+            from subset_ssd.ingest.sources.feeds import fetch
 
             # A feed that is pausing asks for nothing, so only new prices show that it works.
             if fetch(
                 self._database, name, market, self._task.through, self._clock, self._stop
             ).added:
                 self._conditions.end(feed, feed, "it delivers prices again")
+
+    def _reconcile(self, name: str, market: Market) -> None:
+        check = f"reconciliation of {name}"
+        if not self._stop.is_set():
+            with self._conditions.attempt(check, check, "it can be worked out again"):
+                alert_on_gaps(self._database, name, market, self._clock)
 
     def _advance(self, strategy: str) -> None:
         rules, run_id = self._settings.rules(strategy), None
@@ -106,11 +120,24 @@ class Cycle:
         if run_id is None:
             return
         with self._conditions.attempt(advancing(strategy), strategy, "it advances again", run_id):
-            through = self._last_day(rules)
-            run = advance(self._database, run_id, through, clock=self._clock, stop=self._stop)
+            through = self._fed_through(rules.market, self._last_day(rules))
+            grace = self._settings.service.grace
+            check_run(self._database, run_id, self._clock)
+            run = advance(
+                self._database, run_id, through, clock=self._clock, grace=grace, stop=self._stop
+            )
             if run.last_date != (before and before.last_date):
                 self._report_is_stale = True
                 log.info("%s: valued through %s", strategy, run.last_date)
+            check_mandate(self._database, self._settings, self._conditions, strategy)
+
+    def _fed_through(self, name: str, day: date) -> date:
+        """No run goes on while its market's feed still has symbols to ask for."""
+        if not (market := self._settings.markets[name]).feed:
+            return day
+        from subset_ssd.ingest.sources.feeds import asked_through
+
+        return asked_through(self._database, name, market, day, self._clock())
 
     def _last_day(self, rules: Rules) -> date:
         if not self._task.delay or rules.calendar == "data":
@@ -135,11 +162,16 @@ class Cycle:
         if not path or not run_ids or self._stop.is_set():
             return
         with self._conditions.attempt("report", "report", "it can be written again"):
-            if self._report_is_stale or "report" in self._conditions or not path.exists():
+            stale = self._report_is_stale or "report" in self._conditions or not path.exists()
+            if stale or self._restated_since(path):
                 from subset_ssd.reporting.report import write_report
 
                 write_report(self._database, run_ids, path)
                 log.info("refreshed %s", path)
+
+    def _restated_since(self, report: Path) -> bool:
+        latest = last_restatement(self._database)
+        return latest is not None and latest.timestamp() > report.stat().st_mtime
 
 
 def _refused(strategy: str) -> str:

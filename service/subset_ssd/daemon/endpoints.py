@@ -1,5 +1,6 @@
 """`/healthz` and `/metrics`, over HTTP. They only read."""
 
+import errno
 import json
 import socket
 from collections.abc import Callable, Iterator
@@ -11,7 +12,7 @@ from threading import Thread
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
 from subset_ssd.daemon.health import Health
-from subset_ssd.errors import InputError
+from subset_ssd.errors import InputError, SubsetSSDError
 from subset_ssd.settings.service import Service
 
 
@@ -67,9 +68,11 @@ def listening(service: Service, health: Callable[[], Health]) -> Iterator[None]:
     try:
         server = _Server(service.host, service.port, health)
     except OSError as error:
-        raise InputError(
+        # A port that is taken, or an address that is not up yet, may be free at the next start.
+        may_pass = error.errno in (errno.EADDRINUSE, errno.EADDRNOTAVAIL, socket.EAI_AGAIN)
+        raise (SubsetSSDError if may_pass else InputError)(
             f"cannot listen on {service.host} port {service.port}: {error.strerror}. "
-            "Change `host` or `port` under [service]."
+            "If this lasts, change `host` or `port` under [service]."
         ) from None
     with server:
         Thread(target=server.serve_forever, name="endpoints").start()

@@ -1,18 +1,22 @@
 """The service's health, as JSON and as Prometheus metrics."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time
+from time import monotonic
 from typing import Any
 
 from prometheus_client.core import GaugeMetricFamily
 
 from subset_ssd.daemon.conditions import describe
-from subset_ssd.daemon.standing import STATES, Standing, read_standings
+from subset_ssd.daemon.status import STATES, Standing, read_standings
 from subset_ssd.errors import SubsetSSDError
 from subset_ssd.settings import Settings
 from subset_ssd.store.outbox import count_waiting
 from subset_ssd.store.schema import existing_database
+
+PATIENCE_SECONDS = 8
+"""How long a check waits for a silent database. Monitors commonly allow ten seconds."""
 
 
 @dataclass(frozen=True)
@@ -61,11 +65,24 @@ def read_health(
 ) -> Health:
     """Read afresh, so that a cycle that hangs cannot leave a healthy answer behind."""
     try:
-        with existing_database(location) as database:
+        with existing_database(location, in_a_hurry=_after(PATIENCE_SECONDS)) as database:
             standings = read_standings(database, settings, now)
             return Health(fault, last_cycle, standings, count_waiting(database))
     except SubsetSSDError as error:
         return Health(describe(error), last_cycle)
+
+
+def database_answers(location: str) -> bool:
+    try:
+        with existing_database(location, in_a_hurry=_after(PATIENCE_SECONDS)):
+            return True
+    except SubsetSSDError:
+        return False
+
+
+def _after(seconds: float) -> Callable[[], bool]:
+    deadline = monotonic() + seconds
+    return lambda: monotonic() > deadline
 
 
 def _seconds(moment: date | None) -> float | None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from datetime import datetime, timedelta
 
-from subset_ssd.daemon.standing import Standing
+from subset_ssd.daemon.status import Standing
 from subset_ssd.settings.service import Service
 
 
@@ -18,6 +18,6 @@ def next_wake(
     retry, poll = timedelta(seconds=service.retry_seconds), timedelta(seconds=service.poll_seconds)
     closes = [close for standing in standings for close in standing.closes]
     due = [close + timedelta(minutes=service.delay_minutes) for close in closes]
-    deadlines = [close + timedelta(hours=service.grace_hours) for close in closes]
+    deadlines = [close + service.grace for close in closes]
     retries = [now + max(now - since, retry) for since in (*due, *unsettled) if since <= now]
     return min(moment for moment in (now + poll, *due, *deadlines, *retries) if moment > now)

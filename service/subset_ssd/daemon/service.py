@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from threading import Event, Lock
+from threading import Event, Lock, Thread
 
 from apscheduler.executors.pool import ThreadPoolExecutor
 from apscheduler.schedulers.background import BackgroundScheduler
@@ -14,10 +14,10 @@ from subset_ssd.clock import Clock, utc_now
 from subset_ssd.daemon.conditions import describe, log_error
 from subset_ssd.daemon.cycle import Task
 from subset_ssd.daemon.endpoints import listening
-from subset_ssd.daemon.health import Health, read_health
+from subset_ssd.daemon.health import Health, database_answers, read_health
+from subset_ssd.daemon.outages import Watch
 from subset_ssd.daemon.schedule import next_wake
-from subset_ssd.daemon.settings_file import read_settings
-from subset_ssd.daemon.watch import Watch
+from subset_ssd.daemon.settings_file import read_settings_to_serve
 from subset_ssd.errors import DatabaseError, InputError
 from subset_ssd.settings import Settings
 from subset_ssd.store.schema import open_database
@@ -26,12 +26,14 @@ log = logging.getLogger(__name__)
 
 GLANCE_SECONDS = 1
 """How often the settings file and the inboxes are checked for a change."""
+PING_SECONDS = 20
+"""How often the database is checked between cycles."""
 
 
 class Daemon:
     def __init__(self, location: str, config: Path, stop: Event, clock: Clock = utc_now) -> None:
         self._location, self._config, self._stop, self._clock = location, config, stop, clock
-        self.settings = read_settings(config)
+        self.settings = read_settings_to_serve(config)
         self._served = self.settings.live_strategies
         self._watch = Watch(location, clock, stop)
         self._working = Lock()
@@ -48,6 +50,7 @@ class Daemon:
         """Work until `stop` is set. Only bad input at the start ends it sooner."""
         handled = seen = self._glance()
         with self.running():
+            Thread(target=self._ping, name="ping", daemon=True).start()
             while not self._stop.wait(GLANCE_SECONDS):
                 before, seen = seen, self._glance()
                 if seen == before != handled:  # Changed, and no longer being written.
@@ -57,7 +60,7 @@ class Daemon:
     @contextmanager
     def running(self) -> Iterator[None]:
         with suppress(DatabaseError):  # One that is down may come back: the first cycle says so.
-            open_database(self._location).close()
+            open_database(self._location, self._stop.is_set).close()
         with listening(self.settings.service, self._health):
             log.info("serving %s", ", ".join(self.settings.live_strategies) or "no live strategy")
             self.scheduler.start()
@@ -71,6 +74,15 @@ class Daemon:
                     self.scheduler.remove_all_jobs()
                 self.scheduler.shutdown()
                 log.info("stopped")
+
+    def _ping(self) -> None:
+        """Wake when the database is lost: the cycle then announces the outage."""
+        while not self._stop.wait(PING_SECONDS):
+            if self._working.locked() or self._watch.outage or database_answers(self._location):
+                continue
+            with self._working:
+                if not self._stop.is_set():
+                    self._wake_at(self._clock())
 
     def _wake_at(self, moment: datetime) -> None:
         self.scheduler.add_job(self._cycle, "date", run_date=moment)
@@ -94,7 +106,7 @@ class Daemon:
     def _task(self) -> Task:
         broken_edit = None
         try:
-            self._take_up(read_settings(self._config))
+            self._take_up(read_settings_to_serve(self._config))
         except InputError as error:
             broken_edit = error
         return Task(

@@ -1,19 +1,48 @@
 """Holdings: how they are valued, and how they are traded."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import NamedTuple
 
+import numpy as np
+
 from subset_ssd.errors import InputError
-from subset_ssd.portfolio.history import History
+from subset_ssd.portfolio.history import History, Positions
+
+LEFT = "left the index, so no price"
+_NOTHING = 1e-9
 
 
 class Holding(NamedTuple):
     weight: float
     price_date: date
     """The day of the price that the weight rests on."""
+
+
+@dataclass(frozen=True, eq=False)
+class Holdings(Mapping[str, Holding]):
+    """Kept as two columns, since a `Holding` for each stock on each day would slow a replay."""
+
+    weights: Mapping[str, float]
+    price_dates: Mapping[str, date]
+
+    @classmethod
+    def of(cls, holdings: Mapping[str, Holding]) -> "Holdings":
+        if isinstance(holdings, Holdings):
+            return holdings
+        weights = {symbol: holding.weight for symbol, holding in holdings.items()}
+        return cls(weights, {symbol: holding.price_date for symbol, holding in holdings.items()})
+
+    def __getitem__(self, symbol: str) -> Holding:
+        return Holding(self.weights[symbol], self.price_dates[symbol])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.weights)
+
+    def __len__(self) -> int:
+        return len(self.weights)
 
 
 @dataclass(frozen=True)
@@ -24,10 +53,16 @@ class Book:
     gross_nav: float = 1.0
     """What NAV would be had trading been free."""
     holdings: Mapping[str, Holding] = field(default_factory=dict)
+    named_on: date = date.min
+    """The day whose symbols the holdings go by."""
 
     @property
     def weights(self) -> dict[str, float]:
-        return {symbol: holding.weight for symbol, holding in self.holdings.items()}
+        return dict(Holdings.of(self.holdings).weights)
+
+    @property
+    def price_dates(self) -> Mapping[str, date]:
+        return Holdings.of(self.holdings).price_dates
 
 
 @dataclass(frozen=True)
@@ -59,42 +94,110 @@ class Execution:
 
 
 def revalue(book: Book, snapshot: History) -> Book:
-    """The book at the snapshot's close: each weight times its price ratio since the trade.
+    """The book at the snapshot's close: each weight grown by its return since the trade.
 
     Both prices come from the snapshot, so rescaled history makes no jump. A holding with no price
-    today is carried at its last one.
+    today is carried at its last one. One that has ended becomes cash or its acquirer's shares.
     """
-    grown = {}
-    for symbol, (weight, bought_on) in book.holdings.items():
-        bought_at = snapshot.price(symbol, bought_on)
-        if math.isnan(bought_at):
-            raise InputError(
-                f"{symbol} was traded at its price of {bought_on}, which is gone. "
-                "Import that price again, or take the day out of `closed`."
-            )
-        price, price_date = snapshot.last_price(symbol)
-        grown[symbol] = (weight * (price / bought_at), price_date)
-    cash = 1 - math.fsum(book.weights.values())
-    growth = cash + math.fsum(value for value, _ in grown.values())
-    holdings = {symbol: Holding(value / growth, day) for symbol, (value, day) in grown.items()}
-    return Book(book.nav * growth, book.gross_nav * growth, holdings)
+    columns, bought = _locate(book, snapshot)
+    latest = snapshot.last_priced(columns)
+    weights = [*book.weights.values()]
+    grown = weights * snapshot.growth(columns, bought, latest)
+    values = dict(zip(columns.tolist(), grown.tolist(), strict=True))
+    if len(values) < len(columns):  # A rename has shown two holdings to be one security.
+        values = {column: math.fsum(grown[columns == column]) for column in values}
+    rows = dict(zip(columns.tolist(), latest.tolist(), strict=True))
+    cash = 1 - math.fsum(weights) + _settle_endings(values, rows, snapshot)
+    growth = cash + math.fsum(values.values())
+    if growth < _NOTHING:
+        raise InputError(f"everything held is worthless on {snapshot.today}, so the run has ended")
+    names, days = snapshot.names, snapshot.days
+    holdings = Holdings(
+        weights={names[column]: value / growth for column, value in values.items()},
+        price_dates={names[column]: days[rows[column]] for column in values},
+    )
+    return Book(book.nav * growth, book.gross_nav * growth, holdings, snapshot.today)
 
 
-def execute(order: Order, book: Book, snapshot: History) -> Execution:
+def carry_forward(traded: Book, closing: Book, snapshot: History) -> Book:
+    """What the next day is valued from: the last trade's book, under today's symbols.
+
+    When a holding has ended, today's book takes its place.
+    """
+    if snapshot.securities is None:
+        return traded
+    same_symbols = snapshot.securities.columns_on(traded.named_on) is snapshot.columns
+    if same_symbols and traded.price_dates.keys() == closing.price_dates.keys():
+        return replace(traded, named_on=snapshot.today)
+    columns = [snapshot.column(symbol, traded.named_on) for symbol in traded.holdings]
+    holdings = dict(
+        zip((snapshot.names[c] for c in columns), traded.holdings.values(), strict=True)
+    )
+    if holdings.keys() != closing.holdings.keys() or len(holdings) < len(columns):
+        return closing
+    return replace(traded, holdings=Holdings.of(holdings), named_on=snapshot.today)
+
+
+def _locate(book: Book, snapshot: History) -> tuple[Positions, Positions]:
+    """Each holding's column, and the row of the price that its weight rests on."""
+    days = [*book.price_dates.values()]
+    rows = {day: snapshot.row(day) for day in set(days)}
+    sole = snapshot.securities.sole if snapshot.securities else snapshot.columns
+    columns = [
+        sole[symbol] if symbol in sole else snapshot.find(symbol, max(day, book.named_on))
+        for symbol, day in zip(book.holdings, days, strict=True)
+    ]
+    found = np.array([columns, [rows[day] for day in days]], float)  # None becomes NaN.
+    located, bought = np.fmax(found, 0).astype(np.intp)
+    gone = np.isnan(found).any(axis=0) | np.isnan(snapshot.prices[bought, located])
+    if gone.any():
+        symbol, day = [*book.holdings][gone.argmax()], days[gone.argmax()]
+        raise InputError(
+            f"{symbol} was traded at its price of {day}, which is gone. Import that price "
+            "again, or take the day out of `closed`. If an event ended it, `restate` the run."
+        )
+    return located, bought
+
+
+def _settle_endings(values: dict[int, float], rows: dict[int, int], snapshot: History) -> float:
+    """Take the securities that have ended out of `values`, and return the cash that they paid."""
+    if snapshot.securities is None:
+        return 0.0
+    cash = 0.0
+    for column, ending in sorted(snapshot.endings.items(), key=lambda item: item[1].day):
+        if column not in values:
+            continue
+        value, acquirer = values.pop(column), ending.acquirer
+        cash += value * ending.cash
+        if acquirer is not None:
+            bought, since = np.array([acquirer]), np.array([snapshot.row_from(ending.day)])
+            latest = snapshot.last_priced(bought)
+            shares = value * ending.stock * snapshot.growth(bought, since, latest).item()
+            values[acquirer], rows[acquirer] = values.get(acquirer, 0) + shares, latest.item()
+    return cash + sum(values.pop(column) for column in snapshot.nameless & values.keys())
+
+
+def execute(order: Order, book: Book, snapshot: History, keep_unpriced_days: int = 0) -> Execution:
     """Trade today's book to the order's weights, and take the cost from NAV.
 
-    An asset with no price today can be sold, at its last price, but not bought: that money stays
-    in cash until the next rebalance.
+    An asset with no price today is not bought: that money stays in cash until the next rebalance.
+    It is sold at its last price, unless it is a member that `keep_unpriced_days` takes for halted.
     """
+    wanted = snapshot.renamed(order.weights, order.as_of)
+    unpriced = set(snapshot.symbols(np.isnan(snapshot.prices[-1])))
+    halted = set(snapshot.symbols(snapshot.halted(keep_unpriced_days)))
+    scale = _room_beside(halted, wanted, book.weights)
     trades, holdings = [], {}
-    for symbol in sorted({*book.holdings, *order.weights}):
+    for symbol in sorted({*book.holdings, *wanted}):
         before, price_date = book.holdings.get(symbol, (0.0, snapshot.today))
-        after, note = order.weights.get(symbol, 0.0), None
-        if math.isnan(snapshot.price(symbol, snapshot.today)):
-            if after > before:
-                after, note = before, "no price: not bought"
-            else:
-                note = f"no price: sold at that of {price_date}"
+        after, note = wanted.get(symbol, 0.0) * scale, None
+        if symbol in halted and before:
+            after, note = before, f"no price since {price_date}: kept"
+        elif symbol in unpriced and after > before:
+            after, note = before, "no price: not bought"
+        elif symbol in unpriced:
+            cause = LEFT if _left_with_its_last_price(symbol, price_date, snapshot) else "no price"
+            note = f"{cause}: sold at that of {price_date}"
         if after > 0:
             holdings[symbol] = Holding(after, price_date)
         if after != before or note:
@@ -102,8 +205,21 @@ def execute(order: Order, book: Book, snapshot: History) -> Execution:
             cost = abs(value) * order.cost_bps / 10_000
             trades.append(Trade(symbol, before, after, value, cost, note))
     cost = math.fsum(trade.cost for trade in trades)
-    traded = Book(book.nav - cost, book.gross_nav, holdings)
+    traded = Book(book.nav - cost, book.gross_nav, Holdings.of(holdings), snapshot.today)
     return Execution(order.as_of, tuple(trades), cost, traded)
+
+
+def _left_with_its_last_price(symbol: str, price_date: date, snapshot: History) -> bool:
+    """A fund's files stop pricing a stock on the day that it leaves, which is no fault."""
+    following = snapshot.members[snapshot.row_from(price_date) + 1 :, snapshot.columns[symbol]]
+    return snapshot.index_weights is not None and not following.any()
+
+
+def _room_beside(halted: set[str], wanted: Mapping[str, float], held: Mapping[str, float]) -> float:
+    """The share of the other weights that can be paid for, when a halt came after the decision."""
+    stuck = math.fsum(held.get(symbol, 0) for symbol in halted)
+    others = math.fsum(weight for symbol, weight in wanted.items() if symbol not in halted)
+    return max(0.0, 1 - stuck) / others if stuck and others and stuck + others > 1 + 1e-9 else 1.0
 
 
 def turnover(before: Mapping[str, float], after: Mapping[str, float]) -> float:

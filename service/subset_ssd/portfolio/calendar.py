@@ -13,10 +13,14 @@ from subset_ssd.errors import InputError
 from subset_ssd.settings import did_you_mean
 
 DAY = timedelta(days=1)
+USUAL_YEAR = 252.0
 
 
 class Calendar(ABC):
     """The trading days of a span of time, given in order. Outside that span it knows none."""
+
+    ends: date | None = None
+    """The last session of an exchange whose later holidays are not known yet."""
 
     def __init__(self, days: Iterable[date], closed: Iterable[date]) -> None:
         shut = set(closed)
@@ -38,6 +42,19 @@ class Calendar(ABC):
         following = next(self.after(day), None)
         return self.opens(following) if following else _midnight(day + DAY)
 
+    def days_per_year(self, first: date, last: date) -> float:
+        """Counted from `first`, or over the year to `last` if that is longer. Near 252 is 252."""
+        start = min(first, last - 365 * DAY)
+        days = self.days(start, last)
+        if len(days) < 2:
+            return USUAL_YEAR
+        count = 365.25 * (len(days) - 1) / (days[-1] - days[0]).days
+        # Less than a year of daily dates has too few holidays, or too many, to count from.
+        too_short = (days[-1] - days[0]).days < 350 and count > 150
+        if too_short and len({day.weekday() for day in days}) < 7:
+            return USUAL_YEAR
+        return USUAL_YEAR if abs(count / USUAL_YEAR - 1) <= 0.02 else round(count, 2)
+
     @abstractmethod
     def opens(self, day: date) -> datetime: ...
 
@@ -53,17 +70,32 @@ class Calendar(ABC):
 
 
 class ExchangeCalendar(Calendar):
-    """An exchange's sessions from `first` to `last` at least, less the extra `closed` days."""
+    """An exchange's sessions from `first` to `last` at least, less `closed` and plus `opened`."""
 
-    def __init__(self, code: str, first: date, last: date, closed: Iterable[date] = ()) -> None:
+    def __init__(
+        self,
+        code: str,
+        first: date,
+        last: date,
+        closed: Iterable[date] = (),
+        opened: Iterable[date] = (),
+    ) -> None:
         for day in (first, last):
             if not 1700 < day.year < 2240:  # pandas holds no times outside these.
                 raise _not_covered(code, day.year)
         # A schedule is slow to build whatever its span, so near spans share one, in whole decades.
-        self._hours = _hours(code, (first.year - 1) // 10 * 10, (last.year + 1) // 10 * 10 + 9)
-        if max(self._hours).year < last.year:
+        years = (first.year - 1) // 10 * 10, (last.year + 1) // 10 * 10 + 9
+        usual = _hours(code, *years)
+        sessions = list(usual)
+        if sessions[-1].year < last.year:
             raise _not_covered(code, last.year)
-        super().__init__(self._hours, closed)
+        self.ends = sessions[-1] if sessions[-1].year < years[1] else None
+        self._hours = dict(usual)
+        for day in opened:  # It keeps the hours of the session before it.
+            if day not in usual and sessions[0] < day and day.year <= sessions[-1].year:
+                model = sessions[bisect_left(sessions, day) - 1]
+                self._hours[day] = usual[model][0] + (day - model), usual[model][1] + (day - model)
+        super().__init__(sorted(self._hours), closed)
 
     def opens(self, day: date) -> datetime:
         return self._hours[day][0]
@@ -82,12 +114,18 @@ class ExchangeCalendar(Calendar):
 class DataCalendar(Calendar):
     """The benchmark's own dates, and weekdays as a forecast after them. A day ends at 24:00 UTC."""
 
-    def __init__(self, dates: Iterable[date], last: date, closed: Iterable[date] = ()) -> None:
+    def __init__(
+        self,
+        dates: Iterable[date],
+        last: date,
+        closed: Iterable[date] = (),
+        opened: Iterable[date] = (),
+    ) -> None:
         known = sorted(set(dates) - set(closed))
         self._last_known = known[-1] if known else date.min
         start = known[-1] + DAY if known else last
         forecast = pd.bdate_range(start, max(start, last) + 400 * DAY).date
-        super().__init__([*known, *forecast], closed)
+        super().__init__(sorted({*known, *forecast, *opened}), closed)
 
     def opens(self, day: date) -> datetime:
         return _midnight(day) + DAY / 2
@@ -118,8 +156,8 @@ def _midnight(day: date) -> datetime:
 def _hours(code: str, first_year: int, last_year: int) -> Mapping[date, tuple[datetime, datetime]]:
     """Each session's open and close."""
     schedule = _schedule(code, first_year, last_year)
-    times = zip(*(schedule[end].dt.to_pydatetime() for end in ("open", "close")), strict=True)
-    return dict(zip(schedule.index.date, times, strict=True))
+    opens, closes = (pd.DatetimeIndex(schedule[end]).to_pydatetime() for end in ("open", "close"))
+    return dict(zip(schedule.index.date, zip(opens, closes, strict=True), strict=True))
 
 
 def _schedule(code: str, first_year: int, last_year: int) -> Any:

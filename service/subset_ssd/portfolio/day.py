@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 
-from subset_ssd.portfolio.book import Book, Execution, Order, execute, revalue
+from subset_ssd.portfolio.book import Book, Execution, Order, carry_forward, execute, revalue
 from subset_ssd.portfolio.calendar import Calendar
 from subset_ssd.portfolio.decision import Decision, decide
 from subset_ssd.portfolio.history import History
@@ -18,7 +18,7 @@ class Position:
     days: int = 0
     """How many days have been valued, which is also the number of the next."""
     traded: Book = field(default_factory=Book)
-    """The book as its last trade left it."""
+    """The book as its last trade left it, or the last merger or delisting of a holding."""
     pending: tuple[Order, ...] = ()
     failure: str | None = None
     """Why the latest rebalance failed, if it did."""
@@ -49,28 +49,46 @@ def is_due(day: date, position: Position, rules: Rules, calendar: Calendar) -> b
 
 
 def close_day(position: Position, snapshot: History, rules: Rules, rebalancing: bool) -> Day:
+    day = value_day(position, snapshot, rules)
+    if not rebalancing:
+        return end_day(day)
+    # The trade will start from the weights of an order that is ahead of it, if there is one.
+    trade_day = position.days + rules.execution_lag
+    ahead = [order for order in day.position.pending if order.trade_day < trade_day]
+    held = snapshot.renamed(ahead[-1].weights, ahead[-1].as_of) if ahead else day.closing.weights
+    decision = decide(snapshot, rules, held)
+    decided = replace(day.position, failure=decision.reason, decided_on=day.date)
+    day = replace(day, decision=decision, position=decided)
+    if decision.solution:
+        order = Order(day.date, trade_day, decision.weights, rules.cost_bps)
+        day = place_order(day, order, snapshot, rules)
+    return end_day(day)
+
+
+def value_day(position: Position, snapshot: History, rules: Rules) -> Day:
+    """The day up to its decision."""
     today, book = snapshot.today, revalue(position.traded, snapshot)
-    carried = {symbol: priced for symbol, (_, priced) in book.holdings.items() if priced < today}
-    day = _trade_what_is_due(Day(carried, today, book, None, (), position), snapshot)
-    if rebalancing:
-        pending, trade_day = day.position.pending, position.days + rules.execution_lag
-        # The trade will start from the weights of an order that is ahead of it, if there is one.
-        ahead = [order.weights for order in pending if order.trade_day < trade_day]
-        decision = decide(snapshot, rules, ahead[-1] if ahead else day.closing.weights)
-        if decision.solution:
-            pending += (Order(today, trade_day, decision.weights, rules.cost_bps),)
-        decided = replace(day.position, pending=pending, failure=decision.reason, decided_on=today)
-        day = _trade_what_is_due(replace(day, decision=decision, position=decided), snapshot)
-    return replace(day, position=replace(day.position, days=position.days + 1))
+    carried = {symbol: priced for symbol, priced in book.price_dates.items() if priced < today}
+    position = replace(position, traded=carry_forward(position.traded, book, snapshot))
+    return _trade_what_is_due(Day(carried, today, book, None, (), position), snapshot, rules)
 
 
-def _trade_what_is_due(day: Day, snapshot: History) -> Day:
+def place_order(day: Day, order: Order, snapshot: History, rules: Rules) -> Day:
+    position = replace(day.position, pending=(*day.position.pending, order))
+    return _trade_what_is_due(replace(day, position=position), snapshot, rules)
+
+
+def end_day(day: Day) -> Day:
+    return replace(day, position=replace(day.position, days=day.position.days + 1))
+
+
+def _trade_what_is_due(day: Day, snapshot: History, rules: Rules) -> Day:
     pending = day.position.pending
     due = [order for order in pending if order.trade_day <= day.position.days]
     if not due:
         return day
     # After the lag is shortened, a decision can overtake an earlier one, which is then dropped.
-    execution = execute(due[-1], day.closing, snapshot)
+    execution = execute(due[-1], day.closing, snapshot, rules.keep_unpriced_days)
     later = tuple(order for order in pending if order.as_of > execution.as_of)
     return replace(
         day,

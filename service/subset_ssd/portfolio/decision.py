@@ -5,21 +5,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from subset_ssd.errors import InputError, SolveError
-from subset_ssd.portfolio.eligibility import eligibility, require_known_sectors
+from subset_ssd.portfolio.calendar import USUAL_YEAR
+from subset_ssd.portfolio.eligibility import barred_columns, eligibility, require_known_sectors
 from subset_ssd.portfolio.history import Flags, History
-from subset_ssd.portfolio.sectors import (
-    in_sector,
-    sector_bounds,
-    sector_index_returns,
-    simple_returns,
-)
+from subset_ssd.portfolio.sectors import sectors_of, simple_returns
 from subset_ssd.settings import Rules
-from subset_ssd.solver import Sector, Solution, solve
+from subset_ssd.solver import Core, Sector, Solution, solve, track
 
 
 @dataclass(frozen=True)
@@ -32,11 +29,16 @@ class Decision:
     exclusions: Mapping[str, str]
     drifted: Mapping[str, float] = field(default_factory=dict)
     scenarios: tuple[pd.DataFrame, pd.Series] | None = None
-    """The returns of the eligible assets, and those of the benchmark."""
+    """The returns of the assets, and those of the benchmark, which also fill an asset's gaps."""
     sectors: Mapping[str, Sector] = field(default_factory=dict)
     digest: str | None = None
-    solution: Solution | None = None
+    solution: Solution | Core | None = None
     reason: str | None = None
+    index_weights: Mapping[str, float] = field(default_factory=dict)
+    halted: tuple[str, ...] = ()
+    """The members that cannot be traded, and so keep the weight that they have."""
+    pinned: tuple[str, ...] = ()
+    """The members that are not eligible, and that a mandate holds at their index weight."""
 
     @cached_property
     def weights(self) -> dict[str, float]:
@@ -51,75 +53,110 @@ def decide(snapshot: History, rules: Rules, drifted: Mapping[str, float]) -> Dec
     decision = replace(gather_inputs(snapshot, rules), drifted=drifted)
     if decision.scenarios is None:
         return decision
+    limits, index = _limits(decision, rules), decision.index_weights
     try:
+        if rules.model == "index":
+            return replace(decision, solution=track(pd.Series(index), decision.sectors, **limits))
+        calendar, today = snapshot.calendar, snapshot.today
+        year = calendar.days_per_year(today, today) if calendar else USUAL_YEAR
         solution = solve(
             *decision.scenarios,
             decision.sectors,
             model=rules.model,
             scaled=rules.scaled,
             method=rules.method,
-            max_weight=rules.max_weight,
-            max_turnover=rules.max_turnover,
-            holdings=pd.Series(drifted) if drifted else None,
-            time_limit=rules.time_limit,
+            index_weights=pd.Series(index) if index else None,
+            max_tracking_error=rules.max_tracking_error,
+            days_per_year=rules.days_per_year or year,
+            **limits,
         )
     except (InputError, SolveError) as error:
         return replace(decision, reason=str(error))
     return replace(decision, solution=solution)
 
 
+def _limits(decision: Decision, rules: Rules) -> dict[str, Any]:
+    """The arguments that `solve` and `track` share."""
+    index, drifted = decision.index_weights, decision.drifted
+    fixed = {symbol: min(index[symbol], rules.max_weight or 1) for symbol in decision.pinned}
+    fixed |= {symbol: drifted.get(symbol, 0.0) for symbol in decision.halted}
+    return {
+        "max_weight": rules.max_weight,
+        "max_turnover": rules.max_turnover,
+        "max_active_weight": rules.max_active_weight,
+        "holdings": pd.Series(drifted) if drifted else None,
+        "fixed": pd.Series(fixed) if fixed else None,
+        "exclude": [s for s in decision.exclusions if s in index and s not in fixed],
+        "time_limit": rules.time_limit,
+    }
+
+
 def gather_inputs(snapshot: History, rules: Rules) -> Decision:
     """A decision up to the point of solving: its market data and their digest, or a reason."""
-    window = snapshot.last(rules.window + 1)
+    window = snapshot.last(rules.scenarios + 1)
     eligible, exclusions = eligibility(window, rules)
     decision = Decision(window.today, window.days[0], int(eligible.sum()), exclusions)
     try:
         _require_a_choice(window, rules, decision)
-        sectors = {name: _sector(name, window, eligible, rules) for name in sorted(rules.sectors)}
     except InputError as error:
         return replace(decision, reason=str(error))
-    assets = window.symbols(eligible)
-    returns = pd.DataFrame(simple_returns(window.prices[:, eligible]), columns=assets)
-    benchmark = pd.Series(simple_returns(window.indices[rules.benchmark]))
-    digest = _digest(returns, benchmark, sectors, rules)
-    return replace(decision, scenarios=(returns, benchmark), sectors=sectors, digest=digest)
+    weights = window.index_weights
+    in_index = np.zeros_like(eligible) if weights is None else weights[-1] > 0
+    halted = snapshot.halted(rules.keep_unpriced_days)
+    pinned = in_index & ~eligible & ~np.isnan(window.prices[-1]) & rules.has_mandate
+    pinned[list(barred_columns(window, rules))] = False
+    holdable = eligible | halted | pinned
+    decision = replace(
+        decision,
+        scenarios=_scenarios(window, rules, holdable | in_index),
+        sectors=sectors_of(window, rules, holdable),
+        index_weights=window.weights_in_index(),
+        halted=tuple(window.symbols(halted)),
+        pinned=tuple(window.symbols(pinned)),
+    )
+    # Without a mandate the index's weights choose nothing, so importing them later revises nothing.
+    unused = in_index & ~holdable & (not rules.needs_index_weights)
+    return replace(decision, digest=_digest(decision, rules, window.symbols(unused)))
 
 
 def _require_a_choice(window: History, rules: Rules, decision: Decision) -> None:
     require_known_sectors(window, rules)
-    if len(window.days) <= rules.window:
+    if len(window.days) <= rules.scenarios:
         raise InputError(f"the window needs {rules.window + 1} days and has {len(window.days)}")
     if not decision.exclusions and not decision.eligible:
         raise InputError(f"the market has no members on {window.today}")
     if not decision.eligible:
         symbol, reason = next(iter(decision.exclusions.items()))
         raise InputError(f"no member is eligible ({symbol}, for one: {reason})")
+    needs_weights = rules.needs_index_weights or rules.sectors == "constituents"
+    if needs_weights and (window.index_weights is None or not window.index_weights[-1].any()):
+        raise InputError(f"no index weights are known on {window.today}: `import constituents`")
 
 
-def _sector(name: str, window: History, eligible: Flags, rules: Rules) -> Sector:
-    lower, upper, target = sector_bounds(name, window, rules)
-    returns = sector_index_returns(name, window, rules)
-    # Only the index of an empty sector, or one that the standard model does not use, can have gaps.
-    index = None if np.isnan(returns).any() else pd.Series(returns)
-    assets = window.symbols(in_sector(name, window)[-1] & eligible)
-    return Sector(assets=assets, index=index, lower=lower, upper=upper, target=target)
+def _scenarios(window: History, rules: Rules, chosen: Flags) -> tuple[pd.DataFrame, pd.Series]:
+    benchmark, returns = simple_returns(window.indices[rules.benchmark]), window.returns(chosen)
+    returns = np.where(np.isnan(returns), benchmark[:, None], returns)
+    return pd.DataFrame(returns, columns=window.symbols(chosen)), pd.Series(benchmark)
 
 
-def _digest(
-    returns: pd.DataFrame,
-    benchmark: pd.Series,
-    sectors: Mapping[str, Sector],
-    rules: Rules,
-) -> str:
-    """SHA-256 of all the market data that the solver was given."""
+def _digest(decision: Decision, rules: Rules, unused: list[str]) -> str:
+    """SHA-256 of all the market data that the weights were chosen from."""
+    assert decision.scenarios
+    returns, benchmark = decision.scenarios
+    returns = returns.drop(columns=unused) if unused else returns
     digest = hashlib.sha256(repr(returns.columns.tolist()).encode())
-    series = [returns, benchmark]
-    for name, sector in sectors.items():
+    series: list[Any] = [returns, benchmark]
+    for name, sector in decision.sectors.items():
         digest.update(
             repr((name, sector.assets, sector.lower, sector.upper, sector.target)).encode()
         )
         if rules.model == "subset" and sector.index is not None:
             series.append(sector.index)
+    if decision.halted:
+        digest.update(repr(decision.halted).encode())
+    if rules.needs_index_weights:
+        digest.update(repr((list(decision.index_weights), list(decision.exclusions))).encode())
+        series.append(list(decision.index_weights.values()))
     for values in series:
         digest.update(np.asarray(values, dtype="<f8").tobytes())
     return digest.hexdigest()

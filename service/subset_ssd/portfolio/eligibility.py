@@ -7,38 +7,57 @@ from subset_ssd.portfolio.history import Flags, History
 from subset_ssd.settings import Rules, canonical, did_you_mean
 
 NO_SECTOR = "no sector"
+_NO_MOVE = 1e-12
+"""Rescaling a history can leave equal closes a rounding apart."""
 
 
 def eligibility(window: History, rules: Rules) -> tuple[Flags, dict[str, str]]:
     """The assets eligible on the window's last day, and the reason for each member left out."""
-    unclassified = np.full(len(window.columns), bool(rules.sectors))
+    unclassified = np.full(len(window.columns), bool(rules.sectors) and rules.model != "index")
     for flags in window.sectors.values():
         unclassified &= ~flags[-1]
-    gaps = np.isnan(window.prices)
-    eligible = window.members[-1] & ~unclassified & ~gaps.any(axis=0)
-    barred = dict.fromkeys(rules.exclude, "excluded in the settings")
-    if rules.benchmark in window.columns:
-        barred[rules.benchmark] = "it is the benchmark"
-    eligible[[window.columns[symbol] for symbol in barred]] = False
+    gaps, barred = np.isnan(window.prices), barred_columns(window, rules)
+    stale = _stale(window, rules.stale_days)
+    eligible = window.members[-1] & ~unclassified & ~gaps.any(axis=0) & ~stale
+    eligible[list(barred)] = False
 
-    def reason(symbol: str) -> str:
-        if symbol in barred:
-            return barred[symbol]
-        if unclassified[window.columns[symbol]]:
+    def reason(column: int) -> str:
+        if column in barred:
+            return barred[column]
+        if unclassified[column]:
             return NO_SECTOR
-        rows = np.flatnonzero(gaps[:, window.columns[symbol]])
+        if not len(rows := np.flatnonzero(gaps[:, column])):
+            return f"stale price: {rules.stale_days} or more equal closes in a row"
         latest = window.days[rows[-1]]
         return f"no price on {len(rows)} of {len(gaps)} days, the latest gap being {latest}"
 
-    left_out = window.symbols(window.members[-1] & ~eligible)
-    return eligible, {symbol: reason(symbol) for symbol in left_out}
+    left_out = np.flatnonzero(window.members[-1] & ~eligible).tolist()
+    return eligible, {window.names[column]: reason(column) for column in left_out}
+
+
+def barred_columns(snapshot: History, rules: Rules) -> dict[int, str]:
+    """The securities that are never bought, and why."""
+    excluded = (column for symbol in rules.exclude for column in snapshot.columns_called(symbol))
+    barred = dict.fromkeys(excluded, "excluded in the settings")
+    if rules.benchmark in snapshot.columns:
+        barred[snapshot.columns[rules.benchmark]] = "it is the benchmark"
+    return barred
+
+
+def _stale(window: History, closes: int) -> Flags:
+    """The securities that have that many equal closes in a row."""
+    if not 2 <= closes <= len(window.days):
+        return np.zeros(len(window.columns), dtype=bool)
+    flat = np.abs(window.returns()) < _NO_MOVE
+    counts = np.vstack([np.zeros_like(flat[:1]), flat]).cumsum(axis=0)
+    return np.asarray((counts[closes - 1 :] - counts[: 1 - closes] == closes - 1).any(axis=0))
 
 
 def require_known_sectors(snapshot: History, rules: Rules) -> None:
     """A sector that the settings do not name would drop its assets, or its target, in silence."""
-    if not rules.sectors:
+    if not (named := rules.named_sectors):
         return
-    for name in sorted({*snapshot.sectors, *snapshot.targets} - set(map(canonical, rules.sectors))):
+    for name in sorted({*snapshot.sectors, *snapshot.targets} - set(map(canonical, named))):
         if name in snapshot.targets and not np.isnan(snapshot.targets[name][-1]):
             holder = "an imported target"
         elif name in snapshot.sectors and (
@@ -49,6 +68,6 @@ def require_known_sectors(snapshot: History, rules: Rules) -> None:
             continue
         raise InputError(
             f"{holder} has the unknown sector '{name}' on {snapshot.today}"
-            f"{did_you_mean(name, rules.sectors)}. Correct the data, or add the sector to "
+            f"{did_you_mean(name, named)}. Correct the data, or add the sector to "
             f"[markets.{rules.market}.sectors], with `upper = 0` to hold none of it"
         )

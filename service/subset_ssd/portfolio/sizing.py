@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 
 Amounts = Mapping[str, Fraction]
@@ -10,7 +10,7 @@ Amounts = Mapping[str, Fraction]
 
 def exact(value: float) -> Fraction:
     """The decimal that was written, not the binary number nearest to it."""
-    return Fraction(repr(value))
+    return Fraction(str(value))
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,11 @@ class Terms:
     """Trades are multiples of this many shares, except that a position is closed in full."""
     minimum: Fraction = Fraction(0)
     """No trade is worth less than this."""
+    lots: Amounts = field(default_factory=dict)
+    """The symbols that have a lot of their own."""
+
+    def lot_of(self, symbol: str) -> Fraction:
+        return self.lots.get(symbol, self.lot)
 
     def outlay(self, symbol: str, shares: Fraction) -> Fraction:
         """What a trade takes from cash, its cost included. A sale is negative."""
@@ -35,13 +40,19 @@ class Terms:
 
 
 def size_trades(
-    weights: Amounts, held: Amounts, cash: Fraction, terms: Terms
+    weights: Amounts, held: Amounts, cash: Fraction, terms: Terms, reserve: Fraction = Fraction(0)
 ) -> dict[str, Fraction]:
-    """The shares to buy (positive) or sell that come nearest the weights, with cash never short."""
-    ideal = _ideal_trades(weights, held, cash, terms)
+    """The shares to buy (positive) or sell that come nearest the weights, with cash never short.
+
+    `reserve` is meant to stay in cash, though rounding may take some of it.
+    """
+    if not weights:
+        return {symbol: -shares for symbol, shares in held.items() if terms.allows(symbol, shares)}
+    ideal = _ideal_trades(weights, held, cash - reserve, terms)
 
     def round_down(symbol: str, shares: Fraction) -> Fraction:
-        rounded = max(math.floor(shares / terms.lot) * terms.lot, -held.get(symbol, Fraction(0)))
+        lot = terms.lot_of(symbol)
+        rounded = max(math.floor(shares / lot) * lot, -held.get(symbol, Fraction(0)))
         return rounded if terms.allows(symbol, rounded) else Fraction(0)
 
     # Rounding down is always affordable. Only the sales dropped as too small can leave cash short.
@@ -72,13 +83,13 @@ def _round_up(trades: dict[str, Fraction], ideal: Amounts, cash: Fraction, terms
     """Spend what is left: first to spare sales of under one lot, then where a lot helps most."""
 
     def raised(symbol: str) -> Fraction:
-        return (math.floor(trades[symbol] / terms.lot) + 1) * terms.lot
+        lot = terms.lot_of(symbol)
+        return (math.floor(trades[symbol] / lot) + 1) * lot
 
     def merit(symbol: str) -> tuple[bool, Fraction]:
         now, then = (shares - ideal[symbol] for shares in (trades[symbol], raised(symbol)))
-        return not raised(symbol) and then < terms.lot, (now**2 - then**2) * terms.prices[
-            symbol
-        ] ** 2
+        spares_a_sale = not raised(symbol) and then < terms.lot_of(symbol)
+        return spares_a_sale, (now**2 - then**2) * terms.prices[symbol] ** 2
 
     left = terms.cash_after(cash, trades)
     for symbol in sorted(sorted(ideal), key=merit, reverse=True):

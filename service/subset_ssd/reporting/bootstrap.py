@@ -9,10 +9,9 @@ from subset_ssd.portfolio.history import Numbers
 CONFIDENCE = 0.95
 RESAMPLES = 5000
 FEWEST_DAYS = 126
-"""With less than half a year there are too few blocks to resample."""
+"""With fewer returns there are too few blocks to resample."""
 
 _SEED = 1
-_YEAR = 252
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,9 @@ class Lead:
     sharpe: Interval | None = None
 
 
-def bootstrap_lead(portfolio: Numbers, benchmark: Numbers, risk_free: Numbers) -> Lead:
+def bootstrap_lead(
+    portfolio: Numbers, benchmark: Numbers, risk_free: Numbers, days_per_year: float = 252
+) -> Lead:
     """Percentile intervals from a circular block bootstrap of daily returns.
 
     Both series are drawn on the same days, which keeps their correlation. Blocks, as long as the
@@ -53,16 +54,17 @@ def bootstrap_lead(portfolio: Numbers, benchmark: Numbers, risk_free: Numbers) -
     block_means = np.mean([np.roll(terms, -shift, axis=-1) for shift in range(length)], axis=0)
     starts = np.random.default_rng(_SEED).integers(days, size=(RESAMPLES, round(days / length)))
     drawn = np.array([[means[starts].mean(axis=1) for means in pair] for pair in block_means])
-    estimates, draws = _differences(terms.mean(axis=-1), days), _differences(drawn, days)
+    estimates = _differences(terms.mean(axis=-1), days, days_per_year)
+    draws = _differences(drawn, days, days_per_year)
     return Lead(*map(_interval, estimates, draws))
 
 
-def _differences(means: Numbers, days: int) -> tuple[Numbers, Numbers]:
+def _differences(means: Numbers, days: int, days_per_year: float) -> tuple[Numbers, Numbers]:
     log_growth, excess, squares = means
     variance = (squares - excess**2) * days / (days - 1)
     varies = variance > 1e-24 + 1e-11 * squares  # The same test as in `v_performance`.
-    cagr = np.expm1(_YEAR * log_growth)
-    sharpe = excess * np.sqrt(_YEAR / np.where(varies, variance, np.nan))
+    cagr = np.expm1(days_per_year * log_growth)
+    sharpe = excess * np.sqrt(days_per_year / np.where(varies, variance, np.nan))
     return cagr[0] - cagr[1], sharpe[0] - sharpe[1]
 
 

@@ -5,9 +5,9 @@ from datetime import date
 
 import numpy as np
 
-from subset_ssd.reporting import drawing
-from subset_ssd.reporting.dominance import SHARES, Tails
-from subset_ssd.reporting.drawing import (
+from subset_ssd.reporting import chart_style
+from subset_ssd.reporting.attribution import running_totals
+from subset_ssd.reporting.chart_style import (
     PENS,
     Figure,
     Pen,
@@ -18,18 +18,29 @@ from subset_ssd.reporting.drawing import (
     date_axis,
     line,
 )
-from subset_ssd.reporting.record import Record, column, grouped
+from subset_ssd.reporting.decision_inputs import stored_rules
+from subset_ssd.reporting.dominance import SHARES, Tails
+from subset_ssd.reporting.mandate import rolling_tracking_error
+from subset_ssd.reporting.run_results import Record, column, grouped
 from subset_ssd.store.views import Row
 
 PERCENT = {"tickformat": ".2~%", "hoverformat": ".2%"}
 SMALLEST_VIOLATION = 1e-12
+FROM_ZERO = PERCENT | {"rangemode": "tozero", "autorangeoptions": {"include": [0, 0.001]}}
+TRACKING_PENS = {"realised": PENS[0], "forecast": PENS[1], "budget": chart_style.BENCHMARK}
+ATTRIBUTION_PENS = {
+    "allocation": PENS[1],
+    "selection": PENS[0],
+    "costs": PENS[2],
+    "excess_return": chart_style.BENCHMARK_IN_A_CROWD,
+}
 
 
 def pens(records: Sequence[Record]) -> tuple[dict[Record, Pen], Pen]:
     """Each run's, and the benchmarks'. Too many runs to tell apart are drawn as one crowd."""
     if len(records) > len(PENS):
-        return dict.fromkeys(records, drawing.CROWD), drawing.BENCHMARK_IN_A_CROWD
-    return dict(zip(records, PENS, strict=False)), drawing.BENCHMARK
+        return dict.fromkeys(records, chart_style.CROWD), chart_style.BENCHMARK_IN_A_CROWD
+    return dict(zip(records, PENS, strict=False)), chart_style.BENCHMARK
 
 
 def value(records: Sequence[Record]) -> Figure:
@@ -56,26 +67,64 @@ def tails(inside: Tails, outside: Tails) -> Figure:
     shares, traces = SHARES.tolist(), []
     if outside.curves:
         low, middle, high = 1e4 * np.quantile(outside.curves, [0.1, 0.5, 0.9], axis=0)
-        traces += band(shares, low, high, drawing.BLUE_WASH)
+        traces += band(shares, low, high, chart_style.BLUE_WASH)
         traces.append(line("out of sample", shares, middle, PENS[0]))
     if inside.curves:
         middle = 1e4 * np.median(inside.curves, axis=0)
-        traces.append(line("in sample", shares, middle.tolist(), drawing.IN_SAMPLE))
+        traces.append(line("in sample", shares, middle.tolist(), chart_style.IN_SAMPLE))
     # A sector that copies its index would otherwise show rounding errors as if they were a curve.
     axis = {"hoverformat": ".1f", "autorangeoptions": {"include": [-1, 1]}, "ticksuffix": " bp"}
     x = {"tickformat": ".0%", "tickvals": [0.05, 0.25, 0.5, 0.75, 1], "ticklabeloverflow": "allow"}
     return chart(traces, axis, x)
 
 
-def sector_weight(rows: Sequence[Row], last_date: date) -> Figure:
-    if rows[-1]["as_of"] < last_date:  # The last step needs a length to be seen.
-        rows = [*rows, rows[-1] | {"as_of": last_date}]
+def sector_weight(rows: Sequence[Row], last_date: date, decided: Sequence[date] = ()) -> Figure:
+    """It has no weight at any of the `decided` days that its rows lack."""
+    absent = dict.fromkeys(("weight", "lower_bound", "upper_bound"), 0.0) | {"target": None}
+    is_bounded = any(row["lower_bound"] > 0 or row["upper_bound"] < 1 for row in rows)
+    given = {row["as_of"]: row for row in rows}
+    rows = [given.get(day, absent | {"as_of": day}) for day in decided] or rows
+    rows = _until(rows, last_date)
     dates, traces = column(rows, "as_of"), []
     low, high = column(rows, "lower_bound"), column(rows, "upper_bound")
-    if max(low) > 0 or min(high) < 1:
-        traces += band(dates, low, high, drawing.GREY_WASH, "hv")
+    if is_bounded:
+        traces += band(dates, low, high, chart_style.GREY_WASH, "hv")
+    if any(targets := column(rows, "target")):
+        traces.append(line("target", dates, targets, chart_style.BENCHMARK, "hv"))
     traces.append(line("weight", dates, column(rows, "weight"), PENS[0], "hv"))
-    return chart(traces, PERCENT | {"nticks": 5}, date_axis(traces) | {"nticks": 4})
+    axis = FROM_ZERO if max(column(rows, "weight")) < 0.001 else PERCENT
+    return chart(traces, axis | {"nticks": 5}, date_axis(traces) | {"nticks": 4})
+
+
+def tracking_error(record: Record) -> Figure:
+    rows = _until(record.against_index, record.run["last_date"])
+    dates, realised = column(rows, "as_of"), rolling_tracking_error(record)
+    series = {
+        "realised": ([*realised], [*realised.values()], "linear"),
+        "forecast": (dates, column(rows, "forecast_tracking_error"), "hv"),
+        "budget": (dates, [stored_rules(r["settings"]).max_tracking_error for r in rows], "hv"),
+    }
+    traces = [
+        line(name, x, y, TRACKING_PENS[name], shape)
+        for name, (x, y, shape) in series.items()
+        if any(value is not None for value in y)
+    ]
+    return chart(traces, FROM_ZERO) if traces else {"data": []}
+
+
+def active_share(record: Record) -> Figure:
+    rows = _until(record.against_index, record.run["last_date"])
+    trace = line("active share", column(rows, "as_of"), column(rows, "active_share"), PENS[0], "hv")
+    return chart([trace], FROM_ZERO)
+
+
+def attribution(months: Sequence[Row]) -> Figure:
+    totals = list(running_totals(months))
+    traces = [
+        line(key.replace("_", " "), column(totals, "last_date"), column(totals, key), pen)
+        for key, pen in ATTRIBUTION_PENS.items()
+    ]
+    return chart(traces, PERCENT | {"autorangeoptions": {"include": [-1e-4, 1e-4]}})
 
 
 def assets(solved: Sequence[Row]) -> Figure:
@@ -100,13 +149,18 @@ def convergence(rounds: Sequence[Row]) -> Figure:
         for subset, rows in grouped(of_stage, "subset").items():
             violations = [_on_a_log_scale(row["violation"]) for row in rows]
             name = f"{subset}, stage {stage}"
-            trace = line(name, column(rows, "round"), violations, drawing.CROWD)
+            trace = line(name, column(rows, "round"), violations, chart_style.CROWD)
             traces.append(trace | {"mode": "lines+markers"})
     longest = max(column(rounds, "round"))
     x = {"tick0": 0, "dtick": 1 + longest // 12, "tickprefix": "round ", "showtickprefix": "first"}
     y = {"type": "log", "dtick": 3, "exponentformat": "power", "hoverformat": ".1e"}
     y["autorangeoptions"] = {"include": [SMALLEST_VIOLATION / 2, 1e-3]}
     return chart(traces, y, x, hovermode="closest")
+
+
+def _until(rows: Sequence[Row], last_date: date) -> Sequence[Row]:
+    """The last step of a stepped line needs a length to be seen."""
+    return [*rows, rows[-1] | {"as_of": last_date}] if rows[-1]["as_of"] < last_date else rows
 
 
 def _on_a_log_scale(violation: float | None) -> float | None:

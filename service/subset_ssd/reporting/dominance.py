@@ -1,20 +1,17 @@
 """Whether the dominance that each decision found in its window held after the trade."""
 
-from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from itertools import pairwise
 
 import numpy as np
-import pandas as pd
 
-from subset_ssd.portfolio.decision import Decision, gather_inputs
-from subset_ssd.portfolio.history import History, Numbers
+from subset_ssd.portfolio.decision import gather_inputs
+from subset_ssd.portfolio.history import History, Numbers, Positions
 from subset_ssd.portfolio.sectors import sector_index_returns, simple_returns
-from subset_ssd.reporting.archive import Archive, same_inputs, stored_rules, weights_of
-from subset_ssd.reporting.record import Record, grouped
+from subset_ssd.reporting.decision_inputs import Archive, same_inputs, stored_rules
+from subset_ssd.reporting.run_results import Record
 from subset_ssd.settings import Rules
 from subset_ssd.solver import margin, tail_differences
 from subset_ssd.store.views import Row
@@ -67,79 +64,105 @@ def tail_curve(returns: Numbers, index: Numbers) -> Numbers:
 
 
 def measure_dominance(record: Record, archive: Archive) -> Dominance:
+    """The index model aims at no dominance, so its rebalances are only checked for revisions."""
     found, run = Dominance(), record.run
-    decided = grouped(record.view("v_weights"), "as_of")
-    trades = grouped(record.view("v_trades"), "as_of")
-    trade_dates = [row["trade_date"] for row in record.solved if row["trade_date"]]
-    held_until = dict(pairwise([*trade_dates, run["last_date"]]))
+    periods = {period.as_of: period for period in record.holding_periods}
     position = {day["date"]: number for number, day in enumerate(record.days)}
     for rebalance in record.solved:
         as_of, rules = rebalance["as_of"], stored_rules(rebalance["settings"])
         history = archive.history(rules, run["first_date"], run["last_date"])
-        window = history.as_of(as_of).last(rules.window + 1)
-        inputs, weights = gather_inputs(window, rules), weights_of(decided[as_of])
+        snapshot = history.as_of(as_of)
+        inputs = gather_inputs(snapshot, rules)
         if not same_inputs(rebalance, inputs):
             found.revised.add(as_of)
-        _add_window(found, window, rules, inputs, weights)
-        if (traded := rebalance["trade_date"]) and traded < held_until[traded]:
-            days = record.days[position[traded] : position[held_until[traded]] + 1]
-            # The trades have the last word, since an asset with no price cannot be bought.
-            after = weights | weights_of(trades[as_of], "weight_after")
-            held = {symbol: weight for symbol, weight in after.items() if weight}
-            _add_holding_period(found, history, rules, inputs, held, days)
-    if trade_dates:
-        found.whole_run.add(*_earned(record.days[position[trade_dates[0]] :]), scaled=True)
+        sectors = {
+            name: {snapshot.columns[symbol] for symbol in sector.assets}
+            for name, sector in inputs.sectors.items()
+            if rules.model != "index"
+        }
+        if rules.model != "index":
+            window = snapshot.last(rules.window + 1)
+            _add_window(found, window, rules, sectors, record.weights(as_of))
+        if (period := periods.get(as_of)) and period.first < period.last:
+            days = record.days[position[period.first] : position[period.last] + 1]
+            if not _add_holding_period(found, history, rules, sectors, period.held(history), days):
+                found.revised.add(as_of)
+    if periods:
+        found.whole_run.add(
+            *_earned(record.days[position[periods[min(periods)].first] :]), scaled=True
+        )
     return found
 
 
 def _add_window(
-    found: Dominance, window: History, rules: Rules, inputs: Decision, weights: Mapping[str, float]
+    found: Dominance,
+    window: History,
+    rules: Rules,
+    sectors: Mapping[str, set[int]],
+    chosen: Mapping[str, float],
 ) -> None:
-    """In the model, the weights are the same in every scenario."""
-
-    def returns(part: Mapping[str, float]) -> Numbers:
-        prices = window.prices[:, [window.columns[symbol] for symbol in part]]
-        return np.asarray(np.average(simple_returns(prices), axis=1, weights=[*part.values()]))
-
+    """In the model, the weights are the same in every scenario, and the benchmark fills gaps."""
     benchmark = simple_returns(window.indices[rules.benchmark])
-    found.in_sample[None].add(returns(weights), benchmark, rules.scaled)
-    for name, part in _by_sector(inputs, weights):
-        index = sector_index_returns(name, window, rules)
-        found.in_sample[name].add(returns(part), index, rules.scaled)
+    columns = [window.column(symbol, window.today) for symbol in chosen]
+    returns, weights = window.returns()[:, columns], np.array([*chosen.values()])
+    returns = np.where(np.isnan(returns), benchmark[:, None], returns)
+    found.in_sample[None].add(np.average(returns, axis=1, weights=weights), benchmark, rules.scaled)
+    for name, part in _by_sector(sectors, columns):
+        ours = np.average(returns[:, part], axis=1, weights=weights[part])
+        found.in_sample[name].add(ours, sector_index_returns(name, window, rules), rules.scaled)
 
 
 def _add_holding_period(
     found: Dominance,
     history: History,
     rules: Rules,
-    inputs: Decision,
-    weights: Mapping[str, float],
+    sectors: Mapping[str, set[int]],
+    held: Mapping[int, float],
     days: list[Row],
-) -> None:
-    """After the trade the weights drift, and a holding with no price is carried at its last."""
+) -> bool:
+    """Whether today's data still gives the stored returns.
+
+    That catches what no digest can: a revised day that is in the NAV but in no window.
+    """
     snapshot = history.as_of(days[-1]["date"])
-    period, since_decided = _since(snapshot, days[0]["date"]), _since(snapshot, inputs.as_of)
-    columns = {symbol: number for number, symbol in enumerate(weights)}
-    prices = since_decided.prices[:, [history.columns[symbol] for symbol in columns]]
-    prices = pd.DataFrame(prices).ffill().to_numpy()[-len(period.days) :]
-    values = prices / prices[0] * np.array([*weights.values()])
+    start = min(snapshot.row_from(days[0]["date"]), len(snapshot.days) - 1)
+    period = snapshot.last(len(snapshot.days) - start)
+    values = _worth(snapshot, np.array([*held], dtype=np.intp), start) * [*held.values()]
 
     earned = _earned(days)
     found.out_of_sample[None].add(*earned, rules.scaled)
-    for name, part in _by_sector(inputs, weights):
-        returns = simple_returns(values[:, [columns[symbol] for symbol in part]].sum(axis=1))
+    for name, part in _by_sector(sectors, held):
+        with np.errstate(invalid="ignore"):  # A write-off can leave a sector with nothing.
+            returns = simple_returns(values[:, part].sum(axis=1))
         index = sector_index_returns(name, period, rules)
         found.out_of_sample[name].add(returns, index, rules.scaled)
 
-    # This catches what no digest can: a revised day that is in the NAV but in no window.
-    levels = values.sum(axis=1) + 1 - sum(weights.values()), period.indices[rules.benchmark]
+    levels = values.sum(axis=1) + 1 - sum(held.values()), period.indices[rules.benchmark]
     today = [simple_returns(level) for level in levels]
-    if len(period.days) != len(days) or not np.allclose(today, earned, rtol=0, atol=1e-9):
-        found.revised.add(inputs.as_of)
+    return len(period.days) == len(days) and np.allclose(today, earned, rtol=0, atol=1e-9)
 
 
-def _since(snapshot: History, day: date) -> History:
-    return snapshot.last(max(1, len(snapshot.days) - bisect_left(snapshot.days, day)))
+def _worth(snapshot: History, columns: Positions, start: int) -> Numbers:
+    """Days x securities: what 1 held at the `start` row has become, at each close from there on.
+
+    As in a run's book, one with no price is carried, and one that ends becomes what it paid.
+    """
+    bought = latest = snapshot.as_of(snapshot.days[start]).last_priced(columns)
+    worth = np.empty((len(snapshot.days) - start, len(columns)))
+    for row in range(start, len(snapshot.days)):
+        latest = np.where(np.isnan(snapshot.prices[row, columns]), latest, row)
+        worth[row - start] = snapshot.growth(columns, bought, latest)
+    for at, column in enumerate(columns.tolist()):
+        if (ending := snapshot.endings.get(column)) and (
+            row := snapshot.row_from(ending.day)
+        ) > start:
+            paid = np.full(1, ending.cash)
+            if ending.acquirer is not None:
+                paid = (
+                    paid + ending.stock * _worth(snapshot, np.array([ending.acquirer]), row)[:, 0]
+                )
+            worth[row - start :, at] *= paid
+    return worth
 
 
 def _earned(days: list[Row]) -> tuple[Numbers, Numbers]:
@@ -149,8 +172,9 @@ def _earned(days: list[Row]) -> tuple[Numbers, Numbers]:
 
 
 def _by_sector(
-    inputs: Decision, weights: Mapping[str, float]
-) -> Iterator[tuple[str, dict[str, float]]]:
-    for name, sector in inputs.sectors.items():
-        if part := {symbol: weights[symbol] for symbol in sector.assets if symbol in weights}:
+    sectors: Mapping[str, set[int]], columns: Collection[int]
+) -> Iterator[tuple[str, list[int]]]:
+    """Each sector that has some of the columns, with their places among them."""
+    for name, members in sectors.items():
+        if part := [at for at, column in enumerate(columns) if column in members]:
             yield name, part

@@ -2,21 +2,23 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
 from subset_ssd.errors import InputError
-from subset_ssd.reporting.archive import stored_rules, weights_of
-from subset_ssd.reporting.known_prices import price_caveat
-from subset_ssd.reporting.record import Record, column, read_records
-from subset_ssd.reporting.wording import listed
+from subset_ssd.reporting.caveats.datasets import price_caveat
+from subset_ssd.reporting.decision_inputs import Archive, stored_rules, weights_of
+from subset_ssd.reporting.events import events_during
+from subset_ssd.reporting.formatting import listed
+from subset_ssd.reporting.run_results import Record, column, read_records
 from subset_ssd.settings import Rules
 from subset_ssd.store.database import Database
 from subset_ssd.store.provenance import read_provenance
 from subset_ssd.store.views import Row
 
 AT_A_LIMIT = 1e-7
+MOST_NAMED = 12
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,11 @@ class Explanation:
     """Those that the portfolio has reached, in words."""
     trades: list[Row]
     """The largest first. Until the trade day they are the plan, from the drifted weights."""
+    active_weights: Sequence[Row] = ()
+    """From the largest overweight to the largest underweight. Empty without index weights."""
+    breaches: Sequence[Row] = ()
+    events: Sequence[Row] = ()
+    """Those that touched a holding, from the trade before this one to the trade after it."""
 
     @property
     def rules(self) -> Rules:
@@ -52,6 +59,10 @@ def explain_rebalance(database: Database, run_id: int, day: date) -> Explanation
     else:
         trades = _planned_trades(drifted, weights) if weights else []
     trades = [row | {"change": row["weight_after"] - row["weight_before"]} for row in trades]
+    active: list[Row] = [
+        row | {"at_bound": _active_bound_reached(row, rebalance)}
+        for row in _details(record, "active_weights", day)
+    ]
     caveat = price_caveat(read_provenance(database, record.run["market"]))
     return Explanation(
         rebalance=rebalance,
@@ -61,8 +72,11 @@ def explain_rebalance(database: Database, run_id: int, day: date) -> Explanation
         weights=dict(sorted(weights.items())),
         exclusions=_details(record, "exclusions", day),
         sectors=sectors,
-        limits=_limits_reached(rebalance, sectors, weights),
+        limits=_limits_reached(rebalance, sectors, weights) + _mandate_reached(rebalance, active),
         trades=sorted(trades, key=lambda row: -abs(row["change"])),
+        active_weights=sorted(active, key=lambda row: -row["active_weight"]),
+        breaches=_details(record, "breaches", day),
+        events=_events_around(record, rebalance),
     )
 
 
@@ -88,6 +102,16 @@ def _details(record: Record, subject: str, day: date) -> list[Row]:
     return sorted(rows, key=lambda row: row.get("symbol") or row["sector"])
 
 
+def _events_around(record: Record, rebalance: Row) -> list[Row]:
+    day, traded = rebalance["as_of"], rebalance["trade_date"] or rebalance["as_of"]
+    near = [p for p in record.holding_periods if p.first <= traded and day <= p.last]
+    if not near:
+        return []
+    rules = stored_rules(rebalance["settings"])
+    history = Archive(record.database).history(rules, near[0].as_of, near[-1].last)
+    return [row for period in near for row in events_during(period, history)]
+
+
 def _planned_trades(drifted: Mapping[str, float], weights: Mapping[str, float]) -> list[Row]:
     return [
         {"symbol": symbol, "weight_before": before, "weight_after": after}
@@ -104,6 +128,34 @@ def _bound_reached(sector: Row) -> str | None:
     if lower > 0 and weight < lower + AT_A_LIMIT:
         return "lower"
     return "upper" if upper < 1 and weight > upper - AT_A_LIMIT else None
+
+
+def _active_bound_reached(stock: Row, rebalance: Row) -> str | None:
+    """A bound that the SSD portfolio had reached shows, after the tilt, at that share of itself."""
+    limit = stored_rules(rebalance["settings"]).max_active_weight
+    if limit is None:
+        return None
+    size = abs(stock["active_weight"])
+    reached = any(
+        abs(size - limit * tilt) < AT_A_LIMIT / 100 for tilt in (1, rebalance["tilt"] or 1)
+    )
+    return ("upper" if stock["active_weight"] > 0 else "lower") if reached else None
+
+
+def _mandate_reached(rebalance: Row, stocks: list[Row]) -> list[str]:
+    rules, limits = stored_rules(rebalance["settings"]), []
+    budget, forecast = rules.max_tracking_error, rebalance["forecast_tracking_error"]
+    if budget is not None and forecast is not None and forecast > budget - AT_A_LIMIT:
+        missed = f", missed: the least forecast is {forecast:.2%}" * (
+            forecast > budget + AT_A_LIMIT
+        )
+        limits.append(f"max_tracking_error of {budget:.2%}{missed}")
+    before = " before the tilt" * (0 < (rebalance["tilt"] or 0) < 1)
+    for bound, side in (("upper", "overweight"), ("lower", "underweight")):
+        if names := [row["symbol"] for row in stocks if row["at_bound"] == bound]:
+            limit = f"max_active_weight of {rules.max_active_weight:.2%}{before}"
+            limits.append(f"{limit}, {side}: {listed(names, MOST_NAMED)}")
+    return limits
 
 
 def _limits_reached(rebalance: Row, sectors: list[Row], weights: Mapping[str, float]) -> list[str]:

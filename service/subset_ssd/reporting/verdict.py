@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from subset_ssd.reporting.bootstrap import CONFIDENCE, FEWEST_DAYS, Interval
-from subset_ssd.reporting.record import Record
-from subset_ssd.reporting.wording import counted, figure
+from subset_ssd.reporting.formatting import counted, figure, period_name
+from subset_ssd.reporting.run_results import Record
 
 
 class Verdict(NamedTuple):
@@ -25,16 +25,16 @@ def verdict(records: Sequence[Record]) -> Verdict:
     outcome = _of_one(invested[0]) if len(invested) == 1 else _of_several(invested)
     certainty = _certainty(invested)
     if idle := len(records) - len(invested):
-        certainty += f" That leaves out {counted(idle, 'run')} with no return to judge."
+        certainty += f" This summary leaves out {counted(idle, 'run')} with no return to judge."
     return Verdict(outcome, certainty)
 
 
 def _of_one(record: Record) -> str:
     run = record.run
     # A few months are not blown up into a yearly rate in a headline.
-    if run["days"] < 252:
+    if run["days"] < run["days_per_year"]:
         ours, theirs = run["final_value"] - 1, run["benchmark_final_value"] - 1
-        span = f"in {counted(run['days'], 'trading day')}"
+        span = f"in {counted(run['days'], period_name(run['days_per_year']))}"
     else:
         ours, theirs, span = run["cagr"], run["benchmark_cagr"], "a year"
     return (
@@ -61,31 +61,36 @@ def _certainty(records: Sequence[Record]) -> str:
     returns = [record.lead.cagr for record in records if record.lead.cagr]
     sharpes = [record.lead.sharpe for record in records if record.lead.sharpe]
     if not returns:
-        return f"Fewer than {FEWEST_DAYS} days are too few to tell a real difference from luck."
+        return f"Fewer than {FEWEST_DAYS} returns are too few to tell a real difference from luck."
     if len(returns) == len(sharpes) == total and not any(
         interval.sign for interval in returns + sharpes
     ):
         return (
-            f"The differences could be luck: every {CONFIDENCE:.0%} interval, for excess return "
-            "and for the Sharpe difference, includes zero."
+            "The differences in return and in Sharpe ratio could be luck: every "
+            f"{CONFIDENCE:.0%} interval includes zero."
         )
-    text = f"The {CONFIDENCE:.0%} interval for excess return {_signs(returns, total)}."
-    if sharpes:
-        text += f" That for the Sharpe difference {_signs(sharpes, total)}."
-    if not all(interval.sign for interval in returns + sharpes):
-        text += " Where it includes zero, the difference could be luck."
-    return text
+    return " ".join(_findings("return", returns, total) + _findings("Sharpe ratio", sharpes, total))
 
 
 def position(interval: Interval) -> str:
     return ("includes zero", "is above zero", "is below zero")[interval.sign]
 
 
-def _signs(intervals: Sequence[Interval], total: int) -> str:
-    counts = sorted(Counter(map(position, intervals)).items())
-    if total == 1:
-        return counts[0][0]
-    return " and ".join(f"{words} for {_some(count, total)}" for words, count in counts)
+def _findings(statistic: str, intervals: Sequence[Interval], total: int) -> list[str]:
+    counts = Counter(interval.sign for interval in intervals)
+    beyond_luck = "than the benchmark's by more than luck would explain"
+    findings = {
+        1: f"{statistic} is higher {beyond_luck}",
+        -1: f"{statistic} is lower {beyond_luck}",
+        0: f"difference in {statistic} could be luck",
+    }
+    if counts[0] < len(intervals) == total:  # The runs that are not named need no sentence.
+        del findings[0]
+    return [
+        f"For {_runs(counts[sign], total)}, the {words}." if total > 1 else f"The {words}."
+        for sign, words in findings.items()
+        if counts[sign]
+    ]
 
 
 def _runs(count: int, total: int) -> str:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from subset_ssd.portfolio.decision import decide
-from subset_ssd.reporting.archive import Archive, same_inputs
+from subset_ssd.reporting.decision_inputs import Archive, same_inputs
 from subset_ssd.reporting.explanation import Explanation
 from subset_ssd.solver import HELD
 from subset_ssd.store.database import Database

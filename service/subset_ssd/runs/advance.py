@@ -2,18 +2,21 @@
 
 import logging
 from collections.abc import Callable, Iterator
-from datetime import date
+from datetime import date, timedelta
 from threading import Event
 
 from subset_ssd.clock import Clock, utc_now
+from subset_ssd.portfolio.attribution import allocations
 from subset_ssd.portfolio.calendar import Calendar
 from subset_ssd.portfolio.day import Day, close_day, is_due
 from subset_ssd.portfolio.history import History
-from subset_ssd.portfolio.readiness import missing_data
+from subset_ssd.portfolio.waiting import Wait, reason_to_wait
+from subset_ssd.runs.alerts import step_alerts, wait_alerts
 from subset_ssd.runs.calendars import load_calendar
-from subset_ssd.runs.news import news
+from subset_ssd.settings.service import Service
 from subset_ssd.store.database import Database
-from subset_ssd.store.history import read_history, read_index
+from subset_ssd.store.doubts import read_history_with_doubts
+from subset_ssd.store.history import read_index
 from subset_ssd.store.runs import Run, read_run
 from subset_ssd.store.steps import Overtaken, Step, save_step, save_waiting
 
@@ -21,6 +24,7 @@ log = logging.getLogger(__name__)
 
 BLOCK_DAYS = 500
 """How many days of market data are read at once."""
+GRACE = Service().grace
 
 
 def advance(
@@ -29,6 +33,7 @@ def advance(
     through: date = date.max,
     *,
     clock: Clock = utc_now,
+    grace: timedelta = GRACE,
     stop: Event | None = None,
     progress: Callable[[Run], None] | None = None,
 ) -> Run:
@@ -37,11 +42,11 @@ def advance(
     It never passes the latest finished trading day or a replay's end, and it waits at the first
     day that is not ready. Each step, the days up to and including a decision, is one transaction:
     any number of processes may call this at once, and any of them may die. Setting `stop` ends it
-    after the current step.
+    after the current step. `grace` is how long after a day's first prices others may still come.
     """
     while True:
         run = read_run(database, run_id)
-        steps = _steps(database, run, min(through, run.end_date or through), clock)
+        steps = _steps(database, run, min(through, run.end_date or through), clock, grace)
         try:
             while not (stop and stop.is_set()) and (moved := next(steps, None)):
                 run = moved
@@ -53,33 +58,40 @@ def advance(
             return run
 
 
-def _steps(database: Database, run: Run, through: date, clock: Clock) -> Iterator[Run]:
+def _steps(
+    database: Database, run: Run, through: date, clock: Clock, grace: timedelta
+) -> Iterator[Run]:
     """Store one step after another, and yield the run after each."""
     rules, now = run.rules, clock()
-    calendar = load_calendar(database, rules, _first_day_needed(run), min(through, now.date()))
+    calendar = load_calendar(database, rules, run.first_date, min(through, now.date()))
     through = min(through, calendar.last_finished(now))
     while block := calendar.days(run.next_date, through)[:BLOCK_DAYS]:
-        first = min([_first_day_needed(run), *calendar.before(block[0], rules.window)])
-        history = read_history(database, rules.market, calendar.days(first, block[-1]))
+        first = _first_day_needed(run)
+        # One day more shows whether a window's first price is a jump.
+        span = [*calendar.before(first, rules.lookback + 1), *calendar.days(first, block[-1])]
+        history = read_history_with_doubts(database, rules, calendar, span, now, grace)
         benchmark = read_index(database, rules.market, rules.benchmark)
         while run.last_date != block[-1]:
-            days, missing = _close_days(run, history, calendar)
+            days, wait = _close_days(run, history, calendar)
             if days:
                 base = benchmark[run.first_date if run.last_date else days[0].date]
                 finished_at, next_open = clock(), calendar.next_open(days[-1].date)
                 step = Step(
                     days,
                     benchmark_navs=[benchmark[day.date] / base for day in days],
-                    alerts=news(run, days, late=finished_at > next_open),
+                    alerts=step_alerts(run, days, late=finished_at > next_open),
                     finished_at=finished_at,
                     next_open=next_open,
+                    days_per_year=rules.days_per_year
+                    or calendar.days_per_year(run.first_date, days[-1].date),
+                    allocations=allocations(run.position.traded, days, history, rules),
                 )
                 run = save_step(database, run, step)
                 for alert in step.alerts:
                     level = logging.WARNING if alert.kind == "rebalance_failed" else logging.INFO
                     log.log(level, "%s", alert.message)
-            if missing:
-                yield save_waiting(database, run, missing)
+            if wait:
+                yield save_waiting(database, run, wait.message, wait_alerts(run, wait), clock())
                 return
             yield run
 
@@ -89,15 +101,15 @@ def _first_day_needed(run: Run) -> date:
     return min([run.next_date, *(h.price_date for h in run.position.traded.holdings.values())])
 
 
-def _close_days(run: Run, history: History, calendar: Calendar) -> tuple[list[Day], str | None]:
+def _close_days(run: Run, history: History, calendar: Calendar) -> tuple[list[Day], Wait | None]:
     """The days of one step and, if a day that is not ready cut it short, what that day lacks."""
     days: list[Day] = []
     position = run.position
     for today in calendar.days(run.next_date, history.today):
         snapshot = history.as_of(today)
         rebalancing = is_due(today, position, run.rules, calendar)
-        if missing := missing_data(snapshot, run.rules, rebalancing):
-            return days, missing
+        if wait := reason_to_wait(snapshot, run.rules, rebalancing, position):
+            return days, wait
         days.append(close_day(position, snapshot, run.rules, rebalancing))
         position = days[-1].position
         if rebalancing:

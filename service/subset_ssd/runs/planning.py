@@ -5,27 +5,38 @@ from collections.abc import Iterable
 from datetime import date
 from itertools import islice
 
-from subset_ssd.errors import InputError
+import pandas as pd
+
+from subset_ssd.errors import InputError, SolveError
 from subset_ssd.portfolio.calendar import DAY
-from subset_ssd.portfolio.eligibility import NO_SECTOR, eligibility, require_known_sectors
+from subset_ssd.portfolio.eligibility import (
+    NO_SECTOR,
+    barred_columns,
+    eligibility,
+    require_known_sectors,
+)
 from subset_ssd.portfolio.history import History
 from subset_ssd.portfolio.readiness import indices_in_use, some
-from subset_ssd.portfolio.sectors import sector_bounds
+from subset_ssd.portfolio.sectors import sector_bounds, sectors_of
 from subset_ssd.runs.calendars import load_calendar
 from subset_ssd.settings import Rules, canonical, did_you_mean
+from subset_ssd.solver import check_limits
 from subset_ssd.store.database import Database
 from subset_ssd.store.history import Catalogue, read_catalogue, read_history
 from subset_ssd.store.runs import Plan
 
 log = logging.getLogger(__name__)
 
+_LONG_WEEKEND = 4 * DAY
+
 
 def plan_run(database: Database, strategy: str, rules: Rules) -> Plan:
     """A run with no end. With no `start`, it begins on the first day that has a full window."""
     catalogue = _check_names(database, strategy, rules)
     first = _first_day(database, strategy, rules, catalogue, rules.start)
-    snapshot = read_history(database, rules.market, [first])
+    snapshot = read_history(database, rules.market, [first], rules.closes)
     require_known_sectors(snapshot, rules)
+    _check_mandate(strategy, rules, snapshot)
     _warn_about_sectors(strategy, rules, catalogue, snapshot)
     return Plan(strategy, rules, first)
 
@@ -33,24 +44,85 @@ def plan_run(database: Database, strategy: str, rules: Rules) -> Plan:
 def check_rules(database: Database, strategy: str, rules: Rules, day: date) -> None:
     """Refuse rules under which a run cannot go on from `day`."""
     _first_day(database, strategy, rules, _check_names(database, strategy, rules), day)
+    if rules.needs_index_weights:
+        _check_mandate(strategy, rules, read_history(database, rules.market, [day], rules.closes))
+
+
+def _check_mandate(strategy: str, rules: Rules, snapshot: History) -> None:
+    """Refuse limits that would conflict even if every member were eligible."""
+    if not rules.needs_index_weights or not (index := snapshot.weights_in_index()):
+        return
+    holdable = snapshot.members[-1].copy()
+    holdable[barred := list(barred_columns(snapshot, rules))] = False
+    try:
+        check_limits(
+            snapshot.symbols(snapshot.members[-1]),
+            sectors_of(snapshot, rules, holdable),
+            max_weight=rules.max_weight,
+            exclude=[snapshot.names[column] for column in barred],
+            index_weights=pd.Series(index),
+            max_active_weight=rules.max_active_weight,
+        )
+    except SolveError as error:
+        message = f"{strategy}: no portfolio can keep these limits on {snapshot.today}: {error}"
+        raise InputError(message) from None
 
 
 def _first_day(
     database: Database, strategy: str, rules: Rules, catalogue: Catalogue, start: date | None
 ) -> date:
-    begins = max(catalogue.indices[name][0] for name in indices_in_use(rules))
-    span = 2 * rules.window * DAY
-    calendar = load_calendar(database, rules, begins, max(begins + span, start or begins))
-    earliest = next(islice(calendar.after(begins - DAY), rules.window, None), date.max)
-    first = next(calendar.after(start - DAY), date.max) if start else earliest
+    begins = max(catalogue.indices[name][0] for name in _indices_at_first(rules, catalogue))
+    what, weighted = "indices", _index_weights_from(strategy, rules, catalogue, start)
+    if weighted and catalogue.prices_from and catalogue.prices_from > begins:
+        what, begins = "prices", catalogue.prices_from
+    wanted = start or weighted or begins
+    calendar = load_calendar(database, rules, begins, max(begins + 2 * rules.window * DAY, wanted))
+    earliest = next(islice(calendar.after(begins - DAY), rules.scenarios, None), date.max)
+    first = next(calendar.after((start or max(earliest, wanted)) - DAY), date.max)
     if first < earliest or first == date.max:
         remedy = f"Start on {earliest} or later, shorten" if earliest < date.max else "Shorten"
         raise InputError(
-            f"{strategy}: a window of {rules.window} needs that many trading days before "
-            f"{start or 'the start'}, but the indices of market '{rules.market}' begin on "
+            f"{strategy}: a window of {rules.scenarios} needs that many trading days before "
+            f"{start or 'the start'}, but the {what} of market '{rules.market}' begin on "
             f"{begins}. {remedy} the window, or import earlier data."
         )
     return first
+
+
+def _index_weights_from(
+    strategy: str, rules: Rules, catalogue: Catalogue, start: date | None
+) -> date | None:
+    """Their first date, or None if the rules need none."""
+    settings = {
+        'model = "index"': rules.model == "index",
+        "max_tracking_error": rules.max_tracking_error,
+        "max_active_weight": rules.max_active_weight,
+        'sectors = "constituents"': rules.sectors == "constituents",
+    }
+    setting, first = next(filter(settings.get, settings), None), catalogue.weights_from
+    if setting and (first is None or first > (start or first)):
+        have = f"they begin on {first}, after {start}" if first else "there are none"
+        raise InputError(
+            f"{strategy}: `{setting}` needs the index's weights, and in market '{rules.market}' "
+            f"{have}. Import a fund's holdings file, or a file of date,symbol,weight, with "
+            f"`import constituents FILE --market {rules.market}`."
+        )
+    return first if setting else None
+
+
+def _indices_at_first(rules: Rules, catalogue: Catalogue) -> list[str]:
+    """The indices in use, less those that arrive with a sector that is founded later."""
+    classified = min(catalogue.sectors_from.values(), default=date.max)
+    _, latest = catalogue.indices[rules.benchmark]
+
+    def arrives_later(name: str, index: str | None) -> bool:
+        founded = catalogue.sectors_from.get(canonical(name), date.min)
+        begins, _ = catalogue.indices.get(index or "", (latest, latest))
+        return founded > classified and begins - founded <= _LONG_WEEKEND
+
+    named = rules.named_sectors.items()
+    kept = {s.index for name, s in named if not arrives_later(name, s.index)} | {rules.benchmark}
+    return [name for name in indices_in_use(rules) if name in kept]
 
 
 def _check_names(database: Database, strategy: str, rules: Rules) -> Catalogue:
@@ -65,9 +137,17 @@ def _check_names(database: Database, strategy: str, rules: Rules) -> Catalogue:
                     f"{did_you_mean(name, known)}. Correct the settings, or use `import {kind}`."
                 )
 
-    require(indices_in_use(rules), catalogue.indices, "index", "indices")
-    require(rules.sectors, catalogue.sectors, "asset in the sector", "sectors")
-    require(rules.exclude, catalogue.assets, "symbol to exclude called", "prices")
+    require([rules.benchmark], catalogue.indices, "index", "indices")
+    require(_indices_at_first(rules, catalogue), catalogue.indices, "index", "indices")
+    require(rules.named_sectors, catalogue.sectors, "asset in the sector", "sectors")
+    symbols = catalogue.assets | catalogue.renamed
+    require(rules.exclude, symbols, "symbol to exclude called", "prices")
+    from_files = rules.sectors == "constituents" and catalogue.weights_from
+    if from_files and not catalogue.sectors and rules.model != "index":
+        raise InputError(
+            f"{strategy}: the constituents of market '{rules.market}' came without sectors. Use "
+            '`import sectors`, or take `sectors = "constituents"` out of the settings.'
+        )
     return catalogue
 
 
@@ -77,11 +157,13 @@ def _warn_about_sectors(
     """Where, on the run's first day, the sectors do less than their user may think."""
     _, exclusions = eligibility(snapshot, rules)
     if left_out := [symbol for symbol, reason in exclusions.items() if reason == NO_SECTOR]:
-        message = "%s: no sector on %s, so not held: %s"
-        log.warning(message, strategy, snapshot.today, some(left_out))
-    if catalogue.sectors and not rules.sectors:
+        fate = "held at the index's weight" if rules.has_mandate else "not held"
+        log.warning(
+            "%s: no sector on %s, so %s: %s", strategy, snapshot.today, fate, some(left_out)
+        )
+    if catalogue.sectors and not rules.sectors and rules.model != "index":
         log.warning("%s: no sectors are named in the settings, so none is used", strategy)
-    targeted = [name for name in rules.sectors if canonical(name) in snapshot.targets]
+    targeted = [name for name in rules.named_sectors if canonical(name) in snapshot.targets]
     free = [name for name in targeted if sector_bounds(name, snapshot, rules) == (0, 1, None)]
     if free and rules.sector_band != "none":
         message = "%s: the targets of %s begin after %s, and until then set no bounds"

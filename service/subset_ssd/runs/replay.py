@@ -1,18 +1,21 @@
 """Replaying a strategy over stored history."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 
 from subset_ssd.clock import utc_now
 from subset_ssd.errors import InputError
-from subset_ssd.runs.advance import advance
+from subset_ssd.runs.advance import GRACE, advance
 from subset_ssd.runs.calendars import load_calendar
 from subset_ssd.runs.planning import plan_run
 from subset_ssd.settings import Rules
 from subset_ssd.store.database import Database
 from subset_ssd.store.history import read_index
-from subset_ssd.store.runs import Plan, Run, create_replay
+from subset_ssd.store.runs import Plan, Run, create_replay, read_run
+
+log = logging.getLogger(__name__)
 
 
 def plan_replay(
@@ -39,7 +42,10 @@ def plan_replay(
 
 
 def replay(
-    database: Database, plan: Plan, progress: Callable[[float], None] = lambda share: None
+    database: Database,
+    plan: Plan,
+    progress: Callable[[float], None] = lambda share: None,
+    grace: timedelta = GRACE,
 ) -> Run:
     """A new run, advanced to its end. `progress` hears the share that is done."""
 
@@ -47,4 +53,17 @@ def replay(
         span = (run.end_date or run.first_date) - run.first_date
         progress(min(1, (run.next_date - run.first_date).days / (span.days + 1)))
 
-    return advance(database, create_replay(database, plan, utc_now()), progress=report)
+    run_id = create_replay(database, plan, utc_now())
+    try:
+        return advance(database, run_id, grace=grace, progress=report)
+    except KeyboardInterrupt:
+        if (run := read_run(database, run_id)).last_date != run.end_date:
+            log.warning(
+                "%s: run %d is incomplete: it %s, and was to end on %s. It is kept, but never "
+                "takes the place of a complete replay. Replay again to start anew.",
+                run.strategy,
+                run.id,
+                f"stops at {run.last_date}" if run.last_date else "has no days",
+                run.end_date,
+            )
+        raise

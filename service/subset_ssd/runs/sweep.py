@@ -7,11 +7,11 @@ import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, as_completed
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 
 from subset_ssd.clock import utc_now
 from subset_ssd.errors import InputError, SubsetSSDError
-from subset_ssd.runs.advance import advance
+from subset_ssd.runs.advance import GRACE, advance
 from subset_ssd.runs.replay import plan_replay
 from subset_ssd.runs.workers import cluster_workers, local_workers
 from subset_ssd.settings import Rules, did_you_mean
@@ -61,6 +61,7 @@ def run_sweep(
     workers: int | None = None,
     scheduler: str | None = None,
     fresh: bool = False,
+    grace: timedelta = GRACE,
     progress: Callable[[float, float], None] = lambda done, total: None,
 ) -> list[int]:
     """Advance every run of the sweep to its end, and return their ids in the order of the plans.
@@ -80,20 +81,25 @@ def run_sweep(
             if done := len(runs) - len(left):
                 log.warning("%d of %d runs are stored already, and are kept", done, len(runs))
             try:
-                for future in as_completed([executor.submit(_finish, database, i) for i in left]):
+                tasks = [executor.submit(_finish, database, run_id, grace) for run_id in left]
+                for future in as_completed(tasks):
                     future.result()
                     progress(done := done + 1, len(runs))
             except BrokenExecutor:
                 log.warning("a worker was lost; going on with new ones")
+            except KeyboardInterrupt:
+                message = "%d of %d runs are complete. The same command, without --fresh, resumes."
+                log.warning(message, done, len(runs))
+                raise
             else:
                 return run_ids
     raise SubsetSSDError("workers keep dying, perhaps for lack of memory; run it again to resume")
 
 
-def _finish(database: Database, run_id: int) -> None:
+def _finish(database: Database, run_id: int, grace: timedelta) -> None:
     """A worker's task. To repeat it, or to run it twice at once, is harmless."""
     try:
-        advance(database, run_id)
+        advance(database, run_id, grace=grace)
     finally:
         database.close()
 

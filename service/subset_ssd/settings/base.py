@@ -1,5 +1,7 @@
 """What every table of the settings file has in common: strict keys, value types, clear errors."""
 
+import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from datetime import date, datetime
 from difflib import get_close_matches
@@ -19,10 +21,18 @@ from pydantic import (
 
 from subset_ssd.errors import InputError
 
+_INVISIBLE = re.compile(r"[\ufeff\u200b\u200e\u200f\u2060\x1a]|\x1b\[[\d;]*m")
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+
+
+def normal_text(text: str) -> str:
+    """One spelling for text that looks the same: composed accents, narrow letters, no marks."""
+    return unicodedata.normalize("NFC", _INVISIBLE.sub("", text).translate(_FULL_WIDTH))
+
 
 def canonical(name: str) -> str:
     """The form in which symbols and sectors are stored and compared: capitals, single spaces."""
-    return " ".join(name.split()).upper()
+    return " ".join((name if name.isascii() else normal_text(name.upper())).split()).upper()
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:
@@ -77,10 +87,16 @@ def _plainly(message: str) -> str:
     return message.removeprefix("Value error, ").replace("a valid tuple", "a list, in [brackets]")
 
 
+def _key(path: Iterable[object]) -> str:
+    return ".".join(part for part in map(str, path) if part.strip())
+
+
 class Section(BaseModel):
     """One table of the settings file."""
 
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False, hide_input_in_errors=True)
+    model_config = ConfigDict(
+        frozen=True, allow_inf_nan=False, hide_input_in_errors=True, defer_build=True
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -97,6 +113,6 @@ class Section(BaseModel):
             return cls.model_validate(dict(values), context={"folder": folder})
         except ValidationError as error:
             # Values are not echoed: one of them may be a webhook's secret address.
-            faults = [(".".join(map(str, f["loc"])), _plainly(f["msg"])) for f in error.errors()]
+            faults = [(_key(f["loc"]), _plainly(f["msg"])) for f in error.errors()]
             text = "; ".join(f"{key}: {message}" if key else message for key, message in faults)
             raise InputError(f"{source}: {text}") from None

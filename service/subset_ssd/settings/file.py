@@ -1,7 +1,9 @@
 """The settings file as a whole."""
 
 import codecs
+import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Self
 
@@ -20,6 +22,7 @@ class Market(MarketRules, Intake):
 
 class Strategy(StrategyRules):
     live: bool = True
+    mandate_alerts: bool = False
 
 
 class Settings(Section):
@@ -44,16 +47,35 @@ class Settings(Section):
         if name not in self.strategies:
             raise InputError(f"unknown strategy '{name}'{did_you_mean(name, self.strategies)}")
         strategy = self.strategies[name]
-        values = dict(self.markets[strategy.market]) | dict(strategy)
+        own = {key: getattr(strategy, key) for key in strategy.model_fields_set}
+        values = dict(strategy) | dict(self.markets[strategy.market]) | own
         return Rules(**{key: values[key] for key in Rules.model_fields})
 
 
 def load_settings(path: Path) -> Settings:
+    text = settings_text(path)
     try:
-        values = tomllib.loads(settings_text(path))
+        return Settings.parse(tomllib.loads(text), str(path), folder=path.parent)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
-    return Settings.parse(values, str(path), folder=path.parent)
+        raise InputError(f"{path}: not valid TOML: {error}{_odd_character(text, error)}") from None
+    except RecursionError:
+        raise InputError(f"{path}: its lists or tables are nested too deeply") from None
+    except InputError:
+        raise
+    except ValueError:  # Python reads no integer of thousands of digits.
+        raise InputError(f"{path}: a number in it has too many digits") from None
+
+
+def _odd_character(text: str, error: Exception) -> str:
+    """Text pasted from a web page or a chat has spaces and quotes that only look like TOML's."""
+    if not (place := re.search(r"line (\d+), column (\d+)", str(error))):
+        return ""
+    line, column = int(place[1]), int(place[2])
+    found = text.split("\n")[line - 1][column - 1 : column]
+    if not found or " " <= found <= "~":
+        return ""
+    name = unicodedata.name(found, "control character").lower()
+    return f". Line {line} has the character U+{ord(found):04X} ({name}) there. Type it anew."
 
 
 def settings_text(path: Path) -> str:

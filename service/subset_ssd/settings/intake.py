@@ -2,9 +2,25 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field, StringConstraints
 
-from subset_ssd.settings.base import Count, Day, LocalPath, Number, Section, Symbol
+from subset_ssd.settings.base import LocalPath, Number, Section
+from subset_ssd.settings.feed import Feed
+
+__all__ = ["Feed", "InboxOptions", "Intake"]
+
+
+def _as_flags(value: object) -> object:
+    """{ SERIES = ["EQ", "BE"] } is another way to write ["SERIES=EQ", "SERIES=BE"]."""
+    if isinstance(value, dict):
+        lists = {key: each if isinstance(each, list) else [each] for key, each in value.items()}
+        return [f"{key}={each}" for key in lists for each in lists[key]]
+    return [value] if isinstance(value, str) else value
+
+
+Pairs = Annotated[
+    tuple[Annotated[str, StringConstraints(pattern=".=")], ...], BeforeValidator(_as_flags)
+]
 
 
 class InboxOptions(Section):
@@ -17,22 +33,14 @@ class InboxOptions(Section):
     timezone: str | None = None
     unit: Literal["fraction", "percent"] | None = None
     negative_means_non_member: bool = False
+    with_prices: bool = False
+    map: Pairs = ()
+    where: Pairs = ()
+    table: Annotated[str | None, Field(coerce_numbers_to_str=True)] = None
+    returns: bool = False
+    end_date: Literal["last-in", "first-out"] | None = None
     replace: bool = False
     quiet_seconds: Annotated[Number, Field(ge=0, le=3600)] = 3.0
-
-
-class Feed(Section):
-    vendor: Literal["tiingo", "yahoo"]
-    symbols: dict[Symbol, Annotated[str, Field(min_length=1)]] = Field(default_factory=dict)
-    """Our symbol -> the vendor's."""
-    skip: tuple[Symbol, ...] = ()
-    start: Day | None = None
-    overlap_days: Annotated[Count, Field(ge=7, le=3650)] = 14
-    delay_minutes: Annotated[Count, Field(ge=0, le=1440)] | None = None
-    requests_per_hour: Annotated[Count, Field(ge=1)] | None = None
-    replace: bool = False
-    token_env: Annotated[str, Field(pattern=r"^[A-Z_][A-Z0-9_]*$")] = "TIINGO_API_KEY"
-    url: Annotated[str, Field(pattern=r"^https?://[^\s@?]+$")] = "https://api.tiingo.com"
 
 
 class Intake(Section):

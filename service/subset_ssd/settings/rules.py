@@ -1,9 +1,10 @@
 """The settings that decide a run's results. They are stored with it, so none may be a secret."""
 
+import json
 from collections import Counter
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, WrapValidator, field_validator, model_validator
+from pydantic import Discriminator, Field, Tag, WrapValidator, field_validator, model_validator
 
 from subset_ssd.settings.base import Count, Day, Fraction, Number, Section, Symbol, canonical
 
@@ -34,12 +35,50 @@ class SectorRules(Section):
         return self
 
 
-class MarketRules(Section):
+Sectors = Annotated[
+    Annotated[dict[str, SectorRules], Tag("")] | Annotated[Literal["constituents"], Tag(" ")],
+    Discriminator(lambda value: " " if isinstance(value, str) else ""),
+]
+"""The tags are blank, since they would otherwise show in the key that an error names."""
+
+
+class PriceRules(Section):
+    """A market sets these for all its strategies, and a strategy may set its own."""
+
+    keep_unpriced_days: Annotated[Count, Field(ge=0, le=250)] = 0
+    stale_days: Annotated[Count, Field(ge=0, le=5000)] = 10
+
+    @field_validator("stale_days")
+    @classmethod
+    def _two_or_more(cls, days: int) -> int:
+        if days == 1:
+            raise ValueError("should be 2 or more, or 0 to turn the rule off")
+        return days
+
+
+class MarketRules(PriceRules):
     benchmark: Symbol
+    benchmark_kind: Literal["price", "total-return"] | None = None
     calendar: str = "XNYS"
     closed: tuple[Day, ...] = ()
+    open: tuple[Day, ...] = ()
+    days_per_year: Annotated[Number, Field(ge=1, le=366)] | None = None
+    closes: Literal["quoted", "adjusted"] | None = None
+    """Whether the prices already hold dividends and spin-offs, where the data cannot tell."""
+    suspect_prices: Literal["wait", "accept"] = "wait"
     ready_share: Fraction = 0.9
-    sectors: dict[str, SectorRules] = Field(default_factory=dict)
+    sectors: Sectors = Field(default_factory=dict)
+
+    @property
+    def named_sectors(self) -> dict[str, SectorRules]:
+        """The sectors that the settings list. There are none when the constituents give them."""
+        return {} if self.sectors == "constituents" else self.sectors
+
+    @model_validator(mode="after")
+    def _open_or_closed(self) -> Self:
+        if both := set(self.open) & set(self.closed):
+            raise ValueError(f"{min(both)} is in both `open` and `closed`")
+        return self
 
     @field_validator("calendar")
     @classmethod
@@ -48,16 +87,17 @@ class MarketRules(Section):
 
     @field_validator("sectors")
     @classmethod
-    def _named_once(cls, sectors: dict[str, SectorRules]) -> dict[str, SectorRules]:
-        for name, count in Counter(map(canonical, sectors)).items():
+    def _named_once(cls, sectors: Sectors) -> Sectors:
+        names = sectors if isinstance(sectors, dict) else ()
+        for name, count in Counter(map(canonical, names)).items():
             if count > 1:
                 raise ValueError(f"sector '{name}' is given twice")
         return sectors
 
 
-class StrategyRules(Section):
+class StrategyRules(PriceRules):
     market: str
-    model: Literal["subset", "standard"] = "subset"
+    model: Literal["subset", "standard", "index"] = "subset"
     scaled: bool = True
     window: Annotated[Count, Field(ge=2, le=5000)] = 60
     rebalance: Annotated[
@@ -75,8 +115,33 @@ class StrategyRules(Section):
     execution_lag: Annotated[Count, Field(ge=0, le=250)] = 0
     max_weight: Annotated[Number, Field(gt=0, le=1)] | None = None
     max_turnover: Fraction | None = None
+    max_active_weight: Annotated[Number, Field(gt=0, le=1)] | None = None
+    max_tracking_error: Annotated[Number, Field(gt=0, le=1)] | None = None
     exclude: tuple[Symbol, ...] = ()
+
+    @property
+    def has_mandate(self) -> bool:
+        return self.max_active_weight is not None or self.max_tracking_error is not None
+
+    @property
+    def needs_index_weights(self) -> bool:
+        return self.has_mandate or self.model == "index"
+
+    @property
+    def scenarios(self) -> int:
+        """How many returns a decision sees. To hold the index takes none."""
+        return 0 if self.model == "index" else self.window
+
+    @property
+    def lookback(self) -> int:
+        """How many trading days before its own a day may look at."""
+        return max(self.scenarios, self.keep_unpriced_days, 1)
 
 
 class Rules(MarketRules, StrategyRules):
     """A strategy joined with its market: all that one run needs to know."""
+
+    @classmethod
+    def stored(cls, text: str) -> Self:
+        """The rules of a stored run or rebalance. A rule that it does not name was not in force."""
+        return cls.model_validate({"stale_days": 0, "suspect_prices": "accept"} | json.loads(text))

@@ -1,6 +1,8 @@
 """The `[service]` table: when `serve` wakes, and how it is heard."""
 
 import os
+import re
+from datetime import timedelta
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, HttpUrl, SecretStr, model_validator
@@ -17,6 +19,12 @@ def _web_address(address: SecretStr) -> SecretStr:
         raise ValueError("should be an address that starts with https:// or http://") from None
 
 
+def _alert_address(address: SecretStr) -> SecretStr:
+    """One with another scheme is for Apprise, which checks it when the service starts."""
+    other = re.match(r"(?!https?://)[a-z][a-z0-9]*://", address.get_secret_value(), re.IGNORECASE)
+    return address if other else _web_address(address)
+
+
 SecretAddress = Annotated[SecretStr, AfterValidator(_web_address)]
 Seconds = Annotated[Number, Field(gt=0, le=86_400)]
 
@@ -26,12 +34,16 @@ class Service(Section):
     grace_hours: Annotated[Number, Field(gt=0, le=1000)] = 12.0
     retry_seconds: Seconds = 15.0
     poll_seconds: Seconds = 600.0
-    webhook: SecretAddress | None = None
+    webhook: Annotated[SecretStr, AfterValidator(_alert_address)] | None = None
     heartbeat: SecretAddress | None = None
     host: Annotated[str, Field(min_length=1)] = "127.0.0.1"
     port: Annotated[Count, Field(ge=1, le=65_535)] | None = None
     log_format: Literal["text", "json"] = "text"
     report: LocalPath | None = None
+
+    @property
+    def grace(self) -> timedelta:
+        return timedelta(hours=self.grace_hours)
 
     @model_validator(mode="after")
     def _wakes_before_it_is_overdue(self) -> Self:

@@ -2,18 +2,23 @@
 
 from subset_ssd.solver.api import solve
 from subset_ssd.solver.arguments import Sector
-from subset_ssd.solver.log import Cut, Round
-from subset_ssd.solver.solution import HELD, Binding, Solution
-from subset_ssd.solver.tails import margin, tail_differences
+from subset_ssd.solver.cut_log import Cut, Round
+from subset_ssd.solver.margins import margin, tail_differences
+from subset_ssd.solver.solution import HELD, Binding, Breach, Core, Solution
+from subset_ssd.solver.tracking import check_limits, track
 
 __all__ = [
     "HELD",
     "Binding",
+    "Breach",
+    "Core",
     "Cut",
     "Round",
     "Sector",
     "Solution",
+    "check_limits",
     "margin",
     "solve",
     "tail_differences",
+    "track",
 ]

@@ -1,26 +1,28 @@
 """`solve`: checks its arguments, picks a path, and checks the answer."""
 
 from collections.abc import Collection, Mapping
-from numbers import Real
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from subset_ssd.errors import InputError
-from subset_ssd.solver.arguments import Sector, read_problem
+from subset_ssd.solver.arguments import Request, Sector, read_problem
 from subset_ssd.solver.arrays import Vector
-from subset_ssd.solver.checks import check_value, checked_weights
-from subset_ssd.solver.deadline import Deadline
-from subset_ssd.solver.log import Log
-from subset_ssd.solver.lp import LinearProgram
+from subset_ssd.solver.checks import check_value, checked_weights, without_dust
+from subset_ssd.solver.core_portfolio import core_weights
+from subset_ssd.solver.cut_log import Log
+from subset_ssd.solver.highs import LinearProgram
+from subset_ssd.solver.mandate import active_share, breaches, draw_in, forecast
+from subset_ssd.solver.margins import margin
 from subset_ssd.solver.problem import Problem
-from subset_ssd.solver.region import Region
+from subset_ssd.solver.region import Region, feasible_region
 from subset_ssd.solver.sectors_first import solve_sectors_first
 from subset_ssd.solver.solution import Optimum, Path, Solution
-from subset_ssd.solver.stage1 import feasible_region, solve_stage1, solve_standard
+from subset_ssd.solver.stage1 import solve_stage1, solve_standard, solve_weakest_first
 from subset_ssd.solver.stage2 import Stage2
-from subset_ssd.solver.tails import margin
+from subset_ssd.solver.time_limit import Deadline
+from subset_ssd.solver.validation import read_limit, read_positive
 
 Model = Literal["subset", "standard"]
 Method = Literal["auto", "direct"]
@@ -39,6 +41,11 @@ def solve(
     holdings: pd.Series | None = None,
     exclude: Collection[str] = (),
     time_limit: float = 300.0,
+    index_weights: pd.Series | None = None,
+    max_active_weight: float | None = None,
+    max_tracking_error: float | None = None,
+    days_per_year: float = 252,
+    fixed: pd.Series | None = None,
 ) -> Solution:
     """Find the long-only, fully invested portfolio that best dominates its indices.
 
@@ -49,7 +56,7 @@ def solve(
         model: "subset" compares each sector with its own index as well as the portfolio with the
             benchmark. "standard" uses the sectors only for their bounds.
         scaled: Whether a tail of s out of S scenarios is divided by s / S.
-        method: "auto" tries the sectors-first path; "direct" skips it. The answer is the same.
+        method: "auto" tries the sectors-first path; "direct" skips it. Both reach the same V.
         max_weight: A cap on each asset's weight in the whole portfolio.
         max_turnover: A cap on half the sum of absolute changes from `holdings`. If the other
             limits need more, the least that they need is used: see `Solution.turnover_limit`.
@@ -57,6 +64,16 @@ def solve(
             in `returns` are sold. With none, `max_turnover` does not apply.
         exclude: Assets that get no weight.
         time_limit: Seconds for the whole call.
+        index_weights: The index's weight in each stock. Those not in `returns` cannot be held.
+            Under either of the next two limits, a member that is in no sector or has gaps in
+            its returns is held at its index weight.
+        max_active_weight: How far each weight may be from the index's. `exclude`, `max_weight`
+            and `fixed` win over it: see `Solution.breaches`.
+        max_tracking_error: A yearly budget for the forecast. The SSD portfolio is drawn in
+            toward the index until the forecast meets it: see `Solution.tilt`.
+        days_per_year: Scenarios in a year, to annualise the forecast.
+        fixed: Weights that are not to be chosen. They win over every limit on a single asset,
+            and sector bounds give way to them: see `Solution.widened_bounds`.
 
     Raises:
         InputError: An argument is wrong, or the program is too large.
@@ -64,23 +81,43 @@ def solve(
         TimeLimitError: `time_limit` ran out.
         SolverFailureError: HiGHS broke down, or its answer failed our checks.
     """
-    _check_options(model, scaled, method, time_limit)
-    deadline = Deadline(time_limit)
+    _check_options(model, scaled, method)
+    deadline = Deadline(read_positive("time_limit", time_limit, "seconds"))
+    budget = read_limit("max_tracking_error", max_tracking_error)
+    year = read_positive("days_per_year", days_per_year, "days")
+    if year == np.inf:
+        raise InputError("days_per_year must be a positive number of days, not inf")
     sectors = {} if sectors is None else sectors
-    problem = read_problem(
-        returns, benchmark, sectors, scaled, max_weight, max_turnover, holdings, exclude
+    request = Request(
+        sectors,
+        max_weight,
+        max_turnover,
+        holdings,
+        exclude,
+        fixed,
+        index_weights,
+        max_active_weight,
+        _check_index_given(
+            index_weights, max_active_weight=max_active_weight, max_tracking_error=budget
+        ),
     )
+    problem = read_problem(returns, benchmark, scaled, request)
     lp, log = LinearProgram(deadline), Log(deadline, problem.unit)
     region, turnover_limit = feasible_region(problem, lp)
     optimum, path = _optimise(problem, region, model, method, lp, log)
-    weights = checked_weights(problem, optimum.weights, turnover_limit)
+    weights = checked_weights(problem, without_dust(optimum.weights), turnover_limit)
 
-    market_margin = margin(problem.returns @ weights, problem.benchmark, scaled)
-    shares, margins = _measure_sectors(problem, weights, sectors)
-    if model == "standard" or not sectors:
-        check_value(problem, optimum.value, np.array([market_margin]))
-    else:
-        check_value(problem, optimum.value, (shares * margins)[shares > 0])
+    market_margin, shares, margins = _measure(problem, weights)
+    modelled = np.array([model == "subset" and name in problem.sectors for name in sectors], bool)
+    weighted = (shares * margins)[modelled & (shares > 0)]
+    check_value(problem, optimum.value, weighted if len(weighted) else np.array([market_margin]))
+
+    tilt, missed = None, False
+    if budget is not None:
+        core = core_weights(problem, region, turnover_limit, lp)
+        weights, tilt, missed = draw_in(problem, core, weights, budget, year)
+        weights = checked_weights(problem, weights, turnover_limit)
+        market_margin, shares, margins = _measure(problem, weights)
 
     by_column = np.zeros(returns.shape[1])
     by_column[problem.columns] = weights
@@ -99,6 +136,12 @@ def solve(
         solve_seconds=deadline.elapsed(),
         stage1_seconds=log.stage_seconds[1],
         stage2_seconds=log.stage_seconds[2],
+        tilt=tilt,
+        forecast_tracking_error=forecast(problem, weights, year),
+        active_share=None if problem.index is None else active_share(problem.index, weights),
+        breaches=breaches(problem, weights),
+        budget_missed=missed,
+        widened_bounds=problem.widened_bounds,
     )
 
 
@@ -109,36 +152,47 @@ def _optimise(
         with log.stage(1):
             return solve_standard(problem, region, lp, log), "direct"
     stage2 = Stage2(problem, lp, log)
+    shortcut = method == "auto" and problem.disjoint
+    bounded = shortcut and not problem.separable and region.held is None
+    if bounded and (proven := solve_weakest_first(problem, region, stage2, lp, log)):
+        return proven, "sectors-first"
     with log.stage(2):
-        alone = stage2.sectors_alone if problem.disjoint else []
+        alone = stage2.sectors_alone if problem.separable else []
     with log.stage(1):
-        if method == "auto" and alone and (proven := solve_sectors_first(problem, region, alone)):
+        if shortcut and alone and (proven := solve_sectors_first(problem, region, alone)):
             return proven, "sectors-first"
         optimum = solve_stage1(problem, region, alone, lp, log)
     with log.stage(2):
         return optimum._replace(weights=stage2.improve(optimum.weights, region)), "direct"
 
 
-def _measure_sectors(
-    problem: Problem, weights: Vector, names: Collection[str]
-) -> tuple[Vector, Vector]:
-    """W_k and Y_k in the order of `names`."""
-    shares, margins = dict.fromkeys(names, 0.0), dict.fromkeys(names, np.nan)
-    for name, members, index in zip(problem.sectors, problem.members, problem.indices, strict=True):
+def _measure(problem: Problem, weights: Vector) -> tuple[float, Vector, Vector]:
+    """The market margin, and W_k and Y_k in the order of the caller's sectors."""
+    shares, margins = (
+        np.zeros(len(problem.every_sector)),
+        np.full(len(problem.every_sector), np.nan),
+    )
+    for k, (name, members) in enumerate(problem.every_sector.items()):
         held = members & (weights > 0)
-        shares[name] = weights[held].sum()
         if held.any():
-            outcomes = problem.returns[:, held] @ weights[held] / shares[name]
-            margins[name] = margin(outcomes, index, problem.scaled)
-    return np.array([*shares.values()]), np.array([*margins.values()])
+            shares[k] = weights[held].sum()
+            outcomes = problem.returns[:, held] @ weights[held] / shares[k]
+            margins[k] = margin(outcomes, problem.sector_indices[name], problem.scaled)
+    return margin(problem.returns @ weights, problem.benchmark, problem.scaled), shares, margins
 
 
-def _check_options(model: object, scaled: object, method: object, time_limit: object) -> None:
+def _check_options(model: object, scaled: object, method: object) -> None:
     if model not in ("subset", "standard"):
         raise InputError(f'model must be "subset" or "standard", not {model!r}')
     if method not in ("auto", "direct"):
         raise InputError(f'method must be "auto" or "direct", not {method!r}')
     if not isinstance(scaled, bool | np.bool_):
         raise InputError(f"scaled must be True or False, not {scaled!r}")
-    if not isinstance(time_limit, Real) or not float(time_limit) > 0:
-        raise InputError(f"time_limit must be a positive number of seconds, not {time_limit!r}")
+
+
+def _check_index_given(index_weights: object, **limits: float | None) -> bool:
+    """Whether there is a limit that is measured from the index weights."""
+    given = [name for name, limit in limits.items() if limit is not None]
+    if given and index_weights is None:
+        raise InputError(f"{given[0]} needs index_weights, a Series of each stock's weight")
+    return bool(given)

@@ -1,23 +1,24 @@
-"""What callers pass to `solve`, checked and turned into a `Problem`."""
+"""What callers pass to `solve` and `track`, checked and turned into `Limits` and a `Problem`."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from subset_ssd.errors import InputError
-from subset_ssd.solver.arrays import Mask, Matrix, Vector
-from subset_ssd.solver.conflicts import check_sector_bounds
+from subset_ssd.solver import validation as read
+from subset_ssd.solver.arrays import Mask, Matrix, Positions, Vector
+from subset_ssd.solver.bounds import AssetBounds, widen_for_fixed
+from subset_ssd.solver.conflicts import check_sector_bounds, check_sector_sums
+from subset_ssd.solver.limits import IndexWeights, Limits
 from subset_ssd.solver.problem import Problem
 
-MAX_SCENARIOS = 2_600
+MAX_SCENARIOS = 5_000
 MAX_ASSETS = 20_000
 MAX_CELLS = 5_000_000
 MAX_SECTORS = 200
-MAX_RETURN = 10_000
-"""Only a bad price gains more, and beside it the other returns would drown in rounding."""
 
 
 @dataclass(frozen=True)
@@ -33,77 +34,131 @@ class Sector:
     """The share preferred among equally good ones. None means the middle of the bounds."""
 
 
+class Request(NamedTuple):
+    """The limits as the caller gave them."""
+
+    sectors: Mapping[str, Sector]
+    max_weight: float | None = None
+    max_turnover: float | None = None
+    holdings: pd.Series | None = None
+    exclude: Collection[str] = ()
+    fixed: pd.Series | None = None
+    index_weights: pd.Series | None = None
+    max_active_weight: float | None = None
+    follows_index: bool = False
+    """Whether a member of the index that cannot be chosen is held at its index weight."""
+
+
 def read_problem(
-    returns: pd.DataFrame,
-    benchmark: pd.Series,
-    sectors: Mapping[str, Sector],
-    scaled: bool,
-    max_weight: float | None,
-    max_turnover: float | None,
-    holdings: pd.Series | None,
-    exclude: Collection[str],
+    returns: pd.DataFrame, benchmark: pd.Series, scaled: bool, request: Request
 ) -> Problem:
-    _check_shape(returns, sectors)
+    _check_shape(returns, request.sectors)
     symbols = returns.columns.tolist()
-    position = {symbol: column for column, symbol in enumerate(symbols)}
-    values = _read_returns("returns", returns)
-    market = _read_index("the benchmark", benchmark, returns.index)
+    values = read.read_numbers("returns", returns)
+    market = read.read_index_returns("the benchmark", benchmark, returns.index)
+    gaps = np.asarray(np.isnan(values).any(axis=0))
+    if gaps.any():
+        values = np.where(
+            np.isnan(values) & _may_have_gaps(returns, request), market[:, None], values
+        )
+    read.check_returns("returns", returns, values)
 
-    allowed = ~_select("exclude", exclude, position)
-    columns = np.argsort(np.array(symbols, dtype=str), kind="stable")
-    names = sorted(sectors, key=str)
-    members = np.zeros((len(names), len(symbols)), dtype=bool)
-    indices = np.zeros((len(names), len(values)))
-    bounds = np.zeros((3, len(names)))
-    for k, name in enumerate(names):
-        sector = sectors[name]
-        bounds[:, k] = _read_bounds(name, sector)
-        members[k] = _select(f"sector {name}", sector.assets, position)
+    limits = read_limits(symbols, request, gaps)
+    indices = {}
+    for name, sector in request.sectors.items():
         if sector.index is not None:
-            indices[k] = _read_index(f"the index of {name}", sector.index, returns.index)
-        elif members[k].any():
+            what = f"the index of {name}"
+            indices[name] = read.read_index_returns(what, sector.index, returns.index)
+        elif limits.every_sector[name].any():
             # Summed in name order, so that reordering the columns cannot change a rounding.
-            indices[k] = values[:, columns[members[k, columns]]].mean(axis=1)
-    if names and (stray := allowed & ~members.any(axis=0)).any():
-        raise InputError(f"assets in no sector: {_listing(returns.columns[stray])}")
-
-    cap = 1.0 if max_weight is None else _fraction("max_weight", max_weight)
-    if max_turnover is not None:
-        max_turnover = _fraction("max_turnover", max_turnover)
-    owned = _read_holdings(holdings)
-    invested = any(owned.values())
-
-    columns = columns[allowed[columns]]
-    assets = [symbols[column] for column in columns.tolist()]
-    members = members[:, columns]
-    check_sector_bounds(names, members, bounds[0], bounds[1], cap)
-    held = np.array([owned.pop(asset, 0.0) for asset in assets]) if owned else np.zeros(len(assets))
-    present = members.any(axis=1)
-    lower, upper, targets = bounds[:, present]
+            columns = returns.columns.get_indexer(pd.Index(sorted({*sector.assets}, key=str)))
+            indices[name] = values[:, columns].mean(axis=1)
     return Problem(
-        assets=assets,
-        columns=columns,
-        returns=np.asfortranarray(values[:, columns]),
+        **vars(limits),
+        returns=np.asfortranarray(values[:, limits.columns]),
         benchmark=market,
         scaled=scaled,
-        sectors=[names[k] for k in np.flatnonzero(present)],
-        members=members[present],
-        indices=indices[present],
-        lower=lower,
-        upper=upper,
-        targets=targets,
-        cap=cap if cap < 1 else np.inf,
+        sector_indices=indices,
+        index_returns=None
+        if limits.index is None
+        else _index_returns(limits.index, values, market),
+    )
+
+
+def read_limits(symbols: list[str], request: Request, gaps: Mask | None = None) -> Limits:
+    """`gaps` marks the symbols that lack some of their returns."""
+    position = {symbol: column for column, symbol in enumerate(symbols)}
+    order = np.argsort(np.array(symbols, dtype=str), kind="stable")
+    names = sorted(request.sectors, key=str)
+    members = np.zeros((len(names), len(symbols)), dtype=bool)
+    bounds = np.zeros((3, len(names)))
+    for k, name in enumerate(names):
+        bounds[:, k] = _read_bounds(name, request.sectors[name])
+        members[k] = read.select(f"sector {name}", request.sectors[name].assets, position)
+
+    cap = read.read_limit("max_weight", request.max_weight)
+    cap = np.inf if cap is None or cap == 1 else cap
+    max_turnover = read.read_limit("max_turnover", request.max_turnover)
+    max_active_weight = read.read_limit("max_active_weight", request.max_active_weight)
+    owned = read.read_weights("holdings", request.holdings)
+    invested = any(owned.values())
+    beyond = {} if request.index_weights is None else read.read_index_weights(request.index_weights)
+    index = _take(beyond, symbols)
+
+    given = read.read_weights("fixed", request.fixed)
+    fixed = read.select("fixed", given, position)
+    pins = _take(given, symbols)
+    allowed = ~read.select("exclude", request.exclude, position) | fixed
+    stray = ~members.any(axis=0) if names else np.zeros(len(symbols), dtype=bool)
+    if request.follows_index:
+        ineligible = (stray if gaps is None else stray | gaps) & (index > 0) & ~fixed
+        pins, fixed = np.where(ineligible, np.minimum(index, cap), pins), fixed | ineligible
+    if len(lost := np.flatnonzero(stray & allowed & ~fixed)):
+        raise InputError(f"assets in no sector: {read.listing(symbols[i] for i in lost)}")
+
+    columns = order[allowed[order]]
+    assets = [symbols[column] for column in columns.tolist()]
+    members, fixed = members[:, columns], fixed[columns]
+    each = AssetBounds(cap, max_active_weight, index[columns], fixed, pins[columns])
+    check_sector_sums(names, members, bounds[0], bounds[1], each)
+    lower, upper = widen_for_fixed(members, bounds[0], bounds[1], each)
+    check_sector_bounds(names, members, lower, upper, each)
+    widened = np.flatnonzero((lower < bounds[0] - 1e-9) | (upper > bounds[1] + 1e-9))
+    held = _take(owned, assets)
+    open_ = (members & ~fixed).any(axis=1)
+    return Limits(
+        assets=assets,
+        columns=columns,
+        sectors=[names[k] for k in np.flatnonzero(open_)],
+        members=members[open_],
+        lower=lower[open_],
+        upper=upper[open_],
+        targets=bounds[2, open_],
+        floors=each.floors,
+        caps=each.caps,
+        fixed=fixed,
+        max_weight=cap,
+        max_active_weight=max_active_weight,
+        index=None
+        if request.index_weights is None
+        else _index_weights(symbols, order, allowed, index, beyond),
         held=held,
         forced_sales=sum(sorted(owned.values())),
         max_turnover=max_turnover if invested else None,
+        every_sector={name: members[names.index(name)] for name in request.sectors},
+        widened_bounds={names[k]: (float(lower[k]), float(upper[k])) for k in widened},
     )
+
+
+def check_sectors(sectors: object) -> None:
+    if not isinstance(sectors, Mapping) or not all(isinstance(s, Sector) for s in sectors.values()):
+        raise InputError("sectors must map each name to a Sector")
 
 
 def _check_shape(returns: pd.DataFrame, sectors: Mapping[str, Sector]) -> None:
     if not isinstance(returns, pd.DataFrame):
         raise InputError(f"returns must be a DataFrame, not {type(returns).__name__}")
-    if not isinstance(sectors, Mapping) or not all(isinstance(s, Sector) for s in sectors.values()):
-        raise InputError("sectors must map each name to a Sector")
+    check_sectors(sectors)
     scenarios, assets = returns.shape
     if returns.empty:
         raise InputError(f"returns is empty: {scenarios} scenarios of {assets} assets")
@@ -115,94 +170,49 @@ def _check_shape(returns: pd.DataFrame, sectors: Mapping[str, Sector]) -> None:
     ]:
         if size > limit:
             raise InputError(f"the program is too large: {size:,} {what}; the limit is {limit:,}")
-    _check_unique("returns", returns.columns)
+    read.check_unique("returns", returns.columns)
 
 
-def _check_unique(what: str, symbols: pd.Index) -> None:
-    if not symbols.is_unique:
-        repeated = symbols[symbols.duplicated()].unique()
-        raise InputError(f"{what} names an asset more than once: {_listing(repeated)}")
+def _may_have_gaps(returns: pd.DataFrame, request: Request) -> Mask:
+    """The assets whose weight will not be chosen from their returns, if those are incomplete."""
+    symbols = set(read.read_weights("fixed", request.fixed))
+    if request.follows_index and request.index_weights is not None:
+        symbols |= {s for s, b in read.read_index_weights(request.index_weights).items() if b > 0}
+    return np.array([symbol in symbols for symbol in returns.columns.tolist()])
 
 
-def _numbers(what: str, table: pd.DataFrame | pd.Series) -> Matrix:
-    try:
-        return table.to_numpy(dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{what} must hold only numbers: {error}") from None
+def _take(weights: dict[str, float], symbols: list[str]) -> Vector:
+    """The weights of `symbols`, which are removed from `weights`."""
+    if not weights:
+        return np.zeros(len(symbols))
+    return np.array([weights.pop(symbol, 0.0) for symbol in symbols])
 
 
-def _read_returns(what: str, table: pd.DataFrame | pd.Series) -> Matrix:
-    values = _numbers(what, table)
-    if not (values.min() >= -1 and values.max() <= MAX_RETURN):
-        place = tuple(np.argwhere(~((values >= -1) & (values <= MAX_RETURN)))[0])
-        culprit = f"{table.columns[place[1]]}" if isinstance(table, pd.DataFrame) else what
-        when = str(table.index[place[0]]).removesuffix(" 00:00:00")
-        raise InputError(
-            f"{culprit} has a return of {values[place]:g} at {when}; "
-            f"a return must be a fraction from -1 to {MAX_RETURN:,}"
-        )
-    return values
+def _index_weights(
+    symbols: list[str], order: Positions, allowed: Mask, index: Vector, beyond: dict[str, float]
+) -> IndexWeights:
+    others = sorted(beyond, key=str)
+    return IndexWeights(
+        symbols=[symbols[column] for column in order.tolist()] + others,
+        columns=order,
+        weights=np.append(index[order], _take(beyond, others)),
+        assets=np.flatnonzero(allowed[order]),
+    )
 
 
-def _read_index(what: str, index: pd.Series, scenarios: pd.Index) -> Vector:
-    if not isinstance(index, pd.Series):
-        raise InputError(f"{what} must be a Series, not {type(index).__name__}")
-    if not index.index.equals(scenarios):
-        if len(missing := scenarios.difference(index.index, sort=False)):
-            problem = f"it lacks {_listing(missing)}"
-        elif len(extra := index.index.difference(scenarios, sort=False)):
-            problem = f"it also has {_listing(extra)}"
-        else:
-            problem = "its rows are repeated or in another order"
-        raise InputError(f"{what} is not aligned with returns: {problem}")
-    return _read_returns(what, index)
+def _index_returns(index: IndexWeights, values: Matrix, benchmark: Vector) -> Vector:
+    """Of the index weights. A stock without returns is taken to earn the benchmark's."""
+    known, unknown = np.split(index.weights, [len(index.columns)])
+    returns: Vector = np.asfortranarray(values[:, index.columns]) @ known
+    return returns + float(unknown.sum()) * benchmark
 
 
 def _read_bounds(name: str, sector: Sector) -> tuple[float, float, float]:
-    lower = _fraction(f"the lower bound of {name}", sector.lower)
+    lower = read.read_fraction(f"the lower bound of {name}", sector.lower)
     # A band around a large target may reach past 1, which simply does not bind.
-    upper = min(_fraction(f"the upper bound of {name}", sector.upper, np.inf), 1.0)
+    upper = min(read.read_fraction(f"the upper bound of {name}", sector.upper, np.inf), 1.0)
     if lower > upper:
         raise InputError(f"the lower bound of {name}, {lower:g}, is above its upper, {upper:g}")
     if sector.target is None:
         return lower, upper, (lower + upper) / 2
-    return lower, upper, _fraction(f"the target of {name}", sector.target)
-
-
-def _read_holdings(holdings: pd.Series | None) -> dict[str, float]:
-    if holdings is None:
-        return {}
-    if not isinstance(holdings, pd.Series):
-        raise InputError(f"holdings must be a Series, not {type(holdings).__name__}")
-    _check_unique("holdings", holdings.index)
-    weights = _numbers("holdings", holdings)
-    if (bad := ~(weights >= 0)).any():
-        raise InputError(f"holdings are negative or missing for {_listing(holdings.index[bad])}")
-    if weights.sum() > 1 + 1e-6:
-        raise InputError(
-            f"holdings must be weights that add up to at most 1, not {weights.sum():g}"
-        )
-    return dict(zip(holdings.index.tolist(), weights.tolist(), strict=True))
-
-
-def _select(what: str, symbols: Collection[str], position: Mapping[str, int]) -> Mask:
-    if isinstance(symbols, str):
-        raise InputError(f"{what} needs a list of assets, not the string {symbols!r}")
-    chosen = np.zeros(len(position), dtype=bool)
-    try:
-        chosen[[position[symbol] for symbol in symbols]] = True
-    except KeyError:
-        unknown = _listing(symbol for symbol in symbols if symbol not in position)
-        raise InputError(f"{what} names assets that are not in returns: {unknown}") from None
-    return chosen
-
-
-def _fraction(what: str, value: object, most: float = 1.0) -> float:
-    if not isinstance(value, Real) or not 0 <= float(value) <= most:
-        raise InputError(f"{what} must be a fraction from 0 to 1, not {value!r}")
-    return float(value)
-
-
-def _listing(items: Iterable[object]) -> str:
-    names = [str(item).removesuffix(" 00:00:00") for item in items]
-    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+    return lower, upper, read.read_fraction(f"the target of {name}", sector.target)

@@ -4,29 +4,46 @@ import numpy as np
 
 from subset_ssd.errors import SolverFailureError
 from subset_ssd.solver.arrays import Vector
+from subset_ssd.solver.limits import Limits
 from subset_ssd.solver.problem import Problem
 
 _DUST = 1e-9
 _TOLERANCE = 2e-8
 
 
-def checked_weights(problem: Problem, weights: Vector, turnover_limit: float | None) -> Vector:
-    """`weights` with rounding dust set to 0. Raises unless they keep every limit."""
-    weights = np.where(np.abs(weights) < _DUST, 0.0, weights)
+def without_dust(weights: Vector) -> Vector:
+    return np.where(np.abs(weights) < _DUST, 0.0, weights)
+
+
+def checked_weights(limits: Limits, weights: Vector, turnover_limit: float | None) -> Vector:
+    """`weights`, exactly within each asset's bounds. Raises unless they keep every limit."""
     if not np.isfinite(weights).all() or weights.min() < 0:
         raise SolverFailureError("the solver's weights are negative or not finite")
-    shares = problem.members @ weights
-    outside = np.maximum(problem.lower - shares, shares - problem.upper)
-    excesses = {
-        "the budget": abs(weights.sum() - 1),
-        "max_weight": weights.max() - problem.cap,
-        "max_turnover": 0 if turnover_limit is None else problem.turnover(weights) - turnover_limit,
-        **{f"the bounds of {name}": by for name, by in zip(problem.sectors, outside, strict=True)},
-    }
-    for limit, excess in excesses.items():
+    for limit, excess in excesses(limits, weights, turnover_limit).items():
         if excess > _TOLERANCE:
             raise SolverFailureError(f"the solver's weights break {limit} by {excess:.3g}")
-    return np.minimum(weights, problem.cap)
+    return np.clip(weights, limits.floors, limits.caps)
+
+
+def excesses(limits: Limits, weights: Vector, turnover_limit: float | None) -> dict[str, float]:
+    """By how much `weights` break each limit; 0 or less where they keep it."""
+    shares = limits.members @ weights
+    outside = np.maximum(limits.lower - shares, shares - limits.upper)
+    astray = np.maximum(limits.floors - weights, weights - limits.caps)
+    return {
+        "the budget": abs(weights.sum() - 1),
+        "max_weight": weights[~limits.fixed].max(initial=0.0) - limits.max_weight,
+        "a fixed weight": astray[limits.fixed].max(initial=0.0),
+        "max_active_weight": astray.max(),
+        "max_turnover": 0 if turnover_limit is None else limits.turnover(weights) - turnover_limit,
+        **{f"the bounds of {name}": by for name, by in zip(limits.sectors, outside, strict=True)},
+    }
+
+
+def check_budget(forecast: float, budget: float) -> None:
+    if not forecast <= budget + _TOLERANCE:
+        excess = forecast - budget
+        raise SolverFailureError(f"the solver's weights break max_tracking_error by {excess:.3g}")
 
 
 def check_value(problem: Problem, value: float, margins: Vector) -> None:

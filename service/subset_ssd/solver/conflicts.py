@@ -4,77 +4,128 @@ import numpy as np
 
 from subset_ssd.errors import InfeasibleError, InputError
 from subset_ssd.solver.arrays import Mask, Vector
-from subset_ssd.solver.lp import LinearProgram
-from subset_ssd.solver.problem import Problem
+from subset_ssd.solver.bounds import ROUNDING, AssetBounds
+from subset_ssd.solver.highs import LinearProgram
+from subset_ssd.solver.limits import Limits
 
-# Forgives the rounding in a sum of bounds, and stays well within what HiGHS calls feasible.
-_ROUNDING = 1e-10
+
+def check_sector_sums(
+    names: list[str], members: Mask, lower: Vector, upper: Vector, assets: AssetBounds
+) -> None:
+    """Raise if the bounds cannot add up to 1, whatever the sectors hold."""
+    outside = ~members.any(axis=0)
+    if names and upper.sum() + np.maximum(assets.index, assets.floors) @ outside < 1 - ROUNDING:
+        raise InputError(f"the sectors' upper bounds add up to only {_sum(names, upper)}")
+    if members.sum(axis=0).max(initial=0) <= 1 and lower.sum() > 1 + ROUNDING:
+        raise InputError(f"the sectors' lower bounds add up to {_sum(names, lower)}")
 
 
 def check_sector_bounds(
-    names: list[str], members: Mask, lower: Vector, upper: Vector, cap: float
+    names: list[str], members: Mask, lower: Vector, upper: Vector, assets: AssetBounds
 ) -> None:
     """Raise on a conflict that arithmetic can find, which is every one if sectors are disjoint."""
-    assets, counts = members.shape[1], members.sum(axis=1)
-    if names and upper.sum() < 1 - _ROUNDING:
-        raise InputError(f"the sectors' upper bounds add up to only {_sum(names, upper)}")
-    if counts.sum() <= assets and lower.sum() > 1 + _ROUNDING:
-        raise InputError(f"the sectors' lower bounds add up to {_sum(names, lower)}")
-    if assets == 0:
+    everything = np.ones(members.shape[1], dtype=bool)
+    if not len(everything):
         raise InfeasibleError("every asset is excluded")
-    if short := [
-        f"{names[k]} needs {_percent(lower[k])}, but {_capacity(counts[k], cap)}"
-        for k in np.flatnonzero(lower > counts * cap + _ROUNDING)
+    least, most = assets.reach(members)
+    if conflicts := [
+        f"{names[k]} needs {_percent(lower[k])}, but {_capacity(members[k], assets)}"
+        for k in np.flatnonzero(lower > most + ROUNDING)
+    ] + [
+        f"{names[k]} may take {_percent(upper[k])}, but {_commitment(members[k], assets)}"
+        for k in np.flatnonzero(upper < least - ROUNDING)
     ]:
-        raise InfeasibleError("; ".join(short))
-    if assets * cap < 1 - _ROUNDING:
-        raise InfeasibleError(f"the portfolio needs 100%, but {_capacity(assets, cap)}")
-    room = np.minimum(upper, counts * cap)
-    if names and room.sum() < 1 - _ROUNDING:
+        raise InfeasibleError("; ".join(conflicts))
+    if assets.caps.sum() < 1 - ROUNDING:
+        raise InfeasibleError(f"the portfolio needs 100%, but {_capacity(everything, assets)}")
+    if assets.floors.sum() > 1 + ROUNDING:
+        raise InfeasibleError(f"the portfolio has 100%, but {_commitment(everything, assets)}")
+
+    budget = 1 - assets.floors[~members.any(axis=0)].sum()
+    of_budget = "" if budget == 1 else f" of the {_percent(budget)} that fixed weights leave"
+    room, needs = np.minimum(upper, most), np.maximum(lower, least)
+    if names and room.sum() < budget - ROUNDING:
         reasons = [
-            f"{names[k]} may take {_percent(upper[k])}, but {_capacity(counts[k], cap)}"
+            f"{names[k]} may take {_percent(upper[k])}, but {_capacity(members[k], assets)}"
             for k in np.flatnonzero(room < upper)
         ]
         raise InfeasibleError(
-            f"the sectors can hold only {_sum(names, room)}: " + "; ".join(reasons)
+            f"the sectors can hold only {_sum(names, room)}{of_budget}: " + "; ".join(reasons)
+        )
+    if members.sum(axis=0).max() <= 1 and needs.sum() > budget + ROUNDING:
+        reasons = [
+            f"{names[k]} may fall to {_percent(lower[k])}, but {_commitment(members[k], assets)}"
+            for k in np.flatnonzero(needs > lower)
+        ]
+        raise InfeasibleError(
+            f"the sectors need {_sum(names, needs)}{of_budget}: " + "; ".join(reasons)
         )
 
 
-def overlap_conflict(problem: Problem, lp: LinearProgram) -> InfeasibleError:
+def overlap_conflict(limits: Limits, lp: LinearProgram) -> InfeasibleError:
     """Names the bounds that overlapping sectors cannot meet together.
 
     They are those with a dual value in the program that misses the bounds by the least in total.
     """
-    sectors, assets = problem.members.shape
-    lp.restart(np.append(problem.lower, 1), np.append(problem.upper, 1))
-    sums = np.vstack([problem.members, np.ones(assets)])
-    lp.add_columns(sums.T, np.zeros(assets), np.zeros(assets), np.full(assets, problem.cap))
+    sectors, assets = limits.members.shape
+    lp.restart(np.append(limits.lower, 1), np.append(limits.upper, 1))
+    sums = np.vstack([limits.members, np.ones(assets)])
+    lp.add_columns(sums.T, np.zeros(assets), limits.floors, limits.caps)
     for sign in (1, -1):
         ones = np.ones(sectors)
         lp.add_columns(sign * np.eye(sectors, sectors + 1), -ones, 0 * ones, np.inf * ones)
     vertex = lp.solve()
-    assert vertex is not None, "`check_sector_bounds` has shown that the cap leaves room"
-    limits = [
+    assert vertex is not None, "`check_sector_bounds` has shown that the assets can add up to 1"
+    culprits = [
         f"{name} at most {_percent(upper)}" if dual > 0 else f"{name} at least {_percent(lower)}"
         for name, lower, upper, dual in zip(
-            problem.sectors, problem.lower, problem.upper, vertex.duals[:-1], strict=True
+            limits.sectors, limits.lower, limits.upper, vertex.duals[:-1], strict=True
         )
-        if abs(dual) > _ROUNDING
+        if abs(dual) > ROUNDING
     ]
-    if problem.cap < 1:
-        limits.append(f"each asset at most {_percent(problem.cap)}")
+    if limits.max_weight < 1:
+        culprits.append(f"each asset at most {_percent(limits.max_weight)}")
+    if limits.max_active_weight is not None:
+        culprits.append(f"each asset within {_percent(limits.max_active_weight)} of the index")
+    if limits.fixed.any():
+        culprits.append(f"fixed weights of {_percent(limits.floors[limits.fixed].sum())}")
     return InfeasibleError(
-        f"these limits conflict, given the assets that the sectors share: {', '.join(limits)}; "
+        f"these limits conflict, given the assets that the sectors share: {', '.join(culprits)}; "
         f"the nearest portfolio misses them by {_percent(-vertex.objective)}"
     )
 
 
-def _capacity(count: int, cap: float) -> str:
+def _capacity(members: Mask, assets: AssetBounds) -> str:
+    count, cap = members.sum(), _percent(assets.max_weight)
     if count == 0:
         return "it has no eligible asset"
+    if assets.max_active_weight is not None or assets.fixed[members].any():
+        most = _percent(assets.caps[members].sum())
+        return f"{_its_assets(count)} can hold at most {most}, {_causes(members, assets)}"
     if count == 1:
-        return f"its 1 eligible asset is capped at {_percent(cap)}"
-    return f"its {count} eligible assets are capped at {_percent(cap)} each"
+        return f"its 1 eligible asset is capped at {cap}"
+    return f"its {count} eligible assets are capped at {cap} each"
+
+
+def _commitment(members: Mask, assets: AssetBounds) -> str:
+    least = _percent(assets.floors[members].sum())
+    return f"{_its_assets(members.sum())} must hold at least {least}, {_causes(members, assets)}"
+
+
+def _its_assets(count: int) -> str:
+    return "its 1 asset" if count == 1 else f"its {count} assets"
+
+
+def _causes(members: Mask, assets: AssetBounds) -> str:
+    free, causes = members & ~assets.fixed, []
+    if assets.max_active_weight is not None and free.any():
+        bound, index = _percent(assets.max_active_weight), _percent(assets.index[free].sum())
+        causes.append(f"max_active_weight {bound} around index weights of {index} in all")
+    if (assets.caps[free] == assets.max_weight).any() and assets.max_weight < 1:
+        causes.append(f"max_weight {_percent(assets.max_weight)}")
+    if (fixed := members & assets.fixed).any():
+        causes.append(f"fixed weights of {_percent(assets.floors[fixed].sum())}")
+    return "given " + " and ".join(causes)
 
 
 def _sum(names: list[str], shares: Vector) -> str:

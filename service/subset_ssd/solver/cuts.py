@@ -9,13 +9,12 @@ the s smallest returns of k's index. A subset's *outcome* is the vector (y_k1, .
 cut is one linear form on it, whichever assets are in the program.
 """
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from subset_ssd.solver.arrays import Mask, Matrix, Positions, Vector
-from subset_ssd.solver.lp import FEASIBILITY
+from subset_ssd.solver.highs import FEASIBILITY
 
 TOLERANCE = 2 * FEASIBILITY
 """Above HiGHS's own, so that a cut which it already holds is never found again."""
@@ -34,14 +33,6 @@ class CutBatch(NamedTuple):
     sizes: Positions
     violations: Vector
 
-    def split(self) -> list["CutBatch"]:
-        """One batch for each subset."""
-        ends = self.subsets.searchsorted(np.arange(len(self.orders) + 1)).tolist()
-        parts = [slice(*span) for span in pairwise(ends)]
-        return [
-            CutBatch(self.orders, self.subsets[p], self.sizes[p], self.violations[p]) for p in parts
-        ]
-
 
 class CutPool:
     """The cuts of one program, in the order of its rows."""
@@ -53,6 +44,7 @@ class CutPool:
         self._divisors = divisors
         self._index_tails = np.sort(indices).cumsum(axis=1) / divisors
         self._each_subset = np.arange(count)[:, None]
+        self._row_starts = self._each_subset * (scenarios + 1)
         self._centre = guessed_outcomes
 
         width = -(-scenarios // _BANDS)
@@ -83,9 +75,8 @@ class CutPool:
         orders, subsets, sizes, _ = batch
         last = sizes - 1
         forms = np.empty((len(sizes), self.forms.shape[1]))
-        forms[:, :-1] = (orders.argsort(axis=1)[subsets] < sizes[:, None]) / self._divisors[
-            last, None
-        ]
+        ranks = orders.argsort(axis=1).take(subsets, axis=0)
+        np.multiply(ranks < sizes[:, None], 1 / self._divisors[last, None], out=forms[:, :-1])
         forms[:, -1] = -self._index_tails[subsets, last]
         self.forms = np.concatenate([self.forms, forms])
         self.subsets = np.concatenate([self.subsets, subsets])
@@ -107,7 +98,7 @@ class CutPool:
 
     def _margins(self, outcomes: Matrix, orders: Positions) -> Matrix:
         """K x S: the right side of the cut on the first s scenarios of each order."""
-        tails: Matrix = outcomes[self._each_subset, orders].cumsum(axis=1) / self._divisors
+        tails: Matrix = outcomes.take(orders + self._row_starts).cumsum(axis=1) / self._divisors
         tails -= outcomes[:, -1:] * self._index_tails
         return tails
 

@@ -24,12 +24,14 @@ def spread(total: float, shape: Vector, lower: Vector, upper: Vector) -> Vector:
     return np.clip(np.interp(total, totals, kinks) * shape, lower, upper)
 
 
-def nearest_within_bounds(targets: Vector, lower: Vector, upper: Vector) -> Vector:
-    """Among the shares that lie within the bounds and add up to 1."""
+def nearest_within_bounds(
+    targets: Vector, lower: Vector, upper: Vector, total: float = 1.0
+) -> Vector:
+    """Among the shares that lie within the bounds and add up to `total`."""
     zero = targets == 0
     shares = np.empty(len(targets))
-    shares[zero] = spread(1 - upper[~zero].sum(), np.ones(zero.sum()), lower[zero], upper[zero])
-    shares[~zero] = spread(1 - shares[zero].sum(), targets[~zero], lower[~zero], upper[~zero])
+    shares[zero] = spread(total - upper[~zero].sum(), np.ones(zero.sum()), lower[zero], upper[zero])
+    shares[~zero] = spread(total - shares[zero].sum(), targets[~zero], lower[~zero], upper[~zero])
     return shares
 
 

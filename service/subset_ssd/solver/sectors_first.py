@@ -10,11 +10,11 @@ import numpy as np
 
 from subset_ssd.solver.arrays import Vector
 from subset_ssd.solver.cuts import TOLERANCE
+from subset_ssd.solver.margins import margin
 from subset_ssd.solver.nearest import nearest_within_bounds, spread
 from subset_ssd.solver.problem import Problem
 from subset_ssd.solver.region import Region
 from subset_ssd.solver.solution import Optimum
-from subset_ssd.solver.tails import margin
 
 
 def solve_sectors_first(problem: Problem, region: Region, alone: list[Optimum]) -> Optimum | None:

@@ -1,18 +1,20 @@
-"""What `solve` returns."""
+"""What `solve` and `track` return."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import pandas as pd
 
 from subset_ssd.solver.arrays import Vector
-from subset_ssd.solver.log import Cut, Round
+from subset_ssd.solver.cut_log import Cut, Round
 
 HELD = 1e-6
 """Weights above this count as holdings."""
 
 Path = Literal["sectors-first", "direct"]
+Breach = Literal["excluded", "max_weight", "fixed", "no returns"]
+"""Why a stock is further from its index weight than `max_active_weight` allows."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class Solution:
     """One for every column of the returns."""
     sector_weights: pd.Series = field(repr=False)
     objective: float
-    """V, in the paper's units."""
+    """V, in the paper's units. Under a tracking-error budget it is the SSD portfolio's."""
     market_margin: float
     """Of the final weights. Stage 2 ignores the market, so it can be below V."""
     sector_margins: pd.Series = field(repr=False)
@@ -54,3 +56,26 @@ class Solution:
     solve_seconds: float
     stage1_seconds: float
     stage2_seconds: float
+    tilt: float | None = None
+    """How far the weights go from the core to the SSD portfolio; None without a budget."""
+    forecast_tracking_error: float | None = None
+    """Annualised; None without index weights, or with only one scenario."""
+    active_share: float | None = None
+    breaches: Mapping[str, Breach] = field(default_factory=dict)
+    budget_missed: bool = False
+    """No tilt met `max_tracking_error`, so the one with the least forecast was taken."""
+    widened_bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """The lower and upper bound in force, for each sector whose own gave way to fixed weights."""
+
+
+@dataclass(frozen=True, eq=False)
+class Core:
+    """The portfolio nearest the index that keeps the limits. Fields are as in `Solution`."""
+
+    weights: pd.Series = field(repr=False)
+    sector_weights: pd.Series = field(repr=False)
+    turnover_limit: float | None
+    active_share: float
+    breaches: Mapping[str, Breach]
+    widened_bounds: Mapping[str, tuple[float, float]]
+    solve_seconds: float

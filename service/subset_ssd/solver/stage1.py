@@ -1,43 +1,23 @@
 """The programs over all assets: the standard model, and stage 1 of the subset model."""
 
-from dataclasses import replace
-from functools import partial
-
 import numpy as np
 
-from subset_ssd.solver.conflicts import overlap_conflict
-from subset_ssd.solver.guess import guess_portfolios
-from subset_ssd.solver.log import MARKET, Log
-from subset_ssd.solver.lp import FEASIBILITY, LinearProgram
-from subset_ssd.solver.nearest import nearest_portfolio, nearest_within_bounds
+from subset_ssd.solver.arrays import Matrix, Positions, Vector
+from subset_ssd.solver.cut_log import MARKET, Log
+from subset_ssd.solver.cuts import TOLERANCE
+from subset_ssd.solver.cutting_planes import Comparison, Program
+from subset_ssd.solver.highs import LinearProgram
+from subset_ssd.solver.margins import margin
+from subset_ssd.solver.nearest import nearest_within_bounds
 from subset_ssd.solver.problem import Problem
-from subset_ssd.solver.program import Comparison, Program
-from subset_ssd.solver.region import Region, with_budget
-from subset_ssd.solver.sectors_first import nearest_shares
+from subset_ssd.solver.region import Region
 from subset_ssd.solver.solution import Optimum
+from subset_ssd.solver.stage2 import Stage2
+from subset_ssd.solver.tie_break import break_tie
+from subset_ssd.solver.warm_start import guess_portfolios
 
-
-def feasible_region(problem: Problem, lp: LinearProgram) -> tuple[Region, float | None]:
-    """The portfolios within every limit, and the turnover limit, raised if it has to be."""
-    limit = problem.max_turnover
-    region = Region(
-        sums=with_budget(problem.members),
-        lower=np.append(1.0, problem.lower),
-        upper=np.append(1.0, problem.upper),
-        cap=problem.cap,
-        held=None if limit is None else problem.held,
-    )
-    if limit is None and problem.disjoint:
-        return region, None
-    calmest = region.any_portfolio(lp)
-    if calmest is None:
-        raise overlap_conflict(problem, lp)
-    if limit is None:
-        return region, None
-    least = problem.turnover(calmest)
-    # Purchases exceed sales by the cash, and turnover is the mean of the two.
-    region = replace(region, purchases=max(limit, least) + problem.cash / 2)
-    return region, least if least > limit + FEASIBILITY else limit
+_WEAKEST = 4
+"""With fewer, the sector that sets V is often left out. With more, the saving is small."""
 
 
 def solve_standard(problem: Problem, region: Region, lp: LinearProgram, log: Log) -> Optimum:
@@ -45,7 +25,7 @@ def solve_standard(problem: Problem, region: Region, lp: LinearProgram, log: Log
     returns, everything, index = problem.returns, region.sums[:1], problem.benchmark[None, :]
     (guess,) = guess_portfolios(returns, everything, index, problem.divisors)
     market = Comparison(MARKET, [None], returns, everything, index, problem.divisors, guess)
-    for attempt in (replace(region, cap=np.inf, held=None), region):
+    for attempt in (region.unlimited(), region):
         optimum = Program(market, attempt, lp, log).maximise()
         if region.within_limits(optimum.weights):
             break
@@ -57,39 +37,63 @@ def solve_stage1(
 ) -> Optimum:
     """V, and of the portfolios that reach it one whose sector weights are nearest the targets.
 
-    `alone` holds each sector's own optimum if the sectors are disjoint, and is otherwise empty.
+    `alone` holds each sector's own optimum if the problem is separable, and is otherwise empty.
     """
-    likely_shares = nearest_within_bounds(problem.targets, problem.lower, problem.upper)
+    return _solve(problem, region, np.arange(len(region.sums)), alone, lp, log)
+
+
+def solve_weakest_first(
+    problem: Problem, region: Region, stage2: Stage2, lp: LinearProgram, log: Log
+) -> Optimum | None:
+    """Both stages, comparing in stage 1 only the sectors that look likeliest to set V.
+
+    Leaving comparisons out can only raise V, and add to the sector weights that reach it. So if
+    the final portfolio reaches that V in all of them, it is the answer. Otherwise returns None.
+    """
+    shares = _likely_shares(problem)
+    floors = problem.members * region.floors
+    guesses = floors + (shares - floors.sum(axis=1))[:, None] * problem.guesses
+    weakest = np.argsort(_weighted_margins(problem, guesses), kind="stable")[:_WEAKEST]
+    with log.stage(1):
+        optimum = _solve(problem, region, 1 + np.sort(weakest), [], lp, log)
+    with log.stage(2):
+        weights = stage2.improve(optimum.weights, region)
+    market = margin(problem.returns @ weights, problem.benchmark, problem.scaled) / problem.unit
+    least = min(market, _weighted_margins(problem, problem.members * weights).min())
+    return optimum._replace(weights=weights) if least >= optimum.value - TOLERANCE else None
+
+
+def _solve(
+    problem: Problem,
+    region: Region,
+    compared: Positions,
+    alone: list[Optimum],
+    lp: LinearProgram,
+    log: Log,
+) -> Optimum:
+    """`compared` counts the market as 0 and the sectors from 1."""
+    subsets = [None, *problem.sectors]
     comparison = Comparison(
         name=MARKET,
-        subsets=[None, *problem.sectors],
+        subsets=[subsets[k] for k in compared],
         returns=problem.returns,
-        members=region.sums,
-        indices=np.vstack([problem.benchmark, problem.indices]),
+        members=region.sums[compared],
+        indices=np.vstack([problem.benchmark, problem.indices])[compared],
         divisors=problem.divisors,
-        guess=likely_shares @ problem.guesses,
+        guess=_likely_shares(problem) @ problem.guesses,
     )
     program = Program(comparison, region, lp, log)
     optimum = program.maximise()
-
-    sectors = np.arange(len(problem.sectors))
-    if alone:
-        # Every optimal W meets these conditions, so the nearest that does is right if attainable.
-        lower, upper = program.optimal_bounds()
-        shares = nearest_shares(problem.targets, alone, optimum.value, lower[1:], upper[1:])
-        if (attained := program.attain(optimum.value, sectors + 1, shares)) is not None:
-            return optimum._replace(weights=attained)
-
-    cheapest = partial(program.cheapest, optimum.value)
-    weights = optimum.weights
-    for tier in (sectors[problem.targets == 0], sectors[problem.targets > 0]):
-        if len(tier):
-            sums = problem.members[tier].astype(float)
-            weights = nearest_portfolio(weights, sums, problem.targets[tier], cheapest)
-            program.fix(tier + 1, sums @ weights)
-    overlaps = [group for group in problem.groups(sectors) if len(group) > 1]
-    if len(overlaps) > 1:
-        # Sector weights do not say how several overlapping groups share the budget.
-        sums = np.array([problem.covered_by(group) for group in overlaps], dtype=float)
-        weights = nearest_portfolio(weights, sums, np.zeros(len(sums)), cheapest)
+    weights = break_tie(problem, region, program, optimum, alone, log.deadline)
     return optimum._replace(weights=weights)
+
+
+def _likely_shares(problem: Problem) -> Vector:
+    return nearest_within_bounds(problem.targets, problem.lower, problem.upper)
+
+
+def _weighted_margins(problem: Problem, holdings: Matrix) -> Vector:
+    """W_k Y_k in the programs' units, from K x N weights."""
+    indices = holdings.sum(axis=1, keepdims=True) * np.sort(problem.indices)
+    tails = (np.sort(holdings @ problem.returns.T) - indices).cumsum(axis=1) / problem.divisors
+    return np.asarray(tails.min(axis=1))

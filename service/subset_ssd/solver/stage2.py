@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from subset_ssd.solver.arrays import Mask, Positions, Vector
-from subset_ssd.solver.log import MARKET, Log
-from subset_ssd.solver.lp import FEASIBILITY, LinearProgram
+from subset_ssd.solver.cut_log import MARKET, Log
+from subset_ssd.solver.cuts import TOLERANCE
+from subset_ssd.solver.cutting_planes import Comparison, Program, Progress
+from subset_ssd.solver.highs import FEASIBILITY, LinearProgram
 from subset_ssd.solver.problem import Problem
-from subset_ssd.solver.program import Comparison, Program
-from subset_ssd.solver.region import Region, with_budget
-from subset_ssd.solver.side_by_side import SideBySide
+from subset_ssd.solver.region import Region, no_bounds, with_budget
 from subset_ssd.solver.solution import Optimum
 
 _SIDE_BY_SIDE = 800
@@ -27,35 +27,58 @@ class Stage2:
     @cached_property
     def sectors_alone(self) -> list[Optimum]:
         """x_k and Y_k: each disjoint sector's best portfolio of total weight 1, under no limit."""
-        count, scenarios = self._problem.indices.shape
-        batches = np.array_split(
-            np.arange(count), min(count, 1 + count * scenarios // _SIDE_BY_SIDE)
-        )
-        optima: list[Optimum] = []
-        for batch in batches:
-            assets = self._problem.covered_by(batch)
-            comparison = self._comparison("the sectors", batch, assets, np.ones(len(batch)))
-            optima += SideBySide(comparison, self._lp, self._log).maximise_each()
-        return optima
+        count = len(self._problem.sectors)
+        bounds = no_bounds(len(self._problem.assets))
+        return self._side_by_side(np.arange(count), np.ones(count), *bounds)
 
     def improve(self, stage1: Vector, region: Region) -> Vector:
         """The final weights. A limit enters only once the answer without it has broken it."""
         problem = self._problem
         shares = problem.members @ stage1
         funded = np.flatnonzero(shares > FEASIBILITY)
-        weights = np.zeros(len(stage1))
-        for group in problem.groups(funded):
-            if problem.disjoint:
-                (k,), part = group, np.zeros(len(stage1))
-                part[problem.members[k]] = shares[k] * self.sectors_alone[k].weights
-            else:
-                part = self._solve_group(group, stage1, replace(region, cap=np.inf, held=None))
-            if part.max() > region.cap + FEASIBILITY:
-                part = self._solve_group(group, stage1, replace(region, held=None))
-            weights += part
+        # An asset in none of the sectors has a fixed weight.
+        outside = np.where(problem.covered_by(funded), 0.0, problem.floors)
+        if not len(funded):
+            return outside
+        weights = outside.copy()
+        if problem.disjoint and not problem.separable:
+            optima = self._side_by_side(funded, shares, region.floors, region.caps)
+            for k, optimum in zip(funded, optima, strict=True):
+                weights[problem.members[k]] = optimum.weights
+        else:
+            for group in problem.groups(funded):
+                weights += self._within_bounds(group, shares, stage1, region)
         if region.within_limits(weights):
             return weights
-        return self._solve_group(funded, stage1, region)
+        return outside + self._solve_group(funded, stage1, region)
+
+    def _within_bounds(
+        self, group: Positions, shares: Vector, stage1: Vector, region: Region
+    ) -> Vector:
+        problem = self._problem
+        if problem.disjoint:
+            (k,), part = group, np.zeros(len(stage1))
+            part[problem.members[k]] = shares[k] * self.sectors_alone[k].weights
+        else:
+            part = self._solve_group(group, stage1, region.unlimited())
+        if region.within_bounds(part, problem.covered_by(group)):
+            return part
+        return self._solve_group(group, stage1, replace(region, held=None))
+
+    def _side_by_side(
+        self, sectors: Positions, shares: Vector, floors: Vector, caps: Vector
+    ) -> list[Optimum]:
+        """The best portfolio of each of these disjoint sectors, with its weight in `shares`."""
+        count, scenarios = len(sectors), len(self._problem.returns)
+        optima: list[Optimum] = []
+        for batch in np.array_split(sectors, min(count, 1 + count * scenarios // _SIDE_BY_SIDE)):
+            assets = self._problem.covered_by(batch)
+            comparison = self._comparison("the sectors", batch, assets, shares[batch])
+            sums, budgets = with_budget(comparison.members), shares[batch]
+            budgets = np.append(budgets.sum(), budgets)
+            region = Region(sums, budgets, budgets, floors[assets], caps[assets])
+            optima += SideBySide(comparison, region, self._lp, self._log).maximise_each()
+        return optima
 
     def _solve_group(self, group: Positions, stage1: Vector, limits: Region) -> Vector:
         """Maximise the least W_k Y_k of the group, and then their sum."""
@@ -69,9 +92,10 @@ class Stage2:
             sums,
             shares,
             shares,
-            limits.cap,
+            limits.floors[assets],
+            limits.caps[assets],
             None if limits.held is None else limits.held[assets],
-            max(limits.purchases, limits.bought(stage1)),
+            max(limits.purchases, limits.bought(stage1)) - limits.bought(limits.floors * ~assets),
         )
         name = " + ".join(str(problem.sectors[k]) for k in group) if limits.held is None else MARKET
         comparison = self._comparison(name, group, assets, shares[1:])
@@ -96,3 +120,37 @@ class Stage2:
             divisors=problem.divisors,
             guess=(shares @ problem.guesses[sectors])[assets],
         )
+
+
+class SideBySide(Program):
+    """Disjoint sectors' own programs, each with its budget, solved in one HiGHS model.
+
+    Nothing links them, and each is logged as the separate program that it is. Sharing their rounds
+    saves most of the cost of calling numpy and HiGHS, which dominates on a short window.
+    """
+
+    def __init__(self, comparison: Comparison, region: Region, lp: LinearProgram, log: Log) -> None:
+        super().__init__(comparison, region, lp, log)
+        self._unsettled = list(range(len(comparison.subsets)))
+
+    def maximise_each(self) -> list[Optimum]:
+        """With V at 0 a surplus is its subset's margin, and their sum is greatest when each is."""
+        vertex = self._maximise_surpluses("optimum", 0.0, -self._ceiling)
+        weights = self._weights(vertex)
+        return [
+            Optimum(weights[members], float(vertex.values[1 + k]), self._binding(k, vertex))
+            for k, members in enumerate(self._comparison.members)
+        ]
+
+    def _record(self, step: str, progress: Progress) -> None:
+        """A round for each subset that still had work to do, sharing the time equally."""
+        promises = (self._members * progress.gains).max(axis=1)
+        bounds, violations = (progress.levels + promises).tolist(), progress.violations.tolist()
+        log, labels, rounds = self._log, self._labels, [0] * len(self._labels)
+        counts = np.bincount(progress.added.subsets, minlength=len(labels)).tolist()
+        for k in self._unsettled:
+            seconds = progress.seconds / len(self._unsettled)
+            rounds[k] = log.add_round(labels[k], step, counts[k], bounds[k], violations[k], seconds)
+        log.add_cuts(rounds, labels, progress.added)
+        unsettled = (progress.violations > TOLERANCE) | (promises > 0)
+        self._unsettled = np.flatnonzero(unsettled).tolist()

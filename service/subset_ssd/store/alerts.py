@@ -1,5 +1,6 @@
 """Raising alerts: for events, and for conditions that begin and end."""
 
+from collections.abc import Collection
 from dataclasses import asdict, dataclass
 from datetime import datetime
 
@@ -28,6 +29,11 @@ def add_alerts(connection: Connection, raised: list[Alert], now: datetime) -> No
 def raise_alert(database: Database, alert: Alert, now: datetime) -> None:
     with database.writing() as connection:
         add_alerts(connection, [alert], now)
+
+
+def raised_keys(connection: Connection, keys: Collection[str]) -> list[str]:
+    """Those of the keys that an alert already has."""
+    return list(connection.scalars(select(alerts.c.key).where(alerts.c.key.in_(keys))))
 
 
 def read_conditions(database: Database) -> dict[str, str]:

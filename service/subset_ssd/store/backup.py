@@ -8,7 +8,7 @@ from contextlib import closing
 from pathlib import Path
 
 from subset_ssd.errors import DatabaseError, InputError
-from subset_ssd.store.database import Database
+from subset_ssd.store.database import LOCK_WAIT_SECONDS, Database
 
 
 def back_up(database: Database, target: Path, *, overwrite: bool = False) -> None:
@@ -36,6 +36,7 @@ def back_up(database: Database, target: Path, *, overwrite: bool = False) -> Non
 def _copy_sqlite(database: Database, target: Path) -> None:
     # VACUUM cannot run inside the transaction that SQLAlchemy would begin.
     with database.plain_errors(), closing(database.engine.raw_connection()) as connection:
+        connection.cursor().execute("PRAGMA query_only = OFF")  # It would forbid the copy too.
         connection.cursor().execute("VACUUM INTO ?", (str(target),))
     shutil.copymode(str(database.url.database), target)
 
@@ -50,8 +51,9 @@ def _dump_postgres(database: Database, target: Path) -> None:
     password = {"PGPASSWORD": str(options["password"])} if "password" in options else {}
     public = {k: v for k, v in options.items() if k != "context" and "password" not in k}
     address = make_conninfo(**public)
+    flags = ["--format=custom", "--no-password", f"--lock-wait-timeout={LOCK_WAIT_SECONDS}s"]
     done = subprocess.run(
-        ["pg_dump", "--format=custom", "--no-password", f"--file={target}", f"--dbname={address}"],
+        ["pg_dump", *flags, f"--file={target}", f"--dbname={address}"],
         env=os.environ | password,
         capture_output=True,
         text=True,

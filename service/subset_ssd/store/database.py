@@ -1,44 +1,62 @@
 """Connections and transactions, the same to the caller on SQLite and PostgreSQL."""
 
-import math
 import re
-import sqlite3
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager
-from datetime import date
+from importlib import import_module
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, func, make_url, select
-from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy import URL, Connection, Engine, Table, func, make_url, select
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
-from subset_ssd.errors import DatabaseError, InputError
+from subset_ssd.errors import DatabaseError, DatabaseSilentError, InputError
+from subset_ssd.store.sqlite import LOCK_WAIT_SECONDS as LOCK_WAIT_SECONDS
+from subset_ssd.store.sqlite import close_keeping_the_log, sqlite_engine
 
-LOCK_WAIT_SECONDS = 120
+_SEVERAL_HOSTS = re.compile(r"(postgres[\w+]*://(?:[^/?@]*@)?)([^/?@]*,[^/?@]*)((?:[/?].*)?)")
 
-sqlite3.register_adapter(date, date.isoformat)  # The built-in one is deprecated.
+_SQLITE_VARIABLES = 999
+"""The most that one statement takes before SQLite 3.32."""
 
 
 class Database:
-    """One database. `store.schema.open_database` also creates it and checks its version."""
+    """One database. `store.schema.open_database` also creates it and checks its version.
 
-    def __init__(self, location: str) -> None:
-        self.url = _parse(location)
+    Once `in_a_hurry()` is true, PostgreSQL gets only a few seconds to answer each statement.
+    """
+
+    def __init__(
+        self,
+        location: str,
+        *,
+        read_only: bool = False,
+        in_a_hurry: Callable[[], bool] = lambda: False,
+    ) -> None:
+        self.url, self._read_only = _parse(location), read_only
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
-        self.engine = _sqlite_engine(self.url) if self.is_sqlite else _postgres_engine(self.url)
+        if self.is_sqlite:
+            self.engine = sqlite_engine(self.url, read_only)
+        else:
+            self.engine = _postgres_engine(self.url, read_only, in_a_hurry)
 
     def __repr__(self) -> str:
         """Safe to show: it has no password, in the address or among its options."""
         if self.is_sqlite:
             return str(self.url.database)
-        return self.url.set(drivername="postgresql", query={}).render_as_string()
+        place = {key: self.url.query[key] for key in ("host", "port") if key in self.url.query}
+        shown = self.url.set(drivername="postgresql", query=place).render_as_string()
+        return shown.replace("%2C", ",").replace("%2F", "/")
 
-    def __reduce__(self) -> tuple[type["Database"], tuple[str]]:
+    def __reduce__(self) -> tuple[type["Database"], tuple[object, ...]]:
         return Database, (self.url.render_as_string(hide_password=False),)
 
     def close(self) -> None:
-        self.engine.dispose()
+        if self.is_sqlite and not self._read_only:
+            close_keeping_the_log(self.engine)
+        else:
+            self.engine.dispose()
 
     def reading(self) -> AbstractContextManager[Connection]:
         """A transaction whose queries all see the same moment."""
@@ -62,10 +80,13 @@ class Database:
         try:
             yield
         except (DBAPIError, self.engine.dialect.loaded_dbapi.Error) as error:
-            message = " ".join(str(getattr(error, "orig", error)).split())
+            cause = getattr(error, "orig", error)
+            message = " ".join(str(cause).split())
             for secret in (self.url.password, self.url.query.get("password")):
                 message = message.replace(str(secret), "***") if secret else message
-            kind = InputError if message == "file is not a database" else DatabaseError
+            if message == "file is not a database":
+                raise InputError(f"database {self}: {message}") from None
+            kind = DatabaseSilentError if getattr(cause, "silent", False) else DatabaseError
             raise kind(f"database {self}: {message}") from None
 
 
@@ -86,7 +107,7 @@ def _lock_key(name: str) -> Any:
 
 def insert_new(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
     """Insert the rows, except those whose unique key is already taken."""
-    dialect = postgresql if connection.dialect.name == "postgresql" else sqlite
+    dialect = import_module(f"sqlalchemy.dialects.{connection.dialect.name}")
     if rows:
         connection.execute(dialect.insert(table).on_conflict_do_nothing(), rows)
 
@@ -107,13 +128,16 @@ def insert_rows(
                 for row in rows:
                     copy.write_row(row)
         else:
-            marks = ", ".join("?" * len(columns))
-            cursor.executemany(f"INSERT INTO {table.name} ({names}) VALUES ({marks})", rows)
+            # Many rows to a statement take half the time of `executemany`.
+            marks, values = f"({', '.join('?' * len(columns))})", chain.from_iterable(rows)
+            while some := list(islice(values, _SQLITE_VARIABLES // len(columns) * len(columns))):
+                listed = ", ".join([marks] * (len(some) // len(columns)))
+                cursor.execute(f"INSERT INTO {table.name} ({names}) VALUES {listed}", some)
 
 
 def _parse(location: str) -> URL:
     try:
-        url = make_url(location) if "://" in location else URL.create("sqlite", database=location)
+        url = _url(location) if "://" in location else URL.create("sqlite", database=location)
     except (ArgumentError, ValueError):
         url = None
     if url is None or _misplaces_a_password(url):
@@ -134,6 +158,16 @@ def _parse(location: str) -> URL:
     return URL.create("sqlite", database=str(path))
 
 
+def _url(location: str) -> URL:
+    """libpq takes `HOST:PORT,HOST:PORT`, which SQLAlchemy wants among the options."""
+    if not (several := _SEVERAL_HOSTS.fullmatch(location)):
+        return make_url(location)
+    places = [make_url(f"postgresql://{place}") for place in several[2].split(",")]
+    hosts = ",".join(place.host or "" for place in places)
+    ports = ",".join(str(place.port or 5432) for place in places)
+    return make_url(several[1] + several[3]).update_query_dict({"host": hosts, "port": ports})
+
+
 def _misplaces_a_password(url: URL) -> bool:
     """Errors show the host and the path. A bare @, or a mistyped address, can put it there."""
     if url.get_backend_name() == "sqlite":
@@ -141,36 +175,14 @@ def _misplaces_a_password(url: URL) -> bool:
     return "@" in f"{url.host}{url.database}"
 
 
-def _postgres_engine(url: URL) -> Engine:
-    # A dead peer must end in an error, not in a wait without end. The address may say otherwise.
-    patience = {"connect_timeout": "10", "keepalives_idle": "60", "tcp_user_timeout": "120000"}
+def _postgres_engine(url: URL, read_only: bool, in_a_hurry: Callable[[], bool]) -> Engine:
     try:
-        return create_engine(
-            url.set(query=patience | dict(url.query)),
-            pool_pre_ping=True,
-            connect_args={"prepare_threshold": None},  # Prepared statements break some poolers.
-        )
+        from subset_ssd.store.postgres import postgres_engine
     except ImportError:
         raise InputError(
             "PostgreSQL needs the `postgres` extra: pip install '.[postgres]' in the checkout"
         ) from None
-
-
-def _sqlite_engine(url: URL) -> Engine:
-    engine = create_engine(url, connect_args={"timeout": LOCK_WAIT_SECONDS})
-
-    @event.listens_for(engine, "connect")
-    def configure(connection: sqlite3.Connection, _: object) -> None:
-        connection.isolation_level = None  # We emit BEGIN, so that DDL rolls back too.
-        connection.execute("PRAGMA foreign_keys = ON")
-        try:
-            connection.execute("SELECT sqrt(1), power(1, 1)")
-        except sqlite3.OperationalError:  # This SQLite was built without its math functions.
-            connection.create_function("sqrt", 1, lambda x: x and math.sqrt(x))
-            connection.create_function("power", 2, lambda x, y: None if None in (x, y) else x**y)
-
-    @event.listens_for(engine, "begin")
-    def begin(connection: Connection) -> None:
-        connection.exec_driver_sql(connection.get_execution_options().get("begin", "BEGIN"))
-
-    return engine
+    try:
+        return postgres_engine(url, read_only, in_a_hurry)
+    except ArgumentError:
+        raise InputError("the database's address needs one port, a number, for each host") from None

@@ -2,27 +2,34 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
-from datetime import date
-from typing import Any
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from typing import Any, NamedTuple
 
-import numpy as np
-from sqlalchemy import Connection, Integer, Table, cast, func, literal, select
+from sqlalchemy import Connection, func, literal, select
 
 from subset_ssd.errors import InputError
-from subset_ssd.portfolio.history import Flags, History, Numbers, in_force
+from subset_ssd.portfolio.adjustments import Adjustments
+from subset_ssd.portfolio.assembly import MarketData, Timelines, assemble
+from subset_ssd.portfolio.calendar import DAY
+from subset_ssd.portfolio.history import History, Numbers, in_force
+from subset_ssd.portfolio.index_weights import LOOK_BACK
 from subset_ssd.settings import did_you_mean
 from subset_ssd.store.database import Database
+from subset_ssd.store.events import read_adjustments
+from subset_ssd.store.levels import read_levels
 from subset_ssd.store.tables.market import (
     imports,
     indices,
     markets,
+    member_lists,
     members,
     prices,
     sectors,
     series,
     targets,
 )
+from subset_ssd.store.tables.securities import constituent_dates, constituents, events
 
 
 @dataclass(frozen=True)
@@ -34,6 +41,12 @@ class Catalogue:
     """Each index's first and last date."""
     sectors: frozenset[str]
     last_import: int | None
+    sectors_from: Mapping[str, date] = field(default_factory=dict)
+    """The first date on which each sector has an asset."""
+    prices_from: date | None = None
+    weights_from: date | None = None
+    renamed: frozenset[str] = frozenset()
+    """The symbols on either side of a rename, which need not have prices."""
 
 
 def market_id(connection: Connection, market: str) -> int:
@@ -55,11 +68,26 @@ def read_catalogue(database: Database, market: str) -> Catalogue:
             for end in (func.min, func.max)
         ]
         spans = connection.execute(select(series.c.symbol, *ends).where(of_market))
-        named = select(sectors.c.sector).join(series).where(of_market, sectors.c.sector != "")
+        named = select(sectors.c.sector, func.min(sectors.c.effective)).join(series)
+        named = named.where(of_market, sectors.c.sector != "").group_by(sectors.c.sector)
+        sectors_from = dict(connection.execute(named).all())
+        priced = select(func.min(prices.c.date)).where(prices.c.series_id == series.c.id)
+        starts = connection.scalars(
+            select(priced.scalar_subquery()).select_from(series).where(of_market)
+        )
+        renames = select(events.c.symbol, events.c.other_symbol).filter_by(
+            market_id=owner, event="rename"
+        )
         return Catalogue(
             indices={symbol: (first, last) for symbol, first, last in spans if first},
             assets=frozenset(_series(connection, owner, "asset")),
-            sectors=frozenset(connection.scalars(named.distinct())),
+            sectors=frozenset(sectors_from),
+            sectors_from=sectors_from,
+            prices_from=min(filter(None, starts), default=None),
+            weights_from=connection.scalar(
+                select(func.min(constituent_dates.c.date)).filter_by(market_id=owner)
+            ),
+            renamed=frozenset(symbol for row in connection.execute(renames) for symbol in row),
             last_import=connection.scalar(
                 select(func.max(imports.c.id)).where(imports.c.market_id == owner)
             ),
@@ -80,36 +108,94 @@ def read_index(database: Database, market: str, symbol: str) -> dict[date, float
 def read_quotes(
     database: Database, market: str, symbols: Collection[str]
 ) -> dict[str, tuple[float, date]]:
-    """Each symbol's latest close as it was imported, and its date."""
+    """Each symbol's latest close as it was imported, and its date.
+
+    A level that was compounded from returns is no close.
+    """
     earlier = prices.alias()
     latest = select(func.max(earlier.c.date)).where(earlier.c.series_id == series.c.id)
     query = (
         select(series.c.symbol, func.coalesce(prices.c.quoted, prices.c.value), prices.c.date)
         .select_from(series.join(markets).join(prices, prices.c.series_id == series.c.id))
+        .outerjoin(imports, imports.c.id == prices.c.import_id)
         .where(markets.c.name == market, prices.c.date == latest.scalar_subquery())
+        .where(prices.c.quoted.is_not(None) | imports.c.compounded.is_not(True))
     )
     with database.reading() as connection:
         rows = connection.execute(query)
         return {symbol: (price, day) for symbol, price, day in rows if symbol in symbols}
 
 
-def read_history(database: Database, market: str, days: Sequence[date]) -> History:
-    """The market on the given trading days. Rows dated on other days are left out."""
+class Basis(NamedTuple):
+    """How a close was imported."""
+
+    scale: float
+    """Its stored value over its quote. A split that the vendor has applied multiplies it."""
+    imported_at: datetime
+    closes: str | None
+
+
+def read_bases(database: Database, market: str, symbol: str, since: date) -> list[Basis]:
+    """Those of a symbol's closes since that day, in order."""
+    scale = prices.c.value / func.coalesce(prices.c.quoted, prices.c.value)
+    query = (
+        select(scale, imports.c.imported_at, imports.c.closes)
+        .select_from(series.join(markets).join(prices, prices.c.series_id == series.c.id))
+        .join(imports, imports.c.id == prices.c.import_id)
+        .where(markets.c.name == market, series.c.symbol == symbol, prices.c.date >= since)
+        .order_by(prices.c.date)
+    )
     with database.reading() as connection:
-        owner = market_id(connection, market)
-        assets = _series(connection, owner, "asset")
-        index_ids = _series(connection, owner, "index")
-        columns = {series_id: column for column, series_id in enumerate(assets.values())}
-        levels = _levels(connection, indices, owner, list(index_ids.values()), days)
-        return History(
-            days=days,
-            columns={symbol: column for column, symbol in enumerate(assets)},
-            prices=_levels(connection, prices, owner, list(columns), days),
-            members=_members(connection, owner, columns, days),
-            sectors=_sectors(connection, owner, columns, days),
-            indices=dict(zip(index_ids, levels.T, strict=True)),
-            targets=_targets(connection, owner, days),
-        )
+        return [Basis(*row) for row in connection.execute(query)]
+
+
+def read_history(
+    database: Database, market: str, days: Sequence[date], closes: str | None = None
+) -> History:
+    """The market on the given trading days. Rows dated on other days are left out.
+
+    `closes` is the market's setting of that name.
+    """
+    with database.reading() as connection:
+        return history_on(connection, market, days, closes)
+
+
+def history_on(
+    connection: Connection, market: str, days: Sequence[date], closes: str | None = None
+) -> History:
+    """As `read_history`, within a transaction."""
+    owner = market_id(connection, market)
+    assets, index_ids = _series(connection, owner, "asset"), _series(connection, owner, "index")
+    dates = _weight_dates(connection, owner, days[0], days[-1])
+    # Index weights drift from the last file before the first day, so prices are read from there.
+    start = dates[0] - LOOK_BACK if dates else days[0]
+    grid = [*(start + count * DAY for count in range((days[0] - start).days)), *days]
+    levels = read_levels(connection, indices.c.value, owner, index_ids, grid)
+    listed, lists = _members(connection, owner)
+    data = MarketData(
+        days=grid,
+        symbols=list(assets),
+        prices=read_levels(connection, prices.c.value, owner, assets, grid),
+        members=listed,
+        member_lists=lists,
+        sectors=_sectors(connection, owner),
+        indices=dict(zip(index_ids, levels.T, strict=True)),
+        targets=_targets(connection, owner, grid),
+        weight_dates=dates,
+        weights=read_levels(connection, constituents.c.weight, owner, assets, dates),
+    )
+    adjustments = read_adjustments(connection, owner, assets, grid[0], grid[-1], closes)
+    return assemble(data, adjustments).last(len(days))
+
+
+def read_adjustments_between(
+    connection: Connection, market: str, first: date, last: date, closes: str | None = None
+) -> Adjustments | None:
+    """What the events of those days add to the prices. None if the market has no events."""
+    owner = market_id(connection, market)
+    return read_adjustments(
+        connection, owner, _series(connection, owner, "asset"), first, last, closes
+    )
 
 
 def _series(connection: Connection, owner: int, kind: str) -> dict[str, int]:
@@ -118,61 +204,39 @@ def _series(connection: Connection, owner: int, kind: str) -> dict[str, int]:
     return dict(sorted((symbol, series_id) for symbol, series_id in connection.execute(query)))
 
 
-def _levels(
-    connection: Connection, table: Table, owner: int, ids: list[int], days: Sequence[date]
-) -> Numbers:
-    # A replay reads about a million rows. As plain numbers they go from the driver straight into
-    # an array, with no date or row object made for each.
-    first = literal(days[0])
-    if connection.dialect.name == "sqlite":
-        offset = func.julianday(table.c.date) - func.julianday(first)
-    else:
-        offset = table.c.date - first
-    query = select(table.c.series_id, cast(offset, Integer), table.c.value).where(
-        table.c.series_id.in_(select(series.c.id).where(series.c.market_id == owner)),
-        table.c.date.between(days[0], days[-1]),
-    )
-    with connection.execute(query) as result:
-        cursor: Any = result.cursor
-        rows = np.fromiter(cursor, [("id", "i8"), ("offset", "i8"), ("value", "f8")])
-    order = np.argsort(ids)
-    columns = order[np.searchsorted(ids, rows["id"], sorter=order)]
-    levels = np.full(((days[-1] - days[0]).days + 1, len(ids)), np.nan)
-    levels[rows["offset"], columns] = rows["value"]
-    return levels[[(day - days[0]).days for day in days]]
+def _weight_dates(connection: Connection, owner: int, first: date, last: date) -> list[date]:
+    """The dates of the constituents in force from `first` through `last`."""
+    day, of_market = constituent_dates.c.date, constituent_dates.c.market_id == owner
+    since = connection.scalar(select(func.max(day)).where(of_market, day <= first)) or first
+    return sorted(connection.scalars(select(day).where(of_market, day.between(since, last))))
 
 
-def _members(
-    connection: Connection, owner: int, columns: Mapping[int, int], days: Sequence[date]
-) -> Flags:
+def _members(connection: Connection, owner: int) -> tuple[Timelines[bool], list[date] | None]:
     of_market = series.c.market_id == owner
-    listed = select(members.c.effective, members.c.series_id, members.c.is_member)
-    # A market with no list of members has every asset in it, from the asset's first price on.
-    first = select(func.min(prices.c.date)).where(prices.c.series_id == series.c.id)
-    priced = select(first.scalar_subquery(), series.c.id, literal(1))
-    rows = (
-        connection.execute(listed.join(series).where(of_market)).all()
-        or connection.execute(priced.where(of_market)).all()
-    )
-    changes = [(day, columns[asset], float(flag)) for day, asset, flag in rows if day]
-    flags: Flags = in_force(days, changes, len(columns)) == 1
-    return flags
+    listed = select(series.c.symbol, members.c.effective, members.c.is_member).join(members)
+    rows: Sequence[Any] = connection.execute(listed.where(of_market)).all()
+    lists = None
+    if rows:
+        dated = select(member_lists.c.effective).where(member_lists.c.market_id == owner)
+        lists = list(connection.scalars(dated))
+    else:  # A market with no list of members has every asset in it, from its first price on.
+        first = select(func.min(prices.c.date)).where(prices.c.series_id == series.c.id)
+        priced = select(series.c.symbol, first.scalar_subquery(), literal(1))
+        rows = connection.execute(priced.where(of_market)).all()
+    timelines: dict[str, dict[date, bool]] = {}
+    for symbol, day, is_member in rows:
+        if day:
+            timelines.setdefault(symbol, {})[day] = bool(is_member)
+    return timelines, lists
 
 
-def _sectors(
-    connection: Connection, owner: int, columns: Mapping[int, int], days: Sequence[date]
-) -> dict[str, Flags]:
-    query = select(sectors.c.effective, sectors.c.series_id, sectors.c.sector).join(series)
-    names: dict[tuple[date, int], set[str]] = defaultdict(set)
-    for day, asset, name in connection.execute(query.where(series.c.market_id == owner)):
-        names[day, columns[asset]].add(name)
-    # Number each classification, find the one in force, then look up which sectors it has.
-    changes = [(day, column, number) for number, (day, column) in enumerate(names, start=1)]
-    current = np.nan_to_num(in_force(days, changes, len(columns))).astype(int)
-    return {
-        name: np.array([False, *(name in group for group in names.values())])[current]
-        for name in set().union(*names.values()) - {""}
-    }
+def _sectors(connection: Connection, owner: int) -> Timelines[frozenset[str]]:
+    query = select(series.c.symbol, sectors.c.effective, sectors.c.sector).join(sectors)
+    timelines: dict[str, dict[date, frozenset[str]]] = {}
+    for symbol, day, name in connection.execute(query.where(series.c.market_id == owner)):
+        timeline = timelines.setdefault(symbol, {})
+        timeline[day] = timeline.get(day, frozenset()) | {name}
+    return timelines
 
 
 def _targets(connection: Connection, owner: int, days: Sequence[date]) -> dict[str, Numbers]:

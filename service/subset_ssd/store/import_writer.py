@@ -10,16 +10,20 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection, Table, bindparam, delete, func, insert, literal, select, update
 
+from subset_ssd.store.constituents import write_constituents
 from subset_ssd.store.database import insert_rows
 from subset_ssd.store.imports import (
     FACT_COLUMNS,
     SERIES_KINDS,
     Change,
+    ConstituentsChange,
+    EventChange,
     FactChange,
     Prices,
     SeriesChange,
     StoredMarket,
 )
+from subset_ssd.store.stored_events import write_events
 from subset_ssd.store.tables import market as tables
 from subset_ssd.store.tables import metadata
 
@@ -30,24 +34,47 @@ class ImportWriter:
     """Records an import on creation. The caller holds the market's lock."""
 
     def __init__(
-        self, connection: Connection, market: str, kind: str, source: str, now: datetime
+        self,
+        connection: Connection,
+        market: str,
+        kind: str,
+        source: str,
+        now: datetime,
+        *,
+        unattended: bool = False,
+        closes: str | None = None,
+        compounded: bool = False,
+        first_date: date | None = None,
     ) -> None:
-        self._connection, self._kind = connection, kind
+        self._connection, self._kind = connection, "prices" if kind == "constituents" else kind
         stored = StoredMarket(connection, market)
         self._series = dict(stored.series)
         self._market_id = stored.id or self._insert(tables.markets, name=market)
         self._id = self._insert(
-            tables.imports, market_id=self._market_id, kind=kind, source=source, imported_at=now
+            tables.imports,
+            market_id=self._market_id,
+            kind=kind,
+            source=source,
+            imported_at=now,
+            unattended=unattended,
+            closes=closes,
+            compounded=compounded,
+            first_date=first_date,
         )
         self._rows: list[tuple[int, Prices]] = []
         self._facts: dict[Table, list[dict[str, Any]]] = defaultdict(list)
 
     def write(self, changes: Iterable[Change]) -> None:
-        waiting = 0
+        waiting, events = 0, []
         for change in changes:
             if isinstance(change, SeriesChange):
                 self._change_series(change)
                 waiting += len(change.added) + len(change.replaced)
+            elif isinstance(change, EventChange):
+                events.append(change)
+            elif isinstance(change, ConstituentsChange):
+                ids = {symbol: self._series_of("asset", symbol)[0] for symbol in change.lines}
+                write_constituents(self._connection, self._market_id, self._id, ids, change)
             else:
                 self._change_fact(change)
                 waiting += 5  # A dictionary weighs more than a row of an array.
@@ -55,6 +82,7 @@ class ImportWriter:
                 self._flush()
                 waiting = 0
         self._flush()
+        write_events(self._connection, self._market_id, self._id, events)
 
     def _insert(self, table: Table, **values: Any) -> int:
         return int(
@@ -145,6 +173,7 @@ class ImportWriter:
 
     def _copy(self) -> None:
         figures = ["value", "unscaled", *["quoted"] * (self._kind == "prices")]
+        figures = [f for f in figures if not all(np.isnan(rows[f]).all() for _, rows in self._rows)]
         # SQLite stores NaN as NULL, and its driver binds a float much faster than None.
         null = np.nan if self._connection.dialect.name == "sqlite" else None
         columns = ["series_id", "import_id", "date", *figures]
@@ -168,4 +197,6 @@ def _iso(day: int) -> str:
 def _revised(age: str, value: Any) -> dict[str, Any]:
     if isinstance(value, tuple):
         return {f"{age}_sectors": "; ".join(value)}
+    if isinstance(value, str):
+        return {f"{age}_text": value}
     return {f"{age}_value": float(value)}

@@ -4,12 +4,13 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import Connection, Select, bindparam, func, literal, select
 
+from subset_ssd.portfolio.events import Event
 from subset_ssd.store.tables import market as tables
 from subset_ssd.store.tables import metadata
 
@@ -51,21 +52,43 @@ class SeriesChange:
 @dataclass(frozen=True)
 class FactChange:
     kind: str
-    """members, sectors, targets, rates, or member_lists."""
+    """members, sectors, targets, rates, identifiers, or member_lists."""
     subject: str
     day: int
     value: Any
     replaces: Any = None
 
 
-Change = SeriesChange | FactChange
+@dataclass(frozen=True)
+class EventChange:
+    event: Event | None
+    """None if the event that it `replaces` is withdrawn."""
+    source: str
+    replaces: Event | None = None
+
+
+class Constituent(NamedTuple):
+    weight: float
+    shares: float | None = None
+    price: float | None = None
+
+
+@dataclass(frozen=True)
+class ConstituentsChange:
+    day: int
+    lines: dict[str, Constituent]
+    value: float | None
+    replaces: dict[str, Constituent] | None = None
+
+
+Change = SeriesChange | FactChange | EventChange | ConstituentsChange
 
 
 class StoredMarket:
     """Reads one market, which need not exist yet."""
 
     def __init__(self, connection: Connection, name: str) -> None:
-        self._connection = connection
+        self.connection, self.name = connection, name
         self.id = connection.scalar(
             select(tables.markets.c.id).where(tables.markets.c.name == name)
         )
@@ -73,22 +96,29 @@ class StoredMarket:
     def last_import(self) -> int:
         imports = tables.imports.c
         query = select(func.max(imports.id)).where(imports.market_id == self.id)
-        return self._connection.scalar(query) or 0
+        return self.connection.scalar(query) or 0
 
     @cached_property
     def series(self) -> dict[tuple[str, str], tuple[int, float]]:
         """(kind, symbol) -> (id, scale)."""
-        rows = self._connection.execute(
+        rows = self.connection.execute(
             select(tables.series).where(tables.series.c.market_id == self.id)
         )
         return {(row.kind, row.symbol): (row.id, row.scale) for row in rows}
+
+    @cached_property
+    def assets(self) -> dict[str, int]:
+        """Each asset's series, by symbol."""
+        return {
+            symbol: found[0] for (kind, symbol), found in self.series.items() if kind == "asset"
+        }
 
     def history(self, kind: str, symbol: str, first: int, last: int) -> StoredSeries:
         """The rows from `first` to `last`, and the nearest one on each side."""
         if (found := self.series.get((SERIES_KINDS[kind], symbol))) is None:
             return StoredSeries()
         span = {"id": found[0], "first": date.fromordinal(first), "last": date.fromordinal(last)}
-        rows = self._connection.execute(_STRETCHES[kind], span).all()
+        rows = self.connection.execute(_STRETCHES[kind], span).all()
         prices = np.array([(day.toordinal(), *rest) for day, *rest in rows], PRICE)
         return StoredSeries(prices, found[1], self._past_scales[found[0]])
 
@@ -99,7 +129,7 @@ class StoredMarket:
         query = select(series.symbol, last).where(
             series.market_id == self.id, series.kind == SERIES_KINDS[kind]
         )
-        return dict(self._connection.execute(query).all())
+        return dict(self.connection.execute(query).all())
 
     def facts(self, kind: str) -> Facts:
         table, series = metadata.tables[kind], tables.series.c
@@ -113,7 +143,7 @@ class StoredMarket:
             query = select(table.c[subject] if subject else literal(""), table.c[day], values)
             query = query.where(table.c.market_id == self.id)
         found: Facts = {}
-        for name, effective, fact in self._connection.execute(query):
+        for name, effective, fact in self.connection.execute(query):
             timeline, at = found.setdefault(name, {}), effective.toordinal()
             timeline[at] = (
                 tuple(sorted((*timeline.get(at, ()), fact))) if kind == "sectors" else fact
@@ -125,7 +155,7 @@ class StoredMarket:
         splices = tables.splices.c
         query = select(splices.series_id, splices.scale).join(tables.series)
         found = defaultdict(list)
-        for series_id, scale in self._connection.execute(
+        for series_id, scale in self.connection.execute(
             query.where(tables.series.c.market_id == self.id).order_by(splices.id)
         ):
             found[series_id].append(scale)
@@ -137,6 +167,7 @@ FACT_COLUMNS = {
     "sectors": ("series_id", "effective", "sector"),
     "targets": ("sector", "effective", "weight"),
     "rates": ("", "date", "value"),
+    "identifiers": ("series_id", "effective", "identifier"),
     "member_lists": ("", "effective", ""),
 }
 """The columns of each kind's subject, day and value."""

@@ -42,6 +42,15 @@ def count_waiting(database: Database) -> int:
         return connection.scalar(select(func.count()).where(_WAITING)) or 0
 
 
+def count_failed(database: Database, *, held_after: datetime | None = None) -> int:
+    """The waiting alerts that have been tried, or only those that may not be tried again yet."""
+    query = select(func.count()).where(_WAITING, alerts.c.delivery_error.is_not(None))
+    if held_after:
+        query = query.where(alerts.c.claimed_until > held_after)
+    with database.reading() as connection:
+        return connection.scalar(query) or 0
+
+
 def claim(database: Database, now: datetime) -> list[Notice]:
     """What to send next; nothing while another process is sending.
 
@@ -61,6 +70,11 @@ def claim(database: Database, now: datetime) -> list[Notice]:
     return batch
 
 
+def extend_claim(database: Database, batch: Sequence[Notice], next_try: datetime) -> None:
+    with database.writing() as connection:
+        connection.execute(_change(batch, claimed_until=next_try + CLAIM))
+
+
 def mark_delivered(database: Database, batch: Sequence[Notice], now: datetime) -> None:
     with database.writing() as connection:
         connection.execute(
@@ -68,11 +82,18 @@ def mark_delivered(database: Database, batch: Sequence[Notice], now: datetime) -
         )
 
 
-def mark_failed(database: Database, batch: Sequence[Notice], error: str, refused: bool) -> None:
+def mark_failed(
+    database: Database,
+    batch: Sequence[Notice],
+    error: str,
+    refused: bool,
+    until: datetime | None = None,
+) -> None:
+    """With `until`, no process sends anything before then."""
     refusals = alerts.c.refusals + int(refused)
     with database.writing() as connection:
         connection.execute(
-            _change(batch, claimed_until=None, delivery_error=error, refusals=refusals)
+            _change(batch, claimed_until=until, delivery_error=error, refusals=refusals)
         )
 
 

@@ -8,7 +8,8 @@ from sqlalchemy import func, select
 
 from subset_ssd.store.database import Database
 from subset_ssd.store.history import market_id
-from subset_ssd.store.tables.market import ALWAYS, imports, members, rates, series, targets
+from subset_ssd.store.tables.market import ALWAYS, imports, members, prices, rates, series, targets
+from subset_ssd.store.tables.securities import events, reconciled, reconciliation
 
 NOT_THE_AUTHORS = " (not the authors' file)"
 """Ends the source of a data set's prices when they fail the checksum of the paper's."""
@@ -63,3 +64,30 @@ def read_provenance(database: Database, market: str) -> Provenance:
             first_targets=dict(connection.execute(dated).all()),
             rate_dates=(first_rate, last_rate) if first_rate else None,
         )
+
+
+def prices_include_dividends(database: Database, market: str) -> bool:
+    """Whether the data shows that they do: by its adjusted closes, or by dividend events."""
+    with database.reading() as connection:
+        owner = market_id(connection, market)
+        of_prices = select(imports).filter_by(market_id=owner, kind="prices")
+        # An import of format 0007 did not say, but kept the plain close beside an adjusted one.
+        differ = prices.c.quoted != func.coalesce(prices.c.unscaled, prices.c.value)
+        of_market = select(series.c.id).filter_by(market_id=owner)
+        signs = (
+            of_prices.where(imports.c.closes.in_(["adjusted", "both"])),
+            select(events).filter_by(market_id=owner, event="dividend"),
+            select(prices).where(prices.c.series_id.in_(of_market), differ),
+        )
+        return any(connection.scalar(select(sign.exists())) for sign in signs)
+
+
+def read_gaps(database: Database, market: str, benchmark: str) -> dict[date, float]:
+    """The members' return less the benchmark's, on each day that has been reconciled."""
+    day = reconciliation.c
+    with database.reading() as connection:
+        owner = market_id(connection, market)
+        same = select(reconciled).filter_by(market_id=owner, benchmark=benchmark).exists()
+        query = select(day.date, day.members_return - day.benchmark_return)
+        query = query.where(same, day.market_id == owner)
+        return dict(connection.execute(query).all())

@@ -2,13 +2,14 @@
 
 import math
 from datetime import datetime
+from functools import cache
 from typing import Any
 
 from sqlalchemy import Connection, insert
 
 from subset_ssd.portfolio.book import turnover
 from subset_ssd.portfolio.decision import Decision
-from subset_ssd.solver import HELD, Solution
+from subset_ssd.solver import HELD, Core, Solution
 from subset_ssd.store.database import insert_rows
 from subset_ssd.store.runs import Run
 from subset_ssd.store.tables import results
@@ -44,45 +45,68 @@ def add_rebalance(
     if solution := decision.solution:
         row |= _summary(decision, solution)
         details |= _details(decision, solution)
+    if isinstance(solution, Solution):
+        row |= _summary_of_the_solve(solution)
+        details |= _cut_log(solution)
     added = connection.execute(insert(results.rebalances).returning(results.rebalances.c.id), row)
     owner = added.scalar_one()
     for table, rows in details.items():
         insert_rows(connection, table, [(owner, *values) for values in rows])
 
 
-def _summary(decision: Decision, solution: Solution) -> dict[str, Any]:
-    weights = decision.weights
+def _summary(decision: Decision, solution: Solution | Core) -> dict[str, Any]:
+    return {
+        "assets": sum(weight > HELD for weight in decision.weights.values()),
+        "turnover": turnover(decision.drifted, decision.weights),
+        "turnover_limit": solution.turnover_limit,
+        "active_share": solution.active_share,
+        "solve_seconds": solution.solve_seconds,
+    }
+
+
+def _summary_of_the_solve(solution: Solution) -> dict[str, Any]:
     return {
         "objective": solution.objective,
         "market_margin": solution.market_margin,
         "binding_sector": solution.binding.subset,
         "binding_tail": solution.binding.tail_size,
         "path": solution.path,
-        "assets": sum(weight > HELD for weight in weights.values()),
-        "turnover": turnover(decision.drifted, weights),
-        "turnover_limit": solution.turnover_limit,
         "rounds": len(solution.rounds),
         "cuts": len(solution.cuts),
-        "solve_seconds": solution.solve_seconds,
         "stage1_seconds": solution.stage1_seconds,
         "stage2_seconds": solution.stage2_seconds,
+        "forecast_tracking_error": solution.forecast_tracking_error,
+        "tilt": solution.tilt,
     }
 
 
-def _details(decision: Decision, solution: Solution) -> dict[Any, Any]:
+def _details(decision: Decision, solution: Solution | Core) -> dict[Any, Any]:
     """The rows of each table, less the rebalance's id."""
-    shares, margins = solution.sector_weights.to_dict(), solution.sector_margins.to_dict()
-    # Where a sector's index had gaps, `solve` measured against a stand-in. That is not stored.
-    margins |= {name: math.nan for name, sector in decision.sectors.items() if sector.index is None}
+    shares = solution.sector_weights.to_dict()
+    margins = solution.sector_margins.to_dict() if isinstance(solution, Solution) else {}
+    sectors = []
+    for name, sector in decision.sectors.items():
+        bounds = solution.widened_bounds.get(name, (sector.lower, sector.upper))
+        # Where a sector's index had gaps, `solve` measured against a stand-in. That is not stored.
+        margin = None if sector.index is None else _or_null(margins[name])
+        sectors.append((name, shares[name], *bounds, sector.target, margin))
+    # Only three things win over an active bound: a halt, being left out, and `max_weight`.
+    reasons = {s: why for s, why in decision.exclusions.items() if s not in decision.pinned}
+    reasons |= dict.fromkeys(decision.halted, "it cannot be traded")
     return {
         results.weights: decision.weights.items(),
-        results.sector_weights: [
-            (name, shares[name], sector.lower, sector.upper, sector.target, _or_null(margins[name]))
-            for name, sector in decision.sectors.items()
-        ],
+        results.index_weights: decision.index_weights.items(),
+        results.breaches: [(s, reasons.get(s, "max_weight")) for s in solution.breaches],
+        results.sector_weights: sectors,
+    }
+
+
+def _cut_log(solution: Solution) -> dict[Any, Any]:
+    spelled = cache(str)  # The same few numbers come a million times in a replay.
+    return {
         results.rounds: [(position, *entry) for position, entry in enumerate(solution.rounds)],
         results.cuts: [
-            (position, *cut[:-1], ",".join(map(str, cut.scenarios)))
+            (position, *cut[:-1], ",".join(map(spelled, cut.scenarios)))
             for position, cut in enumerate(solution.cuts)
         ],
     }

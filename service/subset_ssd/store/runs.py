@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any, Literal
 
-from sqlalchemy import Connection, func, insert, select, update
+from sqlalchemy import Connection, Row, case, func, insert, select, update
 
 from subset_ssd.errors import InputError
 from subset_ssd.portfolio.book import Book, Holding, Order
@@ -38,6 +38,11 @@ class Run:
     """Where a replay ends. A live run has none."""
     waiting_for: str | None
     position: Position
+    restated: int = 0
+    checked_import: int | None = None
+    """The latest import that the stored figures were checked against."""
+    differs_from: date | None = None
+    """The first day whose stored figures that check found to differ from the data's."""
 
     @property
     def next_date(self) -> date:
@@ -78,13 +83,20 @@ def change_rules(database: Database, run: Run, plan: Plan) -> bool:
     """False, and nothing is changed, if another process has moved the run since it was read."""
     change = update(runs).filter_by(id=run.id, days=run.position.days)
     values = {"settings": plan.rules.model_dump_json(), "first_date": plan.first_date}
+    if plan.rules.closes != run.rules.closes:  # The stored days may now read differently.
+        change = change.values(checked_import=None)
     with database.writing() as connection:
         return connection.execute(change.values(**values, waiting_for=None)).rowcount == 1
 
 
 def find_run(database: Database, strategy: str, kind: Literal["live", "replay"]) -> Run | None:
-    """The strategy's live run, or its latest replay outside a sweep."""
-    query = select(func.max(runs.c.id)).filter_by(strategy=strategy, kind=kind, sweep_id=None)
+    """The strategy's live run, or its latest replay outside a sweep.
+
+    A replay that stopped short never takes the place of one that reached its end.
+    """
+    complete_first = case((runs.c.last_date == runs.c.end_date, 0), else_=1)
+    query = select(runs.c.id).filter_by(strategy=strategy, kind=kind, sweep_id=None)
+    query = query.order_by(complete_first, runs.c.id.desc()).limit(1)
     with database.reading() as connection:
         run_id = connection.scalar(query)
     return None if run_id is None else read_run(database, run_id)
@@ -95,17 +107,21 @@ def read_run(database: Database, run_id: int) -> Run:
         row = connection.execute(select(runs).filter_by(id=run_id)).first()
         if row is None:
             raise InputError(f"there is no run {run_id}: `v_runs` lists them")
-        rules = Rules.model_validate_json(row.settings)
-        position = _position(connection, run_id, row.days)
+        rules = Rules.stored(row.settings)
+        position = _position(connection, row)
     dates = row.first_date, row.last_date, row.end_date
-    return Run(row.id, row.strategy, rules, *dates, row.waiting_for, position)
+    corrections = row.restated, row.checked_import, row.differs_from
+    return Run(row.id, row.strategy, rules, *dates, row.waiting_for, position, *corrections)
 
 
-def read_latest_weights(database: Database, run_id: int) -> tuple[date, dict[str, float]] | None:
+def read_latest_weights(
+    database: Database, run_id: int, before: date = date.max
+) -> tuple[date, dict[str, float]] | None:
     query = select(rebalances.c.as_of, rebalances.c.id).filter_by(run_id=run_id, status="ok")
+    query = query.where(rebalances.c.as_of < before)
     with database.reading() as connection:
         row = connection.execute(query.order_by(rebalances.c.as_of.desc()).limit(1)).first()
-        return (row.as_of, _weights(connection, row.id)) if row else None
+        return (row.as_of, read_weights(connection, row.id)) if row else None
 
 
 def _row(connection: Connection, plan: Plan, kind: str, now: datetime) -> dict[str, Any]:
@@ -122,8 +138,8 @@ def _row(connection: Connection, plan: Plan, kind: str, now: datetime) -> dict[s
     }
 
 
-def _position(connection: Connection, run_id: int, days: int) -> Position:
-    of_run = rebalances.c.run_id == run_id
+def _position(connection: Connection, run: Row[Any]) -> Position:
+    of_run = rebalances.c.run_id == run.id
     newest_first = rebalances.c.as_of.desc()
     attempts = select(rebalances.c.reason, rebalances.c.as_of).where(of_run).order_by(newest_first)
     failure, decided_on = connection.execute(attempts.limit(1)).first() or (None, date.min)
@@ -137,21 +153,24 @@ def _position(connection: Connection, run_id: int, days: int) -> Position:
     traded_as_of, nav, gross_nav = last_trade or (date.min, 1.0, 1.0)
     held = {
         row.symbol: Holding(row.traded_weight, row.traded_price_date)
-        for row in connection.execute(select(holdings).filter_by(run_id=run_id))
+        for row in connection.execute(select(holdings).filter_by(run_id=run.id))
     }
     waiting = select(rebalances).where(of_run, rebalances.c.as_of > traded_as_of)
     pending = tuple(
         Order(
             row.as_of,
             row.trade_day,
-            _weights(connection, row.id),
-            Rules.model_validate_json(row.settings).cost_bps,
+            read_weights(connection, row.id),
+            Rules.stored(row.settings).cost_bps,
         )
         for row in connection.execute(waiting.filter_by(status="ok").order_by("as_of")).all()
     )
-    return Position(days, Book(nav, gross_nav, held), pending, failure, decided_on)
+    book = Book(
+        run.base_nav or nav, run.base_gross_nav or gross_nav, held, run.last_date or date.min
+    )
+    return Position(run.days, book, pending, failure, decided_on)
 
 
-def _weights(connection: Connection, rebalance_id: int) -> dict[str, float]:
+def read_weights(connection: Connection, rebalance_id: int) -> dict[str, float]:
     query = select(weights.c.symbol, weights.c.weight).filter_by(rebalance_id=rebalance_id)
     return dict(connection.execute(query).all())

@@ -1,15 +1,17 @@
 """Opening a database: creating it, checking its version, and migrating it."""
 
-import sqlite3
-import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
 from sqlalchemy import Connection, inspect, text
 
 from subset_ssd.errors import DatabaseError, InputError
-from subset_ssd.store.database import LOCK_WAIT_SECONDS, Database, lock
+from subset_ssd.store.database import Database, lock
+from subset_ssd.store.grants import keeping_readers
+from subset_ssd.store.sqlite import use_write_ahead_log
+from subset_ssd.store.tables import metadata
+from subset_ssd.store.views.definitions import create_views, definitions, drop_views
 
 # A wheel carries the migrations beside this file; a checkout has them at its top.
 _PACKAGED = Path(__file__).with_name("migrations")
@@ -18,28 +20,37 @@ MIGRATIONS = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).parents[3] / "m
 # Files are named REVISION_subject.py, which spares every start the import of Alembic.
 REVISIONS = sorted(path.name.split("_")[0] for path in MIGRATIONS.glob("versions/[0-9]*.py"))
 
+# Older formats have the views that their migrations created, which this one drops.
+_FIRST_WITH_VIEWS_FROM_FILES = "0009"
 
-def open_database(location: str) -> Database:
+
+def open_database(location: str, in_a_hurry: Callable[[], bool] = lambda: False) -> Database:
     """The database at a path or URL, created if it is new."""
-    database = Database(location)
-    found = revision(database)
-    if found is None:
-        migrate(database)
-    elif found != REVISIONS[-1]:
-        raise _too_old(database, found)
-    if database.is_sqlite:
-        _use_write_ahead_log(database)
+    database = Database(location, in_a_hurry=in_a_hurry)
+    try:
+        found = revision(database)
+        if found is None:
+            migrate(database)
+        elif found != REVISIONS[-1]:
+            raise _too_old(database, found)
+        if database.is_sqlite:
+            with database.plain_errors():
+                use_write_ahead_log(database.engine)
+    except BaseException:
+        database.close()
+        raise
     return database
 
 
 @contextmanager
-def existing_database(location: str, *, any_format: bool = False) -> Iterator[Database]:
-    """For those who only look: nothing is created, migrated or switched.
+def existing_database(
+    location: str, *, any_format: bool = False, in_a_hurry: Callable[[], bool] = lambda: False
+) -> Iterator[Database]:
+    """For those who only look: nothing is created or changed, and read access is enough.
 
     `any_format` also admits one that `db upgrade` has yet to bring up to date.
     """
-    with closing(Database(location)) as database:
-        # To connect to a SQLite file that is not there would create it.
+    with closing(Database(location, read_only=True, in_a_hurry=in_a_hurry)) as database:
         absent = database.is_sqlite and not Path(str(database.url.database)).exists()
         found = None if absent else revision(database)
         if found is None:
@@ -77,6 +88,8 @@ def migrating(database: Database) -> Iterator[Connection]:
         if database.is_sqlite:
             # With foreign keys on, rebuilding a table would delete or refuse its children.
             connection.connection.cursor().execute("PRAGMA foreign_keys = OFF")
+            # Nor may it stop at a user's own view, while a view of ours beneath it is dropped.
+            connection.connection.cursor().execute("PRAGMA legacy_alter_table = ON")
             connection.detach()
         with connection.execution_options(begin="BEGIN IMMEDIATE").begin():
             lock(connection, "schema")
@@ -86,10 +99,32 @@ def migrating(database: Database) -> Iterator[Connection]:
                 raise DatabaseError(f"database {database}: rows lost their parent; not migrated")
 
 
-def _known_revision(database: Database, connection: Connection) -> str | None:
+@contextmanager
+def without_views(connection: Connection) -> Iterator[None]:
+    """Drop the views, let the tables be migrated, and create the views of the latest format."""
+    views = definitions(connection.dialect.name)
+    with keeping_readers(connection, views), keeping_readers(connection, metadata.tables):
+        if (_stored_revision(connection) or "") >= _FIRST_WITH_VIEWS_FROM_FILES:
+            drop_views(connection, views)
+        yield
+        if _stored_revision(connection) == REVISIONS[-1]:
+            create_views(connection)
+
+
+def _stored_revision(connection: Connection) -> str | None:
     if not inspect(connection).has_table("alembic_version"):
         return None
     found: str | None = connection.scalar(text("SELECT version_num FROM alembic_version"))
+    return found
+
+
+def _known_revision(database: Database, connection: Connection) -> str | None:
+    found = _stored_revision(connection)
+    if found is not None and not inspect(connection).has_table("series"):
+        raise InputError(
+            f"database {database} belongs to another application: it has an `alembic_version` "
+            "table, but not our tables. It was left untouched. Name another with --db."
+        )
     if found is not None and found not in REVISIONS:
         raise InputError(
             f"database {database} has format {found}, which is newer than this version of "
@@ -103,18 +138,3 @@ def _too_old(database: Database, found: str) -> InputError:
         f"database {database} has format {found}, and this version needs {REVISIONS[-1]}. "
         "Stop older services, then run `subset-ssd db upgrade`."
     )
-
-
-def _use_write_ahead_log(database: Database) -> None:
-    """Let readers and a writer work at once. The mode stays with the file."""
-    deadline = time.monotonic() + LOCK_WAIT_SECONDS
-    with database.plain_errors(), closing(database.engine.raw_connection()) as connection:
-        while True:
-            try:
-                connection.cursor().execute("PRAGMA journal_mode = WAL").fetchall()
-                return
-            except sqlite3.OperationalError as error:
-                # SQLite does not wait by itself for the lock that a change of mode takes.
-                if "locked" not in str(error) or time.monotonic() > deadline:
-                    raise
-                time.sleep(0.05)

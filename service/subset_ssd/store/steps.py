@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from itertools import zip_longest
 from typing import Any
 
 from sqlalchemy import Connection, delete, select, update
@@ -16,7 +17,7 @@ from subset_ssd.store.tables import results
 
 
 class Overtaken(Exception):
-    """Another process has moved the run on since it was read. Nothing was stored."""
+    """Another process has moved or restated the run since it was read. Nothing was stored."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class Step:
     alerts: list[Alert]
     finished_at: datetime
     next_open: datetime
+    days_per_year: float | None = None
+    allocations: Sequence[float | None] = ()
 
 
 def save_step(database: Database, run: Run, step: Step) -> Run:
@@ -39,31 +42,49 @@ def save_step(database: Database, run: Run, step: Step) -> Run:
         "waiting_for": None,
     }
     with database.writing() as connection:
-        _claim(connection, run, days=last.position.days, **changes)
+        base = last.position.traded
+        counts = {"days": last.position.days, "days_per_year": step.days_per_year}
+        claim(
+            connection, run, base_nav=base.nav, base_gross_nav=base.gross_nav, **counts, **changes
+        )
         if last.decision:
             trade_day = last.position.days - 1 + run.rules.execution_lag
             add_rebalance(
                 connection, run, last.decision, trade_day, step.finished_at, step.next_open
             )
-        _add_trades(connection, run.id, step.days)
-        _add_nav(connection, run.id, step)
-        _replace_holdings(connection, run.id, last)
+        add_valuation(connection, run.id, step)
         add_alerts(connection, step.alerts, step.finished_at)
     return replace(run, position=last.position, **changes)
 
 
-def save_waiting(database: Database, run: Run, waiting_for: str) -> Run:
+def save_waiting(
+    database: Database, run: Run, waiting_for: str, alerts: list[Alert], now: datetime
+) -> Run:
     if waiting_for != run.waiting_for:
         with database.writing() as connection:
-            _claim(connection, run, waiting_for=waiting_for)
+            claim(connection, run, waiting_for=waiting_for)
+            add_alerts(connection, alerts, now)
     return replace(run, waiting_for=waiting_for)
 
 
-def _claim(connection: Connection, run: Run, **changes: Any) -> None:
-    """Update the run only if it is still where we read it. Rivals wait on its row, then fail."""
-    unmoved = update(results.runs).filter_by(id=run.id, days=run.position.days)
-    if connection.execute(unmoved.values(changes)).rowcount != 1:
+def claim(connection: Connection, run: Run, **changes: Any) -> None:
+    """Update the run only if it is still where we read it. Rivals wait on its row, then fail.
+
+    What we store may lack an import that came after we read the run, so that one is unchecked.
+    """
+    unmoved = update(results.runs).filter_by(
+        id=run.id, days=run.position.days, restated=run.restated
+    )
+    values = {"checked_import": run.checked_import} | changes
+    if connection.execute(unmoved.values(values)).rowcount != 1:
         raise Overtaken
+
+
+def add_valuation(connection: Connection, run_id: int, step: Step) -> None:
+    """All that follows from the decisions: trades, NAV and holdings."""
+    _add_trades(connection, run_id, step.days)
+    _add_nav(connection, run_id, step)
+    _replace_holdings(connection, run_id, step.days[-1])
 
 
 def _add_trades(connection: Connection, run_id: int, days: Sequence[Day]) -> None:
@@ -80,8 +101,10 @@ def _add_trades(connection: Connection, run_id: int, days: Sequence[Day]) -> Non
 
 def _add_nav(connection: Connection, run_id: int, step: Step) -> None:
     values = [
-        (run_id, day.date, day.closing.nav, day.closing.gross_nav, benchmark)
-        for day, benchmark in zip(step.days, step.benchmark_navs, strict=True)
+        (run_id, day.date, day.closing.nav, day.closing.gross_nav, benchmark, allocation)
+        for day, benchmark, allocation in zip_longest(
+            step.days, step.benchmark_navs, step.allocations
+        )
     ]
     carried = [(run_id, day.date, *item) for day in step.days for item in day.carried.items()]
     insert_rows(connection, results.nav, values)
@@ -89,9 +112,8 @@ def _add_nav(connection: Connection, run_id: int, step: Step) -> None:
 
 
 def _replace_holdings(connection: Connection, run_id: int, day: Day) -> None:
-    rows = [
-        (run_id, symbol, *traded, *day.closing.holdings[symbol])
-        for symbol, traded in day.position.traded.holdings.items()
-    ]
+    traded, closing = day.position.traded, day.closing
+    columns = traded.weights, traded.price_dates, closing.weights, closing.price_dates
+    rows = [(run_id, symbol, *[cells[symbol] for cells in columns]) for symbol in traded.holdings]
     connection.execute(delete(results.holdings).filter_by(run_id=run_id))
     insert_rows(connection, results.holdings, rows)

@@ -1,37 +1,26 @@
 """Which columns of a table of dated values hold what: wide, long, or one series."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import pairwise
 
 from subset_ssd.errors import InputError
+from subset_ssd.ingest.forms.fields import PRICES, Series, find_series
 from subset_ssd.ingest.reading import headers
 from subset_ssd.ingest.reading.dates import is_counted_date, is_date
 from subset_ssd.ingest.reading.headers import find, fold
 from subset_ssd.ingest.reading.numbers import is_missing, is_number
-from subset_ssd.ingest.reading.table import LineError, Row, Table, shown
+from subset_ssd.ingest.reading.table import LineError, Row, Table, quoted, shown
 
-_PRICES = headers.CLOSE + headers.VALUE + headers.RATE
-_FIELDS = frozenset(headers.ADJUSTED + _PRICES + headers.UNUSED)
+_FIELDS = frozenset(
+    headers.ADJUSTED + PRICES + headers.UNUSED + headers.ADJUSTMENTS + headers.DELISTING_RETURN
+)
 _TICKERS = frozenset(["low", "open", "note", "per", "bid"])
 _NEVER_TICKERS = frozenset(
     [*headers.ADJUSTED, "close", "volume"]
     + [name for name in headers.CLOSE if len(name) > 5 or not name.isascii()]
 )
-_ADJUSTED = re.compile(
-    r"^(?!.*((un|non|not)\W?adj|fact|ratio|prev|prior|open|high|low|change))"
-    r"(?=.*adj).*(clos|price)",
-    re.IGNORECASE,
-)
-_ROW_NUMBERS = re.compile(r"|unnamed0|indexlevel0")
-
-
-@dataclass(frozen=True)
-class Series:
-    symbol: str
-    """Empty where the header does not name it."""
-    value: int
-    close: int | None = None
-    """The plain close, where `value` is an adjusted one."""
 
 
 @dataclass(frozen=True)
@@ -42,23 +31,62 @@ class Layout:
     symbol: int | None = None
     """The column that names each row's symbol, in a long table."""
 
+    @property
+    def is_crsp(self) -> bool:
+        names = {fold(cell) for cell in self.header.cells}
+        return self.symbol is not None and bool(names & {*headers.CRSP_PRICE, *headers.CRSP_ID})
+
 
 def find_layout(table: Table) -> Layout:
-    at, date = _find_header(table.head)
+    at, date = find_dates(table)
     header, body = table.head[at], table.head[at + 1 :]
     if stacked := _stacked(table, at, date):
         return stacked
+    dated = [row for row in body if is_date(row[date]) or is_counted_date(row[date])]
     used = {column for row in table.head[at:] for column, cell in enumerate(row.cells) if cell}
     columns = sorted(used.intersection(range(headers.width(header))) - {date})
-    columns = [c for c in columns if c or not _ROW_NUMBERS.fullmatch(fold(header[c]))]
-    dated = [row for row in body if is_date(row[date]) or is_counted_date(row[date])]
+    columns = [c for c in columns if not _counts_rows(header[c], c, [row[c] for row in dated[:20]])]
     numeric = {c for c in columns if not _is_text([row[c] for row in dated[:20]])}
     symbol = _symbol_column(header, columns, numeric)
     numeric -= {symbol}
-    if symbol is None and not table.options.column and not _are_fields(header, numeric):
-        return Layout(header, date, _wide(table, header, columns, numeric))
+    mapped = any(
+        headers.is_mapped(header[column]) and fold(header[column]) in _FIELDS for column in numeric
+    )
+    if symbol is None and len(numeric) == 1 and not header[lone := min(numeric)]:
+        # Central banks put the series' name some rows above, and notes beside its values.
+        names = [row[lone] for row in table.head[:at] if row[lone]]
+        table.ignore_columns(header[column] for column in columns)
+        return Layout(header, date, [Series(names[0] if names else "", lone)])
+    if symbol is None and not (table.options.column or mapped or _are_fields(header, numeric)):
+        return Layout(header, date, _wide(table, header, columns, numeric, dated))
+    texts = [c for c in columns if c not in numeric and c != symbol]
+    if not (table.options.column or mapped):
+        _refuse_volumes(header, texts, dated)
+    table.ignore_columns(header[c] for c in texts)
     fields = Row(header.line, [cell * (c in numeric) for c, cell in enumerate(header.cells)])
-    return Layout(header, date, [_series(table, "", fields if numeric else header)], symbol)
+    return Layout(header, date, [find_series(table, "", fields if numeric else header)], symbol)
+
+
+def _refuse_volumes(header: Row, texts: list[int], dated: list[Row]) -> None:
+    """A table may have one column of values, and another that names each row's field."""
+    for column in texts:
+        if dated and all(fold(row[column]) == "volume" for row in dated):
+            flag = quoted(f"{header[column]}=Close")
+            raise LineError(
+                dated[0].line,
+                f"these are volumes, not prices. If other rows have closes, give --where {flag}.",
+            )
+
+
+def _counts_rows(name: str, column: int, cells: list[str]) -> bool:
+    """Whether a column only numbers the rows. NO and ID are tickers too."""
+    if not fold(name) or fold(name).startswith(("unnamed", "indexlevel0")):
+        return column == 0
+    if fold(name) not in headers.ROW_NUMBER or not all(cell.isdecimal() for cell in cells):
+        return False
+    steps = {int(after[:9]) - int(before[:9]) for before, after in pairwise(cells)}
+    first = column == 0 and fold(name) != "id"
+    return (first or len(cells) > 2) and steps in (set(), {1}, {-1})
 
 
 def _are_fields(header: Row, columns: set[int]) -> bool:
@@ -71,35 +99,78 @@ def _are_fields(header: Row, columns: set[int]) -> bool:
     return mostly or by_initials or not _NEVER_TICKERS.isdisjoint(fields)
 
 
-def _wide(table: Table, header: Row, columns: list[int], numeric: set[int]) -> list[Series]:
+def _wide(
+    table: Table, header: Row, columns: list[int], numeric: set[int], dated: list[Row]
+) -> list[Series]:
     if not columns:
         raise LineError(header.line, "there is no column of values beside the dates")
     if unnamed := [column for column in columns if not header[column]]:
-        raise LineError(header.line, f"column {unnamed[0] + 1} has values but no name")
-    if any(re.fullmatch(r"(dates?|datum)\d*", fold(header[column])) for column in columns):
-        raise LineError(header.line, "there are several columns of dates. Keep to one.")
-    pairs = {column: pair for column in columns if (pair := _split(header[column]))}
+        raise LineError(
+            header.line,
+            f"column {unnamed[0] + 1} has values but no name. "
+            f"To leave it out, give --map ignore={unnamed[0] + 1}.",
+        )
+    for other in (c for c in columns if re.fullmatch(r"(dates?|datum)\d*", fold(header[c]))):
+        raise LineError(
+            header.line, f"there are several columns of dates. Give --map ignore={other + 1}."
+        )
+    pairs = {column: pair for column in columns if (pair := symbol_and_field(header[column]))}
     fields = {fold(field) for _, field in pairs.values()}
-    if len(pairs) == len(columns) and fields & {*headers.ADJUSTED, *headers.CLOSE, "price"}:
+    if len(pairs) == len(columns) and fields & {
+        *headers.ADJUSTED,
+        *headers.CLOSE,
+        "price",
+        "volume",
+        *headers.RETURN * table.options.returns,
+    }:
         return _by_symbol(table, header, pairs)
     if fields & (_NEVER_TICKERS - {"volume"}):
         odd = header[next(column for column in columns if column not in pairs)]
         raise LineError(
-            header.line, f"{shown(odd)} is no symbol and field, as others are. Drop it."
+            header.line,
+            f"{shown(odd)} is no symbol and field, as others are. Give --map ignore={quoted(odd)}.",
         )
-    kept = [c for c in columns if _may_be_a_symbol(header[c], c in numeric)] or columns
+    beside = other_fields([header[column] for column in columns])
+    kept = [c for c in columns if header[c] not in beside]
+    kept = [c for c in kept if _may_be_a_symbol(header[c], c in numeric)] or kept
+    if len(kept) > 1 and fold(header[kept[-1]]) == "total" and not header[kept[-1]].isupper():
+        kept = kept[:-1] if all(header[column].isupper() for column in kept[:-1]) else kept
+    for text in (column for column in kept if column not in numeric):
+        name = quoted(header[text])
+        cell = next(row[text] for row in dated if not is_missing(row[text]))
+        raise LineError(
+            header.line,
+            f"{shown(header[text])} has text such as {shown(cell)}, "
+            f"which is not a number. Give --map symbol={name} if it names each row's stock, "
+            f"or else --map ignore={name}.",
+        )
     table.note(f"a column for each of {headers.listed(Row(0, [header[c] for c in kept]))}")
+    table.ignore_columns(header[column] for column in sorted({*columns} - {*kept}))
+    if table.options.returns:
+        return [Series(header[c], c, closes="adjusted", is_return=True) for c in kept]
     return [Series(header[column], column) for column in kept]
 
 
+def other_fields(names: Collection[str]) -> set[str]:
+    """Those like AAPL Volume, where AAPL has a column of its own."""
+    symbols = {name.casefold() for name in names}
+    pairs = ((name, pair) for name in names if (pair := symbol_and_field(name)))
+    return {
+        name
+        for name, (symbol, field) in pairs
+        if symbol.casefold() in symbols and fold(field) in headers.UNUSED + headers.ADJUSTMENTS
+    }
+
+
 def _may_be_a_symbol(name: str, has_numbers: bool) -> bool:
-    if fold(name) in headers.PERIOD:
-        return name.isupper() and len(name) <= 4  # YEAR is a ticker.
+    if fold(name) in headers.PERIOD + headers.RETURN + headers.ADJUSTMENTS:
+        return headers.is_like_a_ticker(name)  # YEAR is a ticker.
     return has_numbers or fold(name) not in headers.UNUSED
 
 
-def _find_header(head: list[Row]) -> tuple[int, int]:
+def find_dates(table: Table) -> tuple[int, int]:
     """The place of the header among the first rows, and the column of the dates."""
+    head = table.head
     for at, row in enumerate(head):
         following = head[at + 1 : at + 4]
         named = [
@@ -117,28 +188,32 @@ def _find_header(head: list[Row]) -> tuple[int, int]:
             if is_date(row[column]) and any(map(is_number, rest)):
                 while at and is_date(head[at - 1][column]):
                     at -= 1
+                at -= at > 1 and headers.are_units(head[at - 1])
                 if at == 0:
                     raise LineError(head[0].line, "needs a header above it, such as Date,Close")
                 return at - 1, column
+    if head[1:] == [] and not any(map(is_number, head[0].cells)) and len(head[0].cells) > 1:
+        raise InputError("has a header but no values")
     raise InputError(
         "has no dated rows. It needs a header, a column of dates such as 2024-01-31, and values, "
-        "separated by commas, semicolons or tabs."
+        "separated by commas, semicolons or tabs. If the dates are plain numbers under another "
+        "name, give --map date=COLUMN."
     )
 
 
 def _is_text(cells: list[str]) -> bool:
-    given = [cell for cell in cells if not is_missing(cell)]
+    given = [cell for cell in cells if not is_missing(cell) and not cell.startswith("#")]
     return bool(given) and not any(map(is_number, given))
 
 
 def _symbol_column(header: Row, columns: list[int], numeric: set[int]) -> int | None:
     named = find(header, headers.SYMBOL) if len(columns) > 1 else None
-    has_prices = any(fold(header[column]) in headers.ADJUSTED + _PRICES for column in columns)
+    has_prices = any(fold(header[column]) in headers.ADJUSTED + PRICES for column in columns)
     # Symbols may be numbers, but RIC and ID are also tickers with prices under them.
     others = [fold(header[column]) for column in numeric if column != named]
     if named is not None and (
         named not in numeric
-        or fold(header[named]) in ("symbol", "ticker")
+        or fold(header[named]) in ("symbol", "ticker", *headers.CRSP_ID)
         or 2 * sum(name in _FIELDS for name in others) > len(others)
     ):
         return named
@@ -170,7 +245,7 @@ def _stacked(table: Table, at: int, date: int) -> Layout | None:
     return None
 
 
-def _split(name: str) -> tuple[str, str] | None:
+def symbol_and_field(name: str) -> tuple[str, str] | None:
     """The symbol and the field of a name such as AAPL.Close, Close_AAPL or ('Close', 'AAPL')."""
     name = name.strip("()").replace("'", "")
     gaps = list(re.finditer(r"[\s_.,:]+", name))
@@ -186,38 +261,7 @@ def _by_symbol(table: Table, header: Row, pairs: dict[int, tuple[str, str]]) -> 
     groups: dict[str, dict[int, str]] = {}
     for column, (symbol, field) in pairs.items():
         groups.setdefault(symbol, {})[column] = field
-    found = []
-    for symbol, fields in groups.items():
-        own, columns = _series(table, symbol, Row(header.line, [*fields.values()])), [*fields]
-        close = None if own.close is None else columns[own.close]
-        found.append(Series(symbol, columns[own.value], close))
-    return found
-
-
-def _series(table: Table, symbol: str, fields: Row) -> Series:
-    if table.options.column:
-        return Series(symbol, headers.chosen(fields, table.options.column))
-    adjusted, close = find(fields, headers.ADJUSTED), find(fields, _PRICES)
-    if adjusted is None:
-        spelled = [c for c, cell in enumerate(fields.cells) if _ADJUSTED.search(cell)]
-        if len(spelled) > 1:
-            choices = " or ".join(shown(fields[column]) for column in spelled)
-            raise LineError(fields.line, f"the close may be {choices}. Name one with --column.")
-        adjusted = next(iter(spelled), None)
-    if close is not None and table.options.plain_close:
-        return Series(symbol, close)
-    if adjusted is not None and close is not None:
-        table.note(f"{shown(fields[adjusted])} is used, not {shown(fields[close])}")
-        return Series(symbol, adjusted, close)
-    named = [column for column, cell in enumerate(fields.cells) if cell]
-    value = close if adjusted is None else adjusted
-    if value is None and len(named) == 1 and fold(fields[named[0]]) not in headers.UNUSED:
-        value = named[0]
-    if value is None and any(fold(cell) in headers.RETURN for cell in fields.cells):
-        raise LineError(fields.line, "these are returns, not prices. Import the prices themselves.")
-    if value is None:
-        raise LineError(
-            fields.line, f"none of {headers.listed(fields)} is a close. Name one with --column."
-        )
-    table.note(f"values are from {shown(fields[value])}")
-    return Series(symbol, value)
+    return [
+        find_series(table, symbol, Row(header.line, [*fields.values()])).among([*fields])
+        for symbol, fields in groups.items()
+    ]

@@ -5,12 +5,13 @@ import re
 from subset_ssd.errors import InputError
 from subset_ssd.ingest.forms.periods import Period, state_periods
 from subset_ssd.ingest.forms.records import NEVER, Records, find_header, is_prose
+from subset_ssd.ingest.forms.statements import Statements
 from subset_ssd.ingest.reading import headers
 from subset_ssd.ingest.reading.dates import is_date
 from subset_ssd.ingest.reading.headers import find, fold
 from subset_ssd.ingest.reading.numbers import is_missing, is_no_symbol
-from subset_ssd.ingest.reading.table import LineError, Row, Table, shown
-from subset_ssd.ingest.timelines import Statements
+from subset_ssd.ingest.reading.table import LineError, Row, Table, quoted, shown
+from subset_ssd.ingest.reading.table_choice import choose_table
 from subset_ssd.settings import canonical
 
 _IN = """1 1.0 + x true t yes y ja wahr in add added addition join joined enter entry member
@@ -19,13 +20,21 @@ _OUT = """0 0.0 - false f no n nein falsch out remove removed removal delete del
     dropped leave left exit excluded inactive"""
 _STATES = dict.fromkeys(_IN.split(), True) | dict.fromkeys(_OUT.split(), False)
 _SUBJECTS = [*headers.SYMBOL, "members", "member"]
-_ADDED, _REMOVED = ["added", "add", "additions"], ["removed", "remove", "deleted", "deletions"]
+_CHANGES = headers.ADDITIONS + headers.DELETIONS
 
 
 def read_members(table: Table, statements: Statements) -> None:
-    if header := find_header(table, _SUBJECTS):
+    table = choose_table(
+        table,
+        lambda part: find_header(part, _SUBJECTS),
+        lambda part: find_header(part, headers.DATE),
+    )
+    table.ignore_flag("column", "members have no values; --map says what a column is")
+    if header := _header_of_two_rows(table):
+        _read_swaps(_by_date(table, header), statements)
+    elif header := find_header(table, _SUBJECTS):
         _read_records(Records(table, header, find(header, _SUBJECTS) or 0), statements)
-    elif header := find_header(table, headers.DATE, _ADDED + _REMOVED):
+    elif header := find_header(table, headers.DATE, _CHANGES):
         _read_swaps(_by_date(table, header), statements)
     elif header := find_header(table, headers.DATE):
         _read_grid(_by_date(table, header), statements)
@@ -33,12 +42,33 @@ def read_members(table: Table, statements: Statements) -> None:
         _read_bare_list(table, statements)
 
 
+def _header_of_two_rows(table: Table) -> Row | None:
+    """Wikipedia's table of changes has Added and Removed above Ticker and Security."""
+    upper, lower = find_header(table, _CHANGES), find_header(table, _SUBJECTS)
+    if not (upper and lower and upper.line + 1 == lower.line):
+        return None
+    groups = [*upper.cells]
+    for column in range(1, len(groups)):
+        groups[column] = groups[column] or groups[column - 1]
+    names = [
+        group if lower[column] in ("", group) else f"{group} {lower[column]}".strip()
+        for column, group in enumerate(groups)
+    ]
+    joined = Row(lower.line, names)
+    return joined if find(joined, headers.DATE) is not None else None
+
+
 def _read_records(records: Records, statements: Statements) -> None:
     table, header = records.table, records.header
+    _refuse_flags_as_symbols(records)
     flag = _flag_column(records)
     records.refuse_other_dates([flag])
-    joins = records.start is not None and fold(header[records.start]) in headers.FROM
-    if records.end is not None or (joins and flag is None):
+    start = fold(header[records.start]) if records.start is not None else ""
+    if records.end is None and flag is None and start in headers.DATE_ADDED:
+        _read_todays_list(records, statements)
+        return
+    records.check_effective()
+    if records.end is not None or (start in headers.FROM and flag is None):
         table.note("read as periods of membership")
         periods = []
         for row in records:
@@ -54,6 +84,34 @@ def _read_records(records: Records, statements: Statements) -> None:
             statements.add(symbol, records.first_day(row), state, records.place(row))
     else:
         _read_lists(records, statements)
+
+
+def _refuse_flags_as_symbols(records: Records) -> None:
+    header = records.header
+    words = {row[records.subject].lower() for row in records.table.head if row.line > header.line}
+    # T, F, X and Y are tickers, and so are numbers in some markets.
+    are_flags = words <= _STATES.keys() and (words <= {"0", "1"} or max(map(len, words)) > 1)
+    if words and are_flags and fold(header[records.subject]) not in ("symbol", "ticker"):
+        raise LineError(
+            header.line,
+            f"{shown(header[records.subject])} says in or out, but no column names a symbol. "
+            "Add a column 'symbol', or name it with --map symbol=COLUMN.",
+        )
+
+
+def _read_todays_list(records: Records, statements: Statements) -> None:
+    """All who are in the index now, each with the day it joined. Those who left are not in it."""
+    records.table.note("read as the full list of members, with the day on which each joined")
+    given = records.table.options.effective
+    periods = [Period.of(records, row, {""}) for row in records]
+    if given is None:
+        statements.current.update(period.symbol for period in periods)
+    else:
+        day = given.toordinal()
+        listed = [period.symbol for period in periods if period.first <= day]
+        statements.add_to_list(day, listed, str(records.table.path))
+        periods = [period for period in periods if period.first != day]
+    state_periods(records, periods, statements, bool)
 
 
 def _flag_column(records: Records) -> int | None:
@@ -76,7 +134,8 @@ def _flag_column(records: Records) -> int | None:
         if title and words <= _STATES.keys() and not all(map(_STATES.get, words)):
             raise LineError(
                 records.header.line,
-                f"{shown(title)} may say who is in. Call it 'member', or drop it.",
+                f"{shown(title)} may say who is in. If so, give --map member={quoted(title)}, "
+                f"or else --map ignore={quoted(title)}.",
             )
     return None
 
@@ -95,13 +154,16 @@ def _read_lists(records: Records, statements: Statements) -> None:
         if records.start is not None and not row[records.start]:
             raise records.fault(row, "has no date")
         day, symbols = records.first_day(row), _symbols(row[records.subject])
+        if not symbols:
+            records.table.skip(row, "for lack of a symbol")
         statements.add_to_list(day, symbols, records.place(row))
         days.add(day)
         repeats = repeats or any(first_listed.setdefault(s, day) != day for s in symbols)
     if len(days) > 1 and not repeats:
         raise InputError(
             "is ambiguous: no symbol has two dates, so these may be the days they joined, not full "
-            "lists. Call the column 'from' if so, or else add a column 'member' of 1 and 0."
+            f"lists. If so, give --map from={quoted(records.header[records.start or 0])}. "
+            "If not, add a column 'member' of 1 and 0."
         )
     records.table.note("read as the full list of members" + " on each date" * (len(days) > 1))
 
@@ -109,12 +171,17 @@ def _read_lists(records: Records, statements: Statements) -> None:
 def _by_date(table: Table, header: Row) -> Records:
     records = Records(table, header, find(header, headers.DATE) or 0)
     records.start, records.end = records.subject, None
+    records.check_effective()
     return records
 
 
 def _read_swaps(records: Records, statements: Statements) -> None:
     records.table.note("read as the symbols added and removed on each date")
-    columns = {True: find(records.header, _ADDED), False: find(records.header, _REMOVED)}
+    columns = {
+        True: find(records.header, headers.ADDITIONS),
+        False: find(records.header, headers.DELETIONS),
+    }
+    records.ignore_others([*columns.values()])
     for row in records:
         for state, column in columns.items():
             for symbol in _symbols(row[column]) if column is not None else ():
@@ -128,6 +195,9 @@ def _read_grid(records: Records, statements: Statements) -> None:
         for c, name in enumerate(records.header.cells)
         if name and c != records.subject
     }
+    first = next(iter(records), Row(0, []))
+    if not all(is_missing(first[c]) or first[c].lower() in _STATES for c in symbols):
+        raise _no_symbols(records.header)
     for row in records:
         listed = {
             s for c, s in symbols.items() if not is_missing(row[c]) and _state(records, row, c)
@@ -139,8 +209,29 @@ def _read_bare_list(table: Table, statements: Statements) -> None:
     for row in table.head:
         filled = [cell for cell in row.cells if cell]
         if not is_prose(filled[0]) and (len(filled) > 1 or is_date(filled[0])):
-            raise LineError(row.line, "needs a header with a column 'symbol', or one symbol a line")
-    _read_lists(Records(table, Row(0, ["symbol"]), 0), statements)
+            raise _no_symbols(row)
+    names = [row for row in table.head if not is_prose(_first(row))]
+    # A word above a list of symbols in capitals is its header, in whatever language.
+    titled = len(names) > 1 and all(
+        _first(row).isupper() or not _first(row)[0].isalpha() for row in names[1:]
+    )
+    header = Row(0, ["symbol"])
+    if titled and not (name := _first(names[0])).isupper() and name.isalpha() and len(name) > 3:
+        table.note(f"{shown(name)} is taken for the header")
+        header = Row(names[0].line, ["symbol"])
+    _read_lists(Records(table, header, 0), statements)
+
+
+def _first(row: Row) -> str:
+    return next(filter(None, row.cells))
+
+
+def _no_symbols(header: Row) -> LineError:
+    return LineError(
+        header.line,
+        "needs a header with a column 'symbol', or one symbol a line. If one of "
+        f"{headers.listed(header)} holds the symbols, give --map symbol=COLUMN.",
+    )
 
 
 def _symbols(cell: str) -> list[str]:

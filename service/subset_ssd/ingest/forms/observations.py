@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import lru_cache
 
@@ -11,11 +11,18 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from subset_ssd.errors import InputError
-from subset_ssd.ingest.forms.layout import Layout, find_layout
+from subset_ssd.ingest.forms.crsp import PermanentNumbers, without_letters, without_marks
+from subset_ssd.ingest.forms.dated_rows import dated_rows, refuse_months
+from subset_ssd.ingest.forms.fields import Series
+from subset_ssd.ingest.forms.layout import Layout, find_dates, find_layout
+from subset_ssd.ingest.forms.pairs import unpaired
+from subset_ssd.ingest.forms.returns import TOTAL_LOSS, Cells, Matrix, Returns, plainly_prices
 from subset_ssd.ingest.reading import headers, limits
-from subset_ssd.ingest.reading.dates import Dates, is_month
-from subset_ssd.ingest.reading.numbers import Numbers, is_missing, is_no_symbol, is_number
-from subset_ssd.ingest.reading.table import LineError, Table, shown, tidy
+from subset_ssd.ingest.reading.headers import fold
+from subset_ssd.ingest.reading.numbers import CellUnit, Numbers, is_missing, is_no_symbol
+from subset_ssd.ingest.reading.table import LineError, Row, Table, tidy
+from subset_ssd.ingest.reading.table_choice import choose_table
+from subset_ssd.ingest.reading.totals import Totals
 from subset_ssd.settings import canonical
 
 OBSERVATION = np.dtype(
@@ -30,7 +37,7 @@ OBSERVATION = np.dtype(
 )
 """`symbol` counts in a `Symbols`, `day` is an ordinal, and `close` is the plain close."""
 Observations = NDArray[np.void]
-_BLOCK_CELLS = 100_000
+Mask = NDArray[np.bool_]
 _NOT_TICKERS = {
     "PRICES",
     "INDICES",
@@ -65,54 +72,145 @@ class Symbols:
 @dataclass(frozen=True)
 class Batch:
     observations: Observations
-    cells: NDArray[np.object_]
+    cells: Cells
     """The text of each value."""
+    currencies: Cells | None = None
+    """That of each value, if a column gives it."""
 
 
 class DatedValues:
     """Iterating gives every value of the table. Empty cells give none."""
 
-    def __init__(self, table: Table, symbols: Symbols, unnamed: str | None = None) -> None:
+    def __init__(
+        self,
+        table: Table,
+        symbols: Symbols,
+        unnamed: str | None = None,
+        unit: CellUnit | None = None,
+    ) -> None:
         """`unnamed` is the symbol of a single series, whatever its header."""
-        self._table, self._symbols = table, symbols
+        table = choose_table(table, find_dates)
+        table = unpaired(table, *find_dates(table))
+        self.table, self._symbols = table, symbols
         self.layout = layout = find_layout(table)
-        self._titles = [cell.casefold() for cell in layout.header.cells if cell]
         self._values = [series.value for series in layout.series]
         self._closes = [s.value if s.close is None else s.close for s in layout.series]
-        self._dates = Dates(table, [layout.date], layout.header.line)
-        _refuse_months(table, layout)
-        self._numbers = Numbers(table, self._values, layout.header.line)
+        refuse_months(table, layout)
+        self._numbers = Numbers(table, self._values, layout.header.line, unit)
         self._named = [symbols.number(name) for name in _names(table, layout, unnamed)]
+        self._totals = Totals(table, layout.header, layout.symbol or 0)
+        self._permanent = PermanentNumbers(layout)
+        self._currency = [
+            column
+            for column, name in enumerate(layout.header.cells)
+            if fold(name) in headers.PRICE_CURRENCY and column not in self._values
+        ][:1]
+        if self.are_returns and plainly_prices(table, layout, self._numbers):
+            self.layout = replace(layout, series=[Series(s.symbol, s.value) for s in layout.series])
+            self._closes = self._values
+        self._returns = Returns(table, layout, self._numbers) if self.are_returns else None
+
+    @property
+    def are_returns(self) -> bool:
+        """If so, a value is 1 plus the return, and either it or the close may be NaN."""
+        return self.layout.series[0].is_return
 
     def __iter__(self) -> Iterator[Batch]:
-        for lines, days, cells in self._blocks():
+        seen: set[str] = set()
+        for lines, days, cells in dated_rows(self.table, self.layout):
             found = np.zeros((len(cells), len(self._values)), OBSERVATION)
             found["line"], found["day"] = np.c_[lines], np.c_[days]
-            if self.layout.symbol is None:
-                found["symbol"] = self._named
-            else:
-                codes, spellings = pd.factorize(cells[:, self.layout.symbol])
-                found["symbol"] = np.c_[np.array([*map(self._symbols.number, spellings)])[codes]]
-            found["value"] = found["close"] = self._read(cells[:, self._values], found)
-            given = ~np.isnan(found["value"])
-            if self._closes != self._values:
-                closes = self._read(cells[:, self._closes], found)
-                for lone in found[~given & ~np.isnan(closes)][:1]:
-                    raise self.fault(
-                        lone, "has a close but no adjusted close. Fill it in, or give --column."
-                    )
-                found["close"] = np.where(np.isnan(closes), found["value"], closes)
+            found["symbol"], nameless = self._named or 0, np.zeros(len(cells), bool)
             if self.layout.symbol is not None:
-                blank = np.flatnonzero([*map(_is_blank, spellings)])
-                for nameless in found[given & np.c_[np.isin(codes, blank)]][:1]:
-                    raise LineError(nameless["line"], "has a value but no symbol")
-            yield Batch(found[given], cells[:, self._values][given])
+                found, cells, nameless = self._name(found, cells, self.layout.symbol)
+            given = self._growth(found, cells) if self._returns else self._levels(found, cells)
+            for row in found[given & np.c_[nameless]][:1]:
+                raise LineError(row["line"], f"has a value but no symbol{self._permanent.advice}")
+            currencies = None
+            if self._currency:
+                currencies = np.broadcast_to(cells[:, self._currency], given.shape)[given]
+                seen |= {tidy(cell) for cell in set(currencies) if not is_missing(tidy(cell))}
+            yield Batch(found[given], cells[:, self._values][given], currencies)
+        if len(seen) > 1 and not self.table.options.plain_close:
+            self.table.warn(
+                f"the values are in several currencies ({', '.join(sorted(seen)[:6])}), and are "
+                "not converted; --where takes one"
+            )
+
+    def _name(
+        self, found: Observations, cells: Cells, column: int
+    ) -> tuple[Observations, Cells, Mask]:
+        """Give the rows of a long table their symbols, drop its totals, and mark the nameless."""
+        codes, spellings = pd.factorize(cells[:, column])
+        kept = np.ones(len(cells), bool)
+        for at in np.flatnonzero(np.isin(codes, np.flatnonzero([*map(_is_total, spellings)]))):
+            row = Row(int(found["line"][at, 0]), [tidy(cell) for cell in cells[at]])
+            if self._totals.is_total(row, row[column]):
+                self.table.skip(row)
+                kept[at] = False
+        if not kept.all():
+            return self._name(found[kept], cells[kept], column)
+        found["symbol"] = np.c_[np.array([*map(self._symbols.number, spellings)], int)[codes]]
+        nameless = np.isin(codes, np.flatnonzero([*map(_is_blank, spellings)]))
+        self._permanent.check(found["line"][~nameless, 0], cells[~nameless])
+        return found, cells, nameless
+
+    def _levels(self, found: Observations, cells: Cells) -> Mask:
+        found["value"] = found["close"] = self._prices(cells[:, self._values], found)
+        given: Mask = ~np.isnan(found["value"])
+        if self._closes != self._values:
+            closes = self._prices(cells[:, self._closes], found)
+            for lone in found[~given & ~np.isnan(closes)][:1]:
+                raise self.fault(
+                    lone, "has a close but no adjusted close. Fill it in, or give --column."
+                )
+            found["close"] = np.where(np.isnan(closes), found["value"], closes)
+        if self.layout.symbol is not None or len(self._values) == 1:
+            for at in np.flatnonzero(~given[:, 0]):
+                self.table.skip(Row(int(found["line"][at, 0]), [*cells[at]]), "for lack of a value")
+        return given
+
+    def _growth(self, found: Observations, cells: Cells) -> Mask:
+        assert self._returns
+        layout, growth = self.layout, self._factors(cells[:, self._values], found)
+        found["close"] = np.nan
+        if self._closes != self._values:
+            found["close"] = self._prices(cells[:, self._closes], found)
+        if (last := headers.find(layout.header, headers.DELISTING_RETURN)) is not None:
+            leaving = self._factors(cells[:, [last]], found)
+            growth = np.where(np.isnan(leaving), growth, np.nan_to_num(growth, nan=1) * leaving)
+            found["close"][~np.isnan(leaving[:, 0])] = np.nan
+        for lost in found[growth == 0]:
+            symbol, day = self._symbols.names[lost["symbol"]], date.fromordinal(lost["day"])
+            self.table.summary.warnings.add(
+                "a total loss is stored as a millionth of the last price", f"{symbol} on {day}"
+            )
+        found["value"] = np.maximum(growth, TOTAL_LOSS)
+        given: Mask = ~(np.isnan(growth) & np.isnan(found["close"]))
+        for at in np.flatnonzero(~given.any(axis=1)):
+            self.table.skip(Row(int(found["line"][at, 0]), [*cells[at]]), "for lack of a value")
+        return given
+
+    def _factors(self, cells: Cells, found: Observations) -> Matrix:
+        assert self._returns
+        cells = without_letters(cells) if self.layout.is_crsp else cells
+        growth = self._returns.growth(self._read(cells, found), cells)
+        for impossible in found[growth < 0][:1]:
+            raise self.fault(
+                impossible, "no return is below -100%. If in percent, give --unit percent."
+            )
+        return growth
+
+    def _prices(self, cells: Cells, found: Observations) -> Matrix:
+        values = self._read(cells, found)
+        is_prc = fold(self.layout.header[self._closes[0]]) in headers.CRSP_PRICE
+        return without_marks(self.table, values) if is_prc else values
 
     def fault(self, observation: np.void, message: str) -> LineError:
         symbol, day = self._symbols.names[observation["symbol"]], observation["day"]
         return LineError(observation["line"], f"{symbol} on {date.fromordinal(day)}: {message}")
 
-    def _read(self, cells: NDArray[np.object_], found: Observations) -> NDArray[np.float64]:
+    def _read(self, cells: Cells, found: Observations) -> Matrix:
         if (values := self._numbers.read_plain(cells)) is not None:
             return values
         codes, spellings = pd.factorize(cells.ravel())
@@ -124,51 +222,10 @@ class DatedValues:
                 raise self.fault(found.ravel()[np.argmax(codes == code)], str(error)) from None
         return read[codes].reshape(cells.shape)
 
-    def _blocks(self) -> Iterator[tuple[list[int], list[int], NDArray[np.object_]]]:
-        """The dated rows, some thousands at a time, as their lines, days and cells."""
-        header, at, ordinal = self.layout.header, self.layout.date, self._dates.ordinal
-        width = max(headers.width(header), at + 1)
-        lines: list[int] = []
-        days: list[int] = []
-        flat: list[str] = []
-        started, interruption = False, 0
-        for line, cells in self._table.raw_rows(header.line):
-            day = ordinal(cells[at]) if len(cells) > at else 0
-            if not day or len(cells) != width:
-                cells = [tidy(cell) for cell in cells]
-                if not day or not any(cells[:at] + cells[at + 1 :]):
-                    if self._skip(line, cells, day) and started:
-                        interruption = interruption or line
-                    continue
-                if len(cells) < width or any(cells[width:]):
-                    raise LineError(line, f"has {len(cells)} cells, but the header has {width}")
-                del cells[width:]
-            if interruption:
-                raise LineError(
-                    interruption, "the table breaks off here, and another follows. Split them."
-                )
-            started = True
-            lines.append(line)
-            days.append(day)
-            flat += cells
-            if len(flat) >= _BLOCK_CELLS:
-                yield lines, days, np.array(flat, object).reshape(-1, width)
-                lines, days, flat = [], [], []
-        if flat:
-            yield lines, days, np.array(flat, object).reshape(-1, width)
 
-    def _skip(self, line: int, cells: list[str], day: int) -> bool:
-        """Pass over a row without data. True if rows below it could belong to another table."""
-        if day or not any(cells) or [cell.casefold() for cell in cells if cell] == self._titles:
-            return False
-        label = cells[self.layout.date] if self.layout.date < len(cells) else ""
-        values = [cells[column] for column in self._values if column < len(cells)]
-        # MAX beside a bad date is a ticker, whereas Total is not.
-        total = headers.is_total(label) or (len(cells[0]) > 4 and headers.is_total(cells[0]))
-        if not total and any(map(is_number, values)):
-            raise LineError(line, f"{shown(label)} is not a date" if label else "has no date")
-        self._table.summary.notes.add("skipped as not data", f"{self._table.path.name} line {line}")
-        return any("\n" in cell for cell in cells) or not (total or all(map(is_missing, values)))
+@lru_cache(maxsize=limits.COLUMNS)
+def _is_total(spelling: str) -> bool:
+    return headers.is_total(tidy(spelling))
 
 
 @lru_cache(maxsize=limits.COLUMNS)  # A long table repeats its symbols in every block.
@@ -195,11 +252,3 @@ def _names(table: Table, layout: Layout, unnamed: str | None) -> list[str]:
         raise InputError("holds one series but does not name it. Give --symbol.")
     table.note("the symbol is the file's name")
     return [stem]
-
-
-def _refuse_months(table: Table, layout: Layout) -> None:
-    body = [row for row in table.head if row.line > layout.header.line]
-    if body and is_month(body[0][layout.date]):
-        signed = any(row[s.value].startswith("-") for row in body for s in layout.series)
-        what = "monthly returns, not daily prices" if signed else "monthly figures, not daily ones"
-        raise LineError(body[0].line, f"{shown(body[0][layout.date])} is a month: these are {what}")

@@ -2,12 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import date
 from typing import Any, Self
 
 from subset_ssd.ingest.forms.records import NEVER, Records
+from subset_ssd.ingest.forms.statements import Statements
 from subset_ssd.ingest.reading.table import Row, shown
-from subset_ssd.ingest.timelines import Statements
 from subset_ssd.settings import canonical
+
+_SAME_DAY = (
+    "periods end on days on which others start, so both count on that day (if an end date is the "
+    "first day out, give --end-date first-out)"
+)
 
 
 @dataclass(frozen=True)
@@ -32,8 +38,15 @@ def state_periods(
 ) -> None:
     """State the `value` of the names in force, on each day on which a period starts or ends."""
     if records.end is not None:
-        meaning = "the last day in" if records.removed is None else "the first day out"
+        meaning = "the last day in" if records.ends_inside else "the first day out"
         records.table.note(f"{shown(records.header[records.end])} is {meaning}")
+        starts = {period.first for period in periods}
+        doubtful = records.ends_inside and not records.table.options.end_date
+        for day in sorted(
+            starts & {period.after - 1 for period in periods if period.after > period.first + 1}
+        ):
+            if doubtful:
+                records.table.summary.warnings.add(_SAME_DAY, str(date.fromordinal(day)))
     by_symbol: dict[str, list[Period]] = {}
     for period in periods:
         by_symbol.setdefault(period.symbol, []).append(period)

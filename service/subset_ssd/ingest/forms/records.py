@@ -10,10 +10,19 @@ from subset_ssd.ingest.reading import headers, limits
 from subset_ssd.ingest.reading.dates import Dates, is_date
 from subset_ssd.ingest.reading.headers import Names, fold
 from subset_ssd.ingest.reading.numbers import Numbers, is_missing
-from subset_ssd.ingest.reading.table import HEAD_ROWS, LineError, Row, Table, shown
+from subset_ssd.ingest.reading.table import HEAD_ROWS, LineError, Row, Table, quoted, shown
+from subset_ssd.ingest.reading.table_choice import choose_table
+from subset_ssd.ingest.reading.totals import Totals
 from subset_ssd.store.imports import ALWAYS
 
 NEVER = date.max.toordinal()
+_DATES = [name for name in headers.DATE if name != "tag"]
+_WITH_EXCHANGE = re.compile(r"(?!NOTE|SOURCE|NB|DATE|TOTAL)[A-Z]{2,}[A-Za-z]*: [A-Z\d][A-Z\d./-]*")
+
+
+def find_table(table: Table, *required: Names) -> Table:
+    """Of the tables in a file, the one that has a column of each kind."""
+    return choose_table(table, lambda part: find_header(part, *required))
 
 
 def find_header(table: Table, *required: Names) -> Row | None:
@@ -27,10 +36,17 @@ def find_header(table: Table, *required: Names) -> Row | None:
         # One word alone may be a title, or a ticker such as RIC in a list with no header.
         above, below = table.head[:at], table.head[at + 1 : at + 2]
         titles = any(headers.width(r) > 1 or fold(r[0]) in ("symbol", "ticker") for r in below)
-        ticker = row[0].isupper() and len(row[0]) <= 4
+        ticker = headers.is_like_a_ticker(row[0])
         if not titles and not ticker and not any(r[0].isupper() and " " not in r[0] for r in above):
             return row
     return None
+
+
+def require_whole_row(table: Table, last: Row, width: int, others_are_whole: bool) -> None:
+    """Rows may leave out their last commas, but a last row that alone does so was cut."""
+    if len(last.cells) < width and (others_are_whole or not table.ends_with_a_line_break()):
+        message = f"has {len(last.cells)} cells, but the header has {width}"
+        raise LineError(last.line, f"{message}: the file is cut short")
 
 
 def is_prose(cell: str) -> bool:
@@ -38,7 +54,7 @@ def is_prose(cell: str) -> bool:
     words = cell.split()
     remark = (
         cell.startswith(("#", "*", "©", "---"))
-        or ": " in cell
+        or _is_a_remark(cell)
         or cell.endswith(":")
         or not fold(cell)
     )
@@ -50,6 +66,16 @@ def is_prose(cell: str) -> bool:
     )
 
 
+def _is_a_remark(cell: str) -> bool:
+    """Such as "Source: a vendor", whereas "NYSE: KO" is a symbol with its exchange."""
+    return ": " in cell and not _WITH_EXCHANGE.fullmatch(cell)
+
+
+def _is_a_title(row: Row) -> bool:
+    filled = [cell for cell in row.cells if cell]
+    return len(filled) == 1 and filled[0][0].isupper() and not filled[0].isupper()
+
+
 def _is_open(cell: str) -> bool:
     """Whether a cell leaves its end of a period open."""
     return is_missing(cell) or cell.lower() in ("present", "current")
@@ -58,31 +84,60 @@ def _is_open(cell: str) -> bool:
 class Records:
     """The rows below a header, less totals, footnotes and repeats of the header."""
 
-    def __init__(self, table: Table, header: Row, subject: int) -> None:
-        """`subject` is the column that each record is about."""
+    def __init__(self, table: Table, header: Row, subject: int, start: int | None = None) -> None:
+        """`subject` is the column that each record is about, and `start` that of its date."""
         self.table, self.header, self.subject = table, header, subject
-        self.start = headers.find(header, headers.FROM + [n for n in headers.DATE if n != "tag"])
+        self.start = headers.find(header, headers.FROM + _DATES) if start is None else start
         self.removed = headers.find(header, headers.REMOVED)
         self.end = headers.find(header, headers.THROUGH) if self.removed is None else self.removed
+        self._passed_over = None
+        joined = self.start is not None and fold(header[self.start]) in headers.DATE_ADDED
+        if joined and self.end is None and (dated_by := headers.find(header, _DATES)) is not None:
+            self._passed_over, self.start = self.start, dated_by  # The date of the list itself.
+        said = table.options.end_date
+        self.ends_inside = said == "last-in" if said else self.removed is None
+        """Whether an end date is the last day in, and not the first day out."""
+        if self.end is None:
+            table.ignore_flag("end_date", "there is no column of end dates")
         dated = [column for column in (self.start, self.end) if column is not None]
         self._dates = Dates(table, dated, header.line)
+        self._totals = Totals(table, header, subject)
 
     def __iter__(self) -> Iterator[Row]:
         width = headers.width(self.header)
         if self.start is not None and self.start != self.subject:
             self.table.note(f"each row holds from its {shown(self.header[self.start])}")
+        above = self.header
         for count, row in enumerate(self.table.rows(self.header.line)):
+            after_a_gap, above = row.line > above.line + 1, row
             if count >= limits.LIST_ROWS:
                 raise InputError(f"has over {limits.LIST_ROWS:,} rows, which is the limit")
-            if self._is_not_data(row, first=count == 0):
-                place = f"{self.table.path.name} line {row.line}"
-                self.table.summary.notes.add("skipped as not data", place)
+            if self._is_not_data(row, first=count == 0) or (
+                after_a_gap and width > 1 and _is_a_title(row)
+            ):
+                self.table.skip(row)
             elif any(row.cells[width:]):
-                raise LineError(row.line, f"has {len(row.cells)} cells, but the header has {width}")
+                raise LineError(
+                    row.line, f"has {headers.width(row)} cells, but the header has {width}"
+                )
             elif not row[self.subject]:
-                raise LineError(row.line, f"has nothing under {shown(self.header[self.subject])}")
+                name = self.header[self.subject]
+                raise LineError(
+                    row.line,
+                    f"has nothing under {shown(name)}. To leave out such rows, give "
+                    f"--where {quoted(headers.as_written(name) + '!=')}.",
+                )
             else:
                 yield row
+
+    def check_effective(self) -> None:
+        """Warn if --effective was given for rows that all have dates of their own."""
+        if self.table.options.effective and self.start is not None:
+            rows = self.table.rows(self.header.line)
+            if not any(
+                row[self.subject] and _is_open(row[self.start]) and row.cells[1:] for row in rows
+            ):
+                self.table.ignore_flag("effective", "every row has its own date")
 
     def first_day(self, row: Row) -> int:
         """The day from which the record holds."""
@@ -94,7 +149,7 @@ class Records:
         day = self._day(row, self.end)
         if day and day < self.first_day(row):
             raise self.fault(row, "ends before it starts")
-        return min(NEVER, day + (self.removed is None)) if day else NEVER
+        return min(NEVER, day + self.ends_inside) if day else NEVER
 
     def number(self, row: Row, column: int, numbers: Numbers) -> float:
         try:
@@ -111,9 +166,14 @@ class Records:
     def fault(self, row: Row, message: str) -> LineError:
         return LineError(row.line, f"{row[self.subject][:40]}: {message}")
 
+    def ignore_others(self, known: Sequence[int | None]) -> None:
+        """Show which columns are not read."""
+        used = (*known, self.start, self.end, self.subject)
+        self.table.ignore_columns(name for c, name in enumerate(self.header.cells) if c not in used)
+
     def refuse_other_dates(self, known: Sequence[int | None]) -> None:
         """Dates under a name that we do not know may be effective dates, and must not be lost."""
-        used = (*known, self.start, self.end, self.subject)
+        used = (*known, self.start, self.end, self.subject, self._passed_over)
         samples: dict[int, list[str]] = {
             column: [] for column in range(len(self.header.cells)) if column not in used
         }
@@ -129,24 +189,22 @@ class Records:
             if 2 * dates > len(cells) or (undated and fold(name) in headers.PERIOD):
                 raise LineError(
                     self.header.line,
-                    f"{shown(name)} holds dates. Call it 'date', 'from' or 'to', or remove it.",
+                    f"{shown(name)} holds dates. Say what they are with --map ROLE="
+                    f"{quoted(name or str(column + 1))}, where ROLE is date, from, to or ignore.",
                 )
+        self.ignore_others(known)
 
     def _is_not_data(self, row: Row, first: bool) -> bool:
         filled = [cell for cell in row.cells if cell]
         label = row[self.subject] or filled[0]
-        # SUM and MAX are tickers.
-        if headers.is_total(label) and (len(label) > 4 or label in ("Sum", "Rows", "Page")):
+        if self._totals.is_total(row, label):
             return True
-        if filled[0].endswith(":") or ": " in label or (len(filled) == 1 and is_prose(label)):
+        if filled[0].endswith(":") or _is_a_remark(label) or (len(filled) == 1 and is_prose(label)):
             return True
         if not row[self.subject]:
-            return first and all(
-                re.fullmatch(r"[(\[].*[)\]]|[%$€£]|[A-Z]{3}", cell) for cell in filled
-            )
-        return [cell.casefold() for cell in row.cells] == [
-            cell.casefold() for cell in self.header.cells
-        ]
+            others = [cell for cell in filled if not re.fullmatch("[A-Z]{3}", cell)]
+            return first and headers.are_units(Row(row.line, others))
+        return row.words == self.header.words
 
     def _day(self, row: Row, column: int | None) -> int:
         if column is None or _is_open(row[column]):

@@ -10,9 +10,9 @@ from zoneinfo import ZoneInfo
 import pandas as pd
 
 from subset_ssd.errors import InputError
-from subset_ssd.ingest.options import DateOrder
 from subset_ssd.ingest.reading import limits
 from subset_ssd.ingest.reading.headers import fold
+from subset_ssd.ingest.reading.options import DateOrder
 from subset_ssd.ingest.reading.table import LineError, Table, shown, tidy
 
 _MONTH_NAMES = (
@@ -49,7 +49,7 @@ _ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
 
 def is_date(cell: str) -> bool:
     """Whether the cell looks like a date, or a month, even without a header that says so."""
-    return bool(_readings(cell)) or is_month(cell)
+    return bool(readings_of(cell)) or is_month(cell)
 
 
 def is_month(cell: str) -> bool:
@@ -61,12 +61,13 @@ def is_counted_date(cell: str) -> bool:
     return bool(_SERIAL.fullmatch(cell) or _EPOCH.fullmatch(cell))
 
 
-def _readings(cell: str, given: DateOrder | None = None) -> dict[DateOrder, date]:
+def readings_of(cell: str, given: DateOrder | None = None) -> dict[DateOrder, date]:
     """The date that the cell is under each order in which it is one."""
     if not 6 <= len(cell) <= 60:
         return {}
     text = _TIME.sub(" ", cell).strip()
-    if re.fullmatch(r"\d{8}", text):
+    if re.fullmatch(r"\d{8}(\.0)?", text):  # pandas adds .0 if the column has a gap.
+        text = text[:8]
         year_first = _in_order([text[:4], text[4:6], text[6:]], "ymd")
         if year_first and 1900 <= year_first.year < 2100:
             return dict.fromkeys(_ORDERS, year_first)
@@ -124,7 +125,7 @@ class Dates:
         if _EPOCH.fullmatch(cell):
             seconds = int(cell) // (1000 if len(cell) > 10 else 1)
             return self._day_of(datetime.fromtimestamp(seconds, UTC), cell)
-        readings = _readings(cell, self._table.options.date_order)
+        readings = readings_of(cell, self._table.options.date_order)
         if not readings:
             return None
         settled = len(readings) == len(_ORDERS) and len(set(readings.values())) == 1
@@ -161,7 +162,7 @@ class Dates:
         for line, cells in self._table.raw_rows(self._after):
             for cell in (cells[column] for column in self._columns if column < len(cells)):
                 if cell not in seen and len(seen) < limits.DATES:
-                    seen[cell] = line, _readings(tidy(cell))
+                    seen[cell] = line, readings_of(tidy(cell))
         dated = {cell: found for cell, found in seen.items() if found[1]}
         orders = list(_ORDERS)
         for cell, (line, readings) in dated.items():

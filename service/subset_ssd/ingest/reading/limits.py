@@ -6,6 +6,7 @@ FILE_BYTES = 2 * 2**30
 """For a file as it is, and once unpacked."""
 LINE_BYTES = 4 * 2**20
 COLUMNS = 50_000
+TABLES = 500
 SYMBOLS = 200_000
 NAME_LENGTH = 200
 """For a symbol or a sector. PostgreSQL cannot index a very long one."""

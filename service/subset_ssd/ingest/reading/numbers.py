@@ -4,13 +4,17 @@ import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from subset_ssd.ingest.options import DecimalMark
+from subset_ssd.ingest.reading.options import DecimalMark
 from subset_ssd.ingest.reading.table import LineError, Table, shown, tidy
 
+CellUnit = Literal["count", "money", "percent"]
+_UNITS = {"count": "a number of shares", "money": "an amount of money", "percent": "a percentage"}
+PERCENT = re.compile(r"%|percent|pct|prozent", re.IGNORECASE)
 MISSING = frozenset(
     {"", ".", "-", "--", "\u2013", "\u2014", "na", "n/a", "n.a.", "nan", "<na>", "nat", "nd"}
     | {"null", "none", "#n/a", "#n/a n/a", "#na", "#nv", "\\n"}
@@ -69,7 +73,11 @@ def _value(cell: str, mark: str) -> float | None:
 class Numbers:
     """Reads the numbers in some columns of a table, below line `after`."""
 
-    def __init__(self, table: Table, columns: Sequence[int], after: int) -> None:
+    def __init__(
+        self, table: Table, columns: Sequence[int], after: int, unit: CellUnit | None = None
+    ) -> None:
+        """With a `unit`, a cell that has the sign of another is refused."""
+        self._unit = unit
         self._reason = "as --decimal says"
         self.mark = table.options.decimal or self._find_mark(table, columns, after)
         if self.mark == "comma":
@@ -81,6 +89,9 @@ class Numbers:
         if is_missing(cell):
             return math.nan
         if (value := _value(cell, self.mark)) is not None:
+            written = "percent" if "%" in cell else "money" if re.search(_CURRENCY, cell) else None
+            if written and self._unit and written != self._unit:
+                raise ValueError(f"{shown(cell)} is {_UNITS[written]}, not {_UNITS[self._unit]}")
             return value
         if is_number(cell):
             raise ValueError(f"{shown(cell)} does not have a decimal {self.mark}, {self._reason}")

@@ -1,27 +1,31 @@
 """A file as rows of text, which can be gone through as often as needed in bounded memory."""
 
 import csv
-import re
-from collections.abc import Callable, Iterator
+import shlex
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import dataclass
 from io import TextIOWrapper
-from itertools import chain
+from itertools import chain, dropwhile
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Self
 
 from subset_ssd.errors import InputError
-from subset_ssd.ingest.options import ReadOptions
 from subset_ssd.ingest.reading import limits
+from subset_ssd.ingest.reading.options import ReadOptions
+from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.ingest.reading.text import WINDOWS, find_delimiter, find_encoding
 from subset_ssd.ingest.reading.unpack import unpack
-from subset_ssd.ingest.summary import Summary
+from subset_ssd.settings.base import normal_text
 
 HEAD_ROWS = 200
 _HEAD_CELLS = 500_000
 _END = "\0"  # No text that we accept holds it.
-_INVISIBLE = re.compile(r"[\ufeff\u200b\u200e\u200f\u2060\x1a]|\x1b\[[\d;]*m")
-_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+
+RawRows = Iterator[tuple[int, list[str]]]
+"""Rows as the file has them, each with the number of its last line."""
 
 
 class LineError(InputError):
@@ -39,6 +43,11 @@ class Row:
     def __getitem__(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
 
+    @property
+    def words(self) -> list[str]:
+        """For telling whether two rows say the same, such as a header and its repeat."""
+        return [cell.casefold() for cell in self.cells if cell]
+
 
 class Table:
     def __init__(
@@ -53,10 +62,24 @@ class Table:
         with text.open(encoding=self._encoding) as stream:
             start = [line.lstrip("\ufeff") for line in stream.readlines(2**18)[:HEAD_ROWS]]
         self.delimiter = "," if converted else find_delimiter(start)
+        self._source: Callable[[], RawRows] = self._read
+        self._skipped_through: dict[str, int] = {}
         self.head = self._read_head()
         """The first rows that are not blank, with tidy cells."""
+        self.front = self.head
+        """The head of the whole file, where this is one table of several."""
+        self.is_chosen = False
         if not self.head:
             raise InputError("is empty")
+        if options.sheet and not converted:
+            self.ignore_flag("sheet", "the file is no workbook")
+
+    def view(self, source: Callable[[], RawRows]) -> Self:
+        """A table with other rows, made from those of this one."""
+        view = copy(self)
+        view._source = source
+        view.head = view._read_head()
+        return view
 
     def note(self, topic: str) -> None:
         self.summary.notes.add(topic, self.path.name)
@@ -64,14 +87,43 @@ class Table:
     def warn(self, topic: str) -> None:
         self.summary.warnings.add(topic, self.path.name)
 
-    def raw_rows(self, after: int = 0) -> Iterator[tuple[int, list[str]]]:
-        """Each row that ends after the given line, with the number of its last line."""
+    def skip(self, row: Row, why: str = "as not data") -> None:
+        """Count a row that is not read. Going through the rows again does not count it again."""
+        if row.line > self._skipped_through.get(why, 0):
+            self._skipped_through[why] = row.line
+            text = shown(", ".join(cell for cell in row.cells[:20] if cell))
+            self.summary.notes.add(f"skipped {why}", f"{self.path.name} line {row.line} {text}", 1)
+            self.summary.skipped += 1
+
+    def ignore_columns(self, names: Iterable[str]) -> None:
+        for name in filter(None, names):
+            self.summary.notes.add("columns that are not used", shown(name))
+
+    def ignore_flag(self, option: str, why: str) -> None:
+        """Warn, if the flag was given for this file."""
+        if getattr(self.options, option) and not self.options.shared:
+            self.warn(f"--{option.replace('_', '-')} has no effect, as {why}")
+
+    def ends_with_a_line_break(self) -> bool:
+        with self._text.open("rb") as stream:
+            stream.seek(max(0, self._text.stat().st_size - 4))
+            return stream.read().rstrip(b"\0").endswith((b"\n", b"\r"))
+
+    def raw_rows(self, after: int = 0) -> RawRows:
+        """Each row that ends after the given line."""
+        return dropwhile(lambda row: row[0] <= after, self._source())
+
+    def _read(self) -> RawRows:
         size = max(1, self._text.stat().st_size)
         with self._text.open("rb") as raw, TextIOWrapper(raw, self._encoding, newline="") as stream:
+
+            def some_lines() -> list[str]:
+                self.on_progress(raw.tell() / size)
+                return stream.readlines(2**16)
+
             first = stream.readline().lstrip("\ufeff")
-            reader = csv.reader(
-                chain([first], stream, [_END]), delimiter=self.delimiter, skipinitialspace=True
-            )
+            lines = chain([first], chain.from_iterable(iter(some_lines, [])), [_END])
+            reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
             line = 0
             try:
                 for cells in reader:
@@ -80,10 +132,7 @@ class Table:
                             raise LineError(line + 1, "a quotation mark is never closed")
                         return
                     line = reader.line_num
-                    if line % 64 == 0 and (line % 16384 == 0 or len(cells) > 256):
-                        self.on_progress(raw.tell() / size)
-                    if line > after:
-                        yield line, cells
+                    yield line, cells
             except csv.Error as error:
                 raise LineError(line + 1, f"{error}; is a quotation mark left open?") from None
 
@@ -109,7 +158,7 @@ class Table:
 def tidy(cell: str) -> str:
     """A cell without padding, invisible marks, or the ="..." that shields text from Excel."""
     if not (cell.isascii() and cell.isprintable()):
-        cell = _INVISIBLE.sub("", cell).translate(_FULL_WIDTH)
+        cell = normal_text(cell)
     cell = cell.strip()
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
 
@@ -129,3 +178,8 @@ def open_table(path: Path, options: ReadOptions, summary: Summary) -> Iterator[T
 def shown(cell: str) -> str:
     """A cell as a message quotes it."""
     return repr(cell if len(cell) <= 40 else cell[:40] + "...")
+
+
+def quoted(name: str) -> str:
+    """A name as it is typed after a flag."""
+    return name if name.isalnum() else shlex.quote(name)

@@ -4,6 +4,7 @@ import codecs
 import csv
 import re
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 
 from subset_ssd.errors import InputError
@@ -12,6 +13,7 @@ from subset_ssd.ingest.reading import limits
 WINDOWS = "cp1252"
 # What another code page, or UTF-8 with a stray byte, looks like when it is read as Windows-1252.
 _GARBLED = re.compile(r"[^\x00-\x7f\xa0€£¥\u2013\u2014]{3}|ƒ.ƒ|Ã[^\x00-\x7f]")
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _MARKS = {
     codecs.BOM_UTF8: "utf-8",
     codecs.BOM_UTF32_LE: "utf-32",
@@ -39,8 +41,9 @@ def find_encoding(path: Path, given: str | None) -> str:
             raise InputError(f"unknown --encoding '{encoding}'") from None
         return encoding
     raise InputError(
-        f"is not {' or '.join(candidates) or 'UTF-8 or Windows-1252'} text. "
-        "If it is a table, name its encoding with --encoding."
+        f"is not {' or '.join(candidates) or 'UTF-8 or Windows-1252'} text"
+        f"{_first_bad_byte(path, (candidates or ['utf-8'])[0])}. Mend that line, or if the whole "
+        "file is in another encoding, name it with --encoding."
     )
 
 
@@ -61,14 +64,30 @@ def find_delimiter(lines: list[str]) -> str:
     return best if regular_lines(best) else ","
 
 
+def _first_bad_byte(path: Path, encoding: str) -> str:
+    with suppress(UnicodeError), path.open(encoding=encoding, errors="surrogateescape") as text:
+        for line, content in enumerate(iter(lambda: text.readline(limits.LINE_BYTES), ""), 1):
+            if found := re.search("[\udc80-\udcff]", content):
+                return f": line {line} has the byte 0x{ord(found[0]) - 0xDC00:02X}"
+    return ""
+
+
 def _check_text(path: Path, encoding: str, guessed: bool) -> None:
+    lines = unfinished = 0
     with path.open(encoding=encoding) as text:
         while chunk := text.read(limits.LINE_BYTES):
             if "\0" in chunk:
-                raise InputError("is not a table: it is not text, Excel, Parquet, gzip or zip")
+                if len(_CONTROL.findall(chunk[:4096])) > max(2, len(chunk[:4096]) / 20):
+                    raise InputError("is not a table: it is not text, Excel, Parquet, gzip or zip")
+                line = lines + chunk.count("\n", 0, chunk.index("\0")) + 1
+                raise InputError(f"line {line} has a NUL character (U+0000). Remove it.")
             if guessed and _GARBLED.search(chunk):
                 raise UnicodeError
-            if len(chunk) == limits.LINE_BYTES and "\n" not in chunk:
+            # A line that lies within one chunk is short enough.
+            ends = "\n" in chunk
+            if unfinished + (chunk.index("\n") if ends else len(chunk)) > limits.LINE_BYTES:
                 raise InputError(
                     f"has a line of over {limits.LINE_BYTES // 2**20} MiB, which is the limit"
                 )
+            unfinished = len(chunk) - 1 - chunk.rfind("\n") + (0 if ends else unfinished)
+            lines += chunk.count("\n")

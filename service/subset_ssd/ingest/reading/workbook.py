@@ -5,9 +5,12 @@ workbook can make it abort, which must not end a service.
 """
 
 import csv
+import posixpath
 import sys
+import zipfile
 from contextlib import suppress
 from pathlib import Path
+from xml.etree.ElementTree import fromstring, iterparse
 
 MEMORY_BYTES = 2**30
 REFUSED = 2
@@ -20,6 +23,44 @@ def spell(cell: object) -> object:
         return int(cell)
     # An exponent keeps a true number apart from text, whose decimal mark may be a comma.
     return cell if "e" in repr(cell) else f"{cell}e0"
+
+
+def error_cells(workbook: Path, sheet: str) -> dict[int, dict[int, str]]:
+    """Row -> column -> a formula's error in an xlsx file, which the parser gives as empty."""
+    errors: dict[int, dict[int, str]] = {}
+    if not zipfile.is_zipfile(workbook):
+        return errors
+    with zipfile.ZipFile(workbook) as archive:
+        if "xl/workbook.xml" not in archive.namelist():
+            return errors
+        sheets = fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
+        own = next(each for each in sheets if each.get("name") == sheet)
+        link = next(value for key, value in own.items() if key.endswith("}id"))
+        links = fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+        target = next(each.attrib["Target"] for each in links if each.get("Id") == link)
+        member = posixpath.join("/xl", target).lstrip("/")
+        with archive.open(member) as stream:
+            # Every error starts with #, and parsing a sheet is slow.
+            if not any(b"#" in chunk for chunk in iter(lambda: stream.read(2**22), b"")):
+                return errors
+        with archive.open(member) as stream:
+            row = column = -1
+            for _, element in iterparse(stream):
+                if not element.tag.endswith("}row"):
+                    continue
+                row, column = int(element.get("r", row + 2)) - 1, -1
+                for cell in element.iterfind("{*}c"):
+                    column = _column(cell.attrib["r"]) if "r" in cell.attrib else column + 1
+                    if cell.get("t") == "e":
+                        errors.setdefault(row, {})[column] = cell.findtext("{*}v") or "#ERROR"
+                element.clear()
+    return errors
+
+
+def _column(reference: str) -> int:
+    """2 for C7."""
+    letters = reference.rstrip("0123456789")
+    return sum((ord(letter) - 64) * 26**n for n, letter in enumerate(reversed(letters))) - 1
 
 
 def convert(workbook: Path, output: Path, wanted: str) -> str | None:
@@ -41,7 +82,11 @@ def convert(workbook: Path, output: Path, wanted: str) -> str | None:
     sheet = book.get_sheet_by_name(names[0])
     with output.open("w", encoding="utf-8", newline="") as text:
         if sheet.height:
-            csv.writer(text).writerows(map(spell, row) for row in sheet.iter_rows())
+            errors, writer = error_cells(workbook, names[0]), csv.writer(text)
+            left = sheet.start[1] if sheet.start else 0
+            for number, row in enumerate(sheet.iter_rows()):
+                own = errors.get(number, {})
+                writer.writerow(own.get(c) or spell(cell) for c, cell in enumerate(row, left))
     return None
 
 

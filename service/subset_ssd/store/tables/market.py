@@ -13,6 +13,7 @@ from sqlalchemy import (
     Table,
     Text,
     UniqueConstraint,
+    false,
 )
 
 from subset_ssd.store.tables.base import Moment, key, metadata, reference, required
@@ -39,6 +40,14 @@ imports = Table(
     required("kind", Text),
     required("source", Text),
     required("imported_at", Moment),
+    # From the inbox or a feed, so nobody has read its warnings.
+    Column("unattended", Boolean, nullable=False, server_default=false()),
+    # What the source says its closes are: "quoted", "adjusted", or "both" side by side.
+    Column("closes", Text),
+    # Its values come from returns alone, so they are levels at which nobody can trade.
+    Column("compounded", Boolean, nullable=False, server_default=false()),
+    # No earlier day has changed.
+    Column("first_date", Date),
 )
 
 # `scale` brings the vendor's latest basis onto the stored one.
@@ -148,6 +157,9 @@ revisions = Table(
     Column("new_quoted", Double),
     Column("old_sectors", Text),
     Column("new_sectors", Text),
+    # An event's terms, or an identifier.
+    Column("old_text", Text),
+    Column("new_text", Text),
 )
 
 # Each new basis that a series arrived on, and the overlap that proved its scale.
@@ -173,4 +185,15 @@ feed_requests = Table(
     required("asked_at", Moment),
     required("ask_again_at", Moment),
     Index(None, "vendor", "subject"),
+)
+
+# The market goes by name, since a feed may be asked before the market has any data.
+feed_answers = Table(
+    "feed_answers",
+    metadata,
+    key("market", Text),
+    key("kind", Text),
+    key("symbol", Text),
+    Column("through", Date),
+    Column("refusal", Text),
 )

@@ -1,4 +1,4 @@
-"""Tables of runs and their results. Only `runs` and `holdings` are ever updated."""
+"""Tables of runs and their results. Outside a restatement, only `runs` and `holdings` change."""
 
 from sqlalchemy import (
     CheckConstraint,
@@ -41,6 +41,16 @@ runs = Table(
     # The number of days valued. A writer must name the count it read, so only one can move it.
     required("days", Integer),
     required("created_at", Moment),
+    # How many trading days the market's year has. A run stored without one counts 252.
+    Column("days_per_year", Double),
+    # The NAV that the `traded_weight` of the holdings are shares of; if NULL, the last trade's.
+    Column("base_nav", Double),
+    Column("base_gross_nav", Double),
+    # How often it was restated. A writer must name this count too.
+    Column("restated", Integer, nullable=False, server_default="0"),
+    # The latest import that its figures were checked against, and the first day that differs.
+    Column("checked_import", Integer),
+    Column("differs_from", Date),
     UniqueConstraint("sweep_id", "variant"),
     CheckConstraint("kind IN ('live', 'replay')", name="kind"),
     Index(
@@ -82,9 +92,12 @@ rebalances = Table(
     Column("input_digest", Text),
     required("decided_at", Moment),
     required("next_open", Moment),
+    Column("forecast_tracking_error", Double),
+    Column("tilt", Double),
+    Column("active_share", Double),
     UniqueConstraint("run_id", "as_of"),
     CheckConstraint("status IN ('ok', 'failed')", name="status"),
-    CheckConstraint("(status = 'ok') = (objective IS NOT NULL)", name="objective"),
+    CheckConstraint("objective IS NULL OR status = 'ok'", name="objective"),
 )
 
 
@@ -104,6 +117,12 @@ weights = _of_a_rebalance(
 drifted_weights = _of_a_rebalance(
     "drifted_weights", key("symbol", Text), required("weight", Double)
 )
+
+# The index's weights at the decision, where they are known.
+index_weights = _of_a_rebalance("index_weights", key("symbol", Text), required("weight", Double))
+
+# Each stock that lies outside its active bound, and the limit that won over the bound.
+breaches = _of_a_rebalance("breaches", key("symbol", Text), required("reason", Text))
 
 sector_weights = _of_a_rebalance(
     "sector_weights",
@@ -159,6 +178,8 @@ nav = Table(
     required("nav", Double),
     required("gross_nav", Double),
     required("benchmark_nav", Double),
+    # The part of the day's excess return that came from the sectors' weights, where it is known.
+    Column("allocation", Double),
     CheckConstraint("nav > 0 AND gross_nav > 0 AND benchmark_nav > 0", name="positive"),
     sqlite_with_rowid=False,
 )

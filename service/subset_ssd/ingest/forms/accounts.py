@@ -1,0 +1,63 @@
+"""The files that orders are made from: holdings, quotes and lot sizes."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from subset_ssd.ingest.forms.holdings import Holdings, holdings_in
+from subset_ssd.ingest.forms.positions import Positions, find_positions
+from subset_ssd.ingest.forms.quotes import Quotes, latest_quotes
+from subset_ssd.ingest.reading import headers
+from subset_ssd.ingest.reading.numbers import Numbers
+from subset_ssd.ingest.reading.options import NO_OPTIONS, ReadOptions
+from subset_ssd.ingest.reading.summary import Summary
+from subset_ssd.ingest.reading.table import Table, open_table
+from subset_ssd.ingest.reading.table_choice import choose_table
+
+
+def read_account(path: Path, options: ReadOptions = NO_OPTIONS) -> Holdings:
+    """A broker's export. The lots of one symbol add up."""
+    with _open(path, options) as table:
+        return holdings_in(table)
+
+
+def read_holdings(path: Path, options: ReadOptions = NO_OPTIONS) -> dict[str, float]:
+    """Symbol -> shares."""
+    return read_account(path, options).shares
+
+
+def read_quotes(path: Path, options: ReadOptions = NO_OPTIONS, minor: bool = False) -> Quotes:
+    """Symbol -> its latest price as quoted, not adjusted, and the date if the file has one.
+
+    Pence and cents are converted. With `minor`, a price that names no unit is in those.
+    """
+    with _open(path, replace(options, plain_close=True)) as table:
+        return latest_quotes(table, minor)
+
+
+def read_lot_sizes(path: Path, options: ReadOptions = NO_OPTIONS) -> dict[str, int]:
+    """Symbol -> the number of shares that it trades in."""
+    names = headers.LOT_SIZE + headers.SHARES
+    with _open(path, options) as whole:
+        table = choose_table(whole, lambda part: find_positions(part, names))
+        positions = Positions(table, names, "lot size", can_map=False)
+        numbers = Numbers(table, [positions.column], positions.header.line, unit="count")
+        lots: dict[str, int] = {}
+        for symbol, row in positions:
+            lot = positions.number(row, numbers)
+            if lot < 1 or lot % 1:
+                raise positions.fault(row, f"a lot is a whole number of shares, not {lot:g}")
+            if lots.setdefault(symbol, int(lot)) != lot:
+                raise positions.fault(row, "has another lot size further up")
+        return lots
+
+
+@contextmanager
+def _open(path: Path, options: ReadOptions) -> Iterator[Table]:
+    summary = Summary()
+    with open_table(path, options, summary) as table:
+        yield table
+    for line in [*summary.notes.lines(), *summary.warnings.lines()]:
+        logging.getLogger(__name__).warning("%s", line)

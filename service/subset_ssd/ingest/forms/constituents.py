@@ -1,0 +1,302 @@
+"""A fund's holdings, or a plain `date,symbol,weight`: the full index on each of its dates."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import cache
+from math import fsum, isfinite, isnan
+from typing import NamedTuple
+
+from subset_ssd.errors import InputError
+from subset_ssd.ingest.forms.as_of import find_as_of
+from subset_ssd.ingest.forms.instruments import is_equity
+from subset_ssd.ingest.forms.records import find_header, is_prose, require_whole_row
+from subset_ssd.ingest.reading import headers, limits
+from subset_ssd.ingest.reading.dates import Dates, is_date
+from subset_ssd.ingest.reading.headers import find, fold
+from subset_ssd.ingest.reading.numbers import Numbers, is_missing, is_no_symbol, is_number
+from subset_ssd.ingest.reading.summary import Summary
+from subset_ssd.ingest.reading.table import LineError, Row, Table, shown
+from subset_ssd.ingest.reading.table_choice import choose_table
+from subset_ssd.ingest.reading.totals import Totals
+from subset_ssd.settings import canonical
+from subset_ssd.store.imports import ALWAYS
+
+_ABSENT = limits.COLUMNS
+"""The place of a column that the table lacks. Every row is empty there."""
+_IDENTIFIER = re.compile(r"(?!0+$)(?=.*\d)[A-Z\d]{6,12}")
+
+
+class Line(NamedTuple):
+    symbol: str
+    """Empty if the file gives none."""
+    line: int
+    weight: float | None
+    """As the file states it, in any unit."""
+    value: float | None
+    shares: float | None
+    price: float | None
+    sector: str | None
+    identifier: str | None
+
+
+@dataclass
+class Holdings:
+    """What a file has for one day."""
+
+    day: int
+    path: str
+    line: int
+    """The last one."""
+    equities: list[Line] = field(default_factory=list)
+    others: list[Line] = field(default_factory=list)
+
+    def place(self, line: Line | None = None) -> str:
+        return f"{self.path}, line {line.line if line else self.line}"
+
+    def leave_out(self, nameless: Line, summary: Summary) -> None:
+        summary.skipped += 1
+        summary.warnings.add("equities without a symbol are left out", self.place(nameless))
+
+    @property
+    def has_values(self) -> bool:
+        return all(line.value is not None for line in self.equities)
+
+    def sizes(self, lines: list[Line]) -> list[float]:
+        """Market values where all the equities have them, since they have more digits."""
+        by_value = self.has_values
+        return [(line.value if by_value else line.weight) or 0 for line in lines]
+
+
+def holdings_header(table: Table) -> Row | None:
+    symbols = headers.FUND_SYMBOL
+    return find_header(table, symbols, headers.FUND_WEIGHT + headers.MARKET_VALUE) or find_header(
+        table, symbols, headers.FUND_SHARES, headers.FUND_PRICE
+    )
+
+
+def _has_shares(table: Table) -> bool:
+    """A fund's bonds and reserves may follow in tables of their own, with face amounts."""
+    return bool(holdings_header(table) and find_header(table, headers.FUND_SHARES))
+
+
+def read_holdings(table: Table) -> list[Holdings]:
+    """In order of date. A file that has no date, and is given none, holds throughout."""
+    table = choose_table(table, _has_shares, holdings_header)
+    if (header := holdings_header(table)) is None:
+        raise InputError(
+            "needs a header with the columns 'symbol' and 'weight' or 'market value'. "
+            "If they are under other names, give those with --map."
+        )
+    rows = _Rows(table, header)
+    days: dict[int, Holdings] = {}
+    for day, line, equity in rows:
+        if day not in days:
+            days[day] = Holdings(day, str(table.path), line.line)
+        days[day].line = line.line
+        (days[day].equities if equity else days[day].others).append(line)
+    if not days:
+        raise InputError("has a header but no values")
+    if ALWAYS in days:
+        days[ALWAYS].day = rows.day_of_the_file()
+    elif (given := table.options.effective) and {*days} != {given.toordinal()}:
+        raise InputError(f"has its own dates, so --effective {given} does not apply")
+    for holdings in days.values():
+        _check_sizes(holdings)
+        rows.require_whole_figure(holdings.equities)
+        _report_others(table, holdings, latest=holdings.day >= max(days))
+    return sorted(days.values(), key=lambda holdings: holdings.day)
+
+
+def _check_sizes(holdings: Holdings) -> None:
+    for line in [] if holdings.has_values else holdings.equities:
+        if line.weight is None:
+            raise LineError(line.line, f"{line.symbol}: has no weight or market value")
+    sizes = holdings.sizes(holdings.equities)
+    if (total := fsum(size for size in sizes if size > 0)) == 0:
+        raise LineError(holdings.line, "no equity has any weight")
+    for line, size in zip(holdings.equities, sizes, strict=True):
+        # A fund may be short of a few shares after a takeover, but an index is not.
+        if size < -0.001 * total:
+            raise LineError(line.line, f"{line.symbol}: {size:.15g} cannot be a weight in an index")
+
+
+def _unit_of_value(line: Line) -> float | None:
+    """1, unless the market value is in thousands or in another currency than the price."""
+    return (
+        line.value / line.shares / line.price if line.value and line.shares and line.price else None
+    )
+
+
+def _report_others(table: Table, holdings: Holdings, latest: bool) -> None:
+    table.summary.skipped += len(holdings.others)
+    if holdings.others and latest:
+        others, equities = holdings.sizes(holdings.others), holdings.sizes(holdings.equities)
+        share = fsum(others) / (fsum(others + equities) or 1)
+        names = ", ".join(dict.fromkeys(line.symbol or "-" for line in holdings.others[:8]))
+        when = f" on {date.fromordinal(holdings.day)}" if holdings.day != ALWAYS else ""
+        topic = "cash, futures and collateral are left out"
+        table.summary.notes.add(topic, f"{share:.2%} of the fund{when} ({names})")
+
+
+class _Rows:
+    """Iterating gives each holding's day, its line, and whether it is an equity."""
+
+    def __init__(self, table: Table, header: Row) -> None:
+        def column(names: headers.Names) -> int:
+            return _ABSENT if (found := find(header, names)) is None else found
+
+        self._table, self._header = table, header
+        self._symbol, self._date = column(headers.FUND_SYMBOL), column(headers.FUND_DATE)
+        self._weight, self._value = column(headers.FUND_WEIGHT), column(headers.MARKET_VALUE)
+        self._shares, self._price = column(headers.FUND_SHARES), column(headers.FUND_PRICE)
+        self._sector, self._name = column(headers.FUND_SECTOR), column(headers.NAME)
+        self._class, self._fund = column(headers.ASSET_CLASS), column(headers.FUND)
+        self._identifier = column(headers.IDENTIFIER)
+        if table.options.column:
+            self._weight, self._value = headers.chosen(header, table.options.column), _ABSENT
+        self._figures = self._weight, self._value, self._shares, self._price
+        used = (self._symbol, self._date, self._sector, self._name, self._class, self._identifier)
+        table.ignore_columns(
+            name for c, name in enumerate(header.cells) if c not in used + self._figures
+        )
+        if not table.options.date_order and self._is_month_first():
+            table.options = replace(table.options, date_order="mdy")
+            table.note("dates are in the order mdy, as this issuer writes them")
+        self._numbers = Numbers(table, [c for c in self._figures if c != _ABSENT], header.line)
+        self._dates = Dates(table, [self._date], header.line)
+        self._totals = Totals(table, header, self._symbol)
+        self._footnotes: list[Row] = []
+        self._open_line: int | None = None
+        """The last one, if the file ends in a figure of it."""
+        self._describe = cache(self._describe_anew)
+
+    def __iter__(self) -> Iterator[tuple[int, Line, bool]]:
+        first: Row | None = None
+        for row in self._complete():
+            first = first or row
+            if row[self._fund] != first[self._fund] and row[self._fund] and first[self._fund]:
+                raise self._fault(row, "is of another fund than the rows above. Give --where.")
+            weight, value, shares, price = (self._number(row, c) for c in self._figures)
+            if weight and "%" in first[self._weight] and "%" not in row[self._weight]:
+                raise self._fault(row, f"its weight lacks the percent sign of line {first.line}")
+            if price is not None and shares is not None and self._value == self._weight:
+                value = shares * price
+            elif not price and shares and value and (price is None or value / shares >= 0.01):
+                price = round(value / shares, 6)
+            cells = row[self._symbol], row[self._name], row[self._sector], row[self._class]
+            symbol, sector, identifier, equity = self._describe(*cells, row[self._identifier])
+            if equity and not symbol and self._name == self._identifier:
+                raise LineError(row.line, "has a weight but no symbol")
+            if equity and price is not None and price < 0:
+                raise self._fault(row, f"{price:.15g} cannot be a price")
+            line = Line(symbol, row.line, weight, value, shares, price, sector, identifier)
+            yield self._day(row), line, equity
+
+    def require_whole_figure(self, lines: list[Line]) -> None:
+        """A file that is cut within its last number has all its cells, but they do not agree."""
+        if not lines or (last := lines[-1]).line != self._open_line:
+            return
+        own, *others = map(_unit_of_value, reversed(lines))
+        known = [unit for unit in others if unit]
+        if own and len(known) > 2 and not min(known) / 1.001 <= own <= max(known) * 1.001:
+            raise LineError(
+                last.line,
+                f"{last.symbol}: its shares, price and market value do not agree, so the file "
+                "looks cut short. If it is whole, end it with a line break.",
+            )
+
+    def day_of_the_file(self) -> int:
+        table = self._table
+        if given := table.options.effective:
+            return given.toordinal()
+        titles = [row for row in table.front if row.line < self._header.line]
+        if (day := find_as_of(titles, self._footnotes, table.options.date_order)) is None:
+            return ALWAYS
+        table.summary.notes.add("dated by its titles", f"{table.path.name} {day}")
+        return day.toordinal()
+
+    def _is_month_first(self) -> bool:
+        cells = (cell for row in self._table.front for cell in row.cells)
+        slashed = any(re.search(r"\b\d\d?/\d\d?/\d{4}", cell) for cell in cells)
+        return slashed and any(fold(cell) in headers.MONTH_FIRST for cell in self._header.cells)
+
+    def _complete(self) -> Iterator[Row]:
+        """The rows of holdings."""
+        table, width = self._table, headers.width(self._header)
+        held: Row | None = None
+        short = count = 0
+        for row in table.rows(self._header.line):
+            if self._is_no_holding(row):
+                table.skip(row)
+                self._footnotes = [*self._footnotes[-50:], row]
+                continue
+            if any(row.cells[width:]):
+                raise LineError(row.line, f"has {len(row.cells)} cells, but the header has {width}")
+            if count == limits.LIST_ROWS:
+                raise InputError(f"has over {limits.LIST_ROWS:,} rows, which is the limit")
+            if held:
+                yield held
+            held, short, count = row, short + (len(row.cells) < width), count + 1
+        if held and not any(note.line > held.line for note in self._footnotes):
+            require_whole_row(table, held, width, others_are_whole=short == 1 and count > 1)
+            if width - 1 in self._figures and not table.ends_with_a_line_break():
+                self._open_line = held.line
+        yield from filter(None, [held])
+
+    def _is_no_holding(self, row: Row) -> bool:
+        symbol = row[self._symbol]
+        if symbol.isupper() and len(symbol) < 5:
+            return False
+        first = next(filter(None, row.cells))
+        label = symbol or row[self._name] or first
+        if self._totals.is_total(row, label) or row.cells == self._header.cells:
+            return True
+        if any(is_number(row[column]) for column in self._figures):
+            return False
+        if sum(map(bool, row.cells)) == 1:
+            return is_prose(first) or not (first.isupper() or first[0].isdigit())
+        dated = is_date(row[self._date])
+        return not dated and (not symbol or is_prose(symbol) or len(first) > 60 or ":" in first)
+
+    def _describe_anew(
+        self, symbol: str, name: str, sector: str, asset_class: str, identifier: str
+    ) -> tuple[str, str | None, str | None, bool]:
+        limits.check_name(max(symbol, sector, key=len))
+        symbol = "" if is_no_symbol(symbol) or not fold(symbol) else canonical(symbol)
+        if (equity := is_equity(symbol, name, sector, asset_class)) is None:
+            topic = "these asset classes are not known, and are taken for equities"
+            self._table.summary.warnings.add(topic, shown(asset_class))
+        return (
+            symbol,
+            None if is_missing(sector.strip("-")) else canonical(sector),
+            identifier.upper() if _IDENTIFIER.fullmatch(identifier.upper()) else None,
+            equity is not False,
+        )
+
+    def _number(self, row: Row, column: int) -> float | None:
+        if not (cell := row[column]).strip("-"):
+            return None
+        if self._numbers.mark == "point" and cell.replace(".", "", 1).isdecimal():
+            value = float(cell)  # Ten times faster, and nearly every cell is so plain.
+        else:
+            try:  # A weight of "<0.01%" is taken for half of that.
+                value = self._numbers.read(cell.removeprefix("<")) / (2 if cell[0] == "<" else 1)
+            except ValueError as error:
+                raise self._fault(row, str(error)) from None
+        if isnan(value):
+            return None
+        if not isfinite(value) or abs(value) > 1e30:
+            raise self._fault(row, f"{shown(cell)} is too large")
+        return value
+
+    def _day(self, row: Row) -> int:
+        if self._date == _ABSENT:
+            return ALWAYS
+        if day := self._dates.ordinal(cell := row[self._date]):
+            return day
+        raise self._fault(row, f"{shown(cell)} is not a date" if cell else "has no date")
+
+    def _fault(self, row: Row, message: str) -> LineError:
+        return LineError(row.line, f"{row[self._symbol][:40]}: {message}")

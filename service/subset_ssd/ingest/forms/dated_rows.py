@@ -1,0 +1,75 @@
+"""The rows of a table of dated values, less those that are no data."""
+
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+
+from subset_ssd.ingest.forms.layout import Layout
+from subset_ssd.ingest.forms.returns import Cells
+from subset_ssd.ingest.reading import headers
+from subset_ssd.ingest.reading.dates import Dates, is_month
+from subset_ssd.ingest.reading.numbers import is_missing, is_number
+from subset_ssd.ingest.reading.table import LineError, Row, Table, shown, tidy
+
+_BLOCK_CELLS = 100_000
+
+
+def dated_rows(table: Table, layout: Layout) -> Iterator[tuple[list[int], list[int], Cells]]:
+    """The dated rows, some thousands at a time, as their lines, days and cells."""
+    header, at = layout.header, layout.date
+    ordinal = cache(Dates(table, [at], header.line).ordinal)
+    width = max(headers.width(header), at + 1)
+    last_read = max(at, layout.symbol or 0, *(max(s.value, s.close or 0) for s in layout.series))
+    lines: list[int] = []
+    days: list[int] = []
+    flat: list[str] = []
+    started, interruption = False, 0
+    for line, cells in table.raw_rows(header.line):
+        day = ordinal(cells[at]) if len(cells) > at else 0
+        if not day or len(cells) != width:
+            cells = [tidy(cell) for cell in cells]
+            if not day or not any(cells[:at] + cells[at + 1 :]):
+                if _skip(table, layout, line, cells, day) and started:
+                    interruption = interruption or line
+                continue
+            # Remarks with commas may spill over, but a number with one would be cut in two.
+            spills = last_read + 1 < width and not any(map(is_number, cells[last_read + 1 :]))
+            if len(cells) < width or (any(cells[width:]) and not spills):
+                raise LineError(line, f"has {len(cells)} cells, but the header has {width}")
+            del cells[width:]
+        if interruption:
+            raise LineError(
+                interruption, "the table breaks off here, and another follows. Split them."
+            )
+        started = True
+        lines.append(line)
+        days.append(day)
+        flat += cells
+        if len(flat) >= _BLOCK_CELLS:
+            yield lines, days, np.array(flat, object).reshape(-1, width)
+            lines, days, flat = [], [], []
+    if flat:
+        yield lines, days, np.array(flat, object).reshape(-1, width)
+
+
+def _skip(table: Table, layout: Layout, line: int, cells: list[str], day: int) -> bool:
+    """Pass over a row without data. True if rows below it could belong to another table."""
+    if day or not any(cells) or Row(line, cells).words == layout.header.words:
+        return False
+    label = cells[layout.date] if layout.date < len(cells) else ""
+    values = [Row(line, cells)[series.value] for series in layout.series]
+    # MAX beside a bad date is a ticker, whereas Total is not.
+    total = headers.is_total(label) or (len(cells[0]) > 4 and headers.is_total(cells[0]))
+    if not total and any(map(is_number, values)):
+        raise LineError(line, f"{shown(label)} is not a date" if label else "has no date")
+    table.skip(Row(line, cells))
+    return any("\n" in cell for cell in cells) or not (total or all(map(is_missing, values)))
+
+
+def refuse_months(table: Table, layout: Layout) -> None:
+    body = [row for row in table.head if row.line > layout.header.line]
+    if body and is_month(body[0][layout.date]):
+        signed = any(row[s.value].startswith("-") for row in body for s in layout.series)
+        what = "monthly returns, not daily prices" if signed else "monthly figures, not daily ones"
+        raise LineError(body[0].line, f"{shown(body[0][layout.date])} is a month: these are {what}")

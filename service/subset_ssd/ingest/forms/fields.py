@@ -1,0 +1,122 @@
+"""Which of a series' fields to follow: its adjusted close, its close or its return."""
+
+import re
+from dataclasses import dataclass, replace
+
+from subset_ssd.ingest.reading import headers
+from subset_ssd.ingest.reading.headers import find, fold
+from subset_ssd.ingest.reading.options import Closes
+from subset_ssd.ingest.reading.table import LineError, Row, Table, quoted, shown
+
+PRICES = headers.CLOSE + headers.VALUE + headers.RATE
+_ADJUSTED = re.compile(
+    r"^(?!.*((un|non|not)\W?adj|fact|ratio|prev|prior|open|high|low|change))"
+    r"(?=.*adj).*(clos|price)",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Series:
+    symbol: str
+    """Empty where the header does not name it."""
+    value: int
+    close: int | None = None
+    """The plain close, where `value` is an adjusted one or a return."""
+    closes: Closes | None = None
+    """What the header says that the values are."""
+    is_return: bool = False
+
+    def among(self, columns: list[int]) -> "Series":
+        """The same, where its fields were picked from these columns of a table."""
+        close = None if self.close is None else columns[self.close]
+        return replace(self, value=columns[self.value], close=close)
+
+
+def find_series(table: Table, symbol: str, fields: Row) -> Series:
+    """`fields` is the header, with the names of the columns that have numbers."""
+    series = _returns(table, symbol, fields) or _closes(table, symbol, fields)
+    used = (series.value, series.close)
+    others = [name for column, name in enumerate(fields.cells) if column not in used]
+    if series.is_return:
+        others = [name for name in others if fold(name) not in headers.DELISTING_RETURN]
+    table.ignore_columns(others)
+    for name in (
+        others if series.closes in (None, "quoted") and not table.options.plain_close else ()
+    ):
+        if fold(name) in headers.RETURN:
+            table.warn(f"{shown(name)} is not used; to follow it and not the close, give --returns")
+        elif fold(name) in headers.ADJUSTMENTS + headers.DELISTING_RETURN:
+            topic = "not applied to the closes; if these are not adjusted, import the events"
+            table.summary.warnings.add(topic, shown(name))
+    return series
+
+
+def _returns(table: Table, symbol: str, fields: Row) -> Series | None:
+    options, names = table.options, {fold(cell) for cell in fields.cells}
+    # CRSP's prices are not adjusted, whereas its returns hold every split and dividend.
+    crsp = names & {*headers.CRSP_PRICE} and names & {*headers.CRSP_RETURN}
+    mapped = any(headers.is_mapped(cell) and fold(cell) == "return" for cell in fields.cells)
+    if options.plain_close or not (options.returns or mapped or (crsp and not options.column)):
+        return None
+    close = find(fields, headers.CLOSE + headers.VALUE)
+    value = (
+        headers.chosen(fields, options.column) if options.column else find(fields, headers.RETURN)
+    )
+    if value is None and (only := _only(fields)) != close:
+        value = only
+    if value is None:
+        if options.shared:
+            return None
+        raise LineError(
+            fields.line,
+            f"none of {headers.listed(fields)} is a return. Name one with --map return=COLUMN.",
+        )
+    table.note(f"prices are compounded from {shown(fields[value])}")
+    close = None if close == value else close
+    paid = fold(fields[value]) not in headers.PRICE_RETURN
+    closes: Closes | None = None if not paid else "adjusted" if close is None else "both"
+    return Series(symbol, value, close, closes, is_return=True)
+
+
+def _closes(table: Table, symbol: str, fields: Row) -> Series:
+    if table.options.column:
+        return _single(symbol, fields, headers.chosen(fields, table.options.column))
+    adjusted, close = find(fields, headers.ADJUSTED), find(fields, PRICES)
+    if adjusted is None:
+        spelled = [c for c, cell in enumerate(fields.cells) if _ADJUSTED.search(cell)]
+        if len(spelled) > 1:
+            choices = " or ".join(shown(fields[column]) for column in spelled)
+            raise LineError(fields.line, f"the close may be {choices}. Name one with --column.")
+        adjusted = next(iter(spelled), None)
+    if close is not None and table.options.plain_close:
+        return Series(symbol, close)
+    if adjusted is not None and close not in (None, adjusted):
+        table.note(f"{shown(fields[adjusted])} is used, not {shown(fields[close or 0])}")
+        return Series(symbol, adjusted, close, "both")
+    value = next((c for c in (adjusted, close, _only(fields)) if c is not None), None)
+    if value is None and any(fold(cell) in headers.RETURN for cell in fields.cells):
+        raise LineError(fields.line, "these are returns, not prices. Give --returns.")
+    if value is None:
+        unknown = [cell for cell in fields.cells if cell and fold(cell) not in headers.UNUSED]
+        example = quoted(unknown[0]) if len(unknown) == 1 else "NAME"
+        raise LineError(
+            fields.line,
+            f"none of {headers.listed(fields)} is known as a close. "
+            f"Name the one that is, as in --column {example}.",
+        )
+    table.note(f"values are from {shown(fields[value])}")
+    return _single(symbol, fields, value)
+
+
+def _only(fields: Row) -> int | None:
+    """The one column that there is, unless its name says that it is something else."""
+    named = [column for column, cell in enumerate(fields.cells) if cell]
+    return named[0] if len(named) == 1 and fold(fields[named[0]]) not in headers.UNUSED else None
+
+
+def _single(symbol: str, fields: Row, value: int) -> Series:
+    name = fields[value]
+    if fold(name) in headers.ADJUSTED or _ADJUSTED.search(name):
+        return Series(symbol, value, closes="adjusted")
+    return Series(symbol, value, closes="quoted" if fold(name) in headers.QUOTED else None)

@@ -1,0 +1,195 @@
+"""What one account holds on one day."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from decimal import Decimal
+from math import isclose, isnan
+
+from subset_ssd.errors import InputError
+from subset_ssd.ingest.forms.positions import Positions, find_positions, trade_column
+from subset_ssd.ingest.forms.quotes import PriceColumn
+from subset_ssd.ingest.reading import headers
+from subset_ssd.ingest.reading.dates import Dates, is_date
+from subset_ssd.ingest.reading.headers import fold
+from subset_ssd.ingest.reading.numbers import Numbers, is_missing, is_number
+from subset_ssd.ingest.reading.table import LineError, Row, Table, quoted, shown
+from subset_ssd.ingest.reading.table_choice import choose_table
+
+Lots = Mapping[str, Sequence[Row]]
+
+_LONG = {"", "long", "l", "buy", "b", "bought", "kauf"}
+_SHORT = {"short", "s", "sell", "sold", "sellshort", "shortsell", "ss", "verkauf"}
+_NOT_SHARES = re.compile(r"[%$€£¥]|\b(USD|EUR|GBP|CHF|JPY|CAD|AUD|(?i:percent|pct|value|lots))\b")
+_SCALED = re.compile(r"000|thousand|million|\btsd\b|[(\[](k|m|mm|mn|mio)\.?[)\]]", re.IGNORECASE)
+_ABOUT_A_LOT = re.compile("acqui|open|purchas|bought|buy|trade|lot|term|period|kauf")
+_DAY_IN_TEXT = re.compile(
+    r"\b(\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}|[A-Z][a-z]+ \d\d?, \d{4}|\d\d? [A-Z][a-z]+ \d{4})\b"
+)
+_ONE_DAY = "Two days' positions are never added up"
+
+
+@dataclass(frozen=True)
+class Holdings:
+    shares: dict[str, float]
+    """Negative for a short position."""
+    prices: dict[str, float]
+    """The broker's, where the file has them."""
+    identifiers: dict[str, str]
+
+
+def holdings_in(table: Table) -> Holdings:
+    column = table.options.column
+    names = [fold(column)] if column else headers.SHARES
+    table = choose_table(table, lambda part: find_positions(part, names))
+    positions = Positions(table, names, "shares", can_map=True)
+    _require_shares(positions)
+    lots = defaultdict(list)
+    for symbol, row in positions:
+        lots[symbol].append(row)
+    rows = [row for of_symbol in lots.values() for row in of_symbol]
+    _require_one_day(positions, lots, rows)
+    _require_one_title(positions, rows)
+    _require_one_listing(positions, lots)
+    _warn_of_sums(positions, lots, rows)
+    numbers = Numbers(table, [positions.column], positions.header.line, unit="count")
+    return Holdings(
+        {s: float(sum(_shares(positions, row, numbers) for row in lots[s])) for s in lots},
+        _prices(positions, lots),
+        {s: identifier for s in lots if (identifier := positions.identifier(lots[s][0]))},
+    )
+
+
+def _require_shares(positions: Positions) -> None:
+    header, options = positions.header, positions.table.options
+    if name := trade_column(positions.table, header):
+        raise LineError(
+            header.line,
+            f"{shown(name)} makes this a list of trades. Export the account's positions or, if "
+            f"the rows are positions, give --map {quoted(f'ignore={name}')}",
+        )
+    name = header[positions.column]
+    guessed = not options.column and not headers.is_mapped(name)
+    if guessed and (_NOT_SHARES.search(name) or _SCALED.search(name)):
+        raise LineError(
+            header.line,
+            f"{shown(name)} is not a number of shares. Name that column with --map shares=COLUMN",
+        )
+
+
+def _shares(positions: Positions, row: Row, numbers: Numbers) -> Decimal:
+    try:
+        shares = Decimal(repr(positions.number(row, numbers)))
+    except LineError as error:
+        cell = row[positions.column]
+        if is_missing(cell) or not re.search(r"[^\d\s.,'-]", cell):
+            raise
+        error.args = (f"{error}. If another column has the shares, give --map shares=COLUMN",)
+        raise
+    column = positions.find(headers.SIDE)
+    side = fold(positions.cell(row, column))
+    if column is not None and side not in _LONG | _SHORT:
+        flag = quoted(f"ignore={positions.flag_name(column)}")
+        raise positions.fault(
+            row,
+            f"{shown(row[column])} is neither long nor short. If it is no side, give --map {flag}",
+        )
+    # A side may be under any header. But in a column about a lot, "Short" is its tax term.
+    under = (positions.header[c] for c, cell in enumerate(row.cells) if cell.lower() == "short")
+    short = side in _SHORT or any(not _ABOUT_A_LOT.search(fold(name)) for name in under)
+    return -abs(shares) if short else shares
+
+
+def _require_one_day(positions: Positions, lots: Lots, rows: Sequence[Row]) -> None:
+    """A column of unknown meaning counts if it has two dates for one symbol."""
+    stated = positions.find(headers.POSITION_DATE)
+    for column, name in enumerate(positions.header.cells):
+        if column == stated:
+            groups: Iterable[Sequence[Row]] = [rows]
+        elif column == positions.column or _ABOUT_A_LOT.search(fold(name)):
+            continue
+        else:
+            groups = (group for group in lots.values() if len(group) > 1)
+        for group in groups:
+            cells = {row[column] for row in group if _is_a_day(row[column], column == stated)}
+            if len(cells) > 1 and len(days := _in_order(positions, column, cells)) > 1:
+                flag = positions.flag_name(column)
+                raise positions.fault(
+                    next(row for row in group if row[column] == days[0]),
+                    f"is of another day's statement than {days[-1]}. {_ONE_DAY}: take the latest "
+                    f"with --where {quoted(f'{flag}={days[-1]}')}. If these are the days on which "
+                    f"lots were bought, give --map {quoted(f'ignore={flag}')}",
+                )
+
+
+def _is_a_day(cell: str, expected: bool) -> bool:
+    return is_date(cell) and (
+        expected or not is_number(cell) or bool(re.fullmatch(r"20\d{6}", cell))
+    )
+
+
+def _in_order(positions: Positions, column: int, cells: set[str]) -> list[str]:
+    """One cell for each day. A statement's rows may be stamped with different times."""
+    dates = Dates(positions.table, [column], positions.header.line)
+    by_day = {dates.ordinal(cell): cell for cell in sorted(cells)}
+    return [by_day[day] for day in sorted(by_day)]
+
+
+def _require_one_title(positions: Positions, rows: Sequence[Row]) -> None:
+    """Statements that are pasted one below the other have their dates in their titles."""
+    lines, title, first = {row.line for row in rows}, "", None
+    for row in positions.table.rows():
+        if row.line in lines:
+            first = title if first is None else first
+            if first and title != first:
+                raise positions.fault(
+                    row, f"is of {title}, and rows above are of {first}. {_ONE_DAY}: keep one day."
+                )
+        elif sum(map(bool, row.cells)) <= 2 and (day := _DAY_IN_TEXT.search(" ".join(row.cells))):
+            title = day[0]
+
+
+def _require_one_listing(positions: Positions, lots: Lots) -> None:
+    if (column := positions.find(headers.PRICE_CURRENCY)) is None:
+        return
+    for first, *others in lots.values():
+        for row in others:
+            if row[column] and first[column] and row[column] != first[column]:
+                flag = quoted(f"{positions.flag_name(column)}={first[column]}")
+                raise positions.fault(
+                    row,
+                    f"is held in {first[column]} and in {row[column]}. Choose the market's "
+                    f"currency, as in --where {flag}",
+                )
+
+
+def _warn_of_sums(positions: Positions, lots: Lots, rows: Sequence[Row]) -> None:
+    summary = positions.table.summary
+    for symbol, group in lots.items():
+        if len(group) > 1:
+            summary.notes.add("added up as lots of one stock", symbol, len(group))
+    column = positions.find(headers.ACCOUNT)
+    accounts = sorted({positions.cell(row, column) for row in rows} - {""})
+    if column is not None and len(accounts) > 1:
+        flag = quoted(f"{positions.flag_name(column)}={accounts[0]}")
+        summary.warnings.add(f"{len(accounts)} accounts are taken as one; --where {flag} takes one")
+
+
+def _prices(positions: Positions, lots: Lots) -> dict[str, float]:
+    """They only check our own prices, so one that cannot be read does not stop the orders."""
+    column, found = positions.find(headers.MARKET_PRICE), {}
+    if column is None:
+        return {}
+    with suppress(InputError):
+        prices = PriceColumn(positions, column)
+        for symbol, group in lots.items():
+            with suppress(ValueError):
+                first, *others = map(prices.read, group)
+                # Lots at different prices show what was paid.
+                if not isnan(first) and all(isclose(p, first, rel_tol=0.01) for p in others):
+                    found[symbol] = first
+    for symbol in sorted(lots.keys() - found.keys()):
+        positions.table.summary.notes.add("held, with no price to check the stored one by", symbol)
+    return found

@@ -1,0 +1,60 @@
+"""A fund's holdings, read as members, as sectors or as targets."""
+
+from collections import defaultdict
+from math import fsum
+
+from subset_ssd.errors import InputError
+from subset_ssd.ingest.forms.constituents import holdings_header, read_holdings
+from subset_ssd.ingest.forms.index_lists import index_list
+from subset_ssd.ingest.forms.statements import Statements
+from subset_ssd.ingest.reading import headers
+from subset_ssd.ingest.reading.headers import fold
+from subset_ssd.ingest.reading.table import Table
+
+_OF_A_FUND = {*headers.MARKET_VALUE, *headers.FUND_SHARES, "assetclass"}
+_OF_A_HISTORY = {*headers.FROM, *headers.THROUGH, *headers.REMOVED, *headers.IN_OR_OUT} - {"type"}
+
+
+def is_holdings(table: Table, kind: str) -> bool:
+    """A plain list that also has weights stays a plain list, unless they are summed to targets."""
+    header = holdings_header(table)
+    if kind == "rates" or table.options.column or header is None:
+        return False
+    names = {fold(cell) for cell in header.cells}
+    if names & _OF_A_HISTORY:
+        return False
+    if names & _OF_A_FUND:
+        return True
+    sector, day = headers.find(header, headers.FUND_SECTOR), headers.find(header, headers.FUND_DATE)
+    if kind != "targets" or sector is None:
+        return False
+    rows = [row for row in table.head if row.line > header.line]
+    return len({(row[sector], day is not None and row[day]) for row in rows}) < len(rows)
+
+
+def read_holdings_as(kind: str, table: Table, statements: Statements) -> None:
+    table.note("read as a fund's holdings")
+    latest: dict[str, str] = {}
+    for holdings in read_holdings(table):
+        for line in holdings.equities:
+            if not line.symbol:
+                holdings.leave_out(line, table.summary)
+        listed = index_list(holdings, [line for line in holdings.equities if line.symbol])
+        day, lines = holdings.day, [listed.lines[symbol] for symbol in listed.members]
+        if kind == "members":
+            statements.add_to_list(day, listed.members, holdings.place())
+            continue
+        if not any(line.sector for line in lines):
+            raise InputError("has no sectors")
+        weights: dict[str, list[float]] = defaultdict(list, {name: [] for name in latest.values()})
+        for line in lines:
+            if not line.sector:
+                table.summary.warnings.add("these have no sector in the file", line.symbol)
+                continue
+            weights[line.sector].append(listed.members[line.symbol].weight)
+            if kind == "sectors" and latest.get(line.symbol) != line.sector:
+                statements.add(line.symbol, day, (line.sector,), holdings.place(line))
+            latest[line.symbol] = line.sector
+        total = fsum(map(fsum, weights.values())) or 1
+        for sector, of_sector in weights.items() if kind == "targets" else ():
+            statements.add(sector, day, round(fsum(of_sector) / total, 12), holdings.place())

@@ -1,0 +1,90 @@
+"""One day's holdings as the index: a line for each stock, under the market's own symbols."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
+from math import fsum, isclose
+
+from subset_ssd.errors import InputError
+from subset_ssd.ingest.forms.constituents import Holdings, Line
+from subset_ssd.store.imports import ALWAYS, Constituent
+
+_SCRAP = 0.005
+
+
+@dataclass
+class IndexList:
+    day: int
+    rows: dict[str, Constituent]
+    """The members, and the stocks that the fund has written off at a price of 0."""
+    value: float | None = None
+    lines: Mapping[str, Line] = field(default_factory=dict)
+    """Those of the file, residues included. A stored list has none."""
+
+    @cached_property
+    def members(self) -> dict[str, Constituent]:
+        return {symbol: row for symbol, row in self.rows.items() if row.price != 0}
+
+    @property
+    def written_off(self) -> list[str]:
+        return sorted(self.rows.keys() - self.members.keys())
+
+    def __str__(self) -> str:
+        return str(date.fromordinal(self.day))
+
+
+def index_list(holdings: Holdings, equities: list[Line]) -> IndexList:
+    """`equities` are those of the holdings, each with a symbol."""
+    lines: dict[str, Line] = {}
+    for line in equities:
+        first = lines.get(line.symbol)
+        lines[line.symbol] = _joined(holdings, first, line) if first else line
+    sizes = {
+        symbol: size
+        for (symbol, line), size in zip(
+            lines.items(), holdings.sizes([*lines.values()]), strict=True
+        )
+        if size >= 0 and line.price != 0 and (line.shares is None or line.shares > 0)
+    }
+    if not (total := fsum(sizes.values())):
+        raise InputError(f"{holdings.place()}: no stock has a symbol, a weight and a price")
+    rows = {s: Constituent(0.0, line.shares, 0.0) for s, line in lines.items() if line.price == 0}
+    rows |= {
+        symbol: Constituent(size / total, lines[symbol].shares, lines[symbol].price)
+        for symbol, size in sizes.items()
+    }
+    return IndexList(holdings.day, rows, total if holdings.has_values else None, lines)
+
+
+def _joined(holdings: Holdings, first: Line, second: Line) -> Line:
+    """A fund may list a stock in two lots, or its rights under its own symbol."""
+    small, large = sorted([first, second], key=lambda line: holdings.sizes([line]))
+    sizes = holdings.sizes([small, large])
+    alike = first.price and second.price and isclose(first.price, second.price, rel_tol=1e-4)
+    same_security = first.identifier == second.identifier and (alike or first.identifier)
+    if same_security and first.shares != second.shares:
+        return add_lot(first, second)
+    if first.shares is not None and abs(sizes[0]) < _SCRAP * sizes[1]:
+        return add_lot(large, small._replace(shares=0))
+    when = f" on {date.fromordinal(holdings.day)}" if holdings.day != ALWAYS else ""
+    advice = ""
+    if first.identifier != second.identifier or (first.price and not alike):
+        advice = ", for two securities. Give --map symbol=ISIN, or another column that differs."
+    raise InputError(
+        f"{holdings.place(second)}: {first.symbol} is listed twice{when}, "
+        f"as on line {first.line}{advice}"
+    )
+
+
+def add_lot(line: Line, lot: Line, ratio: float = 1) -> Line:
+    """`ratio` of the lot's shares make one of the line's."""
+
+    def total(one: float | None, other: float | None) -> float | None:
+        return None if one is None or other is None else one + other
+
+    return line._replace(
+        weight=total(line.weight, lot.weight),
+        value=total(line.value, lot.value),
+        shares=total(line.shares, lot.shares and lot.shares / ratio),
+    )

@@ -1,0 +1,161 @@
+"""The rows of a broker's export that are positions, among its cash, lots, totals and trades."""
+
+import re
+from collections.abc import Iterator
+
+from subset_ssd.errors import InputError
+from subset_ssd.ingest.forms.records import find_header, is_prose
+from subset_ssd.ingest.reading import headers, limits
+from subset_ssd.ingest.reading.dates import is_date
+from subset_ssd.ingest.reading.headers import Names, fold
+from subset_ssd.ingest.reading.numbers import Numbers, is_missing, is_no_symbol, is_number
+from subset_ssd.ingest.reading.table import LineError, Row, Table, quoted, shown
+from subset_ssd.ingest.reading.totals import Totals
+from subset_ssd.settings import canonical
+
+# Beside a column of codes, brokers use these for the company's name.
+_SYMBOL = sorted(headers.SYMBOL, key=lambda name: name in ("stock", "asset", "assets"))
+_NOT_A_STOCK = re.compile(
+    r".*\b(options?|futures?|bonds?|warrants?|cfds?|forex|fixed income)|opt|fut|fop|call|put",
+    re.IGNORECASE,
+)
+_HEADING = re.compile(r"CASH|STOCKS|EQUITY|EQUITIES|ETFS|FUNDS|BONDS|OPTIONS|USD|EUR|GBP|CAD|CHF")
+_TOTAL = re.compile(r"(sub ?)?totals? (of |for )?\w.*|.* totals?", re.IGNORECASE)
+
+
+def find_positions(table: Table, values: Names) -> Row | None:
+    """The header, if the table has symbols and one of those columns, and is no list of trades."""
+    header = find_header(table, _SYMBOL, values)
+    return header if header and not trade_column(table, header) else None
+
+
+def trade_column(table: Table, header: Row) -> str | None:
+    """The name of a column that only a list of trades has."""
+    if "mark" in map(fold, header.cells):  # Only what is still held is marked to the market.
+        return None
+    below = [row for row in table.head if row.line > header.line]
+    for column, name in enumerate(header.cells):
+        if fold(name) in headers.TRADES and (not below or any(row[column] for row in below)):
+            return name
+    return None
+
+
+class Positions:
+    """Iterating gives each symbol with its row. Every other row is counted as skipped."""
+
+    def __init__(self, table: Table, values: Names, role: str, can_map: bool) -> None:
+        """`values` are the names of the column that is wanted, which messages call `role`."""
+        header = find_header(table, _SYMBOL, values)
+        symbol = headers.find(header, _SYMBOL) if header else None
+        column = headers.find(header, values) if header else None
+        if header is None or symbol is None or column is None:
+            raise InputError(_lacks(table, values, role, can_map))
+        self.table, self.header, self._symbol, self.column = table, header, symbol, column
+        self._identifier = self.find(headers.POSITION_IDENTIFIER)
+        self._kind, self._detail = self.find(headers.INSTRUMENT_KIND), self.find(headers.DETAIL)
+        self._totals = Totals(table, header, symbol)
+        self._summarised: set[str] = set()
+        self._may_be_blank, self._can_map = role == "price", can_map
+
+    def __iter__(self) -> Iterator[tuple[str, Row]]:
+        width = headers.width(self.header)
+        for count, row in enumerate(self.table.rows(self.header.line)):
+            if count >= limits.LIST_ROWS:
+                raise InputError(f"has over {limits.LIST_ROWS:,} rows, which is the limit")
+            if why := self._why_skipped(row):
+                self.table.skip(row, why)
+            elif any(row.cells[width:]):
+                raise LineError(row.line, f"has {len(row.cells)} cells, but the header has {width}")
+            else:
+                yield self._name(row), row
+
+    def find(self, names: Names) -> int | None:
+        """The first column with the most preferred name."""
+        folded = [fold(cell) for cell in self.header.cells]
+        return next((folded.index(name) for name in names if name in folded), None)
+
+    def cell(self, row: Row, column: int | None) -> str:
+        return "" if column is None or is_missing(row[column]) else row[column]
+
+    def identifier(self, row: Row) -> str:
+        return canonical(self.cell(row, self._identifier))
+
+    def number(self, row: Row, numbers: Numbers) -> float:
+        name = self.header[self.column]
+        if is_missing(row[self.column]):
+            raise self.fault(row, f"has nothing under {shown(name)}{self._how_to_leave_out(row)}")
+        try:
+            return numbers.read(row[self.column])
+        except ValueError as error:
+            raise self.fault(row, str(error)) from None
+
+    def fault(self, row: Row, message: str) -> LineError:
+        return LineError(row.line, f"{row[self._symbol][:40]}: {message}")
+
+    def flag_name(self, column: int) -> str:
+        """What --map and --where know the column by."""
+        name = self.header[column]
+        return headers.as_written(name) or str(column + 1)
+
+    def _how_to_leave_out(self, row: Row) -> str:
+        flag = quoted(f"{self.flag_name(self._symbol)}!={row[self._symbol]}")
+        return f". If the row is no position, give --where {flag}" * self._can_map
+
+    def _name(self, row: Row) -> str:
+        cell = row[self._symbol]
+        return self.identifier(row) if is_no_symbol(cell) else canonical(cell)
+
+    def _why_skipped(self, row: Row) -> str | None:
+        name, label, filled = self._name(row), row[self._symbol], [c for c in row.cells if c]
+        if [*map(fold, filled)] == [fold(cell) for cell in self.header.cells if cell]:
+            return "as not data"
+        if self._is_a_total(row, name):
+            return "as totals"
+        if not is_number(row[self.column]):
+            alone = len(filled) == 1 and headers.width(self.header) > 2
+            heading = _HEADING.fullmatch(name) or (alone and (len(name) > 6 or name != label))
+            if not name or heading or " " in name or name.endswith("*") or is_prose(label):
+                return "as cash, a heading or a note"
+            if self._may_be_blank and is_missing(row[self.column]):
+                return "for lack of a price"
+        if not name:
+            if not label and all(map(is_number, filled)):
+                raise LineError(row.line, f"has nothing under {shown(self.header[self._symbol])}")
+            return "for lack of a symbol"
+        kind, detail = self.cell(row, self._kind), fold(self.cell(row, self._detail))
+        if _NOT_A_STOCK.fullmatch(kind) or (name == "CASH" and self._is_money(row)):
+            return "as not stocks"
+        if detail == "summary":
+            self._summarised.add(name)
+        dated = re.search(r"\d[-/.]\w+[-/.]\d", label) and is_date(label)
+        if dated or (detail == "lot" and name in self._summarised):
+            return "as lots of a position above"
+        return None
+
+    def _is_a_total(self, row: Row, name: str) -> bool:
+        label = row[self._symbol]
+        if not name:
+            return any(headers.is_total(cell) or _TOTAL.fullmatch(cell) for cell in row.cells)
+        if headers.is_total(label) and len(label) > 4 and is_missing(row[self.column]):
+            return True
+        unidentified = not self.identifier(row) or self._identifier == self._symbol
+        return unidentified and bool(_TOTAL.fullmatch(label) or self._totals.is_total(row, label))
+
+    def _is_money(self, row: Row) -> bool:
+        """CASH is also a ticker, but money has a price of 1."""
+        return any(re.fullmatch(r"\W*1([.,]0*)?\W*", cell) for cell in row.cells)
+
+
+def _lacks(table: Table, values: Names, role: str, can_map: bool) -> str:
+    header = (
+        find_header(table, _SYMBOL)
+        or find_header(table, values)
+        or max(table.head or table.front, key=headers.width)
+    )
+    roles = {"symbol": _SYMBOL, role: values}
+    lacking = [f"--map {r}=COLUMN" for r in roles if headers.find(header, roles[r]) is None]
+    advice = f" Name them with {' '.join(lacking)}" if can_map and lacking else ""
+    return (
+        f"needs a header with the columns 'symbol' and '{role}', and line {header.line} has "
+        f"{headers.listed(header)}.{advice}"
+    )

@@ -1,0 +1,1 @@
+"""Joining what files say to what is stored: imports, splices, dated facts, events, checks."""

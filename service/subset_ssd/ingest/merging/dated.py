@@ -1,0 +1,164 @@
+"""Importing members, sectors, targets and rates."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import date
+from itertools import pairwise
+
+import numpy as np
+
+from subset_ssd.errors import InputError
+from subset_ssd.ingest.forms.holdings_as_facts import is_holdings, read_holdings_as
+from subset_ssd.ingest.forms.members import read_members
+from subset_ssd.ingest.forms.rates_and_targets import read_rates, read_targets
+from subset_ssd.ingest.forms.sectors import NO_SECTOR, read_sectors
+from subset_ssd.ingest.forms.statements import Statements
+from subset_ssd.ingest.merging.prices import NO_MEMBERS, known_spellings
+from subset_ssd.ingest.merging.timelines import (
+    correction,
+    over_stored_days,
+    restate_membership,
+    value_on,
+)
+from subset_ssd.ingest.reading.summary import Summary
+from subset_ssd.ingest.reading.table import Table
+from subset_ssd.store.imports import ALWAYS, FactChange, Facts, StoredMarket
+
+NO_SECTORS = "these have prices but no sector, so no run with sectors will hold them"
+NO_PRICES = "these have no prices"
+OVERRIDDEN = "dated rows stored earlier still override this undated file"
+OMITTED = (
+    "these members stay in the index, although the list omits them (if they have left, give the "
+    "list's date with --effective, or in a column 'date')"
+)
+_READERS = {
+    "members": read_members,
+    "sectors": read_sectors,
+    "targets": read_targets,
+    "rates": read_rates,
+}
+
+
+@dataclass
+class FactImport:
+    kind: str
+    today: date
+    said: Statements = field(default_factory=Statements)
+
+    def read(self, table: Table) -> None:
+        if is_holdings(table, self.kind):
+            read_holdings_as(self.kind, table, self.said)
+        else:
+            _READERS[self.kind](table, self.said)
+        if not self.said.places:
+            raise InputError("has a header but no values")
+
+    def changes(
+        self, stored: StoredMarket, replace: bool, summary: Summary
+    ) -> Iterator[FactChange]:
+        if self.kind in ("members", "sectors"):
+            named = set(self.said.facts).union(*self.said.lists.values())
+            self.said.respell(known_spellings(stored, sorted(named), summary))
+        said, facts = self.said, stored.facts(self.kind)
+        days = {day for _, day in said.places} - {ALWAYS}
+        if days:
+            summary.cover(min(days), max(days))
+        if self.kind == "rates" and max(days, default=0) > self.today.toordinal():
+            raise InputError(f"{said.places['', max(days)]}: {summary.last} is in the future")
+        summary.subjects = len(set(said.facts).union(*said.lists.values()))
+        changes = self._members(stored, facts) if self.kind == "members" else self._others(facts)
+        changed = set()
+        for change in changes:
+            if change.replaces is not None and not replace:
+                places = [
+                    said.places.get((subject, change.day)) for subject in (change.subject, "")
+                ]
+                places += [place for key, place in said.places.items() if key[0] == change.subject]
+                raise correction(next(filter(None, places), "this import"), change)
+            if change.kind == self.kind:
+                facts.setdefault(change.subject, {})[change.day] = change.value
+                changed.add((change.subject, change.day))
+                summary.added += change.replaces is None
+                summary.replaced += change.replaces is not None
+            yield change
+        summary.unchanged += sum(
+            (s, day) not in changed for s in said.facts for day in said.facts[s]
+        )
+        summary.unchanged += sum(
+            (s, day) not in changed for day in said.lists for s in said.lists[day]
+        )
+        self._report(stored, facts, summary)
+
+    def _others(self, facts: Facts) -> Iterator[FactChange]:
+        for subject, stated in self.said.facts.items():
+            old = facts.get(subject, {})
+            if subject in self.said.spans:
+                stated = over_stored_days(stated, old, NO_SECTOR)
+            for day, value in stated.items():
+                if old.get(day) != value:
+                    yield FactChange(self.kind, subject, day, value, old.get(day))
+
+    def _members(self, stored: StoredMarket, facts: Facts) -> Iterator[FactChange]:
+        said = self.said
+        listed = stored.facts("member_lists").get("", {})
+        settled = np.array(sorted(listed), int)
+        for day in sorted(said.lists.keys() - listed.keys()):
+            yield FactChange("member_lists", "", day, True)
+        for symbol in sorted(
+            set(said.facts).union(*said.lists.values(), facts if said.lists else ())
+        ):
+            old, stated = facts.get(symbol, {}), said.facts.get(symbol, {})
+            if symbol in said.spans:
+                stated = _periods_over(
+                    stated, old | {day: value_on(old, day) or False for day in listed}
+                )
+            stated = {day: symbol in members for day, members in said.lists.items()} | stated
+            days = np.array(sorted(stated))
+            states = np.array([stated[day] for day in days.tolist()])
+            yield from list(
+                restate_membership(symbol, old, settled, days, states, keep_all=not said.lists)
+            )
+
+    def _report(self, stored: StoredMarket, facts: Facts, summary: Summary) -> None:
+        said, warn = self.said, summary.warnings.add
+        if max(day for _, day in said.places) == ALWAYS:
+            for subject in facts if said.lists else said.facts:
+                if max(facts.get(subject, [ALWAYS])) > ALWAYS:
+                    warn(OVERRIDDEN, subject)
+        if self.kind == "targets":
+            stated, weights = {day for _, day in said.places}, dict[str, float]()
+            for day in sorted({day for timeline in facts.values() for day in timeline}):
+                weights |= {sector: facts[sector][day] for sector in facts if day in facts[sector]}
+                if day in stated and abs((total := sum(weights.values())) - 1) > 0.005:
+                    since = "" if day == ALWAYS else f" from {date.fromordinal(day)}"
+                    warn("the targets do not add up to 100%", f"{total:.1%}{since}")
+        if self.kind in ("members", "sectors"):
+            priced = {symbol for symbol, last in stored.last_dates("prices").items() if last}
+            for symbol in sorted(priced - facts.keys()):
+                warn(NO_MEMBERS if self.kind == "members" else NO_SECTORS, symbol)
+            named = set(said.facts).union(*said.lists.values())
+            for symbol in sorted(named - priced) if priced else ():
+                warn(NO_PRICES, symbol)
+        if self.kind == "members":
+            for symbol in said.facts:
+                if not any(facts.get(symbol, {}).values()):
+                    warn("these never enter the index", symbol)
+            # A file that repeats no stored member is only a list of additions.
+            if said.current & stored.facts("members").keys():
+                for symbol in sorted(facts.keys() - said.current):
+                    if facts[symbol][max(facts[symbol])]:
+                        warn(OMITTED, symbol)
+            for day in sorted(said.lists)[:1]:
+                before = {symbol for symbol in facts if value_on(facts[symbol], day - 1)}
+                if 2 * len(before - said.lists[day]) > len(before):
+                    warn(f"most members leave on {date.fromordinal(day)}, as the list omits them")
+
+
+def _periods_over(stated: dict[int, bool], old: dict[int, bool]) -> dict[int, bool]:
+    """Periods restate a symbol's history from the start of the stored period that they begin in."""
+    first, earlier = min(stated), {}
+    for later, day in pairwise([first, *sorted((day for day in old if day < first), reverse=True)]):
+        if not old[day] or (later == first and first in old and not old[first]):
+            break
+        earlier[day] = False
+    return earlier | over_stored_days(stated, old, ended=False)

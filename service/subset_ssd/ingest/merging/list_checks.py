@@ -1,0 +1,63 @@
+"""Signs that a list of holdings is not the whole index of its day."""
+
+from math import fsum
+
+from subset_ssd.errors import InputError
+from subset_ssd.ingest.forms.constituents import Holdings
+from subset_ssd.ingest.forms.index_lists import IndexList
+
+_FEW = 2
+"""So many lines may go at once, however small the index."""
+
+
+def require_whole(holdings: Holdings, new: IndexList, known: IndexList) -> None:
+    """`known` is the nearest other list, or the stored one of the same day."""
+    lines, expected = len(new.lines), len(known.members)
+    lost, sign = expected - lines, None
+    if 2 * lines <= expected or lost > max(_FEW, 0.1 * expected):
+        sign = f"it has {lines:,} stocks, and {known} has {expected:,}"
+    elif new.value and known.value and new.value < 0.5 * _value_left(new, known):
+        sign = f"its stocks are worth {new.value / known.value:.0%} of those of {known}"
+    elif lost > max(_FEW, 0.02 * expected) and (total := _stated_total(holdings)):
+        gone = fsum(line.weight for s, line in known.members.items() if s not in new.lines)
+        if 1 - total > max(0.001, gone / 2):
+            sign = (
+                f"it has {lost:,} stocks fewer than {known}, and its weights add up to {total:.1%}"
+            )
+    if sign:
+        raise InputError(
+            f"{holdings.place()}: the list of {new} looks cut short: {sign}. "
+            "If it is the whole index, import it by hand with --complete."
+        )
+
+
+def require_new_prices(holdings: Holdings, new: IndexList, other: IndexList) -> None:
+    """An issuer that has not yet published a day may hand out the last one under a new date."""
+    same = [
+        line.price == other.members[symbol].price
+        for symbol, line in new.lines.items()
+        if line.price is not None and symbol in other.members
+    ]
+    if len(same) > 1 and sum(same) >= 0.98 * len(same):
+        raise InputError(
+            f"{holdings.place()}: the prices of {new} repeat those of {other}, so one of the two "
+            "has the wrong date. If the market was closed, leave this one out."
+        )
+
+
+def is_short_of_the_whole(holdings: Holdings) -> bool:
+    """Whether a fund's own weights, beside its market values, miss 100% by more than rounding."""
+    stated = holdings.has_values and any(line.weight for line in holdings.equities)
+    return stated and (_stated_total(holdings) or 0) < 0.97
+
+
+def _value_left(new: IndexList, known: IndexList) -> float:
+    """Of the known list, less the stocks that the new one writes off."""
+    lost = (symbol for symbol in new.written_off if symbol in known.members)
+    return (known.value or 0) * (1 - fsum(known.members[symbol].weight for symbol in lost))
+
+
+def _stated_total(holdings: Holdings) -> float | None:
+    """What the file's own weights add up to, if they are fractions or percentages."""
+    total = fsum(line.weight or 0 for line in (*holdings.equities, *holdings.others))
+    return next((total / unit for unit in (1, 100) if 0.5 < total / unit < 1.1), None)

@@ -1,0 +1,47 @@
+"""The sectors and identifiers in lists of holdings. Each is stored when it changes."""
+
+from collections.abc import Collection, Iterator
+
+from subset_ssd.ingest.forms.constituents import Holdings
+from subset_ssd.ingest.forms.index_lists import IndexList
+from subset_ssd.ingest.merging.timelines import correction, value_on
+from subset_ssd.store.constituents import constituent_days
+from subset_ssd.store.imports import FactChange, StoredMarket
+
+
+class ListFacts:
+    """Takes the lists in order of date."""
+
+    def __init__(self, stored: StoredMarket, kinds: Collection[str], replace: bool) -> None:
+        self._replace, self._stored_days = replace, constituent_days(stored)
+        self._old = {kind: stored.facts(kind) for kind in kinds}
+        self._new = {
+            kind: {symbol: dict(timeline) for symbol, timeline in facts.items()}
+            for kind, facts in self._old.items()
+        }
+        self.identifiers = self._new["identifiers"]
+
+    def state(self, holdings: Holdings, listed: IndexList) -> Iterator[FactChange]:
+        for symbol in listed.members:
+            line = listed.lines[symbol]
+            said = {"sectors": line.sector and (line.sector,), "identifiers": line.identifier}
+            for kind in self._new:
+                if said[kind] and (change := self._set(kind, symbol, listed.day, said[kind])):
+                    if change.replaces is not None and not self._replace:
+                        raise correction(holdings.place(line), change)
+                    yield change
+
+    def restore(self, stored: IndexList) -> Iterator[FactChange]:
+        """What an earlier list says must not carry over into a stored one."""
+        for kind, facts in self._old.items():
+            for symbol in stored.members:
+                if value := value_on(facts.get(symbol, {}), stored.day):
+                    yield from filter(None, [self._set(kind, symbol, stored.day, value)])
+
+    def _set(self, kind: str, symbol: str, day: int, value: object) -> FactChange | None:
+        timeline = self._new[kind].setdefault(symbol, {})
+        if value_on(timeline, day) == value:
+            return None
+        timeline[day], old = value, self._old[kind].get(symbol, {})
+        settled = value_on(old, day) if day in old or day in self._stored_days else None
+        return FactChange(kind, symbol, day, value, None if settled == value else settled)

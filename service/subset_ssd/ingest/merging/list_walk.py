@@ -1,0 +1,143 @@
+"""Comparing each day's list of holdings with the one before, and with what is stored."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterator, Mapping
+from math import isclose
+
+from subset_ssd.errors import InputError
+from subset_ssd.ingest.forms.constituents import Holdings
+from subset_ssd.ingest.forms.index_lists import IndexList, index_list
+from subset_ssd.ingest.merging.fund_events import FundEvents
+from subset_ssd.ingest.merging.list_checks import (
+    is_short_of_the_whole,
+    require_new_prices,
+    require_whole,
+)
+from subset_ssd.ingest.merging.list_facts import ListFacts
+from subset_ssd.ingest.merging.naming import Naming
+from subset_ssd.ingest.merging.proofs import Step
+from subset_ssd.ingest.reading.summary import Summary
+from subset_ssd.store.constituents import constituent_days, read_constituents
+from subset_ssd.store.imports import (
+    Change,
+    Constituent,
+    ConstituentsChange,
+    StoredMarket,
+)
+
+
+class ListWalk:
+    """Goes through the new lists in order of date, and the stored ones next to them."""
+
+    def __init__(
+        self,
+        holdings: Mapping[int, Holdings],
+        stored: StoredMarket,
+        summary: Summary,
+        facts: ListFacts,
+        events: FundEvents,
+        *,
+        replace: bool,
+        complete: bool,
+    ) -> None:
+        self._holdings, self._stored, self._summary = holdings, stored, summary
+        self._facts, self._events, self._replace, self._complete = facts, events, replace, complete
+        self._values = constituent_days(stored)
+        self._naming = Naming(stored.assets, facts.identifiers, summary)
+
+    def changes(self, take: Callable[[IndexList], None]) -> Iterator[Change]:
+        """`take` is given each new list."""
+        holdings, known = self._holdings, list(self._values)
+        days = set(holdings)
+        for day in holdings:
+            earlier, later = bisect_left(known, day), bisect_right(known, day)
+            days.update(known[max(0, earlier - 1) : earlier], known[later : later + 1])
+        before, changed_before = None, False
+        for day in sorted(days):
+            old = self._stored_list(day)
+            if day in holdings:
+                lines = self._naming.named(holdings[day], before)
+                listed = index_list(holdings[day], self._events.renamed_early(day, lines, old))
+                change = self._compare(listed, old, before)
+                yield from filter(None, [change])
+                for fact in self._facts.state(holdings[day], listed):
+                    self._naming.note(fact)
+                    yield fact
+                take(listed)
+            else:
+                assert old
+                listed, change = old, None
+                if before and changed_before:
+                    require_new_prices(holdings[before.day], before, listed)
+                    if before.day == min(days) and not self._complete:
+                        _require_whole_if_near(holdings[before.day], before, listed)
+                if before and before.day in holdings:
+                    yield from self._facts.restore(listed)
+            if before and (day in holdings or before.day in holdings):
+                step = Step(before, listed, self._naming.renames(before, listed))
+                self._events.look_at(step, changed=changed_before or bool(change))
+            before, changed_before = listed, bool(change)
+
+    def _stored_list(self, day: int) -> IndexList | None:
+        if day not in self._values:
+            return None
+        return IndexList(day, read_constituents(self._stored, day), self._values[day])
+
+    def _compare(
+        self, new: IndexList, old: IndexList | None, before: IndexList | None
+    ) -> ConstituentsChange | None:
+        holdings, summary = self._holdings[new.day], self._summary
+        stored = old.rows if old else {}
+        differing = [s for s in {**new.rows, **stored} if not _same(new.rows.get(s), stored.get(s))]
+        summary.unchanged += len(new.rows.keys() - differing)
+        if not differing:
+            return None
+        for other in () if self._complete else filter(None, [old or before]):
+            require_whole(holdings, new, other)
+        if before:
+            require_new_prices(holdings, new, before)
+        elif not self._complete and is_short_of_the_whole(holdings):
+            topic = "the weights fall short of 100%, so check that the file is whole"
+            self._summary.warnings.add(topic, holdings.place())
+        if old and not self._replace:
+            raise _correction(holdings, new, old, differing)
+        summary.added += 0 if old else len(differing)
+        summary.replaced += len(differing) if old else 0
+        return ConstituentsChange(new.day, new.rows, new.value, stored or None)
+
+
+def _require_whole_if_near(holdings: Holdings, new: IndexList, later: IndexList) -> None:
+    """A fund may have been far smaller long before its first stored list."""
+    if later.day - new.day <= 35:
+        require_whole(holdings, new, later)
+
+
+def _same(new: Constituent | None, old: Constituent | None) -> bool:
+    return bool(
+        new and old and new[1:] == old[1:] and isclose(new.weight, old.weight, rel_tol=1e-9)
+    )
+
+
+def _correction(
+    holdings: Holdings, new: IndexList, old: IndexList, differing: list[str]
+) -> InputError:
+    def gap(symbol: str) -> float:
+        now, then = (each.rows.get(symbol, Constituent(-1)).weight for each in (new, old))
+        return abs(now - then)
+
+    def spell(line: Constituent | None) -> str:
+        if line is None:
+            return "not listed"
+        held = (
+            f" ({line.shares:.15g} shares at {line.price:.15g})"
+            if line.shares and line.price
+            else ""
+        )
+        return f"{line.weight:.4%} of the index{held}"
+
+    symbol = max(differing, key=gap)
+    return InputError(
+        f"{holdings.place(new.lines.get(symbol))}: {symbol} on {new} is "
+        f"{spell(new.rows.get(symbol))}, but is stored as {spell(old.rows.get(symbol))}. "
+        "Give --replace if this is a correction."
+    )

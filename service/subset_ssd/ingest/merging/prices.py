@@ -1,0 +1,265 @@
+"""Importing prices and indices."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from subset_ssd.errors import InputError
+from subset_ssd.ingest.forms.observations import DatedValues, Observations, Symbols
+from subset_ssd.ingest.forms.repeats import how_to_choose
+from subset_ssd.ingest.merging import checks
+from subset_ssd.ingest.merging.compounding import compounded
+from subset_ssd.ingest.merging.merge import Merge, Terms
+from subset_ssd.ingest.merging.spool import ObservationSpool, distinct, split_by
+from subset_ssd.ingest.merging.timelines import correction, restate_membership
+from subset_ssd.ingest.reading import limits
+from subset_ssd.ingest.reading.options import NO_OPTIONS, Closes, ReadOptions
+from subset_ssd.ingest.reading.summary import Summary
+from subset_ssd.ingest.reading.table import Table, shown
+from subset_ssd.portfolio.symbols import Spellings, spelling_key
+from subset_ssd.settings import Market
+from subset_ssd.store.imports import Change, FactChange, StoredMarket, StoredSeries
+
+_SMALLEST, _LARGEST = 1e-12, 1e15
+
+
+@dataclass
+class PriceImport:
+    kind: str
+    spool: ObservationSpool
+    market: Market | None
+    last_day: date
+    signed: bool = False
+    """Whether a negative price marks a day outside the index."""
+    splice: bool = True
+    on_progress: Callable[[float], None] = lambda share: None
+    endings: Callable[[], dict[str, date]] = dict
+    """The day on which each stock merged or was delisted, by `spelling_key`."""
+    symbols: Symbols = field(default_factory=Symbols)
+    files: list[str] = field(default_factory=list)
+    closes: Closes | None = None
+    """What the prices are, if every file says so. A feed sets it for what it adds."""
+    compounded: bool = False
+    """Whether some values come from returns with no close beside them."""
+    _span: Summary = field(default_factory=Summary)
+    _of_returns: list[int] = field(default_factory=list)
+    """The files whose values are factors of growth."""
+    _options: ReadOptions = NO_OPTIONS
+
+    def read(self, table: Table) -> None:
+        values, seen = DatedValues(table, self.symbols), 0
+        if values.are_returns:
+            if self.signed:
+                raise InputError("has returns, so --negative-means-non-member does not apply")
+            self._of_returns.append(len(self.files))
+            self.compounded |= values.layout.series[0].close is None
+        if self.kind == "prices":
+            said = {series.closes for series in values.layout.series}
+            self.closes = _in_common(said | {self.closes} if self.files else said)
+        self._options = table.options
+        counts = np.zeros(limits.SYMBOLS, int)
+        for batch in values:
+            found = batch.observations
+            if not values.are_returns and "%" in "".join(batch.cells):
+                at = next(n for n, cell in enumerate(batch.cells) if "%" in cell)
+                raise values.fault(found[at], checks.RETURNS)
+            seen += len(found)
+            found = self._without_ended(found, table.summary)
+            self.check(found, values.fault)
+            counts += np.bincount(found["symbol"], minlength=len(counts))
+            for extra in found[counts[found["symbol"]] > limits.ROWS_OF_ONE_SYMBOL][:1]:
+                limit = f"{limits.ROWS_OF_ONE_SYMBOL:,}"
+                raise values.fault(extra, f"over {limit} rows for one symbol. Give one a day.")
+            self.add(found)
+        if not seen:
+            raise InputError("has a header but no values")
+        self.files.append(str(table.path))
+
+    def _without_ended(self, found: Observations, summary: Summary) -> Observations:
+        """Vendors give 0 for a stock that has ended. Its event says what it was worth."""
+        zeros = np.flatnonzero(found["value"] == 0)
+        if self.kind != "prices" or not len(zeros):
+            return found
+        endings, ended = self.endings(), []
+        for at in zeros:
+            symbol = self.symbols.names[found["symbol"][at]]
+            if endings.get(spelling_key(symbol), date.max).toordinal() <= found["day"][at]:
+                summary.notes.add("a price of 0 is left out, as the stock has ended", symbol)
+                ended.append(at)
+        return np.delete(found, ended)
+
+    def add(self, observations: Observations) -> None:
+        """Take observations of the source that is the next to be added to `files`."""
+        if len(observations):
+            observations["file"] = len(self.files)
+            self._span.cover(observations["day"].min(), observations["day"].max())
+            self.spool.add(observations)
+
+    def changes(self, stored: StoredMarket, replace: bool, summary: Summary) -> Iterator[Change]:
+        if not (self._span.first and self._span.last):
+            return
+        span = self._span.first.toordinal(), self._span.last.toordinal()
+        summary.cover(*span)
+        closed = checks.closed_days(self.market, *span)
+        members = stored.facts("members") if self.kind == "prices" else {}
+        self._check_for_the_benchmark(summary)
+        splice = self.splice and not self._of_returns  # Returns have no basis that could change.
+        done, terms = 0, Terms(replace, splice, self.kind == "prices", self._place)
+        spellings = known_spellings(stored, self.symbols.names * (self.kind == "prices"), summary)
+        self.symbols.names[:] = [spellings.get(name, name) for name in self.symbols.names]
+        for found in self.spool:
+            symbol, days = self.symbols.names[found["symbol"][0]], distinct(found["day"])
+            history = stored.history(self.kind, symbol, int(days[0]), int(days[-1]))
+            merge = Merge(symbol, history, terms, summary)
+            self._add_files(symbol, found, merge, summary)
+            summary.subjects += 1
+            checks.report_spacing(symbol, days, closed(days), summary.warnings)
+            yield from merge.finish()
+            if self.signed:
+                for change in self._membership(
+                    symbol, found, history, members.get(symbol, {}), replace
+                ):
+                    summary.notes.add("the signs change the membership of", symbol)
+                    yield change
+            elif members and symbol not in members:
+                summary.warnings.add(NO_MEMBERS, symbol)
+            done += len(found)
+            self.on_progress(done / self.spool.count)
+        if self.signed:
+            listed = members.keys() | set(self.symbols.names)
+            for symbol, last in stored.last_dates("prices").items():
+                if last and symbol not in listed:
+                    summary.warnings.add(NO_MEMBERS, symbol)
+
+    def _add_files(self, symbol: str, found: Observations, merge: Merge, summary: Summary) -> None:
+        growth = found[:0]
+        if self._of_returns:
+            are_returns = np.isin(found["file"], self._of_returns)
+            found, growth = found[~are_returns], found[are_returns]
+        parts = split_by(found, "file") if len(found) else []
+        # The newest file goes last, as it has the vendor's latest basis.
+        for part in sorted(parts, key=lambda part: part["day"][-1]):
+            part = self._distinct(symbol, part)
+            if checks.look_like_returns(part["value"]):
+                raise InputError(f"{self._place(part[0])}: {symbol}: {checks.RETURNS}")
+            merge.add(part)
+        if len(growth):
+            growth = self._distinct(symbol, growth[np.argsort(growth["day"], kind="stable")])
+            before = merge.merged.rows["day"][merge.merged.rows["day"] < growth["day"][0]]
+            if len(before) and checks.open_between(self.market, before[-1], growth["day"][0]):
+                after = f"{symbol} after {date.fromordinal(before[-1])}"
+                summary.warnings.add("days have no return, and are taken as flat", after)
+            merge.add(compounded(symbol, growth, merge.merged, self._place))
+
+    def _check_for_the_benchmark(self, summary: Summary) -> None:
+        market = self.market
+        said = self.closes or (market and self.kind == "prices" and market.closes)
+        if said in ("adjusted", "both") and not (market and market.benchmark_kind):
+            summary.warnings.add(DIVIDENDS)
+        benchmark = self.market.benchmark if self.market and self.kind == "prices" else None
+        if self.symbols.names == [benchmark]:
+            raise InputError(
+                f"{self.files[0]}: {benchmark} is the market's benchmark. Import it as `indices`."
+            )
+        if benchmark in self.symbols.names:
+            summary.warnings.add("the benchmark is among the prices, and is never held", benchmark)
+
+    def check(self, found: Observations, fault: Callable[[np.void, str], Exception]) -> None:
+        """Refuse days and values that cannot be. `fault` adds the place to a message."""
+        for late in found[found["day"] > self.last_day.toordinal()][:1]:
+            raise fault(late, "that day is in the future, or has not closed yet")
+        for early in found[found["day"] < checks.EARLIEST][:1]:
+            raise fault(early, "that is before 1800")
+        both = np.c_[found["value"], found["close"]]
+        sizes = np.abs(both) if self.signed else both
+        for index, column in np.argwhere((sizes < _SMALLEST) | (sizes > _LARGEST))[:1]:
+            own = found["value"][found["symbol"] == found["symbol"][index]]
+            value = both[index, column]
+            message = f"{shown(f'{value:.15g}')} cannot be a price."
+            small = np.median(np.abs(found["value"])) < 5 and np.mean(found["value"] < 0) > 0.2
+            tiny = value < 0 and np.abs(own).max() < 1
+            if tiny or checks.look_like_returns(own) or (small and not self.signed):
+                message = f"{message[:-1]}: {checks.RETURNS}"
+            elif value < 0 and self.kind == "prices":
+                message += " If its sign marks a non-member, give --negative-means-non-member."
+            elif value == 0:
+                message += " Leave the cell empty if there was none."
+                message += WORTHLESS * (self.kind == "prices")
+            raise fault(found[index], message)
+
+    def _distinct(self, symbol: str, part: Observations) -> Observations:
+        repeats = np.diff(part["day"]) == 0
+        for at in np.flatnonzero(repeats & (np.diff(np.nan_to_num(part["value"])) != 0))[:1]:
+            first, second = part[at], part[at + 1]
+            said = f"{self._place(second)}: {symbol} on {date.fromordinal(second['day'])}"
+            if first["file"] != second["file"]:
+                raise InputError(f"{said} has another return at {self._place(first)}")
+            shift = first["file"] in self._of_returns
+            path = Path(self.files[first["file"]])
+            raise InputError(
+                f"{said} is {second['value'] - shift:.12g}, but {first['value'] - shift:.12g} on "
+                f"line {first['line']}"
+                + how_to_choose(path, self._options, first["line"], second["line"])
+            )
+        return part.compress(np.r_[True, ~repeats])
+
+    def _membership(
+        self,
+        symbol: str,
+        found: Observations,
+        history: StoredSeries,
+        stored: dict[int, bool],
+        replace: bool,
+    ) -> Iterator[FactChange]:
+        days, at, each = np.unique(found["day"], return_index=True, return_inverse=True)
+        states = found["value"][at] > 0
+        for other in found[states[each] != (found["value"] > 0)][:1]:
+            day = date.fromordinal(other["day"])
+            raise InputError(
+                f"{self._place(other)}: {symbol} on {day} has another sign in another file"
+            )
+        priced = history.rows["day"]
+        settled = priced[priced >= min(stored)] if stored else priced[:0]
+        changes = list(restate_membership(symbol, stored, settled, days, states))
+        if not states[0] and days[0] < min(stored, default=days[0] + 1):
+            yield FactChange("members", symbol, int(days[0]), False)
+        for change in changes:
+            if change.replaces is not None and not replace:
+                raise correction(self._place(found[found["day"] == change.day][0]), change)
+            yield change
+
+    def _place(self, observation: np.void) -> str:
+        line = f", line {observation['line']}" if observation["line"] else ""
+        return self.files[int(observation["file"])] + line
+
+
+NO_MEMBERS = "these have prices but no row among the members, so no run will hold them"
+WORTHLESS = (
+    " If the stock is worthless, import a `delisting` event with the amount 0, and then this "
+    "file as it is. Without the event its loss will be missed."
+)
+DIVIDENDS = (
+    "these prices include dividends, and the benchmark may not, which would flatter every "
+    "strategy. Use a total-return index, and set the market's benchmark_kind to "
+    '"total-return" (or to "price", to keep a price index)'
+)
+
+
+def known_spellings(stored: StoredMarket, symbols: list[str], summary: Summary) -> dict[str, str]:
+    """The market's own spelling, for the share classes that a file spells another way."""
+    if stored.assets.keys() >= set(symbols):
+        return {}
+    matched = Spellings(stored.assets).match_all(symbols)
+    respelled = {given: known for given, known in matched.items() if given != known}
+    for given, known in respelled.items():
+        summary.notes.add("matched to a known spelling", f"{given} is {known}")
+    return respelled
+
+
+def _in_common(said: set[Closes | None]) -> Closes | None:
+    if said == {"adjusted", "both"}:
+        return "adjusted"
+    return said.pop() if len(said) == 1 else None

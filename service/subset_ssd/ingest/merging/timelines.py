@@ -1,0 +1,71 @@
+"""Dated facts: each holds from its day until the next one about the same subject."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from subset_ssd.errors import InputError
+from subset_ssd.ingest.forms.statements import about, spell
+from subset_ssd.store.imports import ALWAYS, FactChange
+
+Days = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+
+
+def correction(place: str, change: FactChange) -> InputError:
+    remedy = "Give --replace if this is a correction"
+    if change.day == ALWAYS:
+        remedy += ", or --effective DATE if it is a change"
+    return InputError(
+        f"{place}: {about(change.subject, change.day)} is {spell(change.value)}, "
+        f"but is stored as {spell(change.replaces)}. {remedy}."
+    )
+
+
+def value_on(timeline: dict[int, Any], day: int) -> Any:
+    return timeline.get(max((start for start in timeline if start <= day), default=0))
+
+
+def over_stored_days(stated: dict[int, Any], stored: dict[int, Any], ended: Any) -> dict[int, Any]:
+    """Periods, restated on each day within them on which a stored fact would interrupt them."""
+    first, last = min(stated), max(stated)
+    inside = [day for day in stored if first < day and (day < last or stated[last] != ended)]
+    return {day: value_on(stated, day) for day in inside} | stated
+
+
+def membership_on(timeline: dict[int, bool], days: Days) -> Mask:
+    starts = sorted(timeline)
+    states = np.array([False, *(timeline[start] for start in starts)])
+    return states[np.searchsorted(starts, days, side="right")]
+
+
+def restate_membership(
+    symbol: str,
+    stored: dict[int, bool],
+    settled: Days,
+    days: Days,
+    states: Mask,
+    *,
+    keep_all: bool = False,
+) -> Iterator[FactChange]:
+    """The change points that make a symbol's membership `states` on `days`.
+
+    Membership on the `settled` days is already known. It stays as it is, unless `days` says
+    otherwise, which is a correction.
+    """
+    known = np.union1d(settled, np.array([*stored], int))
+    every = np.union1d(known, days)
+    old = membership_on(stored, every)
+    new, at = old.copy(), np.searchsorted(every, days)
+    new[at] = states
+    was_known = np.isin(every, known)
+    needed = was_known & (new != old)
+    needed |= new != np.r_[False, new[:-1]]
+    needed[at] |= keep_all
+    for index in np.flatnonzero(needed):
+        day, state = int(every[index]), bool(new[index])
+        if stored.get(day) != state:
+            corrects = was_known[index] and state != old[index]
+            yield FactChange("members", symbol, day, state, (not state) if corrects else None)

@@ -1,0 +1,67 @@
+"""A vendor's split and dividend columns, as evidence of what its adjusted closes should be.
+
+Vendors sometimes list an event days before they adjust the history for it, or list it late too.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from math import log
+
+from subset_ssd.ingest.sources.feeds.vendor import Bar
+from subset_ssd.portfolio.events import Event
+from subset_ssd.store.imports import Prices
+
+_CLEAR_SPLIT = log(1.25)
+"""A smaller one cannot be told from an ordinary day's move."""
+_LARGEST_DIVIDEND = 0.5
+"""Of the price. A larger one is more likely to be in another unit."""
+
+
+def fully_adjusted(bars: Sequence[Bar]) -> list[Bar]:
+    """The bars, with each listed event applied that the adjusted closes plainly lack."""
+    scale, adjusted = 1.0, list(bars[-1:])
+    for after, before in pairwise(reversed(bars)):
+        scale *= _missing_factor(before, after)
+        adjusted.append(replace(before, adjusted=before.adjusted * scale))
+    return adjusted[::-1]
+
+
+def _missing_factor(before: Bar, after: Bar) -> float:
+    move = log(after.adjusted / before.adjusted)
+    if split := log(after.split):
+        jumps = abs(split) >= _CLEAR_SPLIT and abs(move + split) < abs(split) / 4
+        return 1 / after.split if jumps else 1.0
+    share = after.dividend / before.close
+    added = move - log(after.close / before.close)
+    return 1 - share if share < _LARGEST_DIVIDEND and abs(added) < share / 10 else 1.0
+
+
+def differs_by_late_events(bars: Sequence[Bar], stored: Prices) -> bool:
+    """Whether the stored returns are those of the bars, but for the events that the bars list.
+
+    Two shared days must come before the event, since they give the scale of the splice.
+    """
+    values = dict(zip(stored["day"].tolist(), stored["value"].tolist(), strict=True))
+    shared = [(bar, values[bar.day.toordinal()]) for bar in bars if bar.day.toordinal() in values]
+    in_cents = all(round(bar.adjusted, 2) == bar.adjusted for bar in bars)
+    explained = False
+    for number, ((before, old_before), (after, old_after)) in enumerate(pairwise(shared)):
+        lacking = log(after.adjusted / before.adjusted) - log(old_after / old_before)
+        rounding = 1e-5 + in_cents * 0.02 / min(before.adjusted, after.adjusted)
+        if number and (after.split != 1 or after.dividend):
+            rest = min(abs(lacking), abs(lacking - log(after.split)))
+            if rest > rounding + 1.5 * after.dividend / before.close:
+                return False
+            explained = explained or abs(lacking) > 1e-6
+        elif abs(lacking) > rounding:
+            return False
+    return explained
+
+
+def listed_events(symbol: str, bars: Sequence[Bar]) -> Iterator[Event]:
+    for bar in bars:
+        if bar.split != 1:
+            yield Event(bar.day, symbol, "split", ratio=bar.split)
+        if bar.dividend:
+            yield Event(bar.day, symbol, "dividend", amount=bar.dividend * bar.restated_by)

@@ -1,0 +1,185 @@
+"""A market's inbox: each finished file is imported, then moved to `done` or `rejected`.
+
+A file moves only after its import or its alert is stored, and both can be repeated without effect.
+So a kill at any moment loses nothing.
+"""
+
+import logging
+import re
+import sys
+from contextlib import suppress
+from dataclasses import dataclass, fields
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+from threading import Event
+from typing import IO, get_args
+
+from subset_ssd.clock import Clock
+from subset_ssd.errors import DatabaseError, InputError, SubsetSSDError
+from subset_ssd.ingest.forms.observations import DatedValues, Symbols
+from subset_ssd.ingest.merging.checks import last_possible_day
+from subset_ssd.ingest.merging.importing import applicable, import_files
+from subset_ssd.ingest.merging.prices import WORTHLESS
+from subset_ssd.ingest.reading.options import Kind, ReadOptions
+from subset_ssd.ingest.reading.summary import Summary
+from subset_ssd.ingest.reading.table import open_table
+from subset_ssd.ingest.sources.arrivals import Arrival, StillWritten, finished_files
+from subset_ssd.settings import Market, did_you_mean
+from subset_ssd.settings.intake import InboxOptions
+from subset_ssd.store.alerts import Alert, raise_alert
+from subset_ssd.store.database import Database
+from subset_ssd.store.imports import StoredMarket
+
+log = logging.getLogger(__name__)
+
+KINDS: tuple[Kind, ...] = get_args(Kind)
+_TURN: dict[Kind | None, int] = {"constituents": -1, "events": 1}
+"""Constituents bring the symbols that other files name, and events name only known symbols."""
+
+
+def import_inbox(
+    database: Database, name: str, market: Market, clock: Clock, stop: Event | None = None
+) -> None:
+    """Import what has landed in the market's inbox, oldest first within each turn."""
+    if market.inbox is None:
+        return
+    last_possible_day(market, clock())  # A wrong calendar is no file's fault.
+    folders = [market.inbox, *(market.inbox / kind for kind in KINDS)]
+    try:
+        for folder in folders:
+            folder.mkdir(parents=True, exist_ok=True)
+        known = [*folders, market.inbox / "done", market.inbox / "rejected"]
+        for stray in (path for folder in folders for path in folder.glob("[!.]*/")):
+            if stray.is_dir() and stray not in known:
+                log.warning("%s is not read%s", stray, did_you_mean(stray.name, KINDS))
+        inbox, stop = _Inbox(database, name, market, market.inbox, clock), stop or Event()
+        with (market.inbox / ".lock").open("a") as lock:
+            while not _try_to_lock(lock):
+                if stop.wait(0.1):
+                    return
+            quiet = market.inbox_options.quiet_seconds
+            put_off: list[Arrival] = []
+            for arrival in finished_files(folders, quiet, stop, inbox.turn):
+                with suppress(StillWritten):
+                    inbox.take(arrival, put_off)
+            for arrival in [] if stop.is_set() else put_off:
+                with suppress(StillWritten):
+                    inbox.take(arrival)
+    except OSError as error:
+        raise SubsetSSDError(f"inbox {market.inbox}: {error}") from None
+
+
+@dataclass(frozen=True)
+class _Inbox:
+    database: Database
+    name: str
+    market: Market
+    folder: Path
+    clock: Clock
+
+    def take(self, arrival: Arrival, put_off: list[Arrival] | None = None) -> None:
+        """A file that lacks only a delisting is put off, if it may be, until the events are in."""
+        path, given = arrival.path, self.market.inbox_options.model_dump()
+        options = ReadOptions(
+            **{f.name: given[f.name] for f in fields(ReadOptions) if f.name in given}
+        )
+        try:
+            kind = self._kind(path, applicable(options, "prices"))
+            summary = import_files(
+                self.database,
+                self.name,
+                kind,
+                [path],
+                applicable(options, kind),
+                market=self.market,
+                replace=self.market.inbox_options.replace,
+                unattended=True,
+                clock=self.clock,
+                once_read=arrival.require_unchanged,
+            )
+        except (DatabaseError, OSError, MemoryError, StillWritten):
+            raise
+        except InputError as error:
+            if put_off is not None and WORTHLESS in str(error):
+                put_off.append(arrival)
+            else:
+                self._reject(arrival, f"{error}{self._in_place_of_flags(str(error))}")
+        except Exception as error:  # Our own fault, but one file must not block those behind it.
+            log.exception("could not import %s", path)
+            self._reject(arrival, f"{path}: could not be read ({error!r})")
+        else:
+            log.info("%s %s from %s: %s", self.name, kind, path.name, summary)
+            for warning in summary.warnings.lines():
+                log.warning("%s: %s", path.name, warning)
+            arrival.require_unchanged()
+            path.rename(_free_name(self.folder / "done", path, self.clock()))
+
+    def _in_place_of_flags(self, reason: str) -> str:
+        flags = [flag.replace("-", "_") for flag in re.findall(r" --([a-z-]+)", reason)]
+        if "symbol" in flags:
+            return " In an inbox, name the file like AAPL.csv, or add a column 'symbol'."
+        if keys := [flag for flag in flags if flag in InboxOptions.model_fields]:
+            return f" For an inbox, set `{keys[0]}` under [markets.{self.name}.inbox_options]."
+        return ""
+
+    def _reject(self, arrival: Arrival, reason: str) -> None:
+        arrival.require_unchanged()
+        reason = reason.encode(errors="replace").decode()
+        key = f"file_rejected {self.name} {arrival.path.name!r} {arrival.state}"
+        raise_alert(self.database, Alert("file_rejected", key, f"Rejected {reason}"), self.clock())
+        log.warning("rejected %s", reason)
+        target = _free_name(self.folder / "rejected", arrival.path, self.clock())
+        target.with_name(f"{target.name[:100]}.reason.txt").write_text(reason + "\n", "utf-8")
+        arrival.path.rename(target)
+
+    def turn(self, path: Path) -> int:
+        return _TURN.get(self._named_kind(path), 0)
+
+    def _named_kind(self, path: Path) -> Kind | None:
+        """By its folder, or else by a word in its name."""
+        name = path.name.lower() if path.parent == self.folder else path.parent.name
+        words = re.findall("[a-z]+", name.replace("holdings", "constituents"))
+        named = [kind for kind in KINDS if kind in words]
+        # In a name such as constituents_prices.csv, the other word tells the kind.
+        named = [kind for kind in named if kind not in _TURN] or named
+        return named[0] if len(named) == 1 else None
+
+    def _kind(self, path: Path, options: ReadOptions) -> Kind:
+        """By where it is or what it is called, or else by the symbols that it holds."""
+        if named := self._named_kind(path):
+            return named
+        advice = f"Put it in the folder of its kind: {', '.join(KINDS)}."
+        symbols = Symbols()
+        try:
+            with open_table(path, options, Summary()) as table:
+                next(iter(DatedValues(table, symbols)), None)
+        except InputError as error:
+            raise InputError(f"{error} (It was taken for prices. {advice})") from None
+        with self.database.reading() as connection:
+            known = StoredMarket(connection, self.name).series
+        found = {kind for kind, symbol in known if symbol in symbols.names}
+        if len(found) != 1:
+            raise InputError(
+                f"{path}: its symbols do not show if these are prices or indices. {advice}"
+            )
+        return "prices" if found == {"asset"} else "indices"
+
+
+def _free_name(folder: Path, path: Path, now: datetime) -> Path:
+    """The file's own name, unless an earlier file has it."""
+    folder.mkdir(exist_ok=True)
+    names = (f"{now:%Y%m%dT%H%M%S}-{n}-{path.name[-100:]}" if n else path.name for n in count())
+    return next(folder / name for name in names if not (folder / name).exists())
+
+
+def _try_to_lock(file: IO[str]) -> bool:
+    """The lock ends when the file is closed, or its holder dies."""
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return False
+    return True

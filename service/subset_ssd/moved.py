@@ -1,0 +1,65 @@
+"""Released modules that now have another name. The old name imports the same module."""
+
+import sys
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+
+MOVED = {
+    "daemon.standing": "daemon.status",
+    "daemon.watch": "daemon.outages",
+    "ingest.accounts": "ingest.forms.accounts",
+    "ingest.arrivals": "ingest.sources.arrivals",
+    "ingest.checks": "ingest.merging.checks",
+    "ingest.datasets": "ingest.sources.datasets",
+    "ingest.facts": "ingest.merging.dated",
+    "ingest.feeds": "ingest.sources.feeds",
+    "ingest.feeds.wanted": "ingest.sources.feeds.universe",
+    "ingest.forms.fractions": "ingest.forms.rates_and_targets",
+    "ingest.importing": "ingest.merging.importing",
+    "ingest.inbox": "ingest.sources.inbox",
+    "ingest.merge": "ingest.merging.merge",
+    "ingest.options": "ingest.reading.options",
+    "ingest.prices": "ingest.merging.prices",
+    "ingest.splice": "ingest.merging.splice",
+    "ingest.spool": "ingest.merging.spool",
+    "ingest.summary": "ingest.reading.summary",
+    "ingest.timelines": "ingest.merging.timelines",
+    "reporting.archive": "reporting.decision_inputs",
+    "reporting.comparison": "reporting.performance",
+    "reporting.drawing": "reporting.chart_style",
+    "reporting.known_prices": "reporting.caveats.datasets",
+    "reporting.page": "reporting.report",
+    "reporting.phrases": "reporting.formatting",
+    "reporting.record": "reporting.run_results",
+    "reporting.selection": "reporting.run_selection",
+    "reporting.wording": "reporting.formatting",
+    "runs.news": "runs.alerts",
+    "solver.deadline": "solver.time_limit",
+    "solver.guess": "solver.warm_start",
+    "solver.log": "solver.cut_log",
+    "solver.lp": "solver.highs",
+    "solver.program": "solver.cutting_planes",
+    "solver.side_by_side": "solver.stage2",
+    "solver.tails": "solver.margins",
+}
+_PACKAGE = "subset_ssd."
+
+
+def _new_name(name: str) -> str | None:
+    """Of a moved module, or of one inside a moved package."""
+    inner = name.removeprefix(_PACKAGE)
+    matches = [old for old in MOVED if inner != name and f"{inner}.".startswith(f"{old}.")]
+    old = max(matches, key=len, default=None)
+    return old and _PACKAGE + MOVED[old] + inner.removeprefix(old)
+
+
+class MovedModules(MetaPathFinder, Loader):
+    def find_spec(self, name: str, *_: object, **__: object) -> ModuleSpec | None:
+        new = _new_name(name)
+        return ModuleSpec(name, self, loader_state=new) if new else None
+
+    def exec_module(self, module: ModuleType) -> None:
+        assert module.__spec__
+        sys.modules[module.__name__] = import_module(module.__spec__.loader_state)

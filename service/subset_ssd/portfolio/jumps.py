@@ -1,0 +1,72 @@
+"""Finding the jumps in a history, and judging which of them are suspect."""
+
+from collections.abc import Iterator
+from math import log
+
+import numpy as np
+
+from subset_ssd.portfolio.doubts import Ground, Jump
+from subset_ssd.portfolio.history import History, Numbers
+
+JUMP = 1.3
+"""The least ratio of two closes, either way up, both by itself and against the benchmark's."""
+_UNIT, _UNIT_LEEWAY = 100, 0.15
+_LEEWAY, _LEEWAY_OF_A_HALF = 0.08, 0.04
+"""How far a day's own move may take a split from its ratio. Real falls are often near 3-for-2."""
+_LARGEST_REAL_RISE = 3
+
+
+def find_jumps(history: History, benchmark: str) -> Iterator[Jump]:
+    """Those of the securities, then those of the indices."""
+    days, market = history.days, history.indices[benchmark]
+    for since, row, column, move in _large_moves(history.prices, history.factors):
+        against = float(np.nan_to_num(market[row] / market[since], nan=1))
+        if abs(log(move / against)) >= log(JUMP):
+            symbol = history.symbol_on(column, days[row])
+            yield Jump(days[row], symbol, column, days[since], move, against)
+    for name, levels in history.indices.items():
+        for since, row, _, move in _large_moves(levels[:, None], None):
+            yield Jump(days[row], name, None, days[since], move, 1.0)
+
+
+def _large_moves(closes: Numbers, factors: Numbers | None) -> Iterator[tuple[int, int, int, float]]:
+    """The row of the close before, the row, the column and the ratio of each."""
+    rows = np.arange(len(closes), dtype=np.int32)[:, None]
+    before = np.maximum.accumulate(np.where(np.isnan(closes), 0, rows))[:-1]
+    moves = closes[1:] / np.take_along_axis(closes, before, axis=0)
+    if factors is not None:
+        moves *= factors[1:]
+    for row, column in np.argwhere((moves >= JUMP) | (moves <= 1 / JUMP)).tolist():
+        yield before.item(row, column), row + 1, column, moves.item(row, column)
+
+
+def ground_for_suspicion(
+    jump: Jump, own_move: float, next_move: float | None, held: float | None
+) -> Ground | None:
+    """None if the jump is explained, or borne out.
+
+    `own_move` is the ratio of the two closes without events, and `next_move` that of the next close
+    to this one. `held` is the ratio by which a fund's position changed in value, beyond the fund's
+    own flows. A split leaves that at 1.
+    """
+    counted = held is not None and abs(log(held / jump.move)) < log(JUMP) / 2
+    if counted and jump.move < _LARGEST_REAL_RISE:
+        return None
+    if abs(log(own_move)) < abs(log(jump.move)) / 2:
+        return "event"  # No later close can show that its terms are right.
+    sizes = jump.move, jump.move / jump.market
+    if any(abs(abs(log(size)) - log(_UNIT)) < _UNIT_LEEWAY for size in sizes):
+        return "unit"
+    if not counted and any(map(_is_a_usual_split, sizes)):
+        return "split"
+    if next_move is None:
+        return "unproven"
+    return None if log(jump.move * next_move) / log(jump.move) > 0.5 else "reversed"
+
+
+def _is_a_usual_split(move: float) -> bool:
+    """Any whole number either way up, or 3-for-2."""
+    size = max(move, 1 / move)
+    if move < 1 and abs(log(size / 1.5)) <= _LEEWAY_OF_A_HALF:
+        return True
+    return abs(log(size / max(2, round(size)))) <= _LEEWAY

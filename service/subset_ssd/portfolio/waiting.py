@@ -1,0 +1,143 @@
+"""Which doubtful prices a run waits for, and the words that say how to end the wait."""
+
+from collections.abc import Iterable
+from datetime import date
+from shlex import quote
+from typing import NamedTuple
+
+import numpy as np
+
+from subset_ssd.portfolio.book import Order
+from subset_ssd.portfolio.calendar import DAY
+from subset_ssd.portfolio.day import Position
+from subset_ssd.portfolio.doubts import Jump, Suspect
+from subset_ssd.portfolio.eligibility import eligibility
+from subset_ssd.portfolio.history import Flags, History
+from subset_ssd.portfolio.readiness import indices_in_use, missing_data, some
+from subset_ssd.settings import Rules
+
+_MOST_NAMED = 5
+_GROUNDS = {
+    "event": "which comes mostly from an event, whose terms may be wrong",
+    "unit": "which looks like a change of unit",
+    "split": "which looks like a split",
+    "unproven": "which the next close may bear out",
+    "reversed": "which the next close takes back",
+}
+
+
+class Wait(NamedTuple):
+    message: str
+    alert: str | None = None
+    """The kind of alert to raise at once. Other waits are told of when they are overdue."""
+
+
+def reason_to_wait(
+    snapshot: History, rules: Rules, rebalancing: bool, position: Position
+) -> Wait | None:
+    """What the snapshot's day waits for, or None if the run can go on."""
+    if missing := missing_data(snapshot, rules, rebalancing, position.traded):
+        return Wait(missing)
+    return suspect_prices(snapshot, rules, rebalancing, position) or _late_prices(
+        snapshot, rules, rebalancing, position
+    )
+
+
+def suspect_prices(
+    snapshot: History, rules: Rules, rebalancing: bool, position: Position
+) -> Wait | None:
+    """Only the prices that the day would use are waited for."""
+    if not snapshot.suspects:
+        return None
+    stocks, indices = _in_use(snapshot, rules, rebalancing, position)
+
+    def matters(jump: Jump) -> bool:
+        since = indices.get(jump.symbol) if jump.column is None else stocks.get(jump.column)
+        return since is not None and jump.day >= since
+
+    if not (found := [suspect for suspect in snapshot.suspects if matters(suspect.jump)]):
+        return None
+    named, others = found[:_MOST_NAMED], len(found) - _MOST_NAMED
+    listed = "; ".join(map(_describe, named)) + f"; and {others} more" * (others > 0)
+    commands = _commands(((each.jump.symbol, each.jump.day) for each in named), rules.market)
+    return Wait(
+        f"suspect price: {listed}. If it is wrong, import the right price with --replace. If a "
+        f"split or another event explains it, import the event. If it is right, run {commands}",
+        "price_suspect",
+    )
+
+
+def _in_use(
+    snapshot: History, rules: Rules, rebalancing: bool, position: Position
+) -> tuple[dict[int | None, date], dict[str, date]]:
+    """The securities and the indices that the day uses, each with the first day that matters."""
+    book, today = position.traded, snapshot.today
+    uses = [
+        (snapshot.find(symbol, max(day, book.named_on)), day + DAY)
+        for symbol, (_, day) in book.holdings.items()
+    ]
+    held = dict(uses)
+    uses += [(end.acquirer, end.day) for column, end in snapshot.endings.items() if column in held]
+    for order in _orders_due(position):
+        uses += [(snapshot.find(symbol, order.as_of), order.as_of) for symbol in order.weights]
+    indices = {rules.benchmark: today}
+    if rebalancing:
+        window = snapshot.last(rules.scenarios + 1)
+        chosen = eligibility(window, rules)[0]
+        follows_the_index = rules.needs_index_weights or rules.sectors == "constituents"
+        if follows_the_index and window.index_weights is not None:
+            chosen = chosen | (window.index_weights[-1] > 0)
+        uses += [(column, window.days[0]) for column in np.flatnonzero(chosen).tolist()]
+        indices = dict.fromkeys(indices_in_use(rules), window.days[0])
+    return dict(sorted(uses, key=lambda use: use[1], reverse=True)), indices
+
+
+def _late_prices(
+    snapshot: History, rules: Rules, rebalancing: bool, position: Position
+) -> Wait | None:
+    arrivals, today, book = snapshot.arrivals, snapshot.today, position.traded
+    if arrivals.day != today or len(snapshot.days) < 2:
+        return None
+    if not rebalancing and not _orders_due(position):
+        return None
+    was_priced, priced = ~np.isnan(snapshot.prices[-2:])
+    was_member, member = snapshot.members[-2:]
+    held = _flags(snapshot, (snapshot.find(symbol, book.named_on) for symbol in book.holdings))
+    # A source that covers only the index stops on the day that a holding leaves it.
+    expected = was_priced & ~priced & (member | (held & ~was_member))
+    expected[list(snapshot.endings)] = False
+    late = [symbol for symbol in snapshot.symbols(expected) if symbol not in arrivals.absent]
+    if not late:
+        return None
+    commands = _commands(((symbol, today) for symbol in late[:_MOST_NAMED]), rules.market)
+    return Wait(
+        f"late price: no close on {today} for {some(late, _MOST_NAMED)}. The run goes on when it "
+        f"comes, when a later day does, or at {arrivals.until:%Y-%m-%d %H:%M} UTC. If there is "
+        f"none, run {commands}",
+        "price_late",
+    )
+
+
+def _orders_due(position: Position) -> list[Order]:
+    return [order for order in position.pending if order.trade_day <= position.days]
+
+
+def _flags(snapshot: History, columns: Iterable[int | None]) -> Flags:
+    flags = np.zeros(len(snapshot.columns), dtype=bool)
+    flags[[column for column in columns if column is not None]] = True
+    return flags
+
+
+def _describe(suspect: Suspect) -> str:
+    jump, (before, after) = suspect.jump, suspect.closes
+    return (
+        f"{jump.symbol} moved {jump.move - 1:+.0%} on {jump.day} (from {before:.6g} to "
+        f"{after:.6g}), {_GROUNDS[suspect.ground]}"
+    )
+
+
+def _commands(prices: Iterable[tuple[str, date]], market: str) -> str:
+    return " and ".join(
+        f"`subset-ssd confirm {quote(symbol)} --date {day} --market {quote(market)}`"
+        for symbol, day in prices
+    )

@@ -1,0 +1,66 @@
+"""What a reader must know before believing the figures. Each caveat is found in the data."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+from subset_ssd.reporting.caveats.assumptions import assumptions_of
+from subset_ssd.reporting.caveats.benchmark import BenchmarkCheck
+from subset_ssd.reporting.caveats.datasets import Caveat
+from subset_ssd.reporting.caveats.faults import faults_of, faults_of_comparison
+from subset_ssd.reporting.caveats.mandate import breaches_of, low_forecast_of
+from subset_ssd.reporting.run_results import Record
+from subset_ssd.store.provenance import Provenance
+
+MOST_VERSIONS = 4
+"""A caveat that takes more forms than this is shown once, as an example."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    caveat: Caveat
+    is_fault: bool
+    """Whether something went wrong, as opposed to an assumption that the run makes."""
+    labels: Sequence[str] = ()
+    """The runs that it applies to; none if it applies to all."""
+    likewise: int = 0
+    """How many other runs have the same caveat with other figures."""
+
+
+def find_caveats(
+    records: Sequence[Record],
+    origins: Mapping[str, Provenance],
+    revised: Mapping[Record, Collection[date]],
+) -> list[Finding]:
+    """Faults come first, and what several runs have in common is said once."""
+    faults, assumptions = [], []
+    benchmark = BenchmarkCheck(records[0].database)
+    for record in records:
+        origin = origins[record.run["market"]]
+        wrong = [
+            *faults_of(record, revised.get(record, ())),
+            *breaches_of(record),
+            *benchmark.caveats_of(record),
+        ]
+        faults += [(fault, record.label) for fault in wrong]
+        assumed = [*assumptions_of(record, origin), *low_forecast_of(record)]
+        assumptions += [(caveat, record.label) for caveat in assumed]
+    return [
+        *_merged(faults, len(records), is_fault=True),
+        *(Finding(caveat, is_fault=True) for caveat in faults_of_comparison(records)),
+        *_merged(assumptions, len(records), is_fault=False),
+    ]
+
+
+def _merged(found: list[tuple[Caveat, str]], runs: int, is_fault: bool) -> Iterator[Finding]:
+    by_title: dict[str, dict[Caveat, list[str]]] = {}
+    for caveat, label in found:
+        by_title.setdefault(caveat.title, {}).setdefault(caveat, []).append(label)
+    for versions in by_title.values():
+        for caveat, labels in versions.items():
+            if len(versions) > MOST_VERSIONS:
+                yield Finding(
+                    caveat, is_fault, labels, sum(map(len, versions.values())) - len(labels)
+                )
+                break
+            yield Finding(caveat, is_fault, labels if len(labels) < runs else ())

@@ -1,0 +1,125 @@
+"""Caveats that mean something went wrong."""
+
+from collections.abc import Collection, Iterator, Sequence
+from datetime import date
+from itertools import pairwise
+
+from subset_ssd.portfolio.eligibility import NO_SECTOR
+from subset_ssd.reporting.caveats.datasets import Caveat
+from subset_ssd.reporting.decision_inputs import stored_rules
+from subset_ssd.reporting.formatting import counted, figure, listed
+from subset_ssd.reporting.run_results import Record, column
+from subset_ssd.runs.restatement import restate_command
+from subset_ssd.store.runs import read_run
+
+
+def faults_of(record: Record, revised: Collection[date]) -> Iterator[Caveat]:
+    run = read_run(record.database, record.run["run_id"])  # A status of "failing" hides these.
+    if run.waiting_for:
+        yield Caveat("Waiting for data", f"The run waits: {run.waiting_for}.")
+    elif run.last_date is None:
+        yield Caveat("Not started", f"Its first day is {run.first_date}.")
+    elif run.end_date and run.last_date < run.end_date:
+        yield Caveat(
+            "Incomplete",
+            f"The replay has come only as far as {run.last_date}. Its end is {run.end_date}.",
+        )
+    if failed := record.failed:
+        effect = "earlier holdings were kept" if record.solved else "the run only ever held cash"
+        yield Caveat(
+            "Failed rebalances",
+            f"{len(failed):,} of {counted(len(record.rebalances), 'attempt')} failed, and "
+            f"{effect}. The latest failure was on {failed[-1]['as_of']}: {failed[-1]['reason']}.",
+        )
+    if revised:
+        remedy = "A new replay would show the effect."
+        if record.run["kind"] == "live":
+            remedy = "The restate command values the same decisions again on today's data."
+        yield Caveat(
+            "Data revised since",
+            f"Today's data differs from what {counted(len(revised), 'rebalance')} saw or earned "
+            f"({listed(sorted(revised))}). The results stand as they were stored, but the tail "
+            f"charts use today's data. {remedy}",
+        )
+    if run.differs_from:
+        command = restate_command(run.strategy, run.differs_from)
+        yield Caveat(
+            "Restatement due",
+            f"Data has been corrected since the run valued {run.differs_from}, so its figures from "
+            f"that day on are wrong. To correct them, run: {command}",
+        )
+    yield from _restatements(record)
+    if late := [row["as_of"] for row in record.solved if row["late"]]:
+        yield Caveat(
+            "Late decisions",
+            f"{len(late):,} of {counted(len(record.solved), 'rebalance')} were decided after the "
+            f"market had opened again, most recently the one of {late[-1]}. Nobody could have "
+            "traded on them in time, so that part of the record is a simulation.",
+        )
+    if carried := record.view("v_carried_prices", "date"):
+        yield Caveat(
+            "Carried prices",
+            f"On {counted(len(set(column(carried, 'date'))), 'day')} a holding had no price and "
+            f"was valued at its last one ({listed(sorted(set(column(carried, 'symbol'))))}). "
+            "If such a stock was delisted, the loss is missing until you import the event."
+            + " A holdings file also stops pricing a stock that leaves the index."
+            * bool(record.against_index),
+        )
+    left_out = record.view("v_exclusions")
+    if symbols := sorted({row["symbol"] for row in left_out if row["reason"] == NO_SECTOR}):
+        effect = (
+            "were held at their index weight" if record.rules.has_mandate else "could not be held"
+        )
+        yield Caveat("Members with no sector", f"These {effect}: {listed(symbols)}.")
+    limits = [
+        (row["turnover_limit"], stored_rules(row["settings"]).max_turnover) for row in record.solved
+    ]
+    if raised := [used for used, allowed in limits if used and used > (allowed or 0)]:
+        yield Caveat(
+            "Turnover limit relaxed",
+            f"At {counted(len(raised), 'rebalance')} forced sales or other limits needed more "
+            f"than max_turnover allows, up to {max(raised):.1%}.",
+        )
+    if changed := _changes_of_settings(record):
+        yield Caveat(
+            "Settings changed",
+            f"The run has not always had the settings shown: {listed(changed)} changed.",
+        )
+
+
+def _restatements(record: Record) -> Iterator[Caveat]:
+    if not (replaced := record.view("v_restatements", "restatement_id")):
+        return
+    times, latest = len(set(column(replaced, "restatement_id"))), replaced[-1]["restated_at"]
+    moves = [
+        row["new_value"] / row["old_value"] - 1
+        for row in replaced
+        if row["figure"] == "nav" and row["old_value"] and row["new_value"]
+    ]
+    effect = (
+        f" The largest change to a day's NAV was {figure(max(moves, key=abs), '+.2%')}."
+        if moves
+        else ""
+    )
+    yield Caveat(
+        "Restated",
+        f"Figures from {min(column(replaced, 'date'))} on were valued again from corrected data "
+        f"({counted(times, 'time')}, most recently on {latest:%Y-%m-%d}). The decisions are as "
+        f"they were made.{effect} The view v_restatements keeps the old figures.",
+    )
+
+
+def _changes_of_settings(record: Record) -> list[str]:
+    texts = dict.fromkeys([*column(record.rebalances, "settings"), record.run["settings"]])
+    versions = [dict(stored_rules(text)) for text in texts]
+    return sorted({key for old, new in pairwise(versions) for key in new if new[key] != old[key]})
+
+
+def faults_of_comparison(records: Sequence[Record]) -> Iterator[Caveat]:
+    runs = [record.run for record in records if record.run["last_date"]]
+    if len({(run["first_date"], run["last_date"]) for run in runs}) > 1:
+        yield Caveat(
+            "Different periods",
+            "The runs do not cover the same days. Compare each with its own benchmark, and not "
+            "with the others.",
+        )

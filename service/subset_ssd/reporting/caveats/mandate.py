@@ -1,0 +1,61 @@
+"""Caveats on whether a run kept to its mandate."""
+
+from collections.abc import Iterator
+
+from subset_ssd.reporting.caveats.datasets import Caveat
+from subset_ssd.reporting.decision_inputs import stored_rules
+from subset_ssd.reporting.formatting import counted, listed
+from subset_ssd.reporting.run_results import Record, column
+
+FEWEST_RETURNS = 20
+"""With fewer, realised tracking error is mostly noise."""
+
+FAR_ABOVE = 1.1
+
+
+def breaches_of(record: Record) -> Iterator[Caveat]:
+    budget, realised = record.rules.max_tracking_error, _realised(record)
+    if budget and realised > budget:
+        yield Caveat(
+            "Tracking error above budget",
+            f"Realised tracking error was {realised:.2%}, against a budget of {budget:.2%}. The "
+            "budget limits a forecast from the past window, which tends to be too low. To keep "
+            "the realised figure within a mandate, set max_tracking_error below it.",
+        )
+    missed = [
+        forecast
+        for row in record.solved
+        if (forecast := row["forecast_tracking_error"]) is not None
+        and forecast > (stored_rules(row["settings"]).max_tracking_error or forecast) + 1e-9
+    ]
+    if missed:
+        yield Caveat(
+            "Budget out of reach",
+            f"At {counted(len(missed), 'rebalance')} the other limits kept the forecast of "
+            f"tracking error above max_tracking_error. The highest was {max(missed):.2%}.",
+        )
+    if breaches := record.view("v_breaches"):
+        yield Caveat(
+            "Active weights out of bounds",
+            f"At {counted(len(set(column(breaches, 'as_of'))), 'rebalance')} another rule kept a "
+            f"stock outside max_active_weight ({listed(sorted(set(column(breaches, 'symbol'))))}). "
+            "The view v_breaches gives each reason.",
+        )
+
+
+def low_forecast_of(record: Record) -> Iterator[Caveat]:
+    """For a mandate that kept to its budget, or has none."""
+    rules, forecast, realised = record.rules, record.mean_forecast, _realised(record)
+    within_budget = realised <= (rules.max_tracking_error or realised)
+    if rules.has_mandate and forecast and within_budget and realised > FAR_ABOVE * forecast:
+        yield Caveat(
+            "Tracking error above its forecast",
+            f"Realised tracking error was {realised:.2%}, while the forecast averaged "
+            f"{forecast:.2%}. The forecast comes from the window that the weights were chosen on, "
+            "and tends to be too low.",
+        )
+
+
+def _realised(record: Record) -> float:
+    run = record.run
+    return run["tracking_error"] if record.solved and run["days"] >= FEWEST_RETURNS else 0.0

@@ -1,0 +1,57 @@
+"""The splits, renames, mergers and the like that touched a run's holdings."""
+
+from collections.abc import Iterator
+
+from subset_ssd.portfolio.events import Event
+from subset_ssd.portfolio.history import History
+from subset_ssd.reporting.decision_inputs import Archive
+from subset_ssd.reporting.run_results import HoldingPeriod, Record
+from subset_ssd.store.views import Row
+
+
+def events_of_run(record: Record, archive: Archive) -> list[Row]:
+    run = record.run
+    if not record.holding_periods:
+        return []
+    history = archive.history(record.rules, run["first_date"], run["last_date"])
+    return [row for period in record.holding_periods for row in events_during(period, history)]
+
+
+def events_during(period: HoldingPeriod, history: History) -> Iterator[Row]:
+    """Each with its terms in words, and the weight that the holding had when the period began."""
+    events = [item for item in history.events if period.first < item[1].date <= period.last]
+    held = period.held(history) if events else {}
+    for column, event in events:
+        if column not in held:
+            continue
+        yield event._asdict() | {"terms": terms(event), "weight": held[column]}
+        if (ending := history.endings.get(column)) and event.event in ("merger", "delisting"):
+            weight = held.pop(column)
+            if ending.acquirer is not None:
+                held[ending.acquirer] = held.get(ending.acquirer, 0) + weight * ending.stock
+
+
+def terms(event: Event) -> str:
+    ratio, other, amount = event.ratio or 0, event.other_symbol, event.amount
+    cash = f"{amount or 0:,.6g}"
+    match event.event:
+        case "split":
+            return (
+                f"split {ratio:.6g} for 1" if ratio >= 1 else f"reverse split 1 for {1 / ratio:.4g}"
+            )
+        case "rename":
+            return f"renamed {other}"
+        case "dividend":
+            return f"dividend of {cash} a share"
+        case "spinoff":
+            return (
+                f"spin-off of {ratio:.6g} {other} a share"
+                if ratio
+                else f"spin-off worth {cash} a share"
+            )
+        case "merger":
+            paid = [f"{ratio:.6g} {other}"] * bool(ratio) + [f"{cash} in cash"] * bool(amount)
+            return f"merger, for {' and '.join(paid)} a share"
+    if amount is None:
+        return "delisted at its last price"
+    return f"delisted for {cash} a share" if amount else "delisted as a total loss"

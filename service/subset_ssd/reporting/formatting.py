@@ -1,0 +1,80 @@
+"""Numbers, names and settings as a reader expects them."""
+
+from collections.abc import Iterable, Sequence
+
+from subset_ssd.settings import Rules
+
+MINUS = "\N{MINUS SIGN}"
+NO_VALUE = "\N{EN DASH}"
+
+
+def figure(value: float | None, specification: str = ".2f") -> str:
+    """With a true minus sign, which a value that rounds to zero does not get."""
+    if value is None:
+        return NO_VALUE
+    sign = "+" * specification.startswith("+")
+    return format(value, f"{sign}z,{specification.removeprefix('+')}").replace("-", MINUS)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def period_name(days_per_year: float) -> str:
+    """The span of one return, for a market with that many in a year."""
+    if days_per_year > 100:
+        return "trading day"
+    return {52: "week", 12: "month"}.get(round(days_per_year), "period")
+
+
+def listed(items: Iterable[object], most: int = 4) -> str:
+    """Such as "a, b and c", or "a, b, c and 5 more"."""
+    names = [str(item) for item in items]
+    if len(names) > most:
+        names[most - 1 :] = [f"{len(names) - most + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def phrases(rules: Rules) -> list[str]:
+    """The settings that shape a run's results. A limit that is not set goes unsaid."""
+    schedule = rules.rebalance
+    said = [
+        f"{rules.model} model",
+        *(_scenarios(rules) if rules.model != "index" else ()),
+        "rebalanced "
+        + ("at month-end" if schedule == "month-end" else f"every {counted(schedule, 'day')}"),
+        *([_sectors(rules)] if rules.model != "index" else ()),
+        f"costs of {rules.cost_bps:g} bp",
+        f"lag of {counted(rules.execution_lag, 'day')}",
+    ]
+    if rules.max_tracking_error is not None:
+        said.append(f"tracking error up to {100 * rules.max_tracking_error:g}%")
+    if rules.max_active_weight is not None:
+        said.append(f"active weights within {100 * rules.max_active_weight:g}%")
+    if rules.max_weight is not None:
+        said.append(f"weights up to {100 * rules.max_weight:g}%")
+    if rules.max_turnover is not None:
+        said.append(f"turnover up to {100 * rules.max_turnover:g}%")
+    if rules.exclude:
+        said.append(f"without {listed(rules.exclude, 8)}")
+    return said
+
+
+def shared_phrases(all_rules: Sequence[Rules]) -> list[str]:
+    first, *others = map(phrases, all_rules)
+    return [phrase for phrase in first if all(phrase in other for other in others)]
+
+
+def _scenarios(rules: Rules) -> list[str]:
+    return ["scaled tails" if rules.scaled else "unscaled tails", f"window of {rules.window} days"]
+
+
+def _sectors(rules: Rules) -> str:
+    if not rules.sectors:
+        return "no sectors"
+    if rules.sector_band == "none":
+        return "no sector bounds"
+    named = rules.named_sectors.values()
+    if named and all(None not in (sector.lower, sector.upper) for sector in named):
+        return "each sector within its own bounds"
+    return f"sector band of {100 * rules.sector_band:g}%"

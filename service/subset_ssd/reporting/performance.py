@@ -1,0 +1,59 @@
+"""The paper's table of statistics: a row for each run, and one for each benchmark."""
+
+from collections.abc import Callable, Sequence
+from statistics import fmean, median
+
+from subset_ssd.store.database import Database
+from subset_ssd.store.views import Row, read_view
+
+STATISTICS = (
+    "final_value",
+    "gross_final_value",
+    "cagr",
+    "sharpe",
+    "sortino",
+    "volatility",
+    "max_drawdown",
+    "mean_assets",
+    "mean_weight",
+)
+
+
+def performance(database: Database, run_ids: Sequence[int]) -> list[Row]:
+    """Each run's row of `v_runs` joined with its row of `v_performance`."""
+    described = read_view(database, "v_runs", run_ids)
+    measured = read_view(database, "v_performance", run_ids)
+    return [run | figures for run, figures in zip(described, measured, strict=True)]
+
+
+def benchmarks(runs: Sequence[Row]) -> list[Row]:
+    """A row in the same form for each benchmark and period that the runs have."""
+    rows = {}
+    for run in runs:
+        shared = {key: run[key] for key in ("market", "first_date", "last_date", "days_per_year")}
+        figures = {
+            key.removeprefix("benchmark_"): value
+            for key, value in run.items()
+            if key.startswith("benchmark_")
+        }
+        named = {"strategy": run["benchmark"], "variant": run["benchmark"], "kind": "benchmark"}
+        rows[run["benchmark"], *shared.values()] = dict.fromkeys(run) | named | shared | figures
+    return list(rows.values())
+
+
+def summaries(runs: Sequence[Row]) -> list[Row]:
+    """The mean, median, minimum and maximum of each statistic over the complete runs."""
+    complete = [run for run in runs if run["status"] == "complete"]
+    values = {key: [run[key] for run in complete if run[key] is not None] for key in STATISTICS}
+    summarise: dict[str, Callable[[list[float]], float]] = {
+        "mean": fmean,
+        "median": median,
+        "minimum": min,
+        "maximum": max,
+    }
+    return [
+        dict.fromkeys(runs[0])
+        | {"strategy": runs[0]["strategy"], "variant": name, "kind": "summary"}
+        | {key: summary(found) for key, found in values.items() if found}
+        for name, summary in summarise.items()
+    ]

@@ -1,0 +1,137 @@
+"""What the views say about a run."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from itertools import pairwise
+from statistics import fmean
+from typing import Any
+
+import numpy as np
+
+from subset_ssd.portfolio.history import History
+from subset_ssd.reporting.bootstrap import Lead, bootstrap_lead
+from subset_ssd.reporting.decision_inputs import stored_rules, weights_of
+from subset_ssd.reporting.performance import performance
+from subset_ssd.settings import Rules
+from subset_ssd.store.database import Database
+from subset_ssd.store.views import Row, read_view
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """One run. Its details are read when they are asked for."""
+
+    database: Database
+    label: str
+    """A name that no other run of the report has."""
+    run: Row
+    """Its rows of `v_runs` and `v_performance`."""
+
+    @property
+    def rules(self) -> Rules:
+        return stored_rules(self.run["settings"])
+
+    def view(self, name: str, *order: str, as_of: date | None = None) -> list[Row]:
+        return read_view(self.database, name, [self.run["run_id"]], *order, as_of=as_of)
+
+    @cached_property
+    def rebalances(self) -> list[Row]:
+        return self.view("v_rebalances", "as_of")
+
+    @cached_property
+    def solved(self) -> list[Row]:
+        return [row for row in self.rebalances if row["status"] == "ok"]
+
+    @cached_property
+    def failed(self) -> list[Row]:
+        return [row for row in self.rebalances if row["status"] == "failed"]
+
+    @cached_property
+    def against_index(self) -> list[Row]:
+        """The rebalances that knew the index's weights."""
+        return [row for row in self.solved if row["active_share"] is not None]
+
+    @property
+    def mean_forecast(self) -> float | None:
+        """Of tracking error, over the rebalances that have one."""
+        forecasts = column(self.solved, "forecast_tracking_error")
+        known = [forecast for forecast in forecasts if forecast is not None]
+        return fmean(known) if known else None
+
+    def weights(self, as_of: date) -> dict[str, float]:
+        """As that day's rebalance chose them."""
+        return weights_of(self.view("v_weights", as_of=as_of))
+
+    @cached_property
+    def holding_periods(self) -> "list[HoldingPeriod]":
+        traded = [row for row in self.solved if row["trade_date"]]
+        spans = pairwise([*column(traded, "trade_date"), self.run["last_date"]])
+        return [
+            HoldingPeriod(self, row["as_of"], *span)
+            for row, span in zip(traded, spans, strict=True)
+        ]
+
+    @cached_property
+    def days(self) -> list[Row]:
+        return self.view("v_daily_returns", "date")
+
+    @property
+    def sector_weights(self) -> list[Row]:
+        return self.view("v_sector_weights", "as_of")
+
+    @cached_property
+    def lead(self) -> Lead:
+        if not self.solved:
+            return Lead()  # Cash was no choice of the strategy's.
+        days = self.view("v_daily_returns", "date")[1:]  # Not kept: a sweep can have thousands.
+        names = "portfolio_return", "benchmark_return", "risk_free_return"
+        portfolio, benchmark, risk_free = (np.array(column(days, name)) for name in names)
+        return bootstrap_lead(portfolio, benchmark, risk_free, self.run["days_per_year"])
+
+
+@dataclass(frozen=True)
+class HoldingPeriod:
+    """From the close of one trade to that of the next, or to the run's last day."""
+
+    record: Record
+    as_of: date
+    first: date
+    last: date
+
+    def held(self, history: History) -> dict[int, float]:
+        """The weights by column. The trades have the last word, as not all go as decided."""
+        decided = self.record.weights(self.as_of)
+        traded = weights_of(self.record.view("v_trades", as_of=self.as_of), "weight_after")
+        held = {history.column(name, self.as_of): weight for name, weight in decided.items()}
+        held |= {history.column(name, self.first): weight for name, weight in traded.items()}
+        return {column: weight for column, weight in held.items() if weight}
+
+
+def read_records(database: Database, run_ids: Sequence[int]) -> list[Record]:
+    runs = performance(database, run_ids)
+    one_strategy = len({run["strategy"] for run in runs}) == 1 < len(runs)
+    names = [
+        run["variant"]
+        if one_strategy and run["variant"]
+        else f"{run['strategy']} {run['variant'] or ''}".strip()
+        for run in runs
+    ]
+    uses = Counter(names)
+    return [
+        Record(database, name if uses[name] == 1 else f"{name} (run {run['run_id']})", run)
+        for name, run in zip(names, runs, strict=True)
+    ]
+
+
+def column(rows: Sequence[Row], name: str) -> list[Any]:
+    return [row[name] for row in rows]
+
+
+def grouped(rows: Sequence[Row], name: str) -> defaultdict[Any, list[Row]]:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row[name]].append(row)
+    return groups

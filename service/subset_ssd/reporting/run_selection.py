@@ -1,0 +1,67 @@
+"""Which runs a command means."""
+
+from collections.abc import Sequence
+
+from subset_ssd.errors import InputError
+from subset_ssd.settings import did_you_mean
+from subset_ssd.store.database import Database
+from subset_ssd.store.listing import ListedRun, list_runs
+
+
+def choose_runs(
+    database: Database,
+    strategies: Sequence[str] = (),
+    run_ids: Sequence[int] = (),
+    sweep_id: int | None = None,
+) -> list[int]:
+    """All that is named, or else every strategy's live run or latest complete replay.
+
+    A strategy stands for its current run, unless runs of it are named as well.
+    """
+    runs = list_runs(database)
+    if not runs:
+        raise InputError(f"database {database} has no runs yet: `replay` or `run` makes them")
+    named = [_numbered(runs, run_id) for run_id in run_ids]
+    if sweep_id is not None:
+        named += _of_sweep(runs, sweep_id)
+    if not strategies and not named:
+        strategies = [run.strategy for run in runs if run.is_current] or [runs[-1].strategy]
+    covered = {run.strategy for run in named}
+    current = [_current(runs, name) for name in strategies if name not in covered]
+    return list(dict.fromkeys(run.id for run in (*current, *named)))
+
+
+def choose_run(database: Database, strategy: str, run_id: int | None) -> int:
+    if run_id is None:
+        return choose_runs(database, [strategy])[0]
+    if (owner := _numbered(list_runs(database), run_id).strategy) != strategy:
+        raise InputError(f"run {run_id} belongs to '{owner}', not to '{strategy}'")
+    return run_id
+
+
+def _numbered(runs: Sequence[ListedRun], run_id: int) -> ListedRun:
+    for run in runs:
+        if run.id == run_id:
+            return run
+    raise InputError(f"there is no run {run_id}: `v_runs` lists them")
+
+
+def _of_sweep(runs: Sequence[ListedRun], sweep_id: int) -> list[ListedRun]:
+    if found := [run for run in runs if run.sweep_id == sweep_id]:
+        return found
+    known = dict.fromkeys(f"{run.sweep_id} of {run.strategy}" for run in runs if run.sweep_id)
+    raise InputError(f"there is no sweep {sweep_id} (known: {', '.join(known) or 'none'})")
+
+
+def _current(runs: Sequence[ListedRun], strategy: str) -> ListedRun:
+    own = [run for run in runs if run.strategy == strategy]
+    if not own:
+        hint = did_you_mean(strategy, (run.strategy for run in runs))
+        raise InputError(f"strategy '{strategy}' has no run{hint}")
+    for run in own:
+        if run.is_current:
+            return run
+    raise InputError(
+        f"'{strategy}' has run only in sweeps. Name a run, such as --run {own[-1].id}, "
+        f"or report on its latest sweep with --sweep {own[-1].sweep_id}"
+    )

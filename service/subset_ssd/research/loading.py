@@ -1,0 +1,99 @@
+"""Storing a backtest's inputs by the ordinary import, with all its checks."""
+
+import re
+from collections.abc import Callable
+from datetime import date
+from io import BytesIO
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from subset_ssd.clock import utc_now
+from subset_ssd.errors import InputError
+from subset_ssd.ingest.forms.observations import OBSERVATION
+from subset_ssd.ingest.merging.checks import last_possible_day
+from subset_ssd.ingest.merging.importing import import_files, store
+from subset_ssd.ingest.merging.prices import PriceImport
+from subset_ssd.ingest.merging.spool import ObservationSpool
+from subset_ssd.ingest.reading.options import ReadOptions
+from subset_ssd.ingest.reading.summary import Summary
+from subset_ssd.research.frames import Levels, Sheet
+from subset_ssd.settings import Market
+from subset_ssd.store.database import Database
+
+Progress = Callable[[float], None]
+
+
+def load(
+    database: Database, name: str, market: Market, data: Levels | Sheet, progress: Progress
+) -> Summary:
+    """Import one input into the market called `name`."""
+    if isinstance(data, Sheet):
+        return _load_sheet(database, name, market, data, progress)
+    now, source = utc_now(), f"backtest: {data.argument}"
+    pending = PriceImport(
+        data.kind, ObservationSpool(BytesIO()), market, last_possible_day(market, now)
+    )
+    _observe(data, pending)
+    return store(
+        database, name, pending, Summary(), source, utc_now, replace=False, progress=progress
+    )
+
+
+def _observe(data: Levels, pending: PriceImport) -> None:
+    values = data.values.to_numpy()
+    closes = values if data.closes is None else data.closes.to_numpy()
+    symbols = [str(label) for label in data.values.columns]
+
+    def fault(observation: np.void, message: str) -> InputError:
+        day = date.fromordinal(observation["day"])
+        symbol = pending.symbols.names[observation["symbol"]]
+        return InputError(f"{data.argument}: {symbol} on {day}: {message}")
+
+    columns, rows = np.nonzero(~(np.isnan(values) & np.isnan(closes)).T)
+    found = np.zeros(len(rows), OBSERVATION)
+    found["symbol"] = np.array([pending.symbols.number(symbol) for symbol in symbols])[columns]
+    found["day"], found["value"] = data.values.index.to_numpy()[rows], values[rows, columns]
+    found["close"] = np.where(np.isnan(closes), values, closes)[rows, columns]
+    for lone in found[np.isnan(found["value"])][:1]:
+        raise fault(lone, "has a close but no adjusted close. Fill it in.")
+    pending.check(found, fault)
+    pending.add(found)
+    pending.files.append(data.argument)
+    pending.closes = None if data.closes is None else "both"
+
+
+def _load_sheet(
+    database: Database, name: str, market: Market, sheet: Sheet, progress: Progress
+) -> Summary:
+    with TemporaryDirectory(prefix="subset-ssd-") as scratch:
+        path = Path(scratch, sheet.argument)
+        sheet.table.to_csv(path, index=False)
+        try:
+            return import_files(
+                database,
+                name,
+                sheet.kind,
+                [path],
+                ReadOptions(decimal="point", complete=sheet.complete),
+                market=market,
+                source=f"backtest: {sheet.argument}",
+                progress=progress,
+            )
+        except InputError as error:
+            raise InputError(
+                _by_row(str(error).replace(str(path), sheet.argument), sheet)
+            ) from None
+
+
+def _by_row(message: str, sheet: Sheet) -> str:
+    """A frame has no lines, so a row is known by its first cells: its date and symbol."""
+
+    def row(line: re.Match[str]) -> str:
+        if not 0 <= (position := int(line[1]) - 2) < len(sheet.table):
+            return "the header"
+        cells = [str(cell).removesuffix(" 00:00:00") for cell in sheet.table.iloc[position, :2]]
+        return f"the row ({', '.join(cells)})"
+
+    return re.sub(r"\bline (\d+)", row, message)

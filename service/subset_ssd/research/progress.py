@@ -1,0 +1,34 @@
+"""A line of progress that needs no widgets, so that any notebook can show it."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+_PATIENCE_SECONDS = 2.0
+_WIDTH = 30
+
+Show = Callable[[str, float], None]
+"""Told the work in hand, and the share of it that is done."""
+
+
+@contextmanager
+def progress_line(wanted: bool | None) -> Iterator[Show]:
+    """With None, it appears in a terminal or a notebook, once the work has taken a while."""
+    is_watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+    is_on = is_watched if wanted is None else wanted
+    due, shown = time.monotonic() + _PATIENCE_SECONDS * (wanted is None), ""
+
+    def show(work: str, share: float) -> None:
+        nonlocal shown
+        if is_on and time.monotonic() >= due:
+            line = f"{work:<22} [{'#' * round(share * _WIDTH):<{_WIDTH}}] {share:4.0%}"
+            if line != shown:
+                print(f"\r{line}", end="", file=sys.stderr, flush=True)
+                shown = line
+
+    try:
+        yield show
+    finally:
+        if shown:
+            print(f"\r{' ' * len(shown)}\r", end="", file=sys.stderr, flush=True)

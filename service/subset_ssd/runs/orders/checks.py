@@ -1,0 +1,140 @@
+"""Signs that the account's shares and our prices are on different terms."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from math import log
+from typing import Literal
+
+import numpy as np
+
+from subset_ssd.errors import InputError
+from subset_ssd.portfolio.events import Event
+from subset_ssd.portfolio.readiness import some
+from subset_ssd.portfolio.sizing import Terms
+
+PriceUnit = Literal["major", "minor"]
+Amounts = Mapping[str, float]
+
+_MINOR_UNITS = {
+    "pence": ({"XLON", "LSE"}, (".L",)),
+    "cents": ({"XJSE"}, (".JO",)),
+    "agorot": ({"XTAE", "TASE"}, (".TA",)),
+}
+"""The calendars, and the endings of symbols, of exchanges that quote in hundredths."""
+_PRICE_GAP = log(1.2)
+"""Under the smallest usual split, 5 for 4, and over all but the rarest moves of a day."""
+_SHARES_GAP = 0.07
+"""What a position may be off by, from having been traded a day or two after the decision."""
+_UNEXPLAINED = 0.15
+"""An account with more of its value than this out of line does not follow the weights."""
+_USUAL_SPLITS = (1.5, 2, 2.5, 3, 4, 5, 6, 7)
+
+
+class MismatchError(InputError):
+    """The account and the market's data disagree, so that an order could be far too large."""
+
+
+def require_known_unit(calendar: str, symbols: Collection[str]) -> None:
+    for unit, (calendars, endings) in _MINOR_UNITS.items():
+        if calendar.upper() in calendars or any(symbol.endswith(endings) for symbol in symbols):
+            raise InputError(
+                f"this market's prices may be in {unit}, which would make each order a hundredth "
+                f"of its size. Give --price-unit minor if the stored closes are in {unit}, or "
+                "--price-unit major if they are in the same unit as --cash."
+            )
+
+
+def require_same_unit(quotes: Amounts, stored: Amounts) -> None:
+    for symbol, price in quotes.items():
+        if stored.get(symbol) and _is_near(abs(log(price / stored[symbol])), 100, _PRICE_GAP):
+            raise MismatchError(
+                f"{symbol} is at {price:g} in the prices file and at {stored[symbol]:g} in the "
+                "stored closes, so one may be in pence or cents. Give both in the same unit, with "
+                "--price-unit minor if that is pence or cents. If both are right, import the split "
+                f"or add --accept {symbol}."
+            )
+
+
+def price_mismatches(
+    theirs: Amounts, ours: Amounts, unit: PriceUnit | None
+) -> Iterator[tuple[str, str]]:
+    """The stocks that the broker values at quite another price."""
+    for symbol in sorted(theirs.keys() & ours.keys()):
+        gap = log(max(theirs[symbol], 1e-12) / ours[symbol])
+        # Where the unit had to be stated, the broker's bare numbers may be in pence as well.
+        if abs(gap) > _PRICE_GAP and not (unit and _is_near(gap, 100, _PRICE_GAP)):
+            text = f"the holdings file has a price of {theirs[symbol]:g}, not {ours[symbol]:g}"
+            if unit != "minor" and _is_near(-gap, 100, _PRICE_GAP):
+                text += " (if the closes are in pence or cents, give --price-unit minor)"
+            yield symbol, text
+
+
+def share_mismatches(
+    held: Amounts,
+    price_of: Amounts,
+    terms: Terms,
+    portfolios: Sequence[Amounts],
+    splits: Mapping[str, Sequence[Event]],
+) -> Iterator[tuple[str, str]]:
+    """The stocks that are off by a split's ratio, in an account that otherwise follows the run.
+
+    `portfolios` are the weights that it may hold by now. A position that fits any of them is sound.
+    """
+    symbols = list(price_of)
+    prices = np.array([price_of[symbol] for symbol in symbols])
+    values = prices * [held.get(symbol, 0) for symbol in symbols]
+    rounding = np.maximum(prices * [float(terms.lot_of(s)) for s in symbols], float(terms.minimum))
+    sound = np.zeros(len(symbols), bool)
+    found: dict[int, float] = {}
+    for portfolio in portfolios:
+        weights = np.array([portfolio.get(symbol, 0) for symbol in symbols])
+        if not (both := (weights > 0) & (values > 0)).any():
+            continue
+        implied = weights * _account_size(values[both], weights[both])
+        fits = np.abs(values - implied) <= _SHARES_GAP * implied + rounding
+        split = np.zeros(len(symbols), bool)
+        for at in np.flatnonzero(both & ~fits):
+            known = [event.ratio or 1 for event in splits.get(symbols[at], ())]
+            split[at] = _is_a_split(values[at] / implied[at], prices[at] / values[at], known)
+        unexplained = np.maximum(values, implied)[~fits & ~split].sum()
+        if unexplained <= _UNEXPLAINED * implied.sum() and split.sum() <= (fits & both).sum():
+            sound |= fits
+            found |= {int(at): implied[at] / prices[at] for at in np.flatnonzero(split)}
+    for column, shares in found.items():
+        if not sound[column]:
+            symbol = symbols[column]
+            have = f"{held[symbol]:,.15g} shares"
+            yield symbol, f"the account has {have}, and its weight implies about {shares:,.0f}"
+
+
+def refuse(mismatches: Mapping[str, str], splits: Mapping[str, Sequence[Event]]) -> None:
+    lines = [
+        f"{symbol}: {text}" + "".join(f" ({event} is known)" for event in splits.get(symbol, ()))
+        for symbol, text in sorted(mismatches.items())
+    ]
+    raise MismatchError(
+        f"no orders, since {some(sorted(mismatches))} may have had a split that only one side "
+        "shows.\n  " + "\n  ".join(lines[:20]) + "\n"
+        "If the holdings file is out of date, export it again.\n"
+        "If the stored data is, add the split with `import events`, or give today's price with "
+        "--prices FILE.\n"
+        f"If the shares and the stored price are right, add --accept {','.join(sorted(mismatches))}"
+    )
+
+
+def _account_size(values: np.ndarray, weights: np.ndarray) -> float:
+    """The size that most positions imply. Of two equal claims, the larger weight's wins."""
+    sizes = np.log(values / weights)
+    agreeing = np.abs(sizes[:, None] - sizes) <= _SHARES_GAP
+    best = np.argmax(agreeing @ (1 + weights))
+    return float(np.exp(np.median(sizes[agreeing[best]])))
+
+
+def _is_a_split(ratio: float, one_share: float, known: Sequence[float]) -> bool:
+    """Above the usual ratios, reverse splits come in every size."""
+    size, leeway = abs(log(ratio)), _SHARES_GAP + min(one_share, _SHARES_GAP)
+    ratios = [*_USUAL_SPLITS, *(max(each, 1 / each) for each in known)]
+    return size > log(_USUAL_SPLITS[-1]) or any(_is_near(size, each, leeway) for each in ratios)
+
+
+def _is_near(gap: float, ratio: float, leeway: float) -> bool:
+    return abs(gap - log(ratio)) <= leeway

@@ -1,0 +1,152 @@
+"""A market on the day that orders are placed: its symbols, latest closes and recent events."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence, Set
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from functools import cached_property
+from math import log, prod
+
+import numpy as np
+
+from subset_ssd.portfolio.calendar import DAY
+from subset_ssd.portfolio.doubts import Suspect
+from subset_ssd.portfolio.events import Event
+from subset_ssd.portfolio.history import History
+from subset_ssd.portfolio.sizing import exact
+from subset_ssd.runs.calendars import load_calendar
+from subset_ssd.settings import Rules
+from subset_ssd.store.database import Database
+from subset_ssd.store.doubts import read_history_with_doubts
+from subset_ssd.store.history import Basis, read_bases, read_quotes
+from subset_ssd.store.runs import Run
+
+_BEFORE_THE_OPEN = timedelta(hours=9)
+"""From about midnight at the exchange, brokers show positions on the new day's terms."""
+_RECENT = timedelta(days=14)
+
+
+@dataclass(frozen=True)
+class Market:
+    """Every symbol in it is today's."""
+
+    history: History
+    """Through today. Its last days have no prices yet."""
+    closes: Mapping[str, tuple[float, date]]
+    """Each stock's latest close, as it was quoted on its day."""
+    unclear: Set[str]
+    """Stocks whose close may or may not be adjusted for a later split."""
+    events: Mapping[str, Sequence[Event]]
+    """Through the day on which orders can next be placed, which may be after today."""
+    finished: Sequence[date]
+    """The trading days that have closed."""
+    valued_through: date
+
+    @cached_property
+    def priced_through(self) -> date:
+        """The day of most stocks' latest close. An older price is not current."""
+        days = Counter(day for _, day in self.closes.values() if day >= self.valued_through)
+        return max(days, key=lambda day: (days[day], day), default=self.valued_through)
+
+    @cached_property
+    def symbols(self) -> dict[str, str]:
+        """Every symbol that the market has known, with what that stock is called today."""
+        securities, today = self.history.securities, self.history.today
+        known = securities.holders if securities else self.history.columns
+        return {symbol: self.renamed(symbol, today) for symbol in known}
+
+    @cached_property
+    def splits(self) -> dict[str, list[Event]]:
+        return {s: [e for e in events if e.event == "split"] for s, events in self.events.items()}
+
+    @cached_property
+    def suspects(self) -> dict[tuple[str, date], Suspect]:
+        """The closes that a live run would wait at."""
+        return {
+            (self.history.names[suspect.jump.column], suspect.jump.day): suspect
+            for suspect in self.history.suspects
+            if suspect.jump.column is not None
+        }
+
+    def renamed(self, symbol: str, day: date) -> str:
+        """Today's symbol of the stock that had this one on that day."""
+        return self.history.names[self.history.column(symbol, day)]
+
+    def end(self, symbol: str) -> date:
+        """The first day on which the stock no longer exists."""
+        if self.history.securities is None:
+            return date.max
+        return self.history.securities.all[self.history.columns[symbol]].end
+
+    def prices(self, symbol: str) -> dict[date, float]:
+        """Its recent closes, as stored."""
+        values = self.history.prices[:, self.history.columns[symbol]].tolist()
+        return {day: v for day, v in zip(self.history.days, values, strict=True) if v > 0}
+
+    def drifted(self, weights: Mapping[str, float], day: date) -> dict[str, float]:
+        """What the weights of that day have grown to."""
+        columns = np.array([self.history.columns[symbol] for symbol in weights])
+        since = np.full(len(columns), self.history.row(day))
+        until = np.maximum(since, self.history.last_priced(columns))
+        growth = np.nan_to_num(self.history.growth(columns, since, until), nan=1).tolist()
+        return {s: weight * by for (s, weight), by in zip(weights.items(), growth, strict=True)}
+
+
+def read_market(
+    database: Database, run: Run, rules: Rules, decided: Sequence[date], now: datetime
+) -> Market:
+    """`decided` are the days whose weights will be looked at."""
+    rules = rules.model_copy(update={"market": run.rules.market})
+    valued = run.last_date or max(decided)
+    calendar = load_calendar(database, run.rules, min(decided), now.date())
+    first = min([*decided, *calendar.before(valued, max(1, rules.stale_days))])
+    days = calendar.days(first, now.date() + DAY)
+    finished = sorted({*decided, valued, *(day for day in days if calendar.closes(day) <= now)})
+    upcoming = next(calendar.after(finished[-1]), finished[-1] + DAY)
+    begun = calendar.next_open(finished[-1]) - now <= _BEFORE_THE_OPEN
+    ahead = read_history_with_doubts(
+        database, rules, calendar, [*finished, upcoming], now, timedelta()
+    )
+    history = ahead.as_of(upcoming if begun else finished[-1])
+    events = defaultdict(list)
+    for column, event in ahead.events:
+        events[history.names[column]].append(event)
+    closes, unclear = {}, set()
+    for name, (symbol, price, day) in _closes(database, rules, history).items():
+        splits = [e for e in events.get(name, ()) if e.event == "split" and e.date > day]
+        if splits and rules.closes != "quoted":
+            ratio = prod(exact(split.ratio or 1) for split in splits)
+            bases = read_bases(database, rules.market, symbol, day - _RECENT)
+            begins = calendar.next_open(splits[0].date - DAY) - _BEFORE_THE_OPEN
+            if (adjusted := _is_adjusted(bases, float(ratio), begins)) is None:
+                unclear.add(name)
+            elif adjusted:
+                price = float(exact(price) * ratio)
+        closes[name] = price, day
+    return Market(history, closes, unclear, dict(events), finished, valued)
+
+
+def _closes(
+    database: Database, rules: Rules, history: History
+) -> dict[str, tuple[str, float, date]]:
+    """Each stock's latest close and its day, after the symbol that it is stored under."""
+    if history.securities is None:
+        stored = read_quotes(database, rules.market, history.columns)
+        return {symbol: (symbol, *close) for symbol, close in stored.items()}
+    stored = read_quotes(database, rules.market, history.securities.holders)
+    closes: dict[str, tuple[str, float, date]] = {}
+    for name, security in zip(history.names, history.securities.all, strict=True):
+        for symbol, since, until in security.price_spans():
+            if symbol in stored and since <= stored[symbol][1] < until:
+                closes.setdefault(name, (symbol, *stored[symbol]))
+    return closes
+
+
+def _is_adjusted(bases: Sequence[Basis], ratio: float, begins: datetime) -> bool | None:
+    """Whether the vendor had applied a split to the last close before it. None if nothing shows."""
+    if not bases or (last := bases[-1]).closes == "quoted":
+        return False
+    changes = (last.scale / it.scale for it in bases if it.imported_at < last.imported_at)
+    if any(abs(log(change / ratio)) < abs(log(ratio)) / 4 for change in changes):
+        return True
+    return False if any(it.imported_at < begins for it in bases) else None

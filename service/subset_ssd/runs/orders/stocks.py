@@ -1,0 +1,178 @@
+"""The price at which each stock can be traded today, or the reason why it cannot."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import date
+from fractions import Fraction
+from math import isclose, log, prod
+
+from subset_ssd.portfolio.events import ENDINGS
+from subset_ssd.portfolio.sizing import exact
+from subset_ssd.runs.orders.market import Market
+
+Quote = tuple[float, date | None]
+Quotes = Mapping[str, Quote]
+
+_SAME_CLOSE = 1e-4
+_CLEAR_SPLIT = log(1.2)
+"""A smaller split cannot be told from a day's move."""
+NO_PRICE = (
+    "no current price. If it trades, import its price or give one with --prices FILE. If it was "
+    "renamed or delisted, import that event"
+)
+SUSPECT = (
+    "a suspect price. Import the right price or the event, `confirm` the price, or give one with "
+    "--prices FILE"
+)
+UNCLEAR = (
+    "its last close was imported after the split, and may already be adjusted for it. Give today's "
+    "price with --prices FILE"
+)
+ENDED = "merged or delisted"
+CHANGES = "an event takes effect before the next open. Run `orders` again on that day"
+
+
+@dataclass(frozen=True)
+class Stock:
+    price: float
+    """Of one of today's shares. 0 if it has never had a price."""
+    priced_on: date | None = None
+    obstacle: str | None = None
+    """Why it cannot be traded."""
+    detail: str = ""
+
+
+def stored_stock(market: Market, symbol: str, scale: float, stale_days: int) -> Stock:
+    """At its latest close, times `scale`."""
+    if symbol not in market.closes:
+        return _after_events(market, symbol, Stock(0, None, NO_PRICE, "no stored close"))
+    price, day = market.closes[symbol]
+    stock = Stock(float(exact(price) * exact(scale)), day)
+    recent = list(market.prices(symbol).values())[-stale_days:]
+    if day < market.priced_through:
+        stock = replace(stock, obstacle=NO_PRICE, detail=f"last priced on {day}")
+    elif suspect := market.suspects.get((symbol, day)):
+        # At the lower of the two, the others might be sold to make up this stock's weight.
+        jump = "from {:g} to {:g}".format(*suspect.closes)
+        stock = Stock(max(suspect.closes) * scale, day, SUSPECT, f"{jump} on {day}")
+    elif len(recent) == stale_days > 0 and isclose(min(recent), max(recent)):
+        stock = replace(stock, obstacle=NO_PRICE, detail=f"{stale_days} equal closes in a row")
+    elif symbol in market.unclear and (shares := _shares_since(market, symbol, day)) != 1:
+        # As with a suspect price, it is valued at the higher of the two.
+        higher = stock.price * max(1, float(shares))
+        stock = Stock(higher, day, UNCLEAR, str(market.splits[symbol][-1]))
+    return _after_events(market, symbol, stock)
+
+
+def quoted_stock(market: Market, symbol: str, quote: Quote, stored: Stock | None) -> Stock | None:
+    """At the user's own quote. None if that is no more current than what is stored."""
+    price, day = quote
+    if day and day < market.priced_through:
+        return None
+    if stored is None:
+        return Stock(price, day)
+    if stored.obstacle == ENDED:
+        return None
+    # Brokers and vendors go on showing the last price of a halted stock.
+    if stored.obstacle == NO_PRICE and isclose(price, stored.price, rel_tol=_SAME_CLOSE):
+        return None
+    closed = market.closes[symbol][1] if symbol in market.closes else None
+    if closed and (shares := _shares_since(market, symbol, day or closed)) != 1:
+        if symbol in market.unclear:
+            return None if day else _after_events(market, symbol, Stock(price))
+        # A vendor adjusts old closes for a split, and a broker may still show the price before it.
+        adjusted = _is_adjusted(price / stored.price, shares, same_day=day == closed)
+        if day and adjusted:
+            price = float(exact(price) * shares)
+        elif not day and adjusted is False:
+            return None
+    return _after_events(market, symbol, Stock(price, day))
+
+
+def _is_adjusted(factor: float, shares: Fraction, same_day: bool) -> bool | None:
+    """Whether a quote of `factor` times our price is after the split, if that can be told."""
+    after, before = abs(log(factor)), abs(log(factor / shares))
+    is_clear = same_day or before < _SAME_CLOSE or abs(log(shares)) > _CLEAR_SPLIT
+    return after < before if is_clear else None
+
+
+def _shares_since(market: Market, symbol: str, day: date) -> Fraction:
+    """How many of today's shares one of that day has become."""
+    splits = (e for e in market.splits.get(symbol, ()) if day < e.date <= market.history.today)
+    return prod((exact(split.ratio or 1) for split in splits), start=Fraction(1))
+
+
+def _after_events(market: Market, symbol: str, stock: Stock) -> Stock:
+    today, events = market.history.today, market.events.get(symbol, ())
+    since = [event for event in events if (stock.priced_on or today) < event.date <= today]
+    shares = _shares_since(market, symbol, stock.priced_on or today)
+    stock = replace(stock, price=float(exact(stock.price) / shares))
+    if (end := market.end(symbol)) <= today:
+        return replace(stock, obstacle=ENDED, detail=f"since {end}")
+    for event in events:
+        if event.date > today and event.event != "dividend":
+            return replace(stock, obstacle=CHANGES, detail=f"{event.event} on {event.date}")
+        if event in since and event.event == "spinoff":
+            return replace(
+                stock, obstacle=NO_PRICE, detail=f"none since its spinoff on {event.date}"
+            )
+    return stock
+
+
+def after_endings(
+    market: Market,
+    weights: Mapping[str, float],
+    held: Mapping[str, float],
+    stocks: Mapping[str, Stock],
+) -> tuple[dict[str, float], dict[str, Stock]]:
+    """The weights and stocks once mergers and delistings have paid out, as they do in the run.
+
+    What was paid in cash stays under the old symbol, and so is not spent. A stock that the account
+    still shows has not been exchanged yet, and is worth what it will bring.
+    """
+    weights, stocks = dict(weights), dict(stocks)
+    for symbol in sorted((s for s in stocks if stocks[s].obstacle == ENDED), key=market.end):
+        ending = next((e for e in market.events.get(symbol, ()) if e.event in ENDINGS), None)
+        if ending is None or not (last := stocks[symbol].price):
+            continue
+        cash, in_shares, acquirer = ending.amount or 0, 0.0, ""
+        if ending.ratio and ending.other_symbol in market.symbols:
+            acquirer = market.renamed(ending.other_symbol, ending.date)
+            in_shares = ending.ratio * stocks[acquirer].price
+        if not in_shares and (ending.ratio or ending.amount is None):
+            continue
+        stocks[symbol] = replace(stocks[symbol], price=cash + in_shares)
+        per_share = weights.get(symbol, 0) / last
+        weights[symbol] = per_share * (cash + in_shares * (symbol in held))
+        if in_shares and symbol not in held:
+            weights[acquirer] = weights.get(acquirer, 0) + per_share * in_shares
+    total = sum(weights.values())
+    return {symbol: weight / total for symbol, weight in weights.items() if weight}, stocks
+
+
+def unrecorded_renames(
+    market: Market,
+    weights: Mapping[str, float],
+    held: Mapping[str, float],
+    stocks: Mapping[str, Stock],
+) -> dict[str, Stock]:
+    """Holdings whose prices carry on those of a stock that has a weight, but has lost its price.
+
+    Such a holding has no weight under its new symbol, and would otherwise be sold.
+    """
+    lost = [s for s in weights if s not in held and stocks[s].obstacle == NO_PRICE]
+    found = {}
+    for new in (s for s in held if s not in weights and s in market.closes):
+        for old in lost:
+            if not stocks[new].obstacle and _carries_on(market.prices(old), market.prices(new)):
+                reason = f"it may be {old} under a new symbol. If so, import the `rename` event"
+                found[new] = replace(stocks[new], obstacle=reason)
+    return found
+
+
+def _carries_on(old: Mapping[date, float], new: Mapping[date, float]) -> bool:
+    if not old or not new:
+        return False
+    if (last := max(old)) in new:
+        return isclose(old[last], new[last], rel_tol=_SAME_CLOSE)
+    return 0 < (min(new) - last).days <= 7

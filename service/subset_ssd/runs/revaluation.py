@@ -1,0 +1,99 @@
+"""Valuing a run's stored decisions again, from the data as it is today."""
+
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import date, datetime, timedelta
+
+from subset_ssd.portfolio.attribution import allocations
+from subset_ssd.portfolio.book import Book, Holding, Order
+from subset_ssd.portfolio.day import Day, Position, end_day, place_order, value_day
+from subset_ssd.portfolio.history import History
+from subset_ssd.portfolio.readiness import unsettled_event
+from subset_ssd.portfolio.waiting import suspect_prices
+from subset_ssd.runs.advance import BLOCK_DAYS
+from subset_ssd.runs.calendars import load_calendar
+from subset_ssd.settings import Rules
+from subset_ssd.store.database import Database
+from subset_ssd.store.doubts import read_history_with_doubts
+from subset_ssd.store.history import read_index
+from subset_ssd.store.restatements import Ledger, Values, read_ledger, same
+from subset_ssd.store.runs import Run
+
+
+@dataclass(frozen=True)
+class Revalued:
+    day: Day
+    stored: Values
+    benchmark_nav: float
+    allocation: float | None
+    doubt: str | None
+    """Why the day's prices are not to be relied on yet."""
+
+    @property
+    def values(self) -> Values:
+        return Values(self.day.closing.nav, self.day.closing.gross_nav, self.benchmark_nav)
+
+    @property
+    def differs(self) -> bool:
+        return not all(map(same, self.stored, self.values))
+
+
+def revalue_run(database: Database, run: Run, first: date, now: datetime) -> Iterator[Revalued]:
+    """Each day after the last trade before `first`, which stands as it is stored.
+
+    The days are those that the run has valued, whatever the calendar says of them now.
+    """
+    ledger, rules = read_ledger(database, run.id, first), run.rules
+    valued = list(ledger.values)
+    calendar = load_calendar(database, rules, valued[0], valued[-1])
+    benchmark = read_index(database, rules.market, rules.benchmark)
+    back = max([1, *(then.keep_unpriced_days for _, then in ledger.orders.values())])
+    days = [*calendar.before(valued[0], back), *valued]
+
+    def read(book: Book, block: Sequence[date]) -> History:
+        needed = min([block[0], *(day for _, day in book.holdings.values())])
+        span = days[max(0, bisect_left(days, needed) - back) : days.index(block[-1]) + 1]
+        return read_history_with_doubts(database, rules, calendar, span, now, timedelta())
+
+    position = Position()
+    if ledger.trade:
+        day = ledger.trade[1].named_on
+        position = _after_the_trade(ledger, read(ledger.trade[1], [day]), valued.index(day) + 1)
+    # A trade follows the rules of the latest decision, which are all that is stored of that time.
+    then = next((decided for _, decided in ledger.orders.values()), rules)
+    while block := valued[position.days : position.days + BLOCK_DAYS]:
+        history, start = read(position.traded, block), position.traded
+        closed, doubts = [], []
+        for today in block:
+            snapshot = history.as_of(today)
+            order, then = ledger.orders.get(today, (None, then))
+            doubts.append(_doubt(snapshot, rules, position, order))
+            open_day = value_day(position, snapshot, then)
+            closed.append(
+                end_day(place_order(open_day, order, snapshot, then) if order else open_day)
+            )
+            position = closed[-1].position
+        effects = allocations(start, closed, history, rules)
+        for each, effect, doubt in zip(closed, effects, doubts, strict=True):
+            level = benchmark[each.date] / benchmark[valued[0]]
+            yield Revalued(each, ledger.values[each.date], level, effect, doubt)
+
+
+def _doubt(snapshot: History, rules: Rules, position: Position, order: Order | None) -> str | None:
+    ordered = replace(position, pending=(*position.pending, order)) if order else position
+    wait = suspect_prices(snapshot, rules, False, ordered)
+    return unsettled_event(snapshot, False, position.traded) or (wait.message if wait else None)
+
+
+def _after_the_trade(ledger: Ledger, snapshot: History, days: int) -> Position:
+    """A stock whose weight the trade did not change has the weight that was ordered."""
+    assert ledger.trade
+    (order, traded), today = ledger.trade, snapshot.today
+    ordered = snapshot.renamed(order.weights, order.as_of)
+    names = {symbol: snapshot.names[snapshot.column(symbol, today)] for symbol in traded.holdings}
+    priced = {names[symbol]: day for symbol, (_, day) in traded.holdings.items()}
+    weights = {**ordered, **snapshot.renamed(traded.weights, today)}
+    held = {s: Holding(w, priced.get(s, today)) for s, w in sorted(weights.items()) if w > 0}
+    pending: tuple[Order, ...] = tuple(o for o, _ in ledger.orders.values() if o.as_of <= today)
+    return Position(days, replace(traded, holdings=held), pending)

@@ -1,0 +1,271 @@
+"""The cutting-plane program that every stage solves.
+
+Its columns are V, a surplus E_k for each subset, and the lots of its region. Its rows are the
+region's, then cuts that bound V + E_k. This is the paper's program with Z and W substituted out.
+The surpluses are 0 unless a step says otherwise.
+
+Few cuts bind and few assets are held, so both enter only when needed: a cut when the latest
+portfolio violates it, a lot when its reduced cost says that it would help.
+"""
+
+from collections.abc import Sequence
+from time import perf_counter
+from typing import NamedTuple
+
+import numpy as np
+
+from subset_ssd.errors import SolverFailureError
+from subset_ssd.solver.arrays import Mask, Matrix, Positions, Vector, median
+from subset_ssd.solver.cut_log import MARKET, Log
+from subset_ssd.solver.cuts import TOLERANCE, CutBatch, CutPool
+from subset_ssd.solver.highs import FEASIBILITY, LinearProgram, Vertex
+from subset_ssd.solver.region import Region
+from subset_ssd.solver.solution import Binding, Optimum
+
+_STARTING_LOTS = 12
+"""For each of the region's sums."""
+_ENTERING_LOTS = 10
+"""In one round, for each subset."""
+_ROOM = 60
+"""Cuts that a program of one subset holds before it drops any."""
+
+
+class Comparison(NamedTuple):
+    """K subsets of N assets, each to be compared with its own index."""
+
+    name: str
+    """What the log calls the program."""
+    subsets: Sequence[str | None]
+    """Sector names; None is the market."""
+    returns: Matrix
+    members: Mask
+    indices: Matrix
+    divisors: Vector
+    guess: Vector
+    """Rough weights to start from. They need not be in the region."""
+
+
+class Progress(NamedTuple):
+    """Where one round has left a program."""
+
+    added: CutBatch
+    levels: Vector
+    """V + E_k for each subset."""
+    violations: Vector
+    gains: Vector
+    """What a unit of each lot would add to the objective; 0 unless it is out and would help."""
+    bound: float
+    seconds: float
+
+
+class Condition(NamedTuple):
+    """slopes @ sums >= least."""
+
+    slopes: Vector
+    least: float
+
+
+class Program:
+    def __init__(self, comparison: Comparison, region: Region, lp: LinearProgram, log: Log) -> None:
+        """Empties `lp` and takes it over, as a new HiGHS object costs as much as a round."""
+        self._comparison, self._region, self._lp, self._log = comparison, region, lp, log
+        _, subsets, returns, members, indices, divisors, guess = comparison
+        self._labels = [MARKET if subset is None else subset for subset in subsets]
+        self._lots = lots = region.lots
+        self._members = members[:, lots.assets]
+        floors = members * region.floors
+        self._floor_outcomes = np.column_stack([floors @ returns.T, floors.sum(axis=1)])
+        self._floor_sums = region.sums @ region.floors
+        self._outcomes = np.ones((len(lots.assets), len(returns) + 1))
+        self._outcomes[:, :-1] = returns.T[lots.assets]
+        self._active = np.empty(0, dtype=np.intp)
+        self._gains = np.zeros(len(lots.assets))
+        self._levels = np.eye(len(subsets), len(subsets) + 1, 1)
+        self._levels[:, 0] = 1
+        self._held_value: float | None = None
+        self._row_duals = np.zeros(len(region.lower))
+
+        self._pool = CutPool(indices, divisors, members * guess @ self._outcomes[: len(guess)])
+        self._pending = self._pool.starting_cuts()
+        self._room = _ROOM * len(subsets) ** 0.5
+
+        # No margin comes near this. It keeps the program bounded whichever cuts it has.
+        self._ceiling = 4 * (2 + max(returns.max(), indices.max())) * len(returns) / divisors[-1]
+        only_v = np.eye(1, len(subsets) + 1)[0]
+        reach = only_v * self._ceiling
+        lp.restart(lots.lower, lots.upper)
+        lp.add_columns(np.empty((len(only_v), 0)), only_v, -reach, reach)
+        self._add_starting_lots()
+
+    def maximise(self) -> Optimum:
+        """The portfolio whose least weighted margin, V, is the greatest."""
+        vertex = self._converge("optimum")
+        self._row_duals = vertex.duals[: len(self._row_duals)]
+        duals = vertex.duals[len(self._lots.rows) :]
+        subset = int(np.bincount(self._pool.subsets, duals).argmax())
+        return Optimum(self._weights(vertex), vertex.objective, self._binding(subset, vertex))
+
+    def optimal_bounds(self) -> tuple[Vector, Vector]:
+        """The region's bounds, closed up wherever a dual shows that every optimum lies on one."""
+        lower, upper, duals = self._region.lower, self._region.upper, self._row_duals
+        return np.where(duals > TOLERANCE, upper, lower), np.where(duals < -TOLERANCE, lower, upper)
+
+    def attain(self, value: float, rows: Positions, sums: Vector) -> Vector | None:
+        """A portfolio with V = `value` and these of the region's sums, if one is readily found."""
+        self.fix(rows, sums)
+        self._lp.bound_column(0, -self._ceiling, value)
+        vertex = self._iterate("tie-break", give_up_below=value - TOLERANCE)
+        self._lp.bound_rows(rows, self._lots.lower[rows], self._lots.upper[rows])
+        if vertex is None or vertex.objective < value - TOLERANCE:
+            return None
+        return self._weights(vertex)
+
+    def attain_or_exclude(
+        self, value: float, rows: Positions, trial: Vector
+    ) -> Vector | Condition | None:
+        """As `attain`, for the sums of `trial`, which is in the region.
+
+        If they fall short, it gives a condition that they break and all sums that reach V meet.
+        """
+        sums = self._region.sums[rows] @ trial
+        self.fix(rows, sums)
+        self._lp.bound_column(0, -self._ceiling, value)
+        if (vertex := self._iterate("tie-break")) is None:
+            needed = np.flatnonzero(trial[self._lots.assets] > self._lots.starts)
+            self._add_lots(np.setdiff1d(needed, self._active))
+            vertex = self._iterate("tie-break")
+        self._lp.bound_rows(rows, self._lots.lower[rows], self._lots.upper[rows])
+        if vertex is None:
+            return None
+        if vertex.objective >= value - TOLERANCE:
+            return self._weights(vertex)
+        # V is concave in the sums, so it lies below its tangent here.
+        slopes, size = vertex.duals[rows], float(np.linalg.norm(vertex.duals[rows]))
+        least = float(value - vertex.objective + slopes @ sums)
+        return Condition(slopes / size, least / size) if size else None
+
+    def fix(self, rows: Positions, sums: Vector) -> None:
+        above_floors = sums - self._floor_sums[rows]
+        self._lp.bound_rows(rows, above_floors, above_floors)
+
+    def cheapest(self, value: float, costs: Vector) -> Vector:
+        """Of the portfolios with V = `value`, one with the least `costs @ weights`."""
+        self._held_value = value
+        self._gains = -costs[self._lots.assets]
+        self._lp.bound_column(0, value, value)
+        self._lp.set_gains(np.append(np.zeros(len(self._levels) + 1), self._gains[self._active]))
+        return self._weights(self._converge("tie-break"))
+
+    def maximise_total(self, value: float) -> Vector:
+        """Of the portfolios with V = `value`, one with the greatest sum of weighted margins."""
+        return self._weights(self._maximise_surpluses("total", value, 0.0))
+
+    def _maximise_surpluses(self, step: str, value: float, floor: float) -> Vertex:
+        self._lp.bound_column(0, value, value)
+        for subset in range(len(self._levels)):
+            self._lp.bound_column(1 + subset, floor, self._ceiling)
+        self._lp.set_gains(self._levels.sum(axis=0))
+        return self._converge(step)
+
+    def _converge(self, step: str) -> Vertex:
+        vertex = self._iterate(step)
+        if vertex is None:
+            raise SolverFailureError(
+                f"HiGHS lost the feasible portfolios of {self._comparison.name}"
+            )
+        return vertex
+
+    def _iterate(self, step: str, give_up_below: float = -np.inf) -> Vertex | None:
+        """Solve until no cut is violated and no lot would help. None means infeasible."""
+        first_lot, previous = len(self._levels) + 1, np.empty(0)
+        while True:
+            start, added = perf_counter(), self._pending
+            self._add_cuts(added)
+            vertex = self._lp.solve()
+            if vertex is None:
+                return None
+            outcomes = self._active_members * vertex.values[first_lot:] @ self._active_outcomes
+            outcomes += self._floor_outcomes
+            levels = self._levels @ vertex.values[:first_lot]
+            self._pending, violations = self._pool.separate(outcomes, levels)
+            gains = self._reduced_gains(vertex.duals)
+            # The lots left out could add at most the best of their gains on the whole budget.
+            bound = vertex.objective + float(gains.max() * self._lots.upper[0])
+            seconds = perf_counter() - start
+            self._record(step, Progress(added, levels, violations, gains, bound, seconds))
+
+            helpful = np.count_nonzero(gains)
+            if bound < give_up_below or not (helpful or len(self._pending.sizes)):
+                # What the portfolio really achieves, so that later steps can hold on to it.
+                return vertex._replace(objective=vertex.objective - float(violations.max()))
+            if not helpful and np.array_equal(vertex.values, previous):
+                raise SolverFailureError(f"HiGHS ignores the cuts of {self._comparison.name}")
+            previous = vertex.values
+            if len(self._pool.sizes) > self._room:
+                self._drop_slack_cuts()
+            if helpful:
+                best = np.argsort(-gains, kind="stable")
+                self._add_lots(best[: min(helpful, _ENTERING_LOTS * len(levels))])
+
+    def _record(self, step: str, progress: Progress) -> None:
+        added, _, violations, _, bound, seconds = progress
+        bound = bound if self._held_value is None else self._held_value
+        name, violation = self._comparison.name, float(violations.max())
+        number = self._log.add_round(name, step, len(added.sizes), bound, violation, seconds)
+        self._log.add_cuts([number] * len(self._labels), self._labels, added)
+
+    def _reduced_gains(self, duals: Vector) -> Vector:
+        rows = len(self._lots.rows)
+        earnings = self._pool.blend(duals[rows:]) @ self._outcomes.T * self._members
+        gains: Vector = self._gains + earnings.sum(axis=0) - duals[:rows] @ self._lots.rows
+        gains[self._active] = 0.0
+        return gains * (gains > FEASIBILITY)
+
+    def _add_starting_lots(self) -> None:
+        region, assets = self._region, self._lots.assets
+        order = np.argsort(-self._comparison.guess[assets], kind="stable")
+        members = region.sums[:, assets[order]]
+        chosen = (members & (members.cumsum(axis=1) <= _STARTING_LOTS)).any(axis=0)
+        self._add_lots(order[chosen])
+        # Pricing needs duals, and so a feasible program to begin with.
+        if not region.simple and self._lp.solve() is None:
+            portfolio = region.any_portfolio(LinearProgram(self._log.deadline))
+            if portfolio is not None:
+                self._add_lots(order[~chosen & ((portfolio > region.floors)[assets[order]])])
+
+    def _add_lots(self, lots: Positions) -> None:
+        in_cuts = self._outcomes[lots] @ self._pool.forms.T
+        in_cuts *= self._members.T[lots][:, self._pool.subsets]
+        columns = np.concatenate([self._lots.rows.T[lots], -in_cuts], axis=1)
+        self._lp.add_columns(
+            columns, self._gains[lots], np.zeros(len(lots)), self._lots.sizes[lots]
+        )
+        self._active = np.concatenate([self._active, lots])
+        self._active_outcomes = self._outcomes[self._active]
+        self._active_members = self._members[:, self._active]
+        # For each subset, the sign of every column in its cuts.
+        self._signs = np.concatenate([self._levels, -self._active_members.astype(float)], axis=1)
+
+    def _add_cuts(self, batch: CutBatch) -> None:
+        forms = self._pool.add(batch)
+        rows = self._signs.take(batch.subsets, axis=0)
+        rows[:, len(self._levels) + 1 :] *= forms @ self._active_outcomes.T
+        self._lp.add_rows(rows, np.vecdot(forms, self._floor_outcomes[batch.subsets]))
+
+    def _drop_slack_cuts(self) -> None:
+        """Drop the slacker half. The room then grows, so that cuts cannot come and go for ever."""
+        first_cut = len(self._lots.rows)
+        ceilings = np.vecdot(self._pool.forms, self._floor_outcomes[self._pool.subsets])
+        slack = ceilings - self._lp.row_values()[first_cut:]
+        keep = slack <= max(median(slack), 1e-6)
+        self._lp.delete_rows(first_cut + np.flatnonzero(~keep))
+        self._pool.keep(keep)
+        self._room = max(1.05 * self._room, 1.5 * len(self._pool.sizes))
+
+    def _binding(self, subset: int, vertex: Vertex) -> Binding:
+        size = self._pool.tightest_size(subset, vertex.duals[len(self._lots.rows) :])
+        return Binding(self._comparison.subsets[subset], size)
+
+    def _weights(self, vertex: Vertex) -> Vector:
+        amounts = vertex.values[len(self._levels) + 1 :]
+        return self._region.weights(self._lots.assets[self._active], amounts)

@@ -1,0 +1,89 @@
+"""Finding the imports that reach back into the days that a live run has valued."""
+
+from datetime import date, datetime
+
+from sqlalchemy import Connection, func, select
+
+from subset_ssd.store.alerts import Alert, add_alerts
+from subset_ssd.store.database import Database
+from subset_ssd.store.history import market_id
+from subset_ssd.store.runs import Run
+from subset_ssd.store.steps import claim
+from subset_ssd.store.tables.market import (
+    imports,
+    indices,
+    markets,
+    members,
+    prices,
+    revisions,
+    series,
+)
+from subset_ssd.store.tables.results import runs
+from subset_ssd.store.tables.securities import events
+
+
+def live_runs(database: Database, market: str) -> list[int]:
+    query = select(runs.c.id).join(markets).where(markets.c.name == market, runs.c.kind == "live")
+    with database.reading() as connection:
+        return list(connection.scalars(query.order_by(runs.c.id)))
+
+
+def read_reach(database: Database, run: Run) -> tuple[int, date | None]:
+    """The market's latest import, and the first of the run's days that unchecked ones touch."""
+    with database.reading() as connection:
+        owner = market_id(connection, run.rules.market)
+        of_market = imports.c.market_id == owner
+        latest = connection.scalar(select(func.max(imports.c.id)).where(of_market)) or 0
+        if run.last_date is None:
+            return latest, None
+        checked = run.checked_import or 0
+        # An event that is moved to a later day leaves a day that its import does not mention.
+        revising = select(revisions.c.import_id).where(
+            revisions.c.import_id > checked, revisions.c.date <= run.last_date
+        )
+        reaching = select(func.min(imports.c.id), func.min(imports.c.first_date)).where(
+            of_market,
+            imports.c.id > checked,
+            (imports.c.first_date <= run.last_date) | imports.c.id.in_(revising),
+        )
+        since, first = connection.execute(reaching).one()
+        if since is None:
+            return latest, None
+        first = max(first or date.min, run.first_date)
+        days = _first_changes(connection, owner, since, first, run.last_date)
+        touched = min(days, default=date.max)
+        return latest, max(touched, run.first_date) if touched <= run.last_date else None
+
+
+def _first_changes(
+    connection: Connection, owner: int, since: int, first: date, last: date
+) -> list[date]:
+    """Of each table, from the import `since` on. A file may repeat many days to change one."""
+    own = select(series.c.id).where(series.c.market_id == owner)
+    newer = select(imports.c.id).where(imports.c.market_id == owner, imports.c.id >= since)
+    queries = [
+        select(func.min(table.c.date)).where(
+            table.c.series_id.in_(own),
+            table.c.date.between(first, last),
+            table.c.import_id >= since,
+        )
+        for table in (prices, indices)
+    ] + [
+        select(func.min(day)).where(day.table.c.import_id.in_(newer))
+        for day in (events.c.date, revisions.c.date, members.c.effective)
+    ]
+    return [day for query in queries if (day := connection.scalar(query))]
+
+
+def save_check(
+    database: Database,
+    run: Run,
+    latest: int,
+    differs_from: date | None,
+    alerts: list[Alert],
+    now: datetime,
+) -> None:
+    """Raises `Overtaken` if the run has moved since it was read."""
+    with database.writing() as connection:
+        claim(connection, run, checked_import=latest, differs_from=differs_from)
+        add_alerts(connection, alerts, now)

@@ -1,0 +1,177 @@
+"""Reading a history with the facts that say which of its prices a run should wait for.
+
+Nothing marks a price as suspect. It is worked out at each reading, so a correction, an event or a
+later close settles it with no further step.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date, datetime, timedelta
+from functools import cached_property, partial
+from statistics import median
+
+import numpy as np
+from sqlalchemy import Connection, func, select
+
+from subset_ssd.portfolio.calendar import Calendar
+from subset_ssd.portfolio.doubts import Arrivals, Jump, Suspect
+from subset_ssd.portfolio.events import CLOSE, Closes
+from subset_ssd.portfolio.history import History
+from subset_ssd.portfolio.jumps import find_jumps, ground_for_suspicion
+from subset_ssd.settings import Rules
+from subset_ssd.store.confirmations import read_confirmed
+from subset_ssd.store.database import Database
+from subset_ssd.store.events import stored_closes
+from subset_ssd.store.history import history_on, market_id
+from subset_ssd.store.imports import StoredMarket
+from subset_ssd.store.tables.market import imports, indices, prices, series
+from subset_ssd.store.tables.securities import constituents
+
+
+def read_history_with_doubts(
+    database: Database,
+    rules: Rules,
+    calendar: Calendar,
+    days: Sequence[date],
+    now: datetime,
+    grace: timedelta,
+) -> History:
+    """It is one transaction, so that no correction can come between a price and its doubt."""
+    with database.reading() as connection:
+        history = replace(
+            history_on(connection, rules.market, days, rules.closes), calendar=calendar
+        )
+        origins = _Origins(connection, rules.market, history, calendar)
+        if not origins.any_unattended():
+            return history
+        suspects = []
+        if rules.suspect_prices == "wait":
+            suspects = [*filter(None, map(origins.suspect, find_jumps(history, rules.benchmark)))]
+        suspects.sort(key=lambda suspect: (suspect.jump.day, suspect.jump.symbol))
+        return replace(history, suspects=suspects, arrivals=origins.arrivals(now, grace))
+
+
+@dataclass
+class _Origins:
+    """How the prices of a history arrived."""
+
+    connection: Connection
+    market: str
+    history: History
+    calendar: Calendar
+
+    def __post_init__(self) -> None:
+        self._owner = market_id(self.connection, self.market)
+        self._unattended = select(imports.c.id).filter_by(market_id=self._owner, unattended=True)
+        self._read: dict[int | str, Closes] = {}
+
+    def any_unattended(self) -> bool:
+        return self.connection.scalar(self._unattended.limit(1)) is not None
+
+    def suspect(self, jump: Jump) -> Suspect | None:
+        closes = self._closes(jump)
+        since, row = np.searchsorted(closes["day"], [jump.since.toordinal(), jump.day.toordinal()])
+        close, origin = closes[row], int(closes["import_id"][row])
+        first_load = (closes["import_id"][:row] >= origin).all()
+        if first_load or not self.connection.scalar(self._unattended.filter_by(id=origin)):
+            return None
+        if (
+            read_confirmed(self.connection, self._owner, jump.day).get(self._stored_as(jump))
+            == close["value"]
+        ):
+            return None
+        # Sources fill a gap with the last close, so an equal one is no evidence.
+        moved = (after for after in closes[row + 1 :] if after["value"] != close["value"])
+        later = (after for after in moved if self._is_open(int(after["day"])))
+        next_move = next((float(after["value"] / close["value"]) for after in later), None)
+        own_move = float(close["value"] / closes["value"][since])
+        ground = ground_for_suspicion(jump, own_move, next_move, self._change_in_the_fund(jump))
+        quotes = float(closes["quoted"][since]), float(close["quoted"])
+        return (
+            Suspect(replace(jump, symbol=self._stored_as(jump)), ground, quotes) if ground else None
+        )
+
+    def arrivals(self, now: datetime, grace: timedelta) -> Arrivals:
+        """Prices may still come for the latest day only, and only if some came unattended."""
+        assets = select(series.c.id).filter_by(market_id=self._owner, kind="asset")
+        last = select(func.max(prices.c.date)).where(prices.c.series_id == series.c.id)
+        ends = [
+            end for _, end in self.connection.execute(assets.add_columns(last.scalar_subquery()))
+        ]
+        # A row on a day when the market is closed makes no later day.
+        days = self.calendar.days(date.min, max(filter(None, ends), default=date.min))
+        if not days or (day := days[-1]) > self.history.today:
+            return Arrivals()
+        origins = select(prices.c.import_id).where(
+            prices.c.date == day, prices.c.series_id.in_(assets)
+        )
+        query = select(imports.c.imported_at, imports.c.unattended).where(imports.c.id.in_(origins))
+        came = self.connection.execute(query).all()
+        if not any(row.unattended for row in came):
+            return Arrivals()
+        until = min(row.imported_at for row in came) + grace
+        confirmed = read_confirmed(self.connection, self._owner, day)
+        absent = frozenset(symbol for symbol, value in confirmed.items() if value is None)
+        return Arrivals(day, until, absent) if now < until else Arrivals()
+
+    @cached_property
+    def _assets(self) -> dict[str, int]:
+        stored = StoredMarket(self.connection, self.market).series
+        return {symbol: found[0] for (kind, symbol), found in stored.items() if kind == "asset"}
+
+    def _is_open(self, ordinal: int) -> bool:
+        day = date.fromordinal(ordinal)
+        return bool(self.calendar.days(day, day))
+
+    def _stored_as(self, jump: Jump, day: date | None = None) -> str:
+        """The symbol that the close of the jump's day, or of another, is stored under."""
+        if jump.column is None or self.history.securities is None:
+            return jump.symbol
+        spans = self.history.securities.all[jump.column].price_spans()
+        return next(symbol for symbol, since, _ in spans if since <= (day or jump.day))
+
+    def _closes(self, jump: Jump) -> Closes:
+        """All those of the jump's security or index."""
+        subject = jump.symbol if jump.column is None else jump.column
+        if subject not in self._read:
+            read = partial(stored_closes, self.connection, self._assets)
+            if jump.column is None:
+                self._read[subject] = self._levels(jump.symbol)
+            elif securities := self.history.securities:
+                self._read[subject] = securities.all[jump.column].closes(read, date.min, date.max)
+            else:
+                self._read[subject] = read(jump.symbol, date.min, date.max)
+        return self._read[subject]
+
+    def _levels(self, symbol: str) -> Closes:
+        row = indices.c
+        given, origin = func.coalesce(row.unscaled, row.value), func.coalesce(row.import_id, 0)
+        query = select(row.date, row.value, given, origin).join(
+            series, series.c.id == row.series_id
+        )
+        query = query.where(series.c.market_id == self._owner, series.c.symbol == symbol)
+        rows = self.connection.execute(query.order_by(row.date))
+        return np.array([(day.toordinal(), *rest) for day, *rest in rows], CLOSE)
+
+    def _change_in_the_fund(self, jump: Jump) -> float | None:
+        """The ratio of the position's values in a fund's files, beyond the fund's own flows."""
+        if jump.column is None or self.history.index_weights is None:
+            return None
+        days = jump.since, jump.day
+        before, after = map(self._positions, days)
+        old, new = (self._stored_as(jump, day) for day in days)
+        if old not in before or new not in after or not (shared := before.keys() & after.keys()):
+            return None
+        flows = median(after[symbol][0] / before[symbol][0] for symbol in shared)
+        return after[new][0] * after[new][1] / (before[old][0] * before[old][1]) / flows
+
+    def _positions(self, day: date) -> dict[str, tuple[float, float]]:
+        """Each symbol's shares and price in that day's constituents."""
+        line = constituents.c
+        query = (
+            select(series.c.symbol, line.shares, line.price)
+            .join(constituents, line.series_id == series.c.id)
+            .where(series.c.market_id == self._owner, line.date == day)
+            .where(line.shares > 0, line.price > 0)
+        )
+        return {symbol: (shares, price) for symbol, shares, price in self.connection.execute(query)}

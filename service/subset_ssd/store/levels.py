@@ -1,0 +1,58 @@
+"""Reading many series at once, as a matrix.
+
+A replay reads about a million values. To fetch a row for each would take longer than to solve, so
+the database sends one row for each series, with its dates and its values packed side by side.
+"""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from sqlalchemy import Column, Connection, func, literal_column, select
+
+from subset_ssd.portfolio.history import Numbers
+from subset_ssd.store.tables.market import series
+
+_POSTGRES_EPOCH = np.datetime64("2000-01-01")
+
+
+def read_levels(
+    connection: Connection,
+    values: Column[float],
+    owner: int,
+    series_ids: Mapping[str, int],
+    days: Sequence[date],
+) -> Numbers:
+    """Days x series of the market `owner`, with NaN where there is no value."""
+    if not days:
+        return np.empty((0, len(series_ids)))
+    table, on_sqlite = values.table.c, connection.dialect.name == "sqlite"
+    if on_sqlite:
+        packed = func.group_concat(table.date), func.packed_doubles(values)
+    else:
+        packed = _joined(func.date_send(table.date)), _joined(func.float8send(values))
+    query = select(table.series_id, *packed).where(
+        table.series_id.in_(select(series.c.id).where(series.c.market_id == owner)),
+        table.date.between(days[0], days[-1]),
+    )
+
+    @cache  # Most series have the same dates.
+    def offsets(dates: Any) -> NDArray[np.intp]:
+        if on_sqlite:
+            found = np.array(dates.split(","), "datetime64[D]")
+        else:
+            found = _POSTGRES_EPOCH + np.frombuffer(dates, ">i4").astype("timedelta64[D]")
+        return np.array(found - np.datetime64(days[0]), np.intp)
+
+    columns = {series_id: column for column, series_id in enumerate(series_ids.values())}
+    levels = np.full(((days[-1] - days[0]).days + 1, len(columns)), np.nan)
+    for series_id, dates, doubles in connection.execute(query.group_by(table.series_id)):
+        levels[offsets(dates), columns[series_id]] = np.frombuffer(doubles, ">f8")
+    return levels[[(day - days[0]).days for day in days]]
+
+
+def _joined(pieces: Any) -> Any:
+    return func.string_agg(pieces, literal_column("''"))

@@ -1,0 +1,121 @@
+"""Connections to PostgreSQL on which no wait is without end.
+
+TCP keepalives are not enough: the kernel of a frozen server answers them, and so does a proxy that
+has lost its server. Nor will a statement timeout do, since imports and migrations may be long. So
+when a statement gets no word for a while, we ask over a second connection whether it is running.
+"""
+
+import time
+import uuid
+from collections.abc import Callable, Generator
+from contextlib import closing
+from typing import Any
+
+import psycopg
+from sqlalchemy import URL, Engine, create_engine, event
+
+QUIET_SECONDS = 10.0
+"""How long a statement may go unanswered before we ask after it, and between two such questions."""
+BRIEF_SECONDS = 3.0
+"""How long it may go unanswered once the caller is in a hurry."""
+LONGEST_SECONDS = 3600
+"""How long it may go unanswered although the server says that it is running."""
+LOCK_WAIT_SECONDS = 90
+
+_RUNNING = """
+    SELECT 1 FROM pg_stat_activity
+    WHERE (pid = %s OR application_name = %s) AND pid <> pg_backend_pid()
+        AND state NOT LIKE 'idle%%' AND wait_event_type IS DISTINCT FROM 'Client'
+        AND wait_event IS DISTINCT FROM 'SyncRep'"""
+
+# The driver reads only ISO dates, and fewer digits would change the numbers that we read back.
+_SESSION = """
+    SELECT set_config('DateStyle', 'ISO', false), set_config('extra_float_digits', '3', false),
+        CASE WHEN current_setting('lock_timeout') = '0'
+            THEN set_config('lock_timeout', %s, false) END
+"""
+
+
+class SilenceError(psycopg.OperationalError):
+    """The server has stopped answering."""
+
+    silent = True
+
+
+def postgres_engine(url: URL, read_only: bool, in_a_hurry: Callable[[], bool]) -> Engine:
+    # The address may say otherwise.
+    defaults = {"connect_timeout": "10", "keepalives_idle": "60", "tcp_user_timeout": "120000"}
+    engine = create_engine(
+        url.set(query=defaults | dict(url.query) | {"client_encoding": "utf8"}),
+        pool_pre_ping=True,
+        connect_args={"prepare_threshold": None},  # Prepared statements break some poolers.
+        execution_options={"postgresql_readonly": True} if read_only else {},
+    )
+
+    @event.listens_for(engine, "do_connect")
+    def connect(_dialect: object, _record: object, _arguments: object, options: Any) -> Any:
+        # Behind a pooler, the name is all that tells our statement from the others.
+        options = {"application_name": f"subset-ssd {uuid.uuid4().hex[:12]}"} | options
+        connection = _WatchedConnection.connect(**options)
+        connection.options, connection.in_a_hurry = options, in_a_hurry
+        try:
+            connection.execute(_SESSION, [f"{LOCK_WAIT_SECONDS}s"])
+            connection.commit()
+        except BaseException:
+            connection.close()
+            raise
+        return connection
+
+    return engine
+
+
+class _WatchedConnection(psycopg.Connection[Any]):
+    options: dict[str, Any] | None = None
+    """How to reach the same server again. A connection without them gives up at the first lull."""
+    in_a_hurry: Callable[[], bool] = staticmethod(lambda: False)
+
+    def wait(self, gen: Any, *arguments: Any, **options: Any) -> Any:
+        """psycopg does all its waiting here."""
+        return super().wait(self._watched(gen), *arguments, **options)
+
+    def _watched(self, steps: Generator[Any, Any, Any]) -> Generator[Any, Any, Any]:
+        """Pass each step on. `ready` is false when the socket has been quiet for a moment."""
+        heard = asked = time.monotonic()
+        doubts = 0
+        try:
+            wanted = next(steps)
+            while True:
+                ready, now = (yield wanted), time.monotonic()
+                if ready:
+                    heard, asked, doubts = now, now, 0
+                elif now - heard > (BRIEF_SECONDS if self.in_a_hurry() else LONGEST_SECONDS):
+                    self._give_up(heard)
+                elif now - asked > QUIET_SECONDS:
+                    # One doubt is not enough: the answer may be on its way to us.
+                    doubts = 0 if self._is_running() else doubts + 1
+                    asked = time.monotonic()
+                    if doubts > 1 or (doubts and not self.options):
+                        self._give_up(heard)
+                wanted = steps.send(ready)
+        except StopIteration as end:
+            return end.value
+
+    def _is_running(self) -> bool:
+        if not self.options:
+            return False
+        info, name = self.info, self.options["application_name"]
+        same_server = {"host": info.host, "hostaddr": info.hostaddr or None, "port": info.port}
+        options: Any = self.options | same_server | {"autocommit": True, "connect_timeout": 5}
+        try:
+            with closing(_WatchedConnection.connect(**options)) as other:
+                other.in_a_hurry = self.in_a_hurry
+                return bool(other.execute(_RUNNING, [info.backend_pid, name]).fetchone())
+        except psycopg.Error as error:
+            # A server that has no connection to spare is alive.
+            return any(words in str(error) for words in ("too many", "connection slots"))
+
+    def _give_up(self, heard: float) -> None:
+        self.pgconn.finish()
+        raise SilenceError(
+            f"the server has not answered for {time.monotonic() - heard:.0f} seconds"
+        )

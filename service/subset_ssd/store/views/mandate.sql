@@ -1,0 +1,30 @@
+-- Each decision against the index's weights. A decision made without them has no rows here.
+
+CREATE VIEW v_active_weights AS
+SELECT b.run_id, r.strategy, b.as_of, i.symbol, COALESCE(w.weight, 0.0) AS weight,
+    i.weight AS index_weight, COALESCE(w.weight, 0.0) - i.weight AS active_weight
+FROM index_weights i
+JOIN rebalances b ON b.id = i.rebalance_id
+JOIN runs r ON r.id = b.run_id
+LEFT JOIN weights w ON w.rebalance_id = b.id AND w.symbol = i.symbol
+WHERE b.status = 'ok'
+UNION ALL
+-- What is held from outside the index.
+SELECT b.run_id, r.strategy, b.as_of, w.symbol, w.weight, 0.0, w.weight
+FROM rebalances b
+JOIN runs r ON r.id = b.run_id
+JOIN weights w ON w.rebalance_id = b.id
+WHERE EXISTS (SELECT 1 FROM index_weights i WHERE i.rebalance_id = b.id)
+    AND NOT EXISTS (
+        SELECT 1 FROM index_weights i WHERE i.rebalance_id = b.id AND i.symbol = w.symbol
+    );
+
+CREATE VIEW v_breaches AS
+SELECT b.run_id, r.strategy, b.as_of, x.symbol, x.reason, COALESCE(w.weight, 0.0) AS weight,
+    COALESCE(i.weight, 0.0) AS index_weight,
+    COALESCE(w.weight, 0.0) - COALESCE(i.weight, 0.0) AS active_weight
+FROM breaches x
+JOIN rebalances b ON b.id = x.rebalance_id
+JOIN runs r ON r.id = b.run_id
+LEFT JOIN weights w ON w.rebalance_id = b.id AND w.symbol = x.symbol
+LEFT JOIN index_weights i ON i.rebalance_id = b.id AND i.symbol = x.symbol;

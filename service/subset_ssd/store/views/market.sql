@@ -1,0 +1,34 @@
+-- Market data, and what later imports did to it.
+
+CREATE VIEW v_prices AS
+SELECT m.name AS market, s.symbol, p.date, p.value, COALESCE(p.quoted, p.value) AS quoted,
+    i.source, i.imported_at
+FROM prices p
+JOIN series s ON s.id = p.series_id
+JOIN markets m ON m.id = s.market_id
+LEFT JOIN imports i ON i.id = p.import_id;
+
+CREATE VIEW v_indices AS
+SELECT m.name AS market, s.symbol, p.date, p.value, i.source, i.imported_at
+FROM indices p
+JOIN series s ON s.id = p.series_id
+JOIN markets m ON m.id = s.market_id
+LEFT JOIN imports i ON i.id = p.import_id;
+
+CREATE VIEW v_revisions AS
+SELECT m.name AS market, r.kind, r.symbol, r.date,
+    r.old_value, r.new_value, r.old_quoted, r.new_quoted, r.old_sectors, r.new_sectors,
+    i.source, i.imported_at AS replaced_at,
+    o.source AS old_source, o.imported_at AS old_imported_at, r.old_text, r.new_text
+FROM revisions r
+JOIN imports i ON i.id = r.import_id
+JOIN markets m ON m.id = i.market_id
+LEFT JOIN imports o ON o.id = r.old_import_id;
+
+CREATE VIEW v_splices AS
+SELECT m.name AS market, i.kind, s.symbol, p.first_date, p.last_date,
+    p.scale / p.old_scale AS ratio, p.scale, i.source, i.imported_at AS spliced_at
+FROM splices p
+JOIN series s ON s.id = p.series_id
+JOIN imports i ON i.id = p.import_id
+JOIN markets m ON m.id = i.market_id;

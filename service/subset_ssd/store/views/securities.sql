@@ -1,0 +1,24 @@
+-- A real index: its weights on the date of each constituents file, and its securities' events.
+
+CREATE VIEW v_index_weights AS
+SELECT m.name AS market, c.date, s.symbol,
+    (SELECT NULLIF(x.sector, '') FROM sectors x
+     WHERE x.series_id = c.series_id AND x.effective <= c.date
+     ORDER BY x.effective DESC, x.sector LIMIT 1) AS sector,
+    c.weight
+FROM constituents c
+JOIN series s ON s.id = c.series_id
+JOIN markets m ON m.id = s.market_id
+WHERE c.price IS NULL OR c.price > 0;
+
+CREATE VIEW v_events AS
+SELECT m.name AS market, e.date, e.symbol, e.event, e.ratio, e.other_symbol, e.amount, e.source
+FROM events e
+JOIN markets m ON m.id = e.market_id;
+
+CREATE VIEW v_reconciliation AS
+SELECT m.name AS market, r.date, r.members_return, r.benchmark_return,
+    r.members_return - r.benchmark_return AS difference, b.benchmark, r.suspects
+FROM reconciliation r
+JOIN reconciled b ON b.market_id = r.market_id
+JOIN markets m ON m.id = r.market_id;
