@@ -27,6 +27,21 @@ def test_a_brokers_export_gives_the_shares_of_each_symbol(desk, content):
     assert read_holdings(desk.file(content)) == {"KO": 1200, "NA": 0.3}
 
 
+@pytest.mark.parametrize(
+    "layout",
+    [
+        "symbol,price\nKO,5 {}\nBP,4 {}\n",
+        "symbol,price,currency\nKO,5,{}\nBP,4,{}\n",
+        "date,symbol,close,currency\n2024-03-04,KO,5,{}\n2024-03-04,BP,4,{}\n",
+    ],
+)
+def test_quotes_in_several_currencies_are_warned_of_but_pence_are_pounds(desk, caplog, layout):
+    read_quotes(desk.file(layout.format("GBP", "GBX")))
+    assert "several currencies" not in caplog.text
+    read_quotes(desk.file(layout.format("USD", "GBX")))
+    assert "several currencies (GBP, USD)" in caplog.text
+
+
 def test_a_header_alone_is_an_empty_account(desk):
     assert read_holdings(desk.file("Symbol,Quantity\n")) == {}
 

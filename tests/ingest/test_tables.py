@@ -232,6 +232,15 @@ def test_prices_in_several_currencies_are_warned_of(desk):
     assert "several currencies (EUR, USD)" in said(desk.load("prices", content))
 
 
+@pytest.mark.parametrize(
+    ("other", "warned"),
+    [("€9", True), ("9 CHF", True), ("C$9", True), ("USD 9", False), ("9", False)],
+)
+def test_signs_of_several_currencies_are_warned_of(desk, other, warned):
+    summary = desk.load("prices", f"Date,A,B\n{FIRST},$10,{other}\n")
+    assert ("several currencies" in said(summary)) == warned
+
+
 def test_rows_that_call_themselves_volumes_are_not_prices(desk):
     with pytest.raises(InputError, match=r"volumes, not prices.*--where Field=Close"):
         desk.load("prices", "Date,Symbol,Field,Value\n2024-01-12,AAA,Volume,1200\n")

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import lru_cache
+from itertools import filterfalse
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from subset_ssd.ingest.forms.layout import Layout, find_dates, find_layout
 from subset_ssd.ingest.forms.pairs import unpaired
 from subset_ssd.ingest.forms.returns import TOTAL_LOSS, Cells, Matrix, Returns, plainly_prices
 from subset_ssd.ingest.reading import headers, limits
+from subset_ssd.ingest.reading.currencies import Currencies
 from subset_ssd.ingest.reading.headers import fold
 from subset_ssd.ingest.reading.numbers import CellUnit, Numbers, is_missing, is_no_symbol
 from subset_ssd.ingest.reading.table import LineError, Row, Table, tidy
@@ -116,7 +118,7 @@ class DatedValues:
         return self.layout.series[0].is_return
 
     def __iter__(self) -> Iterator[Batch]:
-        seen: set[str] = set()
+        stated = Currencies(self.table, converts_pence=self.table.options.plain_close)
         for lines, days, cells in dated_rows(self.table, self.layout):
             found = np.zeros((len(cells), len(self._values)), OBSERVATION)
             found["line"], found["day"] = np.c_[lines], np.c_[days]
@@ -129,13 +131,9 @@ class DatedValues:
             currencies = None
             if self._currency:
                 currencies = np.broadcast_to(cells[:, self._currency], given.shape)[given]
-                seen |= {tidy(cell) for cell in set(currencies) if not is_missing(tidy(cell))}
+                for cell in filterfalse(is_missing, map(tidy, dict.fromkeys(currencies))):
+                    stated.see(cell)
             yield Batch(found[given], cells[:, self._values][given], currencies)
-        if len(seen) > 1 and not self.table.options.plain_close:
-            self.table.warn(
-                f"the values are in several currencies ({', '.join(sorted(seen)[:6])}), and are "
-                "not converted; --where takes one"
-            )
 
     def _name(
         self, found: Observations, cells: Cells, column: int

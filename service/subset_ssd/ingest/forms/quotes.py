@@ -11,8 +11,9 @@ from subset_ssd.ingest.forms.observations import DatedValues, Symbols
 from subset_ssd.ingest.forms.positions import Positions, find_positions
 from subset_ssd.ingest.forms.records import find_header
 from subset_ssd.ingest.reading import headers
+from subset_ssd.ingest.reading.currencies import Currencies
 from subset_ssd.ingest.reading.dates import is_date
-from subset_ssd.ingest.reading.numbers import Numbers
+from subset_ssd.ingest.reading.numbers import Numbers, is_missing
 from subset_ssd.ingest.reading.table import RawRows, Row, Table
 from subset_ssd.ingest.reading.table_choice import choose_table
 
@@ -34,6 +35,7 @@ class PriceColumn:
         self._positions, self._column, self._minor = positions, column, minor
         self._currency = positions.find(headers.PRICE_CURRENCY)
         table = positions.table
+        self._stated = Currencies(table, converts_pence=True)
 
         def bare() -> RawRows:
             for line, cells in table.raw_rows():
@@ -48,6 +50,8 @@ class PriceColumn:
             raise ValueError(f"{cell} cannot be a price")
         value = self._numbers.read(_MINOR_SUFFIX.sub("", cell))
         currency = self._positions.cell(row, self._currency)
+        if not is_missing(currency):
+            self._stated.see(currency)
         header = self._positions.header[self._column]
         # Brokers put GBP beside prices in pence, so a row's currency can only say "minor".
         return _in_major(value, [cell, header], self._minor or bool(_MINOR.search(currency)))

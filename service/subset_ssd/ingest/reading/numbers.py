@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from subset_ssd.ingest.reading.currencies import CURRENCY, Currencies
 from subset_ssd.ingest.reading.options import DecimalMark
 from subset_ssd.ingest.reading.table import LineError, Table, shown, tidy
 
@@ -19,11 +20,9 @@ MISSING = frozenset(
     {"", ".", "-", "--", "\u2013", "\u2014", "na", "n/a", "n.a.", "nan", "<na>", "nat", "nd"}
     | {"null", "none", "#n/a", "#n/a n/a", "#na", "#nv", "\\n"}
 )
-_CODES = "USD|EUR|GBP|GBp|GBX|CHF|JPY|CAD|AUD|NZD|HKD|SGD|CNY|INR|KRW|BRL|SEK|NOK|DKK|PLN|CZK|ZAR"
-_CURRENCY = rf"(?:[A-Z]{{0,2}}\$|[€£¥₹₩₽₺₪]|{_CODES}|kr\.?|zł|Kč|Fr\.)"
 _DRESSED = re.compile(
-    rf"(?P<before>[-+(]?)\s*{_CURRENCY}?\s*(?P<sign>[-+(]?)(?P<digits>[\d.,](?:[\d.,' ]*[\d.,])?)"
-    rf"(?P<exponent>[eE][-+]?\d{{1,3}})?\s*(?:(?P<percent>%)|{_CURRENCY})?(?P<after>[-)]?)",
+    rf"(?P<before>[-+(]?)\s*{CURRENCY}?\s*(?P<sign>[-+(]?)(?P<digits>[\d.,](?:[\d.,' ]*[\d.,])?)"
+    rf"(?P<exponent>[eE][-+]?\d{{1,3}})?\s*(?:(?P<percent>%)|{CURRENCY})?(?P<after>[-)]?)",
     re.ASCII,
 )
 _PLAIN_SPELLING = str.maketrans("\u2212\u2013\u2019\xa0\u202f\u2009", "--'   ")
@@ -78,6 +77,7 @@ class Numbers:
     ) -> None:
         """With a `unit`, a cell that has the sign of another is refused."""
         self._unit = unit
+        self._currencies = Currencies(table, converts_pence=True)
         self._reason = "as --decimal says"
         self.mark = table.options.decimal or self._find_mark(table, columns, after)
         if self.mark == "comma":
@@ -89,7 +89,9 @@ class Numbers:
         if is_missing(cell):
             return math.nan
         if (value := _value(cell, self.mark)) is not None:
-            written = "percent" if "%" in cell else "money" if re.search(_CURRENCY, cell) else None
+            if currency := re.search(CURRENCY, cell):
+                self._currencies.see(currency[0])
+            written = "percent" if "%" in cell else "money" if currency else None
             if written and self._unit and written != self._unit:
                 raise ValueError(f"{shown(cell)} is {_UNITS[written]}, not {_UNITS[self._unit]}")
             return value
