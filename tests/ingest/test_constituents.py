@@ -285,6 +285,25 @@ def test_a_file_that_is_cut_within_its_last_figure_is_refused(desk, last, unit):
     assert desk.load("constituents", whole).added == 12
 
 
+@pytest.mark.parametrize("lost", [1, 2, 3])
+@pytest.mark.parametrize(("delimiter", "mark"), [(",", "."), (";", ",")])
+def test_a_plain_list_that_is_cut_within_its_last_weight_is_refused(desk, lost, delimiter, mark):
+    weights = dict(
+        zip("ABCDEF", ["20.25", "19.75", "15.15", "14.95", "10.35", "19.50"], strict=True)
+    )
+    rows = [("date", "symbol", "weight"), *((str(DAYS[0]), *item) for item in weights.items())]
+    whole = "\n".join(map(delimiter.join, rows)).replace(".", mark)
+    with pytest.raises(InputError, match=r"line 7: F: .* cut short"):
+        desk.load("constituents", whole[:-lost])
+    assert desk.load("constituents", whole).added == 6
+
+
+def test_a_last_weight_without_decimals_is_whole_if_the_weights_add_up(desk):
+    weights = zip("ABCDEF", [20.25, 19.75, 15.15, 14.5, 10.35, 20], strict=True)
+    typed = "date,symbol,weight" + "".join(f"\n{DAYS[0]},{s},{w}" for s, w in weights)
+    assert desk.load("constituents", typed).added == 6
+
+
 def test_a_list_that_lacks_most_of_the_value_is_refused(desk):
     fund = scale(made_up_fund(), "AAA", 0, shares=50)
     with pytest.raises(InputError, match=r"cut short: its stocks are worth \d+% of"):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cache
-from math import fsum, isfinite, isnan
+from math import fsum, isclose, isfinite, isnan
 from typing import NamedTuple
 
 from subset_ssd.errors import InputError
@@ -104,7 +104,7 @@ def read_holdings(table: Table) -> list[Holdings]:
         raise InputError(f"has its own dates, so --effective {given} does not apply")
     for holdings in days.values():
         _check_sizes(holdings)
-        rows.require_whole_figure(holdings.equities)
+        rows.require_whole_figure(holdings)
         _report_others(table, holdings, latest=holdings.day >= max(days))
     return sorted(days.values(), key=lambda holdings: holdings.day)
 
@@ -127,6 +127,11 @@ def _unit_of_value(line: Line) -> float | None:
     return (
         line.value / line.shares / line.price if line.value and line.shares and line.price else None
     )
+
+
+def _adds_up(holdings: Holdings) -> bool:
+    total = fsum(line.weight or 0 for line in holdings.equities + holdings.others)
+    return isclose(total, 1) or isclose(total, 100)
 
 
 def _report_others(table: Table, holdings: Holdings, latest: bool) -> None:
@@ -194,18 +199,31 @@ class _Rows:
             line = Line(symbol, row.line, weight, value, shares, price, sector, identifier)
             yield self._day(row), line, equity
 
-    def require_whole_figure(self, lines: list[Line]) -> None:
+    def require_whole_figure(self, holdings: Holdings) -> None:
         """A file that is cut within its last number has all its cells, but they do not agree."""
-        if not lines or (last := lines[-1]).line != self._open_line:
+        if not holdings.equities or (last := holdings.equities[-1]).line != self._open_line:
             return
-        own, *others = map(_unit_of_value, reversed(lines))
+        own, *others = map(_unit_of_value, reversed(holdings.equities))
         known = [unit for unit in others if unit]
         if own and len(known) > 2 and not min(known) / 1.001 <= own <= max(known) * 1.001:
-            raise LineError(
-                last.line,
-                f"{last.symbol}: its shares, price and market value do not agree, so the file "
-                "looks cut short. If it is whole, end it with a line break.",
-            )
+            sign = "its shares, price and market value do not agree"
+        elif not own and not _adds_up(holdings) and self._lacks_decimals(holdings.equities):
+            sign = "its last number has fewer decimals than any above it"
+        else:
+            return
+        raise LineError(
+            last.line,
+            f"{last.symbol}: {sign}, so the file looks cut short. If it is whole, end it with a "
+            "line break.",
+        )
+
+    def _lacks_decimals(self, lines: list[Line]) -> bool:
+        """Beyond the sixth, they matter too little to refuse a file for."""
+        column, wanted = headers.width(self._header) - 1, {line.line for line in lines}
+        cells = (row[column] for row in self._table.rows(self._header.line) if row.line in wanted)
+        mark = "." if self._numbers.mark == "point" else ","
+        *above, own = (sum(map(str.isdigit, cell.partition(mark)[2])) for cell in cells)
+        return len(above) >= 5 and own < min(*above, 6)
 
     def day_of_the_file(self) -> int:
         table = self._table
