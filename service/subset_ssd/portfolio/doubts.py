@@ -4,8 +4,9 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import Literal
 
-Ground = Literal["event", "unit", "split", "unproven", "reversed"]
-"""Why a jump is suspect: its cause, its size, no later close, or one that takes it back."""
+Ground = Literal["event", "unit", "split", "unproven", "contradicted", "reversed"]
+"""Why a jump is suspect: its cause, its size, no later close, an index that does not show it, or a
+later close that takes it back."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,8 @@ class Suspect:
     ground: Ground
     closes: tuple[float, float]
     """Before and after, as they were imported."""
+    is_a_rebound: bool = False
+    """Whether it takes back the move before it."""
 
 
 @dataclass(frozen=True)

@@ -41,17 +41,20 @@ def _large_moves(closes: Numbers, factors: Numbers | None) -> Iterator[tuple[int
 
 
 def ground_for_suspicion(
-    jump: Jump, own_move: float, next_move: float | None, held: float | None
+    jump: Jump, own_move: float, next_move: float | None, held: float | None, contradicted: bool
 ) -> Ground | None:
     """None if the jump is explained, or borne out.
 
     `own_move` is the ratio of the two closes without events, and `next_move` that of the next close
     to this one. `held` is the ratio by which a fund's position changed in value, beyond the fund's
-    own flows. A split leaves that at 1.
+    own flows. A split leaves that at 1. `contradicted` says that the index does not show the jump.
     """
     counted = held is not None and abs(log(held / jump.move)) < log(JUMP) / 2
+    borne_out = next_move is not None and not takes_back(next_move, jump.move)
     if counted and jump.move < _LARGEST_REAL_RISE:
-        return None
+        if borne_out or not contradicted:
+            return None
+        return "contradicted" if next_move is None else "reversed"
     if abs(log(own_move)) < abs(log(jump.move)) / 2:
         return "event"  # No later close can show that its terms are right.
     sizes = jump.move, jump.move / jump.market
@@ -61,7 +64,12 @@ def ground_for_suspicion(
         return "split"
     if next_move is None:
         return "unproven"
-    return None if log(jump.move * next_move) / log(jump.move) > 0.5 else "reversed"
+    return None if borne_out else "reversed"
+
+
+def takes_back(move: float, earlier: float) -> bool:
+    """Whether half of the earlier move is left, or less."""
+    return log(earlier * move) / log(earlier) <= 0.5
 
 
 def _is_a_usual_split(move: float) -> bool:

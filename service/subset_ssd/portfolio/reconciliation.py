@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from subset_ssd.portfolio.doubts import Jump
 from subset_ssd.portfolio.history import History, Numbers
 
 _PRICED = 0.9
@@ -60,6 +61,18 @@ def reconcile(history: History, benchmark: str, earlier: Sequence[float]) -> Ite
         yield day
 
 
+def contradicts(history: History, jump: Jump) -> bool:
+    """Whether the index shows that a member did not jump: the jump is most of a large gap."""
+    if history.index_weights is None or jump.column is None:
+        return False
+    before, row = history.row_from(jump.since), history.row_from(jump.day)
+    weights, returns = history.index_weights[before], _returns(history, before, row)
+    known = ~np.isnan(returns)
+    gap = float(weights[known] @ (1 + returns[known] - jump.market))
+    own = float(weights[jump.column]) * (jump.move - jump.market)
+    return abs(own) > _SMALLEST_GAP and abs(gap - own) < abs(own) / 4
+
+
 def _returns(history: History, before: int, row: int) -> Numbers:
     columns = np.arange(history.prices.shape[1])
     growth = history.growth(columns, np.full_like(columns, before), np.full_like(columns, row))
@@ -86,5 +99,7 @@ def _suspects(names: Sequence[str], weights: Numbers, returns: Numbers, gap: flo
     ]
     found = [f"{names[c]} ({returns[c]:+.1%} at a weight of {weights[c]:.2%})" for c in best]
     unpriced = np.flatnonzero(np.isnan(returns) & (weights * _LARGEST_MOVE > abs(gap)))
-    found += [f"{names[c]} (no price, at a weight of {weights[c]:.2%})" for c in unpriced[:3]]
-    return ", ".join(found) or "the index's level or the file's date, as no one stock explains it"
+    lacking = [f"{names[c]} (no price, at a weight of {weights[c]:.2%})" for c in unpriced[:3]]
+    explained = left.min() < abs(gap) / 4
+    ranked = found + lacking if explained else lacking + found
+    return ", ".join(ranked) or "the index's level or the file's date, as no one stock explains it"

@@ -10,7 +10,7 @@ import numpy as np
 from subset_ssd.portfolio.book import Order
 from subset_ssd.portfolio.calendar import DAY
 from subset_ssd.portfolio.day import Position
-from subset_ssd.portfolio.doubts import Jump, Suspect
+from subset_ssd.portfolio.doubts import Suspect
 from subset_ssd.portfolio.eligibility import eligibility
 from subset_ssd.portfolio.history import Flags, History
 from subset_ssd.portfolio.readiness import indices_in_use, missing_data, some
@@ -22,6 +22,7 @@ _GROUNDS = {
     "unit": "which looks like a change of unit",
     "split": "which looks like a split",
     "unproven": "which the next close may bear out",
+    "contradicted": "which the index does not show, though the next close may bear it out",
     "reversed": "which the next close takes back",
 }
 
@@ -51,11 +52,15 @@ def suspect_prices(
         return None
     stocks, indices = _in_use(snapshot, rules, rebalancing, position)
 
-    def matters(jump: Jump) -> bool:
+    def matters(suspect: Suspect) -> bool:
+        jump = suspect.jump
+        # The fund's shares vouch for such a price. It waits only where `restate` could not undo it.
+        if suspect.ground == "contradicted" and not (rebalancing or _orders_due(position)):
+            return False
         since = indices.get(jump.symbol) if jump.column is None else stocks.get(jump.column)
         return since is not None and jump.day >= since
 
-    if not (found := [suspect for suspect in snapshot.suspects if matters(suspect.jump)]):
+    if not (found := [*filter(matters, snapshot.suspects)]):
         return None
     named, others = found[:_MOST_NAMED], len(found) - _MOST_NAMED
     listed = "; ".join(map(_describe, named)) + f"; and {others} more" * (others > 0)
@@ -130,9 +135,10 @@ def _flags(snapshot: History, columns: Iterable[int | None]) -> Flags:
 
 def _describe(suspect: Suspect) -> str:
     jump, (before, after) = suspect.jump, suspect.closes
+    rebound = f" (it undoes the move of {jump.since}, so check that close too)"
     return (
         f"{jump.symbol} moved {jump.move - 1:+.0%} on {jump.day} (from {before:.6g} to "
-        f"{after:.6g}), {_GROUNDS[suspect.ground]}"
+        f"{after:.6g}), {_GROUNDS[suspect.ground]}{rebound * suspect.is_a_rebound}"
     )
 
 

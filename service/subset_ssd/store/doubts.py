@@ -17,7 +17,8 @@ from subset_ssd.portfolio.calendar import Calendar
 from subset_ssd.portfolio.doubts import Arrivals, Jump, Suspect
 from subset_ssd.portfolio.events import CLOSE, Closes
 from subset_ssd.portfolio.history import History
-from subset_ssd.portfolio.jumps import find_jumps, ground_for_suspicion
+from subset_ssd.portfolio.jumps import JUMP, find_jumps, ground_for_suspicion, takes_back
+from subset_ssd.portfolio.reconciliation import contradicts
 from subset_ssd.settings import Rules
 from subset_ssd.store.confirmations import read_confirmed
 from subset_ssd.store.database import Database
@@ -85,11 +86,13 @@ class _Origins:
         later = (after for after in moved if self._is_open(int(after["day"])))
         next_move = next((float(after["value"] / close["value"]) for after in later), None)
         own_move = float(close["value"] / closes["value"][since])
-        ground = ground_for_suspicion(jump, own_move, next_move, self._change_in_the_fund(jump))
+        held, contradicted = self._change_in_the_fund(jump), contradicts(self.history, jump)
+        if not (ground := ground_for_suspicion(jump, own_move, next_move, held, contradicted)):
+            return None
         quotes = float(closes["quoted"][since]), float(close["quoted"])
-        return (
-            Suspect(replace(jump, symbol=self._stored_as(jump)), ground, quotes) if ground else None
-        )
+        earlier = float(closes["value"][since] / closes["value"][max(0, since - 1)])
+        rebounds = max(earlier, 1 / earlier) >= JUMP and takes_back(own_move, earlier)
+        return Suspect(replace(jump, symbol=self._stored_as(jump)), ground, quotes, rebounds)
 
     def arrivals(self, now: datetime, grace: timedelta) -> Arrivals:
         """Prices may still come for the latest day only, and only if some came unattended."""

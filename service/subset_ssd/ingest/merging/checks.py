@@ -19,6 +19,7 @@ Days = NDArray[np.int32]
 EARLIEST = date(1800, 1, 1).toordinal()
 FLAT_DAYS = 10
 JUMPS = "jumps that look like a wrong price or an unadjusted split"
+RETURNED = "stocks that were written off at a price of 0, and are back"
 RETURNS = "these look like returns, not prices. If so, give --returns."
 
 

@@ -147,6 +147,7 @@ class ConstituentImport:
 class _Closes(PriceImport):
     """The prices in the lists. They are one series, however many files they came in."""
 
+    from_lists: bool = True
     holdings: Mapping[int, Holdings] = field(default_factory=dict)
 
     def add_list(self, listed: IndexList) -> None:

@@ -5,7 +5,7 @@ from datetime import date
 
 from subset_ssd.ingest.forms.constituents import Line
 from subset_ssd.ingest.forms.index_lists import IndexList
-from subset_ssd.ingest.merging.checks import JUMPS
+from subset_ssd.ingest.merging.checks import JUMPS, RETURNED
 from subset_ssd.ingest.merging.event_checks import SymbolChecks
 from subset_ssd.ingest.merging.events import (
     FROM_A_FILE,
@@ -19,6 +19,9 @@ from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.portfolio.events import ENDINGS, Event
 from subset_ssd.store.imports import EventChange, StoredMarket
 from subset_ssd.store.stored_events import closes_of, spell_terms
+
+_RESIDUE = 1e-5
+"""The most that a stock can weigh, when a fund prices what is left of it after a write-off."""
 
 
 class FundEvents:
@@ -68,6 +71,9 @@ class FundEvents:
         for jump in step.unexplained() if self._with_prices else ():
             if not any(e.date == day for e in self._known.of(jump.split()[0])):
                 self._summary.warnings.add(JUMPS, jump)
+        for symbol in step.before.written_off:
+            if symbol in step.after.members and step.after.members[symbol].weight > _RESIDUE:
+                self._warn_of_a_return(symbol, day)
 
     def changes(self) -> Iterator[EventChange]:
         for event in self._outdated:
@@ -96,6 +102,20 @@ class FundEvents:
     def _suggest(self, guess: str, row: str) -> None:
         """Each is a topic of its own, as a topic shows only its first few examples."""
         self._summary.warnings.add(f"{guess}. If so, import the event", row)
+
+    def _warn_of_a_return(self, symbol: str, day: date) -> None:
+        proven = (e for events in self._proven.values() for e in events if e not in self._outdated)
+        losses = [
+            event.date
+            for event in (*proven, *self._found)
+            if (event.symbol, event.event) == (symbol, "delisting") and event.date < day
+        ]
+        if losses:
+            self._summary.warnings.add(
+                RETURNED,
+                f"{symbol} on {day}. If the 0 was wrong, import the right file of {max(losses)} "
+                f"or the event `{max(losses)},{symbol},no delisting,,,`, with --replace",
+            )
 
     def _is_dated_better(self, proven: Event) -> bool:
         """Whether another source has the event on its own day, between the two lists."""

@@ -10,7 +10,7 @@ from typing import Protocol
 
 from subset_ssd.clock import Clock, utc_now
 from subset_ssd.errors import InputError
-from subset_ssd.ingest.merging.checks import JUMPS, last_possible_day
+from subset_ssd.ingest.merging.checks import JUMPS, RETURNED, last_possible_day
 from subset_ssd.ingest.merging.constituents import ConstituentImport
 from subset_ssd.ingest.merging.dated import OMITTED, OVERRIDDEN, FactImport
 from subset_ssd.ingest.merging.events import EventImport
@@ -195,9 +195,10 @@ def store(
                     compounded=getattr(pending, "compounded", False),
                     first_date=summary.first,
                 ).write(_tracked(changes, progress))
-                if unattended and JUMPS in summary.warnings:
-                    message = f"{name}: stored, but check the {summary.warnings.line(JUMPS)}"
-                    add_alerts(connection, [Alert("price_jump", message, message)], clock())
+                for topic in (JUMPS, RETURNED):
+                    if unattended and topic in summary.warnings:
+                        message = f"{name}: stored, but check the {summary.warnings.line(topic)}"
+                        add_alerts(connection, [Alert("price_jump", message, message)], clock())
         return summary
 
 

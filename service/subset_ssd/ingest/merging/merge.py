@@ -71,7 +71,7 @@ class Merge:
         added = ~np.isin(rows["day"], self._stored.rows["day"])
         replaced = np.zeros(len(rows), bool)
         now, then = rows[~added], self._stored.rows
-        replaced[~added] = (now["value"] != then["value"]) | (_quotes(now) != _quotes(then))
+        replaced[~added] = (now["value"] != then["value"]) | (quotes_of(now) != quotes_of(then))
         summary.added += int(added.sum())
         summary.replaced += int(replaced.sum())
         summary.unchanged += len(self._stated) - int((added | replaced).sum())
@@ -107,7 +107,7 @@ class Merge:
     def _requote(self, part: Observations, rebased: bool) -> None:
         """Orders are sized by the last day's plain close, so that one follows the latest file."""
         rows, last = self.merged.rows, part[-1]
-        quote, stored = abs(last["close"]), _quotes(rows[-1:])[0]
+        quote, stored = abs(last["close"]), quotes_of(rows[-1:])[0]
         if last["day"] != rows["day"][-1] or abs(quote - stored) <= 0.005 + 1e-6 * stored:
             return
         if not rebased and not self._terms.replace:
@@ -171,5 +171,5 @@ class Merge:
             merged.scale = scale
 
 
-def _quotes(rows: Prices) -> Vector:
+def quotes_of(rows: Prices) -> Vector:
     return np.where(np.isnan(rows["quoted"]), rows["value"], rows["quoted"])

@@ -12,6 +12,7 @@ from subset_ssd.ingest.forms.observations import DatedValues, Observations, Symb
 from subset_ssd.ingest.forms.repeats import how_to_choose
 from subset_ssd.ingest.merging import checks
 from subset_ssd.ingest.merging.compounding import compounded
+from subset_ssd.ingest.merging.list_prices import ListPrices
 from subset_ssd.ingest.merging.merge import Merge, Terms
 from subset_ssd.ingest.merging.spool import ObservationSpool, distinct, split_by
 from subset_ssd.ingest.merging.timelines import correction, restate_membership
@@ -44,6 +45,8 @@ class PriceImport:
     """What the prices are, if every file says so. A feed sets it for what it adds."""
     compounded: bool = False
     """Whether some values come from returns with no close beside them."""
+    from_lists: bool = False
+    """Whether they are the prices in a fund's lists, which bring their own weights."""
     _span: Summary = field(default_factory=Summary)
     _of_returns: list[int] = field(default_factory=list)
     """The files whose values are factors of growth."""
@@ -110,6 +113,7 @@ class PriceImport:
         done, terms = 0, Terms(replace, splice, self.kind == "prices", self._place)
         spellings = known_spellings(stored, self.symbols.names * (self.kind == "prices"), summary)
         self.symbols.names[:] = [spellings.get(name, name) for name in self.symbols.names]
+        lists = ListPrices(stored, summary)
         for found in self.spool:
             symbol, days = self.symbols.names[found["symbol"][0]], distinct(found["day"])
             history = stored.history(self.kind, symbol, int(days[0]), int(days[-1]))
@@ -117,7 +121,10 @@ class PriceImport:
             self._add_files(symbol, found, merge, summary)
             summary.subjects += 1
             checks.report_spacing(symbol, days, closed(days), summary.warnings)
-            yield from merge.finish()
+            for merged in merge.finish():
+                if len(merged.replaced) and self.kind == "prices" and not self.from_lists:
+                    lists.note(merged, history)
+                yield merged
             if self.signed:
                 for change in self._membership(
                     symbol, found, history, members.get(symbol, {}), replace
@@ -128,6 +135,7 @@ class PriceImport:
                 summary.warnings.add(NO_MEMBERS, symbol)
             done += len(found)
             self.on_progress(done / self.spool.count)
+        yield from lists.changes()
         if self.signed:
             listed = members.keys() | set(self.symbols.names)
             for symbol, last in stored.last_dates("prices").items():
