@@ -42,6 +42,15 @@ def test_quotes_in_several_currencies_are_warned_of_but_pence_are_pounds(desk, c
     assert "several currencies (GBP, USD)" in caplog.text
 
 
+@pytest.mark.parametrize("label", ["Total", "All accounts", "Subtotal:"])
+@pytest.mark.parametrize("column", ["Account", "Lot"])
+def test_a_stocks_total_is_not_added_to_its_other_rows(desk, caplog, column, label):
+    rows = f"A,KO,100\nA,ALL,10\nB,KO,50\n{label},KO,150\n{label},ALL,10\n{label},BP,7\n"
+    holdings = read_holdings(desk.file(f"{column},Symbol,Quantity\n{rows}"))
+    assert holdings == {"KO": 150, "ALL": 10, "BP": 7}
+    assert "2 rows skipped as totals" in caplog.text
+
+
 def test_a_header_alone_is_an_empty_account(desk):
     assert read_holdings(desk.file("Symbol,Quantity\n")) == {}
 

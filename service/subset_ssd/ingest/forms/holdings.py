@@ -28,6 +28,11 @@ _ABOUT_A_LOT = re.compile("acqui|open|purchas|bought|buy|trade|lot|term|period|k
 _DAY_IN_TEXT = re.compile(
     r"\b(\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}|[A-Z][a-z]+ \d\d?, \d{4}|\d\d? [A-Z][a-z]+ \d{4})\b"
 )
+_SUM = re.compile(
+    r"((grand|sub|account|portfolio)[ -]?)?totals?( (of|for) .*)?:?|all( accounts)?|combined"
+    r"|consolidated|summe|gesamt",
+    re.IGNORECASE,
+)
 _ONE_DAY = "Two days' positions are never added up"
 
 
@@ -49,6 +54,7 @@ def holdings_in(table: Table) -> Holdings:
     lots = defaultdict(list)
     for symbol, row in positions:
         lots[symbol].append(row)
+    _leave_out_totals(table, lots)
     rows = [row for of_symbol in lots.values() for row in of_symbol]
     _require_one_day(positions, lots, rows)
     _require_one_title(positions, rows)
@@ -60,6 +66,19 @@ def holdings_in(table: Table) -> Holdings:
         _prices(positions, lots),
         {s: identifier for s in lots if (identifier := positions.identifier(lots[s][0]))},
     )
+
+
+def _leave_out_totals(table: Table, lots: dict[str, list[Row]]) -> None:
+    """A row that sums up a stock's other rows. Without those it is the position itself."""
+    totals = []
+    for rows in lots.values():
+        marks = [{c for c, cell in enumerate(row.cells) if _SUM.fullmatch(cell)} for row in rows]
+        in_all = set.intersection(*marks)  # As the name of a company may be.
+        if in_all in marks:
+            totals += [row for row, own in zip(rows, marks, strict=True) if own != in_all]
+            rows[:] = [row for row, own in zip(rows, marks, strict=True) if own == in_all]
+    for row in sorted(totals, key=lambda row: row.line):
+        table.skip(row, "as totals of a stock's other rows")
 
 
 def _require_shares(positions: Positions) -> None:
