@@ -123,9 +123,16 @@ def test_a_budget_that_cannot_be_met_raises_an_alert(sqlite_project, market):
     assert "max_tracking_error is 0.10%" in alerts.message.item()
 
 
+@pytest.mark.parametrize(("budget", "warns"), [(0.001, True), (0.1, False)])
+def test_a_replay_warns_of_a_budget_that_cannot_be_met(sqlite_project, market, budget, warns):
+    prepare(sqlite_project, market, max_tracking_error=budget, exclude=["T4"])
+    assert ("above max_tracking_error" in sqlite_project("replay").err) == warns
+
+
 def test_limits_that_no_portfolio_can_keep_are_refused_at_the_start(sqlite_project, market):
     prepare(sqlite_project, market, max_active_weight=0.001, exclude=["T4"])
-    assert "no portfolio can keep these limits" in sqlite_project("replay", code=2).err
+    refusal = sqlite_project("replay", code=2).err
+    assert "no portfolio can keep these limits" in refusal and "the index is excluded" in refusal
     assert sqlite_project.sql("SELECT * FROM v_runs").empty
 
 

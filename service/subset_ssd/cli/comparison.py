@@ -8,9 +8,11 @@ import typer
 
 from subset_ssd.cli.output import Column, print_table, say
 from subset_ssd.reporting.caveats.datasets import price_caveat
+from subset_ssd.reporting.caveats.mandate import missed_budget_of
 from subset_ssd.reporting.performance import benchmarks, performance, summaries
 from subset_ssd.store.database import Database
 from subset_ssd.store.provenance import read_provenance
+from subset_ssd.store.views import read_view
 
 log = logging.getLogger(__name__)
 
@@ -51,6 +53,8 @@ def print_comparison(database: Database, run_ids: Sequence[int], as_json: bool) 
         if run["failed_rebalances"]:
             count = run["failed_rebalances"]
             log.warning("%s: %d attempts to rebalance failed; see v_rebalances", run[name], count)
+        for caveat in missed_budget_of(read_view(database, "v_rebalances", [run["run_id"]])):
+            log.warning("%s: %s", run[name], caveat.text)
         if run["status"] != "complete":
             log.error("%s is %s: %s", run[name], run["status"], run["reason"] or "run it again")
     if any(run["status"] != "complete" for run in runs):

@@ -101,7 +101,10 @@ def _capacity(members: Mask, assets: AssetBounds) -> str:
         return "it has no eligible asset"
     if assets.max_active_weight is not None or assets.fixed[members].any():
         most = _percent(assets.caps[members].sum())
-        return f"{_its_assets(count)} can hold at most {most}, {_causes(members, assets)}"
+        text = f"{_its_assets(count)} can hold at most {most}, {_causes(members, assets)}"
+        if assets.max_active_weight is not None and (left := 1 - assets.index.sum()) > 1e-6:
+            text += f" ({left:.2%} of the index is excluded or cannot be bought)"
+        return text
     if count == 1:
         return f"its 1 eligible asset is capped at {cap}"
     return f"its {count} eligible assets are capped at {cap} each"

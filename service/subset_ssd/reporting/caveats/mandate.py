@@ -1,11 +1,12 @@
 """Caveats on whether a run kept to its mandate."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from subset_ssd.reporting.caveats.datasets import Caveat
 from subset_ssd.reporting.decision_inputs import stored_rules
 from subset_ssd.reporting.formatting import counted, listed
 from subset_ssd.reporting.run_results import Record, column
+from subset_ssd.store.views import Row
 
 FEWEST_RETURNS = 20
 """With fewer, realised tracking error is mostly noise."""
@@ -22,9 +23,20 @@ def breaches_of(record: Record) -> Iterator[Caveat]:
             "budget limits a forecast from the past window, which tends to be too low. To keep "
             "the realised figure within a mandate, set max_tracking_error below it.",
         )
+    yield from missed_budget_of(record.solved)
+    if breaches := record.view("v_breaches"):
+        yield Caveat(
+            "Active weights out of bounds",
+            f"At {counted(len(set(column(breaches, 'as_of'))), 'rebalance')} another rule kept a "
+            f"stock outside max_active_weight ({listed(sorted(set(column(breaches, 'symbol'))))}). "
+            "The view v_breaches gives each reason.",
+        )
+
+
+def missed_budget_of(rebalances: Iterable[Row]) -> Iterator[Caveat]:
     missed = [
         forecast
-        for row in record.solved
+        for row in rebalances
         if (forecast := row["forecast_tracking_error"]) is not None
         and forecast > (stored_rules(row["settings"]).max_tracking_error or forecast) + 1e-9
     ]
@@ -33,13 +45,6 @@ def breaches_of(record: Record) -> Iterator[Caveat]:
             "Budget out of reach",
             f"At {counted(len(missed), 'rebalance')} the other limits kept the forecast of "
             f"tracking error above max_tracking_error. The highest was {max(missed):.2%}.",
-        )
-    if breaches := record.view("v_breaches"):
-        yield Caveat(
-            "Active weights out of bounds",
-            f"At {counted(len(set(column(breaches, 'as_of'))), 'rebalance')} another rule kept a "
-            f"stock outside max_active_weight ({listed(sorted(set(column(breaches, 'symbol'))))}). "
-            "The view v_breaches gives each reason.",
         )
 
 
