@@ -304,6 +304,16 @@ def test_a_last_weight_without_decimals_is_whole_if_the_weights_add_up(desk):
     assert desk.load("constituents", typed).added == 6
 
 
+@pytest.mark.parametrize("rescaled", [False, True])
+def test_a_list_that_lacks_two_stocks_and_their_weight_is_warned_of(desk, rescaled):
+    fund = made_up_fund(days=2, stocks=30)
+    fund["weight"] = fund.shares * fund.price
+    listed = fund.iloc[:-2] if rescaled else fund
+    fund["weight"] /= fund.date.map(listed.groupby("date").weight.sum())
+    summary = desk.load("constituents", published(fund.iloc[:-2]))
+    assert any("fall short of 100%" in line for line in summary.warnings.lines()) != rescaled
+
+
 def test_a_list_that_lacks_most_of_the_value_is_refused(desk):
     fund = scale(made_up_fund(), "AAA", 0, shares=50)
     with pytest.raises(InputError, match=r"cut short: its stocks are worth \d+% of"):

@@ -134,6 +134,16 @@ def test_index_weights_come_in_any_usual_form(arguments, form):
     assert result.nav.to_numpy() == pytest.approx((values / values.iloc[0]).to_numpy(), abs=1e-12)
 
 
+def test_monthly_index_weights_hold_from_the_end_of_their_month(arguments):
+    prices, benchmark = arguments["prices"], arguments["benchmark"]
+    weights = prices.groupby(prices.index.to_period("M")).last().iloc[:2]
+    by_month, by_day = (
+        backtest(prices, benchmark, index_weights=given, model="index").nav
+        for given in (weights, weights.set_axis(["2021-01-31", "2021-02-28"]))
+    )
+    pd.testing.assert_series_equal(by_month, by_day, check_exact=True)
+
+
 def test_index_weights_that_look_cut_short_need_to_be_called_complete(arguments):
     prices = arguments["prices"]
     weights = pd.DataFrame(1 / 12, prices.index[[0, 30]], prices.columns)

@@ -199,11 +199,15 @@ def _flat(frame: pd.DataFrame, *levels: str, value: str = "value") -> pd.DataFra
     """With its index among the columns. Levels, and a lone column, that have no name get these."""
     if frame.shape[1] == 1 and (frame.columns[0] == "" or frame.index.nlevels > 1):
         frame = frame.set_axis([value], axis=1)
-    if _counts_rows(frame):
-        return frame.reset_index(drop=True)
+    unlabelled = _counts_rows(frame)
     names = [name or usual for name, usual in zip(frame.index.names, levels, strict=False)]
-    frame = frame.rename_axis(names) if len(names) == frame.index.nlevels else frame
-    return frame.reset_index(drop=frame.index.name in frame.columns)
+    if not unlabelled and len(names) == frame.index.nlevels:
+        frame = frame.rename_axis(names)
+    frame = frame.reset_index(drop=unlabelled or frame.index.name in frame.columns)
+    for at, dtype in enumerate(frame.dtypes):
+        if isinstance(dtype, pd.PeriodDtype):  # A month's figures are known only at its end.
+            frame.isetitem(at, frame.iloc[:, at].dt.end_time.dt.normalize().to_numpy())
+    return frame
 
 
 def _without_extras(frame: pd.DataFrame, summary: Summary) -> pd.DataFrame:

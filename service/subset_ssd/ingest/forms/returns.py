@@ -48,12 +48,13 @@ class Returns:
         self._codes, sample = _codes(layout), _sample(table, layout, numbers)
         if _are_levels(sample):
             raise InputError(
-                "has values that look like prices, or like 1 plus a return. Leave out --returns."
+                "has values that look like prices, or like 1 plus a return. For prices, leave out "
+                "--returns. For 1 plus a return, subtract the 1 in the file."
             )
         given = None if layout.is_crsp and table.options.shared else table.options.unit
         self._unit = given or _unit(table, layout, sample)
         example = "0.5 is 0.5%" if self._unit == "percent" else "0.005 is 0.5%"
-        table.note(f"returns are read with --unit {self._unit}: {example}")
+        table.note(f"returns without a % sign are read with --unit {self._unit}: {example}")
 
     def growth(self, values: Matrix, cells: Cells) -> Matrix:
         """1 plus each return, or NaN where there is none."""

@@ -85,7 +85,9 @@ def are_jumps(ratios: Vector) -> NDArray[np.bool_]:
 def report_spacing(symbol: str, days: Days, closed: Days, warnings: Remarks) -> None:
     if len(days) >= 4 and (gap := np.median(np.diff(days))) >= 5:
         pace = "weekly" if gap <= 8 else "monthly" if 27 <= gap <= 33 else f"{gap:g} days apart"
-        warnings.add(f"rows are {pace}, but runs need daily values", symbol)
+        warnings.add(
+            f'rows are {pace}, but runs need daily values unless calendar = "data"', symbol
+        )
     if len(closed):
         first = date.fromordinal(closed[0])
         warnings.add(

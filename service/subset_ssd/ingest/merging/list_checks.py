@@ -5,12 +5,14 @@ from math import fsum
 from subset_ssd.errors import InputError
 from subset_ssd.ingest.forms.constituents import Holdings
 from subset_ssd.ingest.forms.index_lists import IndexList
+from subset_ssd.ingest.reading.summary import Remarks
 
 _FEW = 2
 """So many lines may go at once, however small the index."""
+SHORT = "the weights fall short of 100%, so check that the file is whole"
 
 
-def require_whole(holdings: Holdings, new: IndexList, known: IndexList) -> None:
+def require_whole(holdings: Holdings, new: IndexList, known: IndexList, warnings: Remarks) -> None:
     """`known` is the nearest other list, or the stored one of the same day."""
     lines, expected = len(new.lines), len(known.members)
     lost, sign = expected - lines, None
@@ -18,12 +20,15 @@ def require_whole(holdings: Holdings, new: IndexList, known: IndexList) -> None:
         sign = f"it has {lines:,} stocks, and {known} has {expected:,}"
     elif new.value and known.value and new.value < 0.5 * _value_left(new, known):
         sign = f"its stocks are worth {new.value / known.value:.0%} of those of {known}"
-    elif lost > max(_FEW, 0.02 * expected) and (total := _stated_total(holdings)):
+    elif lost > 0 and (total := _stated_total(holdings)):
         gone = fsum(line.weight for s, line in known.members.items() if s not in new.lines)
-        if 1 - total > max(0.001, gone / 2):
+        is_short = 1 - total > max(0.001, gone / 2)
+        if is_short and lost > max(_FEW, 0.02 * expected):
             sign = (
                 f"it has {lost:,} stocks fewer than {known}, and its weights add up to {total:.1%}"
             )
+        elif is_short and 1 - total < 2 * gone:
+            warnings.add(SHORT, holdings.place())
     if sign:
         raise InputError(
             f"{holdings.place()}: the list of {new} looks cut short: {sign}. "

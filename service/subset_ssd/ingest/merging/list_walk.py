@@ -9,6 +9,7 @@ from subset_ssd.ingest.forms.constituents import Holdings
 from subset_ssd.ingest.forms.index_lists import IndexList, index_list
 from subset_ssd.ingest.merging.fund_events import FundEvents
 from subset_ssd.ingest.merging.list_checks import (
+    SHORT,
     is_short_of_the_whole,
     require_new_prices,
     require_whole,
@@ -69,8 +70,9 @@ class ListWalk:
                 listed, change = old, None
                 if before and changed_before:
                     require_new_prices(holdings[before.day], before, listed)
-                    if before.day == min(days) and not self._complete:
-                        _require_whole_if_near(holdings[before.day], before, listed)
+                    # A fund may have been far smaller long before its first stored list.
+                    if before.day == min(days) and day - before.day <= 35 and not self._complete:
+                        require_whole(holdings[before.day], before, listed, self._summary.warnings)
                 if before and before.day in holdings:
                     yield from self._facts.restore(listed)
             if before and (day in holdings or before.day in holdings):
@@ -93,23 +95,16 @@ class ListWalk:
         if not differing:
             return None
         for other in () if self._complete else filter(None, [old or before]):
-            require_whole(holdings, new, other)
+            require_whole(holdings, new, other, summary.warnings)
         if before:
             require_new_prices(holdings, new, before)
         elif not self._complete and is_short_of_the_whole(holdings):
-            topic = "the weights fall short of 100%, so check that the file is whole"
-            self._summary.warnings.add(topic, holdings.place())
+            summary.warnings.add(SHORT, holdings.place())
         if old and not self._replace:
             raise _correction(holdings, new, old, differing)
         summary.added += 0 if old else len(differing)
         summary.replaced += len(differing) if old else 0
         return ConstituentsChange(new.day, new.rows, new.value, stored or None)
-
-
-def _require_whole_if_near(holdings: Holdings, new: IndexList, later: IndexList) -> None:
-    """A fund may have been far smaller long before its first stored list."""
-    if later.day - new.day <= 35:
-        require_whole(holdings, new, later)
 
 
 def _same(new: Constituent | None, old: Constituent | None) -> bool:

@@ -33,7 +33,7 @@ def about_lots(
 ) -> Iterator[str]:
     unlisted = [ticket.symbol for ticket in tickets if ticket.symbol not in terms.lots]
     if lot_sizes is not None and not lot_size and unlisted:
-        yield f"no lot size for {some(unlisted)}. A second --lot-size with a number gives them one"
+        yield f"no lot size for {some(unlisted)}. To set a default, also give --lot-size NUMBER"
     lots = ((ticket, terms.lot_of(ticket.symbol)) for ticket in tickets)
     if odd := [ticket.symbol for ticket, lot in lots if lot > 1 and ticket.shares % lot]:
         yield f"sold in full, which takes an odd lot: {some(odd)}"
