@@ -4,10 +4,23 @@ import json
 import sys
 from contextlib import chdir, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
+from functools import cache
 from io import StringIO
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from subset_ssd.cli.main import main
+
+
+@cache
+def blank_database():
+    """The bytes of a SQLite file that has been migrated, which is slow to do for each test."""
+    from subset_ssd.store.schema import open_database
+
+    with TemporaryDirectory() as scratch:
+        path = Path(scratch, "blank.db")
+        open_database(str(path)).close()
+        return path.read_bytes()
 
 
 @dataclass
@@ -41,6 +54,12 @@ class Project:
                 result = Result(end.code, out.getvalue(), err.getvalue())
         assert code in (None, result.code), result
         return result
+
+    def set_up(self):
+        """Spare the next command the migrations of a new SQLite file."""
+        path = Path(self.url.removeprefix("sqlite:///"))
+        if self.url.startswith("sqlite:////") and not path.exists():
+            path.write_bytes(blank_database())
 
     def command_line(self, *arguments):
         """The arguments for `subprocess` that run a command as a process of its own."""

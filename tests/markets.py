@@ -63,6 +63,7 @@ class Market:
 def import_table(project, kind, table, *flags):
     path = project.folder / f"{kind}.csv"
     table.to_csv(path, index=table.index.name is not None)
+    project.set_up()
     return project("import", kind, path, "--market", "test", *flags)
 
 

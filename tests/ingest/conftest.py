@@ -1,5 +1,3 @@
-import shutil
-
 import pytest
 
 from subset_ssd.store.schema import open_database
@@ -7,17 +5,11 @@ from tests.ingest.desk import Desk, series
 from tests.ingest.vendors import vendor_called
 
 
-@pytest.fixture(scope="session")
-def blank_database(tmp_path_factory):
-    path = tmp_path_factory.mktemp("blank") / "blank.db"
-    open_database(str(path)).close()
-    return path
-
-
 @pytest.fixture
-def desk(blank_database, tmp_path):
+def desk(sqlite_project, tmp_path):
     """On SQLite, for what does not depend on the database."""
-    database = open_database(str(shutil.copy(blank_database, tmp_path / "subset-ssd.db")))
+    sqlite_project.set_up()
+    database = open_database(sqlite_project.url)
     yield Desk(database, tmp_path)
     database.close()
 
