@@ -28,17 +28,17 @@ def feed(desk, fund, day):
     return desk.run(DAYS[day])["s"]
 
 
-def with_a_tick(fund, factor, first, last=None):
+def with_a_tick(fund, factor, first, last=None, symbol="DDD"):
     wrong = fund.copy()
     days = DAYS[first : (last or first) + 1]
-    wrong.loc[wrong.date.isin(days) & (wrong.symbol == "DDD"), "price"] *= factor
+    wrong.loc[wrong.date.isin(days) & (wrong.symbol == symbol), "price"] *= factor
     return wrong
 
 
-def correct(project, fund, *days):
+def correct(project, fund, *days, flags=()):
     closes = fund.pivot(index="date", columns="symbol", values="price")
     table = closes.loc[[DAYS[day] for day in days], ["DDD"]]
-    return import_table(project, "prices", table, "--replace")
+    return import_table(project, "prices", table, "--replace", *flags)
 
 
 def index_weights(project):
@@ -84,6 +84,46 @@ def test_closes_on_another_basis_leave_the_weights_alone(sqlite_project, first):
     pd.testing.assert_frame_equal(index_weights(sqlite_project), before, check_exact=True)
 
 
+@pytest.mark.parametrize("flags", [(), ("--replace", "--no-splice")])
+def test_closes_adjusted_for_a_dividend_leave_the_weights_alone(sqlite_project, flags):
+    fund = made_up_fund(days=12)
+    load(sqlite_project, fund)
+    before = index_weights(sqlite_project)
+    closes = fund.pivot(index="date", columns="symbol", values="price")
+    done = import_table(sqlite_project, "prices", 0.98 * closes, *flags)
+    assert ("weights stay" in done.err) == bool(flags)
+    pd.testing.assert_frame_equal(index_weights(sqlite_project), before, check_exact=True)
+
+
+@pytest.mark.parametrize("factor", [1.02, 10])
+def test_a_weight_that_did_not_follow_the_wrong_price_stays(sqlite_project, factor):
+    fund = made_up_fund()
+    wrong = with_a_tick(fund, factor, 1, 5).assign(market_value=fund.shares * fund.price)
+    import_table(sqlite_project, "constituents", wrong, "--with-prices")
+    assert "weights stay" in correct(sqlite_project, fund, *range(1, 6), flags=["--no-splice"]).err
+    pd.testing.assert_frame_equal(index_weights(sqlite_project), true_weights(fund), atol=1e-9)
+
+
+def test_a_correction_of_a_wrong_correction_still_reaches_the_weights(sqlite_project):
+    fund = made_up_fund()
+    load(sqlite_project, with_a_tick(fund, 10, 5))
+    assert "weights stay" in correct(sqlite_project, with_a_tick(fund, 100, 5), 5).err
+    correct(sqlite_project, with_a_tick(fund, 0.1, 5), 5)
+    correct(sqlite_project, fund, 5)
+    pd.testing.assert_frame_equal(index_weights(sqlite_project), true_weights(fund), atol=1e-9)
+
+
+def test_two_false_falls_wait_and_a_real_one_beside_a_false_one_does_not(sqlite_project):
+    fund = made_up_fund(days=8)
+    desk = started(sqlite_project, fund, REBALANCE)
+    wrong = with_a_tick(with_a_tick(fund, 0.1, REBALANCE), 0.1, REBALANCE, symbol="CCC")
+    reason = feed(desk, wrong, REBALANCE)["reason"]
+    assert "CCC moved" in reason and "DDD moved" in reason
+    import_table(sqlite_project, "indices", level(with_a_tick(fund, 0.1, REBALANCE)), "--replace")
+    reason = desk.run(DAYS[REBALANCE])["s"]["reason"]
+    assert "CCC moved" in reason and "DDD moved" not in reason
+
+
 def test_a_crash_that_the_index_shows_is_traded_on_at_once(sqlite_project):
     fund = scale(made_up_fund(days=8), "DDD", REBALANCE, price=0.1)
     desk = started(sqlite_project, fund, REBALANCE)
@@ -115,16 +155,16 @@ def test_between_trades_the_wait_begins_when_the_fall_is_taken_back(sqlite_proje
 @pytest.mark.parametrize("remedy", ["file", "event"])
 def test_a_write_off_that_is_back_raises_an_alert_whose_remedies_work(sqlite_project, remedy):
     fund = made_up_fund(days=8)
-    desk = started(sqlite_project, fund, QUIET)
-    feed(desk, with_a_tick(fund, 0, QUIET), QUIET)
-    feed(desk, fund, QUIET + 1)
+    desk = started(sqlite_project, fund, 2)
+    for day in range(2, QUIET + 2):
+        feed(desk, with_a_tick(fund, 0, 2, QUIET), day)
     [message] = desk.alerts("price_jump")
-    assert f"the right file of {DAYS[QUIET]}" in message
+    assert f"the right files from {DAYS[2]} on, with --with-prices --replace" in message
     if remedy == "file":
-        load(sqlite_project, fund, QUIET, flags=("--with-prices", "--replace"))
+        load(sqlite_project, fund, 2, 3, 4, flags=("--with-prices", "--replace"))
     else:
         rows = f"date,symbol,event,ratio,other_symbol,amount\n{message.split('`')[1]}\n"
         (sqlite_project.folder / "events.csv").write_text(rows)
         sqlite_project("import", "events", "events.csv", "--market", "test", "--replace")
-    sqlite_project("restate", "s", "--from", DAYS[QUIET])
+    sqlite_project("restate", "s", "--from", DAYS[2])
     assert desk.nav("s").iloc[-1] == pytest.approx(level(fund).IDX.iloc[QUIET + 1] / 1000)

@@ -11,6 +11,7 @@ import numpy as np
 
 from subset_ssd.portfolio.doubts import Jump
 from subset_ssd.portfolio.history import History, Numbers
+from subset_ssd.portfolio.jumps import JUMP
 
 _PRICED = 0.9
 """A day counts once this much of the index has its prices."""
@@ -62,15 +63,21 @@ def reconcile(history: History, benchmark: str, earlier: Sequence[float]) -> Ite
 
 
 def contradicts(history: History, jump: Jump) -> bool:
-    """Whether the index shows that a member did not jump: the jump is most of a large gap."""
+    """Whether the index shows that a member did not jump.
+
+    It does if a large gap would close without that jump, or without all of the day's jumps.
+    """
     if history.index_weights is None or jump.column is None:
         return False
     before, row = history.row_from(jump.since), history.row_from(jump.day)
     weights, returns = history.index_weights[before], _returns(history, before, row)
     known = ~np.isnan(returns)
-    gap = float(weights[known] @ (1 + returns[known] - jump.market))
+    moves = (1 + returns[known]) / jump.market
+    parts = weights[known] * (moves - 1) * jump.market
     own = float(weights[jump.column]) * (jump.move - jump.market)
-    return abs(own) > _SMALLEST_GAP and abs(gap - own) < abs(own) / 4
+    of_all_jumps = parts[(moves >= JUMP) | (moves <= 1 / JUMP)].sum()
+    left = min(abs(parts.sum() - own), abs(parts.sum() - of_all_jumps))
+    return bool(abs(own) > _SMALLEST_GAP and left < abs(own) / 4)
 
 
 def _returns(history: History, before: int, row: int) -> Numbers:

@@ -113,8 +113,10 @@ class FundEvents:
         if losses:
             self._summary.warnings.add(
                 RETURNED,
-                f"{symbol} on {day}. If the 0 was wrong, import the right file of {max(losses)} "
-                f"or the event `{max(losses)},{symbol},no delisting,,,`, with --replace",
+                f"{symbol} on {day}. If the 0 was wrong, import the right files from "
+                f"{max(losses)} on, with --with-prices --replace. To mend the NAV but not the "
+                f"index's weights, import the event `{max(losses)},{symbol},no delisting,,,` with "
+                "--replace",
             )
 
     def _is_dated_better(self, proven: Event) -> bool:

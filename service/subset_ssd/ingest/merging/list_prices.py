@@ -11,6 +11,7 @@ import numpy as np
 
 from subset_ssd.ingest.merging.merge import quotes_of
 from subset_ssd.ingest.reading.summary import Summary
+from subset_ssd.portfolio.jumps import JUMP
 from subset_ssd.store.constituents import constituent_days, read_constituents
 from subset_ssd.store.imports import (
     Constituent,
@@ -21,7 +22,6 @@ from subset_ssd.store.imports import (
 )
 
 Lines = dict[str, Constituent]
-_NOTABLE = 0.01
 _FOLLOWED = "the index's weights are corrected with these closes"
 _KEPT = (
     "the index's weights stay as the fund's file gave them at these closes. If they are wrong too, "
@@ -37,52 +37,64 @@ class ListPrices:
         """For each list's day and symbol, the close as it was and as it is now."""
 
     def note(self, change: SeriesChange, history: StoredSeries) -> None:
-        days = change.replaced["day"]
-        old = quotes_of(history.rows[np.isin(history.rows["day"], days)]).tolist()
-        for day, was, now in zip(days.tolist(), old, quotes_of(change.replaced), strict=True):
-            if day in self._values and abs(now / was - 1) > _NOTABLE:
-                self._corrected[day][change.symbol] = was, float(now)
+        new = change.replaced
+        old = history.rows[np.isin(history.rows["day"], new["day"])]
+        corrected = old["value"] != new["value"]  # A splice changes only the last day's quote.
+        for day, *closes in np.c_[new["day"], quotes_of(old), quotes_of(new)][corrected].tolist():
+            if int(day) in self._values:
+                self._corrected[int(day)][change.symbol] = closes[0], closes[1]
 
     def changes(self) -> Iterator[ConstituentsChange]:
-        """Only where a correction takes a leap out of the stock's weight.
-
-        Closes on another basis, such as adjusted ones, say nothing of the weights. They differ on
-        the day before as well, or would put a leap in.
-        """
         before: Lines = {}
-        for earlier, day in pairwise([None, *self._values]):
+        for earlier, day in pairwise([0, *self._values]):
             if day not in self._corrected:
                 continue
-            if earlier and earlier not in self._corrected:
-                before = read_constituents(self._stored, earlier)
+            if earlier not in self._corrected:
+                before = read_constituents(self._stored, earlier) if earlier else {}
             old = read_constituents(self._stored, day)
-            lines, kept = dict(old), set()
-            for symbol, (was, now) in self._corrected[day].items():
-                if symbol in old and isclose(old[symbol].price or 0, was):
-                    follows = _ends_a_leap(symbol, now / was, before, old)
-                    example = f"{symbol} on {date.fromordinal(day)}"
-                    if follows:
-                        weight = old[symbol].weight * now / was
-                        lines[symbol] = old[symbol]._replace(weight=weight, price=now)
-                        self._summary.notes.add(_FOLLOWED, example)
-                    else:
-                        kept.add(symbol)
-                        self._summary.warnings.add(_KEPT, example)
+            lines = old | dict(self._corrections(day, old, earlier, before))
             if lines != old:
                 total, value = fsum(line.weight for line in lines.values()), self._values[day]
                 lines = {s: line._replace(weight=line.weight / total) for s, line in lines.items()}
                 yield ConstituentsChange(day, lines, value and value * total, old)
-            before = {symbol: line for symbol, line in lines.items() if symbol not in kept}
+            before = lines
+
+    def _corrections(
+        self, day: int, lines: Lines, earlier: int, before: Lines
+    ) -> Iterator[tuple[str, Constituent]]:
+        """Closes on another basis say nothing of the weights. They differ in both lists."""
+        for symbol, (was, now) in self._corrected[day].items():
+            line = lines.get(symbol)
+            if not line or not line.price or _near(line.price, now):
+                continue
+            ratio, example = now / line.price, f"{symbol} on {date.fromordinal(day)}"
+            agreed = symbol in before and _near(before[symbol].price, self._close(symbol, earlier))
+            if agreed and _ends_a_leap(symbol, ratio, before, lines):
+                self._summary.notes.add(_FOLLOWED, example)
+                yield symbol, line._replace(weight=line.weight * ratio, price=now)
+            elif agreed or _near(line.price, was):
+                self._summary.warnings.add(_KEPT, example)
+
+    def _close(self, symbol: str, day: int) -> float | None:
+        """As it will be after this import."""
+        if correction := self._corrected.get(day, {}).get(symbol):
+            return correction[1]
+        rows = self._stored.history("prices", symbol, day, day).rows
+        return next(iter(quotes_of(rows[rows["day"] == day]).tolist()), None)
+
+
+def _near(one: float | None, other: float | None) -> bool:
+    return one is not None and other is not None and isclose(one, other, rel_tol=0.01)
 
 
 def _ends_a_leap(symbol: str, ratio: float, before: Lines, lines: Lines) -> bool:
-    """Whether `ratio` takes back over half of the weight's move, beyond the typical stock's."""
+    """Whether the stock's weight jumped with the wrong price, and `ratio` takes that back."""
+    if abs(log(ratio)) < log(JUMP):
+        return False
     moves = {
-        name: log(line.weight / before[name].weight)
+        name: line.weight / before[name].weight
         for name, line in lines.items()
         if line.weight and name in before and before[name].weight
     }
-    if symbol not in moves:
-        return False
-    own = moves[symbol] - median(moves.values())
-    return abs(own + log(ratio)) < abs(own) / 2
+    own = moves[symbol] / median(moves.values()) if symbol in moves else 1
+    return abs(log(own * ratio)) < abs(log(ratio)) / 2
