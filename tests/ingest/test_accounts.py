@@ -42,13 +42,33 @@ def test_quotes_in_several_currencies_are_warned_of_but_pence_are_pounds(desk, c
     assert "several currencies (GBP, USD)" in caplog.text
 
 
-@pytest.mark.parametrize("label", ["Total", "All accounts", "Subtotal:"])
+@pytest.mark.parametrize("label", ["Total", "All accounts", "Subtotal:", "Total (all accounts)"])
 @pytest.mark.parametrize("column", ["Account", "Lot"])
 def test_a_stocks_total_is_not_added_to_its_other_rows(desk, caplog, column, label):
     rows = f"A,KO,100\nA,ALL,10\nB,KO,50\n{label},KO,150\n{label},ALL,10\n{label},BP,7\n"
     holdings = read_holdings(desk.file(f"{column},Symbol,Quantity\n{rows}"))
     assert holdings == {"KO": 150, "ALL": 10, "BP": 7}
     assert "2 rows skipped as totals" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "A,KO,60|A,KO,40|A Total,KO,100|B,KO,50|B Total,KO,50|Total,KO,150",
+        "A Total,KO,100|B Total,KO,50|Grand Total,KO,150",
+        "A Total,KO,100|B Total,KO,50",
+    ],
+)
+def test_totals_on_several_levels_count_once(desk, rows):
+    content = "Account,Symbol,Quantity\n" + rows.replace("|", "\n")
+    assert read_holdings(desk.file(content)) == {"KO": 150}
+
+
+def test_a_total_that_is_not_the_sum_is_refused_with_advice_that_works(desk):
+    path = desk.file("Account,Lot,Symbol,Quantity\nA,1,KO,100\nA,Total,KO,100\nB,Total,KO,50\n")
+    with pytest.raises(InputError, match=r"line 3: KO: .*150 shares.* 100\. .*--where Lot=Total"):
+        read_holdings(path)
+    assert read_holdings(path, ReadOptions(where=("Lot=Total",))) == {"KO": 150}
 
 
 def test_a_header_alone_is_an_empty_account(desk):

@@ -28,11 +28,15 @@ _ABOUT_A_LOT = re.compile("acqui|open|purchas|bought|buy|trade|lot|term|period|k
 _DAY_IN_TEXT = re.compile(
     r"\b(\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}|[A-Z][a-z]+ \d\d?, \d{4}|\d\d? [A-Z][a-z]+ \d{4})\b"
 )
-_SUM = re.compile(
-    r"((grand|sub|account|portfolio)[ -]?)?totals?( (of|for) .*)?:?|all( accounts)?|combined"
-    r"|consolidated|summe|gesamt",
-    re.IGNORECASE,
-)
+_SUMS = [
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
+        r"(sub[ -]?)?totals?\b.*|.*\b(sub[ -]?)?totals?:?|zwischensumme",
+        r"totals?:?|summe|gesamt",
+        r"(grand|portfolio) totals?:?|(totals? \(?)?all( accounts)?\)?|combined|consolidated",
+    )
+]
+"""The labels of totals, from the narrowest to the widest."""
 _ONE_DAY = "Two days' positions are never added up"
 
 
@@ -54,13 +58,13 @@ def holdings_in(table: Table) -> Holdings:
     lots = defaultdict(list)
     for symbol, row in positions:
         lots[symbol].append(row)
-    _leave_out_totals(table, lots)
     rows = [row for of_symbol in lots.values() for row in of_symbol]
     _require_one_day(positions, lots, rows)
     _require_one_title(positions, rows)
     _require_one_listing(positions, lots)
-    _warn_of_sums(positions, lots, rows)
     numbers = Numbers(table, [positions.column], positions.header.line, unit="count")
+    _leave_out_totals(positions, lots, numbers)
+    _warn_of_sums(positions, lots)
     return Holdings(
         {s: float(sum(_shares(positions, row, numbers) for row in lots[s])) for s in lots},
         _prices(positions, lots),
@@ -68,17 +72,38 @@ def holdings_in(table: Table) -> Holdings:
     )
 
 
-def _leave_out_totals(table: Table, lots: dict[str, list[Row]]) -> None:
-    """A row that sums up a stock's other rows. Without those it is the position itself."""
-    totals = []
+def _leave_out_totals(positions: Positions, lots: dict[str, list[Row]], numbers: Numbers) -> None:
+    """The rows that sum up a stock's other rows. Without those, a total is the position itself."""
+    totals: list[Row] = []
     for rows in lots.values():
-        marks = [{c for c, cell in enumerate(row.cells) if _SUM.fullmatch(cell)} for row in rows]
-        in_all = set.intersection(*marks)  # As the name of a company may be.
-        if in_all in marks:
-            totals += [row for row, own in zip(rows, marks, strict=True) if own != in_all]
-            rows[:] = [row for row, own in zip(rows, marks, strict=True) if own == in_all]
+        columns = [c for c in range(len(positions.header.cells)) if len({r[c] for r in rows}) > 1]
+        levels = defaultdict(list)
+        for row in rows:
+            found = (n for n, sums in enumerate(_SUMS) for c in columns if sums.fullmatch(row[c]))
+            levels[max(found, default=-1)].append(row)
+        rows[:], *above = (levels[level] for level in sorted(levels))
+        for level in above:
+            held, said = (
+                sum(_shares(positions, r, numbers) for r in each) for each in (rows, level)
+            )
+            if not isclose(held, said, abs_tol=0.01):
+                raise _odd_total(positions, level[0], columns, float(said), float(held))
+            totals += level
     for row in sorted(totals, key=lambda row: row.line):
-        table.skip(row, "as totals of a stock's other rows")
+        positions.table.skip(row, "as totals of a stock's other rows")
+
+
+def _odd_total(
+    positions: Positions, row: Row, columns: list[int], said: float, held: float
+) -> LineError:
+    column = next(c for c in columns if any(sums.fullmatch(row[c]) for sums in _SUMS))
+    flag = quoted(f"{positions.flag_name(column)}={row[column]}")
+    return positions.fault(
+        row,
+        f"{shown(row[column])} looks like a total of {said:,.15g} shares, but the other rows have "
+        f"{held:,.15g}. To take the totals alone, give --where {flag}. If it is no total, rename "
+        "it in the file.",
+    )
 
 
 def _require_shares(positions: Positions) -> None:
@@ -184,13 +209,15 @@ def _require_one_listing(positions: Positions, lots: Lots) -> None:
                 )
 
 
-def _warn_of_sums(positions: Positions, lots: Lots, rows: Sequence[Row]) -> None:
+def _warn_of_sums(positions: Positions, lots: Lots) -> None:
     summary = positions.table.summary
     for symbol, group in lots.items():
         if len(group) > 1:
             summary.notes.add("added up as lots of one stock", symbol, len(group))
     column = positions.find(headers.ACCOUNT)
-    accounts = sorted({positions.cell(row, column) for row in rows} - {""})
+    accounts = sorted(
+        {positions.cell(row, column) for rows in lots.values() for row in rows} - {""}
+    )
     if column is not None and len(accounts) > 1:
         flag = quoted(f"{positions.flag_name(column)}={accounts[0]}")
         summary.warnings.add(f"{len(accounts)} accounts are taken as one; --where {flag} takes one")
