@@ -6,6 +6,7 @@ import pytest
 
 from subset_ssd.errors import InputError
 from subset_ssd.ingest.merging.checks import JUMPS
+from subset_ssd.ingest.merging.importing import import_files
 from subset_ssd.settings import Market
 from subset_ssd.store.constituents import read_identifiers
 from tests.ingest.desk import DAYS
@@ -304,14 +305,17 @@ def test_a_last_weight_without_decimals_is_whole_if_the_weights_add_up(desk):
     assert desk.load("constituents", typed).added == 6
 
 
-@pytest.mark.parametrize("rescaled", [False, True])
-def test_a_list_that_lacks_two_stocks_and_their_weight_is_warned_of(desk, rescaled):
+@pytest.mark.parametrize(("rescaled", "joiners"), [(False, 0), (False, 2), (True, 0)])
+def test_a_list_that_lacks_two_stocks_and_their_weight_is_warned_of(desk, rescaled, joiners):
     fund = made_up_fund(days=2, stocks=30)
     fund["weight"] = fund.shares * fund.price
     listed = fund.iloc[:-2] if rescaled else fund
     fund["weight"] /= fund.date.map(listed.groupby("date").weight.sum())
-    summary = desk.load("constituents", published(fund.iloc[:-2]))
+    new = "".join(f"{DAYS[1]},NEW{n},Energy,1,1,US99999999{n}0,0,1\n" for n in range(joiners))
+    path = desk.file(published(fund.iloc[:-2]) + new)
+    summary = import_files(desk.database, "m", "constituents", [path], unattended=True)
     assert any("fall short of 100%" in line for line in summary.warnings.lines()) != rescaled
+    assert desk.rows("SELECT kind FROM v_alerts") == ([] if rescaled else [("list_short",)])
 
 
 def test_a_list_that_lacks_most_of_the_value_is_refused(desk):

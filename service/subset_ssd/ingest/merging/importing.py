@@ -14,6 +14,7 @@ from subset_ssd.ingest.merging.checks import JUMPS, RETURNED, last_possible_day
 from subset_ssd.ingest.merging.constituents import ConstituentImport
 from subset_ssd.ingest.merging.dated import OMITTED, OVERRIDDEN, FactImport
 from subset_ssd.ingest.merging.events import EventImport
+from subset_ssd.ingest.merging.list_checks import SHORT
 from subset_ssd.ingest.merging.prices import PriceImport
 from subset_ssd.ingest.merging.spool import ChangeSpool, ObservationSpool
 from subset_ssd.ingest.reading.options import NO_OPTIONS, Kind, ReadOptions
@@ -42,6 +43,7 @@ class Pending(Protocol):
 
 
 GAPS = "the members and the index differ (see v_reconciliation)"
+_ALERTS = {JUMPS: "price_jump", RETURNED: "price_jump", SHORT: "list_short"}
 _APPLIES_TO = {
     "symbol": ("prices", "indices", "rates"),
     "negative_means_non_member": ("prices",),
@@ -158,7 +160,7 @@ def store(
 ) -> Summary:
     """Compare without a lock, and again under it only if another import came between.
 
-    Nobody reads the warnings of an `unattended` import, so a jump also raises an alert, and an
+    Nobody reads the warnings of an `unattended` import, so the worst also raise alerts, and an
     undated file that would not reach the present is refused.
     """
     with TemporaryFile() as scratch:
@@ -195,10 +197,10 @@ def store(
                     compounded=getattr(pending, "compounded", False),
                     first_date=summary.first,
                 ).write(_tracked(changes, progress))
-                for topic in (JUMPS, RETURNED):
+                for topic, kind in _ALERTS.items():
                     if unattended and topic in summary.warnings:
                         message = f"{name}: stored, but check the {summary.warnings.line(topic)}"
-                        add_alerts(connection, [Alert("price_jump", message, message)], clock())
+                        add_alerts(connection, [Alert(kind, message, message)], clock())
         return summary
 
 

@@ -9,7 +9,7 @@ from subset_ssd.ingest.reading.summary import Remarks
 
 _FEW = 2
 """So many lines may go at once, however small the index."""
-SHORT = "the weights fall short of 100%, so check that the file is whole"
+SHORT = "lists whose weights fall short of 100%, so that they may lack some stocks"
 
 
 def require_whole(holdings: Holdings, new: IndexList, known: IndexList, warnings: Remarks) -> None:
@@ -20,7 +20,7 @@ def require_whole(holdings: Holdings, new: IndexList, known: IndexList, warnings
         sign = f"it has {lines:,} stocks, and {known} has {expected:,}"
     elif new.value and known.value and new.value < 0.5 * _value_left(new, known):
         sign = f"its stocks are worth {new.value / known.value:.0%} of those of {known}"
-    elif lost > 0 and (total := _stated_total(holdings)):
+    elif total := _stated_total(holdings):
         gone = fsum(line.weight for s, line in known.members.items() if s not in new.lines)
         is_short = 1 - total > max(0.001, gone / 2)
         if is_short and lost > max(_FEW, 0.02 * expected):
