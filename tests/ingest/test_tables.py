@@ -233,11 +233,14 @@ def test_prices_in_several_currencies_are_warned_of(desk):
 
 
 @pytest.mark.parametrize(
-    ("other", "warned"),
-    [("€9", True), ("9 CHF", True), ("C$9", True), ("USD 9", False), ("9", False)],
+    ("cells", "warned"),
+    [
+        *((cells, True) for cells in ("$10,€9", "$10,9 CHF", "$10,C$9", "£10,900 GBp")),
+        *((cells, False) for cells in ("$10,USD 9", "$10,9", "¥10,9 JPY", "C$10,9 CAD")),
+    ],
 )
-def test_signs_of_several_currencies_are_warned_of(desk, other, warned):
-    summary = desk.load("prices", f"Date,A,B\n{FIRST},$10,{other}\n")
+def test_signs_of_several_currencies_are_warned_of(desk, cells, warned):
+    summary = desk.load("prices", f"Date,A,B\n{FIRST},{cells}\n")
     assert ("several currencies" in said(summary)) == warned
 
 

@@ -19,7 +19,7 @@ from subset_ssd.ingest.reading.table_choice import choose_table
 
 def read_account(path: Path, options: ReadOptions = NO_OPTIONS) -> Holdings:
     """A broker's export. The lots of one symbol add up."""
-    with _open(path, options) as table:
+    with _open(path, replace(options, plain_close=True)) as table:
         return holdings_in(table)
 
 

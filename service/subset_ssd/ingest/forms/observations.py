@@ -118,7 +118,7 @@ class DatedValues:
         return self.layout.series[0].is_return
 
     def __iter__(self) -> Iterator[Batch]:
-        stated = Currencies(self.table, converts_pence=self.table.options.plain_close)
+        stated = Currencies(self.table)
         for lines, days, cells in dated_rows(self.table, self.layout):
             found = np.zeros((len(cells), len(self._values)), OBSERVATION)
             found["line"], found["day"] = np.c_[lines], np.c_[days]

@@ -35,7 +35,7 @@ class PriceColumn:
         self._positions, self._column, self._minor = positions, column, minor
         self._currency = positions.find(headers.PRICE_CURRENCY)
         table = positions.table
-        self._stated = Currencies(table, converts_pence=True)
+        self._stated = Currencies(table)
 
         def bare() -> RawRows:
             for line, cells in table.raw_rows():

@@ -4,21 +4,25 @@ from subset_ssd.ingest.reading.table import Table
 
 _CODES = "USD|EUR|GBP|GBp|GBX|CHF|JPY|CAD|AUD|NZD|HKD|SGD|CNY|INR|KRW|BRL|SEK|NOK|DKK|PLN|CZK|ZAR"
 CURRENCY = rf"(?:[A-Z]{{0,2}}\$|[€£¥₹₩₽₺₪]|{_CODES}|kr\.?|zł|Kč|Fr\.)"
-_SIGNS = {"$": "USD", "US$": "USD", "€": "EUR", "£": "GBP", "₹": "INR", "₩": "KRW", "₪": "ILS"}
+_SIGNS = dict(
+    pair.split("=")
+    for pair in """$=USD US$=USD C$=CAD CA$=CAD A$=AUD AU$=AUD NZ$=NZD HK$=HKD S$=SGD R$=BRL €=EUR
+    £=GBP GBp=GBX ZAc=ZAC ¥=JPY ₹=INR ₩=KRW ₪=ILS zł=PLN Kč=CZK Fr.=CHF""".split()  # noqa: SIM905
+)
 _MAIN_UNITS = {"GBX": "GBP", "ZAC": "ZAR", "ZAX": "ZAR", "ILA": "ILS"}
 
 
 class Currencies:
-    """Those seen so far. Where pence are converted, they count as pounds."""
+    """Those seen so far. In the files for orders, which convert pence, those count as pounds."""
 
-    def __init__(self, table: Table, converts_pence: bool) -> None:
-        self._table, self._converts_pence = table, converts_pence
+    def __init__(self, table: Table) -> None:
+        self._table = table
         self._seen: set[str] = set()
 
     def see(self, written: str) -> None:
-        code = _SIGNS.get(written, written)
-        if self._converts_pence:
-            code = _MAIN_UNITS.get(code.upper(), code.upper())
+        code = _SIGNS.get(written, written.upper())
+        if self._table.options.plain_close:
+            code = _MAIN_UNITS.get(code, code)
         if code not in self._seen:
             self._seen.add(code)
             if len(self._seen) == 2:

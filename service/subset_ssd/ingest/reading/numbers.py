@@ -77,7 +77,7 @@ class Numbers:
     ) -> None:
         """With a `unit`, a cell that has the sign of another is refused."""
         self._unit = unit
-        self._currencies = Currencies(table, converts_pence=True)
+        self._currencies = Currencies(table)
         self._reason = "as --decimal says"
         self.mark = table.options.decimal or self._find_mark(table, columns, after)
         if self.mark == "comma":

@@ -31,7 +31,7 @@ class ReadOptions:
     negative_means_non_member: bool = False
     no_splice: bool = False
     plain_close: bool = False
-    """Whether a close wins over an adjusted one."""
+    """For orders: a close wins over an adjusted one, and pence are converted."""
     with_prices: bool = False
     complete: bool = False
     map: tuple[str, ...] = ()
