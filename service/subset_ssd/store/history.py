@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection, func, literal, select
 
 from subset_ssd.errors import InputError
-from subset_ssd.portfolio.adjustments import Adjustments
 from subset_ssd.portfolio.assembly import MarketData, Timelines, assemble
 from subset_ssd.portfolio.calendar import DAY
 from subset_ssd.portfolio.history import History, Numbers, in_force
@@ -186,16 +185,6 @@ def history_on(
     )
     adjustments = read_adjustments(connection, owner, assets, grid[0], grid[-1], closes)
     return assemble(data, adjustments).last(len(days))
-
-
-def read_adjustments_between(
-    connection: Connection, market: str, first: date, last: date, closes: str | None = None
-) -> Adjustments | None:
-    """What the events of those days add to the prices. None if the market has no events."""
-    owner = market_id(connection, market)
-    return read_adjustments(
-        connection, owner, _series(connection, owner, "asset"), first, last, closes
-    )
 
 
 def _series(connection: Connection, owner: int, kind: str) -> dict[str, int]:
