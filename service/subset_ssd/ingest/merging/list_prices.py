@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date
+from functools import cached_property
 from itertools import pairwise
 from math import fsum, isclose, log
 from statistics import median
@@ -32,9 +33,13 @@ _KEPT = (
 class ListPrices:
     def __init__(self, stored: StoredMarket, summary: Summary) -> None:
         self._stored, self._summary = stored, summary
-        self._values = constituent_days(stored)
         self._corrected: dict[int, dict[str, tuple[float, float]]] = defaultdict(dict)
         """For each list's day and symbol, the close as it was and as it is now."""
+
+    @cached_property
+    def _values(self) -> dict[int, float | None]:
+        """Read only once a close is corrected, as a feed makes an import for each symbol."""
+        return constituent_days(self._stored)
 
     def note(self, change: SeriesChange, history: StoredSeries) -> None:
         new = change.replaced
@@ -45,6 +50,8 @@ class ListPrices:
                 self._corrected[int(day)][change.symbol] = closes[0], closes[1]
 
     def changes(self) -> Iterator[ConstituentsChange]:
+        if not self._corrected:
+            return
         before: Lines = {}
         for earlier, day in pairwise([0, *self._values]):
             if day not in self._corrected:
