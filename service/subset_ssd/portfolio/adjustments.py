@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from subset_ssd.portfolio.calendar import DAY
-from subset_ssd.portfolio.events import ENDINGS, Closes, Event, ReadCloses
+from subset_ssd.portfolio.events import ENDINGS, GIVE_UP_A_SYMBOL, Closes, Event, ReadCloses
 from subset_ssd.portfolio.evidence import Step, lacks, shows_a_split
 from subset_ssd.portfolio.securities import Securities
 
@@ -68,7 +68,7 @@ class Adjustments:
         by_column = defaultdict(list)
         for event in self.events:
             if self.first <= event.date <= self.last and event.symbol in self.securities.holders:
-                gives_up = event.event in ("rename", *ENDINGS)
+                gives_up = event.event in GIVE_UP_A_SYMBOL
                 column = self.securities.column(event.symbol, event.date - DAY * gives_up)
                 self.applied.append((column, event))
                 by_column[column].append(event)

@@ -128,8 +128,9 @@ def _require_a_choice(window: History, rules: Rules, decision: Decision) -> None
     if not decision.eligible:
         symbol, reason = next(iter(decision.exclusions.items()))
         raise InputError(f"no member is eligible ({symbol}, for one: {reason})")
-    needs_weights = rules.needs_index_weights or rules.sectors == "constituents"
-    if needs_weights and (window.index_weights is None or not window.index_weights[-1].any()):
+    if rules.uses_index_weights and (
+        window.index_weights is None or not window.index_weights[-1].any()
+    ):
         raise InputError(f"no index weights are known on {window.today}: `import constituents`")
 
 

@@ -1,6 +1,6 @@
 """Corporate actions."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import date
 from typing import Literal, NamedTuple
 
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 EventKind = Literal["split", "rename", "dividend", "spinoff", "merger", "delisting"]
 ENDINGS = ("merger", "delisting")
+GIVE_UP_A_SYMBOL = ("rename", *ENDINGS)
 
 
 class Event(NamedTuple):
@@ -24,6 +25,11 @@ class Event(NamedTuple):
 
     def __str__(self) -> str:
         return f"the {self.event} of {self.symbol} on {self.date}"
+
+
+def in_order(events: Iterable[Event]) -> list[Event]:
+    """By date, and within a day the same however they were given."""
+    return sorted(events, key=lambda event: (*event[:3], event.other_symbol or ""))
 
 
 CLOSE = np.dtype([("day", "i8"), ("value", "f8"), ("quoted", "f8"), ("import_id", "i8")])

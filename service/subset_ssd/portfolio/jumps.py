@@ -6,7 +6,7 @@ from math import log
 import numpy as np
 
 from subset_ssd.portfolio.doubts import Ground, Jump
-from subset_ssd.portfolio.history import History, Numbers
+from subset_ssd.portfolio.history import Flags, History, Numbers
 
 JUMP = 1.3
 """The least ratio of two closes, either way up, both by itself and against the benchmark's."""
@@ -14,6 +14,10 @@ _UNIT, _UNIT_LEEWAY = 100, 0.15
 _LEEWAY, _LEEWAY_OF_A_HALF = 0.08, 0.04
 """How far a day's own move may take a split from its ratio. Real falls are often near 3-for-2."""
 _LARGEST_REAL_RISE = 3
+
+
+def is_jump(moves: Numbers | float) -> Flags:
+    return np.asarray((moves >= JUMP) | (moves <= 1 / JUMP))
 
 
 def find_jumps(history: History, benchmark: str) -> Iterator[Jump]:
@@ -36,7 +40,7 @@ def _large_moves(closes: Numbers, factors: Numbers | None) -> Iterator[tuple[int
     moves = closes[1:] / np.take_along_axis(closes, before, axis=0)
     if factors is not None:
         moves *= factors[1:]
-    for row, column in np.argwhere((moves >= JUMP) | (moves <= 1 / JUMP)).tolist():
+    for row, column in np.argwhere(is_jump(moves)).tolist():
         yield before.item(row, column), row + 1, column, moves.item(row, column)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from subset_ssd.portfolio.doubts import Jump
 from subset_ssd.portfolio.history import History, Numbers
-from subset_ssd.portfolio.jumps import JUMP
+from subset_ssd.portfolio.jumps import is_jump
 
 _PRICED = 0.9
 """A day counts once this much of the index has its prices."""
@@ -75,7 +75,7 @@ def contradicts(history: History, jump: Jump) -> bool:
     moves = (1 + returns[known]) / jump.market
     parts = weights[known] * (moves - 1) * jump.market
     own = float(weights[jump.column]) * (jump.move - jump.market)
-    of_all_jumps = parts[(moves >= JUMP) | (moves <= 1 / JUMP)].sum()
+    of_all_jumps = parts[is_jump(moves)].sum()
     left = min(abs(parts.sum() - own), abs(parts.sum() - of_all_jumps))
     return bool(abs(own) > _SMALLEST_GAP and left < abs(own) / 4)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from subset_ssd.portfolio.events import ENDINGS, Closes, Event, ReadCloses
+from subset_ssd.portfolio.events import GIVE_UP_A_SYMBOL, Closes, Event, ReadCloses
 
 NAMELESS = " (ended)"
 """Follows the symbol of a security that has lost it to another."""
@@ -105,7 +105,7 @@ def link(symbols: Iterable[str], events: Sequence[Event], read: ReadCloses) -> S
             return Security([Listing(symbol, date.fromordinal(day), freed[symbol])], freed[symbol])
         return None
 
-    changes = [event for event in events if event.event in ("rename", *ENDINGS)]
+    changes = [event for event in events if event.event in GIVE_UP_A_SYMBOL]
     for day, of_the_day in groupby(changes, key=lambda event: event.date):
         leaving = []
         for event in of_the_day:

@@ -89,8 +89,7 @@ def _in_use(
     if rebalancing:
         window = snapshot.last(rules.scenarios + 1)
         chosen = eligibility(window, rules)[0]
-        follows_the_index = rules.needs_index_weights or rules.sectors == "constituents"
-        if follows_the_index and window.index_weights is not None:
+        if rules.uses_index_weights and window.index_weights is not None:
             chosen = chosen | (window.index_weights[-1] > 0)
         uses += [(column, window.days[0]) for column in np.flatnonzero(chosen).tolist()]
         indices = dict.fromkeys(indices_in_use(rules), window.days[0])

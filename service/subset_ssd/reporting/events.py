@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from subset_ssd.portfolio.events import Event
+from subset_ssd.portfolio.events import ENDINGS, Event
 from subset_ssd.portfolio.history import History
 from subset_ssd.reporting.decision_inputs import Archive
 from subset_ssd.reporting.run_results import HoldingPeriod, Record
@@ -25,7 +25,7 @@ def events_during(period: HoldingPeriod, history: History) -> Iterator[Row]:
         if column not in held:
             continue
         yield event._asdict() | {"terms": terms(event), "weight": held[column]}
-        if (ending := history.endings.get(column)) and event.event in ("merger", "delisting"):
+        if (ending := history.endings.get(column)) and event.event in ENDINGS:
             weight = held.pop(column)
             if ending.acquirer is not None:
                 held[ending.acquirer] = held.get(ending.acquirer, 0) + weight * ending.stock

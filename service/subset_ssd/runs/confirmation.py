@@ -6,7 +6,7 @@ from datetime import date
 
 from subset_ssd.clock import Clock, utc_now
 from subset_ssd.errors import InputError
-from subset_ssd.portfolio.jumps import JUMP
+from subset_ssd.portfolio.jumps import is_jump
 from subset_ssd.portfolio.symbols import Spellings
 from subset_ssd.settings import canonical, did_you_mean
 from subset_ssd.store.confirmations import read_closes_around, save_confirmed
@@ -36,7 +36,7 @@ def confirm(
             )
         if close is None and (has_later or not day_has_come):
             raise InputError(f"{symbol} has no price on {day} to confirm. `status` names the day.")
-        if close and before and 1 / JUMP < close / before < JUMP:
+        if close and before and not is_jump(close / before):
             move = f"{close / before - 1:+.1%}"
             log.warning("%s moved only %s on %s. Is that the day that you mean?", symbol, move, day)
     save_confirmed(database, market, day, {s: each.close for s, each in closes.items()}, clock())

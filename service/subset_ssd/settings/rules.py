@@ -141,6 +141,11 @@ class StrategyRules(PriceRules):
 class Rules(MarketRules, StrategyRules):
     """A strategy joined with its market: all that one run needs to know."""
 
+    @property
+    def uses_index_weights(self) -> bool:
+        """For the strategy's own sake, or for its sectors' targets and indices."""
+        return self.needs_index_weights or self.sectors == "constituents"
+
     @classmethod
     def stored(cls, text: str) -> Self:
         """The rules of a stored run or rebalance. A rule that it does not name was not in force."""

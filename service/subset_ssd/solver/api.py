@@ -22,7 +22,7 @@ from subset_ssd.solver.solution import Optimum, Path, Solution
 from subset_ssd.solver.stage1 import solve_stage1, solve_standard, solve_weakest_first
 from subset_ssd.solver.stage2 import Stage2
 from subset_ssd.solver.time_limit import Deadline
-from subset_ssd.solver.validation import read_limit, read_positive
+from subset_ssd.solver.validation import check_index_given, read_limit, read_positive
 
 Model = Literal["subset", "standard"]
 Method = Literal["auto", "direct"]
@@ -97,7 +97,7 @@ def solve(
         fixed,
         index_weights,
         max_active_weight,
-        _check_index_given(
+        check_index_given(
             index_weights, max_active_weight=max_active_weight, max_tracking_error=budget
         ),
     )
@@ -188,11 +188,3 @@ def _check_options(model: object, scaled: object, method: object) -> None:
         raise InputError(f'method must be "auto" or "direct", not {method!r}')
     if not isinstance(scaled, bool | np.bool_):
         raise InputError(f"scaled must be True or False, not {scaled!r}")
-
-
-def _check_index_given(index_weights: object, **limits: float | None) -> bool:
-    """Whether there is a limit that is measured from the index weights."""
-    given = [name for name, limit in limits.items() if limit is not None]
-    if given and index_weights is None:
-        raise InputError(f"{given[0]} needs index_weights, a Series of each stock's weight")
-    return bool(given)

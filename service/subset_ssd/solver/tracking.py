@@ -5,7 +5,6 @@ from collections.abc import Collection, Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from subset_ssd.errors import InputError
 from subset_ssd.solver.arguments import Request, Sector, check_sectors, read_limits
 from subset_ssd.solver.core_portfolio import core_weights, index_if_allowed
 from subset_ssd.solver.highs import LinearProgram
@@ -13,7 +12,12 @@ from subset_ssd.solver.mandate import active_share, breaches
 from subset_ssd.solver.region import feasible_region
 from subset_ssd.solver.solution import Core
 from subset_ssd.solver.time_limit import Deadline
-from subset_ssd.solver.validation import read_index_weights, read_positive, read_weights
+from subset_ssd.solver.validation import (
+    check_index_given,
+    read_index_weights,
+    read_positive,
+    read_weights,
+)
 
 
 def track(
@@ -82,8 +86,7 @@ def check_limits(
 
     A turnover limit or a tracking-error budget never makes a solve fail, so neither is asked for.
     """
-    if max_active_weight is not None and index_weights is None:
-        raise InputError("max_active_weight needs index_weights, a Series of each stock's weight")
+    check_index_given(index_weights, max_active_weight=max_active_weight)
     sectors = {} if sectors is None else sectors
     symbols = _universe(assets, sectors)
     request = Request(

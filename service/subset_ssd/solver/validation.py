@@ -79,6 +79,14 @@ def read_index_weights(weights: pd.Series) -> dict[str, float]:
     return dict(zip(weights.index.tolist(), values.tolist(), strict=True))
 
 
+def check_index_given(index_weights: object, **limits: float | None) -> bool:
+    """Whether there is a limit that is measured from the index weights."""
+    given = [name for name, limit in limits.items() if limit is not None]
+    if given and index_weights is None:
+        raise InputError(f"{given[0]} needs index_weights, a Series of each stock's weight")
+    return bool(given)
+
+
 def _nonnegative(what: str, weights: pd.Series) -> Vector:
     if not isinstance(weights, pd.Series):
         raise InputError(f"{what} must be a Series, not {type(weights).__name__}")

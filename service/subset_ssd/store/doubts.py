@@ -17,7 +17,7 @@ from subset_ssd.portfolio.calendar import Calendar
 from subset_ssd.portfolio.doubts import Arrivals, Jump, Suspect
 from subset_ssd.portfolio.events import CLOSE, Closes
 from subset_ssd.portfolio.history import History
-from subset_ssd.portfolio.jumps import JUMP, find_jumps, ground_for_suspicion, takes_back
+from subset_ssd.portfolio.jumps import find_jumps, ground_for_suspicion, is_jump, takes_back
 from subset_ssd.portfolio.reconciliation import contradicts
 from subset_ssd.settings import Rules
 from subset_ssd.store.confirmations import read_confirmed
@@ -86,12 +86,13 @@ class _Origins:
         later = (after for after in moved if self._is_open(int(after["day"])))
         next_move = next((float(after["value"] / close["value"]) for after in later), None)
         own_move = float(close["value"] / closes["value"][since])
-        held, contradicted = self._change_in_the_fund(jump), contradicts(self.history, jump)
+        held = self._change_in_the_fund(jump)
+        contradicted = held is not None and contradicts(self.history, jump)
         if not (ground := ground_for_suspicion(jump, own_move, next_move, held, contradicted)):
             return None
         quotes = float(closes["quoted"][since]), float(close["quoted"])
         earlier = float(closes["value"][since] / closes["value"][max(0, since - 1)])
-        rebounds = max(earlier, 1 / earlier) >= JUMP and takes_back(own_move, earlier)
+        rebounds = bool(is_jump(earlier)) and takes_back(own_move, earlier)
         return Suspect(replace(jump, symbol=self._stored_as(jump)), ground, quotes, rebounds)
 
     def arrivals(self, now: datetime, grace: timedelta) -> Arrivals:
@@ -119,8 +120,7 @@ class _Origins:
 
     @cached_property
     def _assets(self) -> dict[str, int]:
-        stored = StoredMarket(self.connection, self.market).series
-        return {symbol: found[0] for (kind, symbol), found in stored.items() if kind == "asset"}
+        return StoredMarket(self.connection, self.market).assets
 
     def _is_open(self, ordinal: int) -> bool:
         day = date.fromordinal(ordinal)

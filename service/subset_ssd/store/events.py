@@ -9,7 +9,7 @@ import numpy as np
 from sqlalchemy import ColumnElement, Connection, Date, Integer, bindparam, cast, func, select
 
 from subset_ssd.portfolio.adjustments import Adjustments
-from subset_ssd.portfolio.events import CLOSE, Closes, Event
+from subset_ssd.portfolio.events import CLOSE, Closes, Event, in_order
 from subset_ssd.portfolio.securities import link
 from subset_ssd.store.tables.market import imports, prices
 from subset_ssd.store.tables.securities import events
@@ -20,8 +20,7 @@ _EPOCH = date(2000, 1, 1)
 def market_events(connection: Connection, owner: int) -> list[Event]:
     """In order of date."""
     query = select(*(events.c[name] for name in Event._fields)).where(events.c.market_id == owner)
-    found = [Event(*row) for row in connection.execute(query)]
-    return sorted(found, key=lambda event: (*event[:3], event.other_symbol or ""))
+    return in_order(Event(*row) for row in connection.execute(query))
 
 
 def read_adjustments(

@@ -63,6 +63,11 @@ class Holdings:
     def has_values(self) -> bool:
         return all(line.value is not None for line in self.equities)
 
+    @property
+    def stated_total(self) -> float:
+        """Of the file's own weights, in its own unit."""
+        return fsum(line.weight or 0 for line in (*self.equities, *self.others))
+
     def sizes(self, lines: list[Line]) -> list[float]:
         """Market values where all the equities have them, since they have more digits."""
         by_value = self.has_values
@@ -130,7 +135,7 @@ def _unit_of_value(line: Line) -> float | None:
 
 
 def _adds_up(holdings: Holdings) -> bool:
-    total = fsum(line.weight or 0 for line in holdings.equities + holdings.others)
+    total = holdings.stated_total
     return isclose(total, 1) or isclose(total, 100)
 
 

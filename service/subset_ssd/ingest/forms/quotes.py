@@ -13,7 +13,7 @@ from subset_ssd.ingest.forms.records import find_header
 from subset_ssd.ingest.reading import headers
 from subset_ssd.ingest.reading.currencies import Currencies
 from subset_ssd.ingest.reading.dates import is_date
-from subset_ssd.ingest.reading.numbers import Numbers, is_missing
+from subset_ssd.ingest.reading.numbers import Numbers
 from subset_ssd.ingest.reading.table import RawRows, Row, Table
 from subset_ssd.ingest.reading.table_choice import choose_table
 
@@ -49,8 +49,7 @@ class PriceColumn:
         if "%" in cell:
             raise ValueError(f"{cell} cannot be a price")
         value = self._numbers.read(_MINOR_SUFFIX.sub("", cell))
-        currency = self._positions.cell(row, self._currency)
-        if not is_missing(currency):
+        if currency := self._positions.cell(row, self._currency):
             self._stated.see(currency)
         header = self._positions.header[self._column]
         # Brokers put GBP beside prices in pence, so a row's currency can only say "minor".

@@ -7,6 +7,7 @@ import numpy as np
 
 from subset_ssd.errors import InputError
 from subset_ssd.ingest.forms.observations import Observations
+from subset_ssd.ingest.merging.merge import quotes_of
 from subset_ssd.store.imports import StoredSeries
 
 FIRST_LEVEL = 100.0
@@ -21,7 +22,7 @@ def compounded(
     """
     rows, days, closes = stored.rows, part["day"], part["close"]
     before = rows[rows["day"] < days[0]][-1:]
-    quote = np.where(np.isnan(before["quoted"]), before["value"], before["quoted"])
+    quote = quotes_of(before)
     # A day with a close but no return, such as a stock's first, moves as its close does.
     moves = closes / np.r_[quote if len(before) else np.nan, closes[:-1]]
     levels = np.cumprod(

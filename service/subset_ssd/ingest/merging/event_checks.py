@@ -13,7 +13,7 @@ from subset_ssd.ingest.merging.ending_checks import check_endings
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.portfolio.adjustments import Adjustments
 from subset_ssd.portfolio.calendar import DAY
-from subset_ssd.portfolio.events import ENDINGS, Event
+from subset_ssd.portfolio.events import GIVE_UP_A_SYMBOL, Event, in_order
 from subset_ssd.portfolio.evidence import shows_a_split
 from subset_ssd.portfolio.jumps import JUMP
 from subset_ssd.portfolio.securities import same_security
@@ -26,7 +26,6 @@ from subset_ssd.store.stored_events import closes_of
 _WEEK = timedelta(days=7)
 _AROUND = timedelta(days=90)
 """How far from an event its prices are looked for."""
-_CHANGES = ("rename", *ENDINGS)
 
 
 def check_events(
@@ -39,11 +38,11 @@ def check_events(
     """`events` are all that the market would have. `fresh` has the places of the new ones."""
     if not fresh:
         return
-    ordered = sorted(events, key=lambda event: (*event[:3], event.other_symbol or ""))
+    ordered = in_order(events)
     symbols = SymbolChecks(stored, ordered)
     for _, of_the_day in groupby(ordered, key=lambda event: event.date):
         today = list(of_the_day)
-        changes = [event for event in today if event.event in _CHANGES]
+        changes = [event for event in today if event.event in GIVE_UP_A_SYMBOL]
         for event in today:
             if event in fresh and (fault := symbols.fault(event, changes, summary)):
                 raise InputError(f"{fresh[event]}: {fault}")

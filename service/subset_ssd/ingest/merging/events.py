@@ -15,7 +15,7 @@ from subset_ssd.ingest.forms.events import StatedEvent, read_events
 from subset_ssd.ingest.merging.event_checks import check_events
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.ingest.reading.table import Table
-from subset_ssd.portfolio.events import ENDINGS, Event
+from subset_ssd.portfolio.events import ENDINGS, GIVE_UP_A_SYMBOL, Event
 from subset_ssd.portfolio.evidence import shows_a_split
 from subset_ssd.portfolio.symbols import Spellings
 from subset_ssd.store.constituents import constituent_days
@@ -66,7 +66,7 @@ class KnownEvents:
         gives two splits on two days means two.
         """
         symbols = {event.symbol}
-        if event.event not in ("rename", *ENDINGS):  # On the day of a rename, either will do.
+        if event.event not in GIVE_UP_A_SYMBOL:  # On the day of a rename, either will do.
             symbols.update(*(_named(e) for e in self.of(event.symbol) if e.date == event.date))
         alike = [e for s in symbols for e in self.of(s) if e.symbol == s and self._is(e, event)]
         if event.event in ("split", "dividend"):
@@ -78,7 +78,7 @@ class KnownEvents:
         beside = {e[:3] for e, told in self.sources.items() if told == source}
         for event in events:
             beside.add(event[:3])
-            if not self.counterpart(event, beside) and event[:3] not in self._withdrawn:
+            if not self.counterpart(event, beside) and event[:3] not in self.withdrawn:
                 yield self.apply(EventChange(event, source))
 
     def between_two_files(self, one: Event, other: Event) -> bool:
@@ -127,7 +127,7 @@ class KnownEvents:
         return abs(one.date - other.date) <= NEAR
 
     @cached_property
-    def _withdrawn(self) -> set[tuple[object, ...]]:
+    def withdrawn(self) -> set[tuple[object, ...]]:
         return set(withdrawn_events(self._stored))
 
     @cached_property
@@ -179,7 +179,7 @@ class EventImport:
                 raise InputError(f"{place}: {_differs(event, old)} at {places[old]}")
             if withdrawn and not old:
                 summary.unchanged += 1
-                if event[:3] not in withdrawn_events(stored):
+                if event[:3] not in known.withdrawn:
                     raise InputError(f"{place}: {event} is not stored, so it cannot be withdrawn")
                 continue
             if old and not replace:

@@ -16,7 +16,7 @@ from subset_ssd.ingest.merging.events import (
 )
 from subset_ssd.ingest.merging.proofs import Step
 from subset_ssd.ingest.reading.summary import Summary
-from subset_ssd.portfolio.events import ENDINGS, Event
+from subset_ssd.portfolio.events import GIVE_UP_A_SYMBOL, Event
 from subset_ssd.store.imports import EventChange, StoredMarket
 from subset_ssd.store.stored_events import closes_of, spell_terms
 
@@ -149,7 +149,7 @@ class FundEvents:
     def _may_rename(self, rename: Event) -> bool:
         """Not a security that has ended, nor one whose prices from elsewhere say otherwise."""
         old, new, read = rename.symbol, rename.other_symbol or "", closes_of(self._stored)
-        changes = [e for e in self._known.of(old) if e.event in ("rename", *ENDINGS)]
+        changes = [e for e in self._known.of(old) if e.event in GIVE_UP_A_SYMBOL]
         earlier = (event for event in changes if event.date < rename.date)
         last = max(earlier, key=lambda event: (event.date, event.symbol != old), default=None)
         if last and last.symbol == old and not len(read(old, last.date, rename.date)):

@@ -64,5 +64,5 @@ def _value_left(new: IndexList, known: IndexList) -> float:
 
 def _stated_total(holdings: Holdings) -> float | None:
     """What the file's own weights add up to, if they are fractions or percentages."""
-    total = fsum(line.weight or 0 for line in (*holdings.equities, *holdings.others))
+    total = holdings.stated_total
     return next((total / unit for unit in (1, 100) if 0.5 < total / unit < 1.1), None)

@@ -8,7 +8,7 @@ from subset_ssd.ingest.merging.timelines import value_on
 from subset_ssd.ingest.reading.options import Kind
 from subset_ssd.ingest.sources.feeds.vendors import VENDORS
 from subset_ssd.portfolio.calendar import DAY, ExchangeCalendar
-from subset_ssd.portfolio.events import ENDINGS
+from subset_ssd.portfolio.events import GIVE_UP_A_SYMBOL
 from subset_ssd.settings import Market
 from subset_ssd.settings.feed import Feed
 from subset_ssd.store.events import market_events
@@ -99,7 +99,7 @@ def _after_events(
         # One that has had prices since belongs to a new security. One that is far behind still
         # needs its last days.
         since = (last.get(event.symbol) or date.min) - event.date
-        gone = event.event in ("rename", *ENDINGS) and -_RECENT <= since < timedelta()
+        gone = event.event in GIVE_UP_A_SYMBOL and -_RECENT <= since < timedelta()
         if gone and through - event.date > _RECENT:
             symbols.discard(event.symbol)
     return symbols
