@@ -1,5 +1,9 @@
 """Every error that subset-ssd raises on purpose. Each message is written to be shown as it is."""
 
+from typing import Any
+
+from subset_ssd.findings import NO_REMEDY, Finding, Remedy
+
 
 class SubsetSSDError(Exception):
     """Base of all our errors."""
@@ -7,6 +11,19 @@ class SubsetSSDError(Exception):
 
 class InputError(SubsetSSDError, ValueError):
     """An argument, a setting or a file is wrong; the message names the culprit."""
+
+    def __init__(
+        self,
+        fault: str | Finding = "",
+        remedy: Remedy = NO_REMEDY,
+        code: str = "bad_input",
+        **about: Any,
+    ) -> None:
+        """`about` are the other fields of its finding."""
+        self.finding = (
+            fault if isinstance(fault, Finding) else Finding(code, fault, remedy, **about)
+        )
+        super().__init__(str(self.finding))
 
 
 class SolveError(SubsetSSDError):
