@@ -25,15 +25,15 @@ class Place(NamedTuple):
     line: int = 0
 
     def __str__(self) -> str:
-        return ", ".join(filter(None, [self.file, self.line and f"line {self.line}"]))
+        return ", ".join(filter(None, [self.file, f"line {self.line}" if self.line else ""]))
 
 
 class Command(NamedTuple):
     """Commands that differ only in their subjects can be run as one."""
 
     verb: str
-    subjects: Sequence[str] = ()
-    flags: Sequence[str] = ()
+    subjects: tuple[str, ...] = ()
+    flags: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         words = [*self.subjects, *self.flags]
@@ -48,9 +48,9 @@ class Remedy:
     """Whole sentences, with {} where each of the `commands` goes."""
     option: str | None = None
     """The option of an import that would get the file accepted, such as "date_order"."""
-    values: Sequence[str | bool] = ()
+    values: tuple[str | bool, ...] = ()
     """What that option may be set to. Empty if only the user can tell."""
-    commands: Sequence[Command] = ()
+    commands: tuple[Command, ...] = ()
     python: str | None = None
     """The words for a caller of `backtest`, who has frames and keywords, if they differ."""
 
@@ -69,7 +69,7 @@ class Finding:
     place: Place = NOWHERE
     day: date | None = None
     symbols: tuple[str, ...] = ()
-    figures: Mapping[str, float] = field(default_factory=dict)
+    figures: Mapping[str, float] = field(default_factory=dict, compare=False)
 
     def __str__(self) -> str:
         return self._worded(str(self.remedy))

@@ -2,8 +2,10 @@
 
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
+
+from subset_ssd.findings import Finding
 
 EXAMPLES = 3
 
@@ -12,12 +14,13 @@ class Remarks:
     """Findings by topic. Thousands of the same kind make one line, with the first as examples."""
 
     def __init__(self) -> None:
-        self._examples: dict[str, list[str]] = {}
-        self._counts: Counter[str] = Counter()
-        self._rows: Counter[str] = Counter()
+        self._examples: dict[Finding, list[str]] = {}
+        self._counts: Counter[Finding] = Counter()
+        self._rows: Counter[Finding] = Counter()
 
-    def add(self, topic: str, example: str = "", rows: int = 0) -> None:
+    def add(self, topic: Finding | str, example: str = "", rows: int = 0) -> None:
         """`rows` is how many rows of a file the finding is about, where that should be shown."""
+        topic = Finding("note", topic) if isinstance(topic, str) else topic
         self._rows[topic] += rows
         examples = self._examples.setdefault(topic, [])
         if example and example not in examples:
@@ -25,7 +28,7 @@ class Remarks:
             if len(examples) < EXAMPLES:
                 examples.append(example)
 
-    def take(self, other: "Remarks", but: Collection[str] = ()) -> None:
+    def take(self, other: "Remarks", but: Collection[Finding] = ()) -> None:
         """Add the findings of another, but for some topics."""
         for topic, examples in other._examples.items():
             if topic not in but:
@@ -33,19 +36,26 @@ class Remarks:
                     self.add(topic, example)
                 self._counts[topic] += other._counts[topic] - len(examples)
 
-    def __contains__(self, topic: str) -> bool:
+    def __contains__(self, topic: Finding) -> bool:
         return topic in self._examples
 
-    def line(self, topic: str) -> str:
-        examples = self._examples[topic]
+    def finding(self, topic: Finding) -> Finding:
+        """The topic with its examples."""
+        examples, text = self._examples[topic], topic.text
         more = self._counts[topic] - len(examples)
         listed = "; ".join(examples) + (f"; and {more:,} more" if more else "")
         if rows := self._rows[topic]:
-            topic = f"{rows:,} row{'s' * (rows != 1)} {topic}"
-        return f"{topic}: {listed}" if listed else topic
+            text = f"{rows:,} row{'s' * (rows != 1)} {text}"
+        return replace(topic, text=f"{text}: {listed}" if listed else text)
+
+    def findings(self) -> list[Finding]:
+        return [self.finding(topic) for topic in self._examples]
+
+    def line(self, topic: Finding) -> str:
+        return str(self.finding(topic))
 
     def lines(self) -> list[str]:
-        return [self.line(topic) for topic in self._examples]
+        return [str(finding) for finding in self.findings()]
 
 
 @dataclass
