@@ -244,7 +244,7 @@ def test_two_statements_in_one_file_are_not_added_up(desk):
 
 def test_several_accounts_are_pointed_out(desk, caplog):
     assert read_holdings(desk.file("Account,Symbol,Qty\nA1,KO,5\nB2,KO,7\n")) == {"KO": 12}
-    assert "2 accounts are taken as one; --where Account=A1" in caplog.text
+    assert "2 accounts are taken as one. --where Account=A1" in caplog.text
 
 
 def test_what_lots_cost_is_not_taken_for_the_brokers_price(desk):

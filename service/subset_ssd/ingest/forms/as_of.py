@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable
 from datetime import date
 
-from subset_ssd.ingest.reading.dates import readings_of
-from subset_ssd.ingest.reading.options import DateOrder
-from subset_ssd.ingest.reading.table import LineError, Row, shown
+from subset_ssd.ingest.reading.dates import ambiguous_date, readings_of
+from subset_ssd.ingest.reading.options import DateOrder, advise
+from subset_ssd.ingest.reading.table import LineError, Row
 
 _DATE = re.compile(
     r"\b(\d{1,4}[-/. ]+(\d{1,2}|[^\W\d]{3,9})[-/., ]+\d{2,4}"
@@ -28,8 +28,10 @@ def find_as_of(
     labelled = [found for found in above if found[0]] or [found for found in below if found[0]]
     days = {_read(line, text, order): line for _, line, text in labelled or above}
     if len(days) > 1:
-        listed = " or ".join(map(str, days))
-        raise LineError(max(days.values()), f"its date may be {listed}. Give --effective DATE.")
+        remedy = advise("Give --effective DATE.", "effective", *map(str, days))
+        raise LineError(
+            max(days.values()), f"its date may be {' or '.join(map(str, days))}", remedy
+        )
     return next(iter(days), None)
 
 
@@ -49,5 +51,4 @@ def _read(line: int, text: str, order: DateOrder | None) -> date:
         return next(iter(found.values()))
     if order in found:
         return found[order]
-    choices = " or ".join(f"--date-order {name} ({day})" for name, day in found.items())
-    raise LineError(line, f"the date {shown(text)} is ambiguous. Give {choices}.")
+    raise ambiguous_date(line, text, found)

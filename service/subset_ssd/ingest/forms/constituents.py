@@ -9,6 +9,7 @@ from math import fsum, isclose, isfinite, isnan
 from typing import NamedTuple
 
 from subset_ssd.errors import InputError
+from subset_ssd.findings import NO_REMEDY, Finding, Remedy
 from subset_ssd.ingest.forms.as_of import find_as_of
 from subset_ssd.ingest.forms.instruments import is_equity
 from subset_ssd.ingest.forms.records import find_header, is_prose, require_whole_row
@@ -16,6 +17,7 @@ from subset_ssd.ingest.reading import headers, limits
 from subset_ssd.ingest.reading.dates import Dates, is_date
 from subset_ssd.ingest.reading.headers import find, fold
 from subset_ssd.ingest.reading.numbers import Numbers, is_missing, is_no_symbol, is_number
+from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.ingest.reading.table import LineError, Row, Table, shown
 from subset_ssd.ingest.reading.table_choice import choose_table
@@ -57,7 +59,8 @@ class Holdings:
 
     def leave_out(self, nameless: Line, summary: Summary) -> None:
         summary.skipped += 1
-        summary.warnings.add("equities without a symbol are left out", self.place(nameless))
+        topic = Finding("no_symbol", "equities without a symbol are left out")
+        summary.warnings.add(topic, self.place(nameless))
 
     @property
     def has_values(self) -> bool:
@@ -91,8 +94,8 @@ def read_holdings(table: Table) -> list[Holdings]:
     table = choose_table(table, _has_shares, holdings_header)
     if (header := holdings_header(table)) is None:
         raise InputError(
-            "needs a header with the columns 'symbol' and 'weight' or 'market value'. "
-            "If they are under other names, give those with --map."
+            "needs a header with the columns 'symbol' and 'weight' or 'market value'",
+            advise("If they are under other names, give those with --map.", "map"),
         )
     rows = _Rows(table, header)
     days: dict[int, Holdings] = {}
@@ -187,7 +190,10 @@ class _Rows:
         for row in self._complete():
             first = first or row
             if row[self._fund] != first[self._fund] and row[self._fund] and first[self._fund]:
-                raise self._fault(row, "is of another fund than the rows above. Give --where.")
+                name = headers.as_written(self._header[self._fund])
+                funds = (f"{name}={each[self._fund]}" for each in (first, row))
+                remedy = advise("Give --where.", "where", *funds)
+                raise self._fault(row, "is of another fund than the rows above", remedy)
             weight, value, shares, price = (self._number(row, c) for c in self._figures)
             if weight and "%" in first[self._weight] and "%" not in row[self._weight]:
                 raise self._fault(row, f"its weight lacks the percent sign of line {first.line}")
@@ -290,7 +296,7 @@ class _Rows:
         symbol = "" if is_no_symbol(symbol) or not fold(symbol) else canonical(symbol)
         if (equity := is_equity(symbol, name, sector, asset_class)) is None:
             topic = "these asset classes are not known, and are taken for equities"
-            self._table.summary.warnings.add(topic, shown(asset_class))
+            self._table.summary.warnings.add(Finding("unknown_class", topic), shown(asset_class))
         return (
             symbol,
             None if is_missing(sector.strip("-")) else canonical(sector),
@@ -321,5 +327,5 @@ class _Rows:
             return day
         raise self._fault(row, f"{shown(cell)} is not a date" if cell else "has no date")
 
-    def _fault(self, row: Row, message: str) -> LineError:
-        return LineError(row.line, f"{row[self._symbol][:40]}: {message}")
+    def _fault(self, row: Row, message: str, remedy: Remedy = NO_REMEDY) -> LineError:
+        return LineError(row.line, f"{row[self._symbol][:40]}: {message}", remedy)

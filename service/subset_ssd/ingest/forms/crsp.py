@@ -5,9 +5,11 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
+from subset_ssd.findings import NO_REMEDY
 from subset_ssd.ingest.forms.layout import Layout
 from subset_ssd.ingest.forms.returns import Cells, Matrix
 from subset_ssd.ingest.reading import headers
+from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.table import LineError, Table
 from subset_ssd.settings import canonical
 
@@ -38,13 +40,15 @@ class PermanentNumbers:
         self._columns = columns if len(set(columns)) == 2 else []
         self._numbers: dict[str, str] = {}
         self._tickers: dict[str, str] = {}
-        self.advice = ". Give --map symbol=PERMNO." if self._columns else ""
+        self.remedy = NO_REMEDY
+        if self._columns:
+            self.remedy = advise("Give {}.", "map", f"symbol={layout.header[columns[1]]}")
 
     def check(self, lines: NDArray[np.int32], cells: Cells) -> None:
         pairs = cells[:, self._columns].tolist() if self._columns else []
         for line, pair in zip(lines, pairs, strict=False):
             ticker, number = map(canonical, pair)
             if (other := self._numbers.setdefault(ticker, number)) != number:
-                raise LineError(line, f"{ticker} is PERMNO {other} and {number}{self.advice}")
+                raise LineError(line, f"{ticker} is PERMNO {other} and {number}", self.remedy)
             if (other := self._tickers.setdefault(number, ticker)) != ticker:
-                raise LineError(line, f"PERMNO {number} is {other} and {ticker}{self.advice}")
+                raise LineError(line, f"PERMNO {number} is {other} and {ticker}", self.remedy)

@@ -3,10 +3,11 @@
 import re
 from dataclasses import dataclass, replace
 
+from subset_ssd.findings import Finding
 from subset_ssd.ingest.reading import headers
 from subset_ssd.ingest.reading.headers import find, fold
-from subset_ssd.ingest.reading.options import Closes
-from subset_ssd.ingest.reading.table import LineError, Row, Table, quoted, shown
+from subset_ssd.ingest.reading.options import Closes, advise
+from subset_ssd.ingest.reading.table import LineError, Row, Table, shown
 
 PRICES = headers.CLOSE + headers.VALUE + headers.RATE
 _ADJUSTED = re.compile(
@@ -45,10 +46,11 @@ def find_series(table: Table, symbol: str, fields: Row) -> Series:
         others if series.closes in (None, "quoted") and not table.options.plain_close else ()
     ):
         if fold(name) in headers.RETURN:
-            table.warn(f"{shown(name)} is not used; to follow it and not the close, give --returns")
+            remedy = advise("To follow it and not the close, give {}.", "returns", True)
+            table.warn("unused_returns", f"{shown(name)} is not used", remedy)
         elif fold(name) in headers.ADJUSTMENTS + headers.DELISTING_RETURN:
             topic = "not applied to the closes; if these are not adjusted, import the events"
-            table.summary.warnings.add(topic, shown(name))
+            table.summary.warnings.add(Finding("unused_adjustments", topic), shown(name))
     return series
 
 
@@ -68,10 +70,8 @@ def _returns(table: Table, symbol: str, fields: Row) -> Series | None:
     if value is None:
         if options.shared:
             return None
-        raise LineError(
-            fields.line,
-            f"none of {headers.listed(fields)} is a return. Name one with --map return=COLUMN.",
-        )
+        remedy = advise("Name one with --map return=COLUMN.", "map")
+        raise LineError(fields.line, f"none of {headers.listed(fields)} is a return", remedy)
     table.note(f"prices are compounded from {shown(fields[value])}")
     close = None if close == value else close
     paid = fold(fields[value]) not in headers.PRICE_RETURN
@@ -86,8 +86,11 @@ def _closes(table: Table, symbol: str, fields: Row) -> Series:
     if adjusted is None:
         spelled = [c for c, cell in enumerate(fields.cells) if _ADJUSTED.search(cell)]
         if len(spelled) > 1:
-            choices = " or ".join(shown(fields[column]) for column in spelled)
-            raise LineError(fields.line, f"the close may be {choices}. Name one with --column.")
+            names = [fields[column] for column in spelled]
+            remedy = advise("Name one with --column.", "column", *names)
+            raise LineError(
+                fields.line, f"the close may be {' or '.join(map(shown, names))}", remedy
+            )
         adjusted = next(iter(spelled), None)
     if close is not None and table.options.plain_close:
         return Series(symbol, close)
@@ -96,14 +99,15 @@ def _closes(table: Table, symbol: str, fields: Row) -> Series:
         return Series(symbol, adjusted, close, "both")
     value = next((c for c in (adjusted, close, _only(fields)) if c is not None), None)
     if value is None and any(fold(cell) in headers.RETURN for cell in fields.cells):
-        raise LineError(fields.line, "these are returns, not prices. Give --returns.")
+        remedy = advise("Give {}.", "returns", True)
+        raise LineError(fields.line, "these are returns, not prices", remedy)
     if value is None:
         unknown = [cell for cell in fields.cells if cell and fold(cell) not in headers.UNUSED]
-        example = quoted(unknown[0]) if len(unknown) == 1 else "NAME"
+        remedy = advise("Name the one that is, as in --column NAME.", "column")
+        if len(unknown) == 1:
+            remedy = advise("Name the one that is, as in {}.", "column", *unknown)
         raise LineError(
-            fields.line,
-            f"none of {headers.listed(fields)} is known as a close. "
-            f"Name the one that is, as in --column {example}.",
+            fields.line, f"none of {headers.listed(fields)} is known as a close", remedy
         )
     table.note(f"values are from {shown(fields[value])}")
     return _single(symbol, fields, value)

@@ -9,12 +9,14 @@ from decimal import Decimal
 from math import isclose, isnan
 
 from subset_ssd.errors import InputError
+from subset_ssd.findings import Finding
 from subset_ssd.ingest.forms.positions import Positions, find_positions, trade_column
 from subset_ssd.ingest.forms.quotes import PriceColumn
 from subset_ssd.ingest.reading import headers
 from subset_ssd.ingest.reading.dates import Dates, is_date
 from subset_ssd.ingest.reading.headers import fold
 from subset_ssd.ingest.reading.numbers import Numbers, is_missing, is_number
+from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.table import LineError, Row, Table, quoted, shown
 from subset_ssd.ingest.reading.table_choice import choose_table
 
@@ -97,30 +99,26 @@ def _odd_total(
     positions: Positions, row: Row, columns: list[int], said: float, held: float
 ) -> LineError:
     column = next(c for c in columns if any(sums.fullmatch(row[c]) for sums in _SUMS))
-    flag = quoted(f"{positions.flag_name(column)}={row[column]}")
+    words = "To take the totals alone, give {}. If it is no total, rename it in the file."
     return positions.fault(
         row,
         f"{shown(row[column])} looks like a total of {said:,.15g} shares, but the other rows have "
-        f"{held:,.15g}. To take the totals alone, give --where {flag}. If it is no total, rename "
-        "it in the file.",
+        f"{held:,.15g}",
+        advise(words, "where", f"{positions.flag_name(column)}={row[column]}"),
     )
 
 
 def _require_shares(positions: Positions) -> None:
     header, options = positions.header, positions.table.options
     if name := trade_column(positions.table, header):
-        raise LineError(
-            header.line,
-            f"{shown(name)} makes this a list of trades. Export the account's positions or, if "
-            f"the rows are positions, give --map {quoted(f'ignore={name}')}",
-        )
+        words = "Export the account's positions or, if the rows are positions, give {}"
+        remedy = advise(words, "map", f"ignore={name}")
+        raise LineError(header.line, f"{shown(name)} makes this a list of trades", remedy)
     name = header[positions.column]
     guessed = not options.column and not headers.is_mapped(name)
     if guessed and (_NOT_SHARES.search(name) or _SCALED.search(name)):
-        raise LineError(
-            header.line,
-            f"{shown(name)} is not a number of shares. Name that column with --map shares=COLUMN",
-        )
+        remedy = advise("Name that column with --map shares=COLUMN", "map")
+        raise LineError(header.line, f"{shown(name)} is not a number of shares", remedy)
 
 
 def _shares(positions: Positions, row: Row, numbers: Numbers) -> Decimal:
@@ -130,16 +128,13 @@ def _shares(positions: Positions, row: Row, numbers: Numbers) -> Decimal:
         cell = row[positions.column]
         if is_missing(cell) or not re.search(r"[^\d\s.,'-]", cell):
             raise
-        error.args = (f"{error}. If another column has the shares, give --map shares=COLUMN",)
-        raise
+        remedy = advise("If another column has the shares, give --map shares=COLUMN", "map")
+        raise LineError(row.line, error.finding.text, remedy) from None
     column = positions.find(headers.SIDE)
     side = fold(positions.cell(row, column))
     if column is not None and side not in _LONG | _SHORT:
-        flag = quoted(f"ignore={positions.flag_name(column)}")
-        raise positions.fault(
-            row,
-            f"{shown(row[column])} is neither long nor short. If it is no side, give --map {flag}",
-        )
+        remedy = advise("If it is no side, give {}", "map", f"ignore={positions.flag_name(column)}")
+        raise positions.fault(row, f"{shown(row[column])} is neither long nor short", remedy)
     # A side may be under any header. But in a column about a lot, "Short" is its tax term.
     under = (positions.header[c] for c, cell in enumerate(row.cells) if cell.lower() == "short")
     short = side in _SHORT or any(not _ABOUT_A_LOT.search(fold(name)) for name in under)
@@ -162,9 +157,13 @@ def _require_one_day(positions: Positions, lots: Lots, rows: Sequence[Row]) -> N
                 flag = positions.flag_name(column)
                 raise positions.fault(
                     next(row for row in group if row[column] == days[0]),
-                    f"is of another day's statement than {days[-1]}. {_ONE_DAY}: take the latest "
-                    f"with --where {quoted(f'{flag}={days[-1]}')}. If these are the days on which "
-                    f"lots were bought, give --map {quoted(f'ignore={flag}')}",
+                    f"is of another day's statement than {days[-1]}",
+                    advise(
+                        f"{_ONE_DAY}: take the latest with {{}}. If these are the days on which "
+                        f"lots were bought, give --map {quoted(f'ignore={flag}')}",
+                        "where",
+                        f"{flag}={days[-1]}",
+                    ),
                 )
 
 
@@ -201,11 +200,10 @@ def _require_one_listing(positions: Positions, lots: Lots) -> None:
     for first, *others in lots.values():
         for row in others:
             if row[column] and first[column] and row[column] != first[column]:
-                flag = quoted(f"{positions.flag_name(column)}={first[column]}")
+                rows = f"{positions.flag_name(column)}={first[column]}"
+                remedy = advise("Choose the market's currency, as in {}", "where", rows)
                 raise positions.fault(
-                    row,
-                    f"is held in {first[column]} and in {row[column]}. Choose the market's "
-                    f"currency, as in --where {flag}",
+                    row, f"is held in {first[column]} and in {row[column]}", remedy
                 )
 
 
@@ -219,8 +217,10 @@ def _warn_of_sums(positions: Positions, lots: Lots) -> None:
         {positions.cell(row, column) for rows in lots.values() for row in rows} - {""}
     )
     if column is not None and len(accounts) > 1:
-        flag = quoted(f"{positions.flag_name(column)}={accounts[0]}")
-        summary.warnings.add(f"{len(accounts)} accounts are taken as one; --where {flag} takes one")
+        remedy = advise("{} takes one", "where", f"{positions.flag_name(column)}={accounts[0]}")
+        summary.warnings.add(
+            Finding("accounts", f"{len(accounts)} accounts are taken as one", remedy)
+        )
 
 
 def _prices(positions: Positions, lots: Lots) -> dict[str, float]:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from math import fsum
 
 from subset_ssd.errors import InputError
+from subset_ssd.findings import Finding
 from subset_ssd.ingest.forms.constituents import holdings_header, read_holdings
 from subset_ssd.ingest.forms.index_lists import index_list
 from subset_ssd.ingest.forms.statements import Statements
@@ -49,7 +50,8 @@ def read_holdings_as(kind: str, table: Table, statements: Statements) -> None:
         weights: dict[str, list[float]] = defaultdict(list, {name: [] for name in latest.values()})
         for line in lines:
             if not line.sector:
-                table.summary.warnings.add("these have no sector in the file", line.symbol)
+                topic = Finding("no_sector", "these have no sector in the file")
+                table.summary.warnings.add(topic, line.symbol)
                 continue
             weights[line.sector].append(listed.members[line.symbol].weight)
             if kind == "sectors" and latest.get(line.symbol) != line.sector:

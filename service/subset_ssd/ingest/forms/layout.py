@@ -11,7 +11,8 @@ from subset_ssd.ingest.reading import headers
 from subset_ssd.ingest.reading.dates import is_counted_date, is_date
 from subset_ssd.ingest.reading.headers import find, fold
 from subset_ssd.ingest.reading.numbers import is_missing, is_number
-from subset_ssd.ingest.reading.table import LineError, Row, Table, quoted, shown
+from subset_ssd.ingest.reading.options import advise
+from subset_ssd.ingest.reading.table import LineError, Row, Table, shown
 
 _FIELDS = frozenset(
     headers.ADJUSTED + PRICES + headers.UNUSED + headers.ADJUSTMENTS + headers.DELISTING_RETURN
@@ -71,11 +72,10 @@ def _refuse_volumes(header: Row, texts: list[int], dated: list[Row]) -> None:
     """A table may have one column of values, and another that names each row's field."""
     for column in texts:
         if dated and all(fold(row[column]) == "volume" for row in dated):
-            flag = quoted(f"{header[column]}=Close")
-            raise LineError(
-                dated[0].line,
-                f"these are volumes, not prices. If other rows have closes, give --where {flag}.",
+            remedy = advise(
+                "If other rows have closes, give {}.", "where", f"{header[column]}=Close"
             )
+            raise LineError(dated[0].line, "these are volumes, not prices", remedy)
 
 
 def _counts_rows(name: str, column: int, cells: list[str]) -> bool:
@@ -105,15 +105,11 @@ def _wide(
     if not columns:
         raise LineError(header.line, "there is no column of values beside the dates")
     if unnamed := [column for column in columns if not header[column]]:
-        raise LineError(
-            header.line,
-            f"column {unnamed[0] + 1} has values but no name. "
-            f"To leave it out, give --map ignore={unnamed[0] + 1}.",
-        )
+        remedy = advise("To leave it out, give {}.", "map", f"ignore={unnamed[0] + 1}")
+        raise LineError(header.line, f"column {unnamed[0] + 1} has values but no name", remedy)
     for other in (c for c in columns if re.fullmatch(r"(dates?|datum)\d*", fold(header[c]))):
-        raise LineError(
-            header.line, f"there are several columns of dates. Give --map ignore={other + 1}."
-        )
+        remedy = advise("Give {}.", "map", f"ignore={other + 1}")
+        raise LineError(header.line, "there are several columns of dates", remedy)
     pairs = {column: pair for column in columns if (pair := symbol_and_field(header[column]))}
     fields = {fold(field) for _, field in pairs.values()}
     if len(pairs) == len(columns) and fields & {
@@ -126,23 +122,20 @@ def _wide(
         return _by_symbol(table, header, pairs)
     if fields & (_NEVER_TICKERS - {"volume"}):
         odd = header[next(column for column in columns if column not in pairs)]
-        raise LineError(
-            header.line,
-            f"{shown(odd)} is no symbol and field, as others are. Give --map ignore={quoted(odd)}.",
-        )
+        remedy = advise("Give {}.", "map", f"ignore={odd}")
+        raise LineError(header.line, f"{shown(odd)} is no symbol and field, as others are", remedy)
     beside = other_fields([header[column] for column in columns])
     kept = [c for c in columns if header[c] not in beside]
     kept = [c for c in kept if _may_be_a_symbol(header[c], c in numeric)] or kept
     if len(kept) > 1 and fold(header[kept[-1]]) == "total" and not header[kept[-1]].isupper():
         kept = kept[:-1] if all(header[column].isupper() for column in kept[:-1]) else kept
     for text in (column for column in kept if column not in numeric):
-        name = quoted(header[text])
+        roles = f"symbol={header[text]}", f"ignore={header[text]}"
         cell = next(row[text] for row in dated if not is_missing(row[text]))
         raise LineError(
             header.line,
-            f"{shown(header[text])} has text such as {shown(cell)}, "
-            f"which is not a number. Give --map symbol={name} if it names each row's stock, "
-            f"or else --map ignore={name}.",
+            f"{shown(header[text])} has text such as {shown(cell)}, which is not a number",
+            advise("Give {} if it names each row's stock, or else {}.", "map", *roles),
         )
     table.note(f"a column for each of {headers.listed(Row(0, [header[c] for c in kept]))}")
     table.ignore_columns(header[column] for column in sorted({*columns} - {*kept}))
@@ -196,8 +189,8 @@ def find_dates(table: Table) -> tuple[int, int]:
         raise InputError("has a header but no values")
     raise InputError(
         "has no dated rows. It needs a header, a column of dates such as 2024-01-31, and values, "
-        "separated by commas, semicolons or tabs. If the dates are plain numbers under another "
-        "name, give --map date=COLUMN."
+        "separated by commas, semicolons or tabs",
+        advise("If the dates are plain numbers under another name, give --map date=COLUMN.", "map"),
     )
 
 

@@ -10,7 +10,8 @@ from subset_ssd.ingest.reading import headers
 from subset_ssd.ingest.reading.dates import is_date
 from subset_ssd.ingest.reading.headers import find, fold
 from subset_ssd.ingest.reading.numbers import is_missing, is_no_symbol
-from subset_ssd.ingest.reading.table import LineError, Row, Table, quoted, shown
+from subset_ssd.ingest.reading.options import advise
+from subset_ssd.ingest.reading.table import LineError, Row, Table, shown
 from subset_ssd.ingest.reading.table_choice import choose_table
 from subset_ssd.settings import canonical
 
@@ -94,8 +95,8 @@ def _refuse_flags_as_symbols(records: Records) -> None:
     if words and are_flags and fold(header[records.subject]) not in ("symbol", "ticker"):
         raise LineError(
             header.line,
-            f"{shown(header[records.subject])} says in or out, but no column names a symbol. "
-            "Add a column 'symbol', or name it with --map symbol=COLUMN.",
+            f"{shown(header[records.subject])} says in or out, but no column names a symbol",
+            advise("Add a column 'symbol', or name it with --map symbol=COLUMN.", "map"),
         )
 
 
@@ -132,11 +133,10 @@ def _flag_column(records: Records) -> int | None:
         words = {row[column].lower() for row in body if row[column]}
         title = records.header[column]
         if title and words <= _STATES.keys() and not all(map(_STATES.get, words)):
-            raise LineError(
-                records.header.line,
-                f"{shown(title)} may say who is in. If so, give --map member={quoted(title)}, "
-                f"or else --map ignore={quoted(title)}.",
+            remedy = advise(
+                "If so, give {}, or else {}.", "map", f"member={title}", f"ignore={title}"
             )
+            raise LineError(records.header.line, f"{shown(title)} may say who is in", remedy)
     return None
 
 
@@ -160,10 +160,12 @@ def _read_lists(records: Records, statements: Statements) -> None:
         days.add(day)
         repeats = repeats or any(first_listed.setdefault(s, day) != day for s in symbols)
     if len(days) > 1 and not repeats:
+        words = "If so, {}. If not, add a column 'member' of 1 and 0."
+        joined = f"from={records.header[records.start or 0]}"
         raise InputError(
             "is ambiguous: no symbol has two dates, so these may be the days they joined, not full "
-            f"lists. If so, give --map from={quoted(records.header[records.start or 0])}. "
-            "If not, add a column 'member' of 1 and 0."
+            "lists",
+            advise(words.format("give {}"), "map", joined, python=words.format("call them 'from'")),
         )
     records.table.note("read as the full list of members" + " on each date" * (len(days) > 1))
 
@@ -227,11 +229,9 @@ def _first(row: Row) -> str:
 
 
 def _no_symbols(header: Row) -> LineError:
-    return LineError(
-        header.line,
-        "needs a header with a column 'symbol', or one symbol a line. If one of "
-        f"{headers.listed(header)} holds the symbols, give --map symbol=COLUMN.",
-    )
+    words = f"If one of {headers.listed(header)} holds the symbols, give --map symbol=COLUMN."
+    message = "needs a header with a column 'symbol', or one symbol a line"
+    return LineError(header.line, message, advise(words, "map"))
 
 
 def _symbols(cell: str) -> list[str]:

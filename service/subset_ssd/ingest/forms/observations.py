@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from subset_ssd.errors import InputError
+from subset_ssd.findings import NO_REMEDY, Finding, Remedy
 from subset_ssd.ingest.forms.crsp import PermanentNumbers, without_letters, without_marks
 from subset_ssd.ingest.forms.dated_rows import dated_rows, refuse_months
 from subset_ssd.ingest.forms.fields import Series
@@ -22,6 +23,7 @@ from subset_ssd.ingest.reading import headers, limits
 from subset_ssd.ingest.reading.currencies import Currencies
 from subset_ssd.ingest.reading.headers import fold
 from subset_ssd.ingest.reading.numbers import CellUnit, Numbers, is_missing, is_no_symbol
+from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.table import LineError, Row, Table, tidy
 from subset_ssd.ingest.reading.table_choice import choose_table
 from subset_ssd.ingest.reading.totals import Totals
@@ -127,7 +129,7 @@ class DatedValues:
                 found, cells, nameless = self._name(found, cells, self.layout.symbol)
             given = self._growth(found, cells) if self._returns else self._levels(found, cells)
             for row in found[given & np.c_[nameless]][:1]:
-                raise LineError(row["line"], f"has a value but no symbol{self._permanent.advice}")
+                raise LineError(row["line"], "has a value but no symbol", self._permanent.remedy)
             currencies = None
             if self._currency:
                 currencies = np.broadcast_to(cells[:, self._currency], given.shape)[given]
@@ -159,9 +161,8 @@ class DatedValues:
         if self._closes != self._values:
             closes = self._prices(cells[:, self._closes], found)
             for lone in found[~given & ~np.isnan(closes)][:1]:
-                raise self.fault(
-                    lone, "has a close but no adjusted close. Fill it in, or give --column."
-                )
+                remedy = advise("Fill it in, or give --column.", "column", python="Fill it in.")
+                raise self.fault(lone, "has a close but no adjusted close", remedy)
             found["close"] = np.where(np.isnan(closes), found["value"], closes)
         if self.layout.symbol is not None or len(self._values) == 1:
             for at in np.flatnonzero(~given[:, 0]):
@@ -180,9 +181,8 @@ class DatedValues:
             found["close"][~np.isnan(leaving[:, 0])] = np.nan
         for lost in found[growth == 0]:
             symbol, day = self._symbols.names[lost["symbol"]], date.fromordinal(lost["day"])
-            self.table.summary.warnings.add(
-                "a total loss is stored as a millionth of the last price", f"{symbol} on {day}"
-            )
+            topic = Finding("total_loss", "a total loss is stored as a millionth of the last price")
+            self.table.summary.warnings.add(topic, f"{symbol} on {day}")
         found["value"] = np.maximum(growth, TOTAL_LOSS)
         given: Mask = ~(np.isnan(growth) & np.isnan(found["close"]))
         for at in np.flatnonzero(~given.any(axis=1)):
@@ -194,9 +194,8 @@ class DatedValues:
         cells = without_letters(cells) if self.layout.is_crsp else cells
         growth = self._returns.growth(self._read(cells, found), cells)
         for impossible in found[growth < 0][:1]:
-            raise self.fault(
-                impossible, "no return is below -100%. If in percent, give --unit percent."
-            )
+            remedy = advise("If in percent, give {}.", "unit", "percent")
+            raise self.fault(impossible, "no return is below -100%", remedy)
         return growth
 
     def _prices(self, cells: Cells, found: Observations) -> Matrix:
@@ -204,9 +203,16 @@ class DatedValues:
         is_prc = fold(self.layout.header[self._closes[0]]) in headers.CRSP_PRICE
         return without_marks(self.table, values) if is_prc else values
 
-    def fault(self, observation: np.void, message: str) -> LineError:
-        symbol, day = self._symbols.names[observation["symbol"]], observation["day"]
-        return LineError(observation["line"], f"{symbol} on {date.fromordinal(day)}: {message}")
+    def fault(
+        self,
+        observation: np.void,
+        message: str,
+        remedy: Remedy = NO_REMEDY,
+        code: str = "bad_input",
+    ) -> LineError:
+        symbol = self._symbols.names[observation["symbol"]]
+        day = date.fromordinal(observation["day"])
+        return LineError(observation["line"], f"{symbol} on {day}: {message}", remedy, code)
 
     def _read(self, cells: Cells, found: Observations) -> Matrix:
         if (values := self._numbers.read_plain(cells)) is not None:
@@ -247,6 +253,8 @@ def _names(table: Table, layout: Layout, unnamed: str | None) -> list[str]:
         not re.fullmatch(r"\^?([A-Z][A-Z0-9]{0,5}|\d{4,6}(?=\.))([.-][A-Z]{1,3}){0,2}", stem)
         or stem in _NOT_TICKERS
     ):
-        raise InputError("holds one series but does not name it. Give --symbol.")
+        raise InputError(
+            "holds one series but does not name it", advise("Give --symbol.", "symbol")
+        )
     table.note("the symbol is the file's name")
     return [stem]

@@ -6,6 +6,7 @@ from subset_ssd.ingest.reading import headers
 from subset_ssd.ingest.reading.dates import is_date
 from subset_ssd.ingest.reading.headers import fold
 from subset_ssd.ingest.reading.numbers import is_missing, is_number
+from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.table import LineError, RawRows, Row, Table, tidy
 
 
@@ -29,8 +30,8 @@ def unpaired(table: Table, at: int, date: int) -> Table:
     ):
         raise LineError(
             header.line,
-            "there are several columns of dates. Each needs a symbol above it or above its values. "
-            "If one is enough, leave out the others with --map ignore=NUMBER.",
+            "there are several columns of dates. Each needs a symbol above it or above its values",
+            advise("If one is enough, leave out the others with --map ignore=NUMBER.", "map"),
         )
     if not named_above and len(fields) > 1:
         raise LineError(header.line, "there are several columns of dates, each for several series")

@@ -5,14 +5,22 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any, Self
 
+from subset_ssd.findings import Finding
 from subset_ssd.ingest.forms.records import NEVER, Records
 from subset_ssd.ingest.forms.statements import Statements
+from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.table import Row, shown
 from subset_ssd.settings import canonical
 
-_SAME_DAY = (
-    "periods end on days on which others start, so both count on that day (if an end date is the "
-    "first day out, give --end-date first-out)"
+_SAME_DAY = Finding(
+    "periods_overlap",
+    "periods end on days on which others start, so both count on that day",
+    advise(
+        "If an end date is the first day out, give {}.",
+        "end_date",
+        "first-out",
+        python="If an end date is the first day out, call its column 'removed'.",
+    ),
 )
 
 

@@ -4,12 +4,14 @@ import re
 from collections.abc import Iterator
 
 from subset_ssd.errors import InputError
+from subset_ssd.findings import NO_REMEDY, Remedy
 from subset_ssd.ingest.forms.records import find_header, is_prose
 from subset_ssd.ingest.reading import headers, limits
 from subset_ssd.ingest.reading.dates import is_date
 from subset_ssd.ingest.reading.headers import Names, fold
 from subset_ssd.ingest.reading.numbers import Numbers, is_missing, is_no_symbol, is_number
-from subset_ssd.ingest.reading.table import LineError, Row, Table, quoted, shown
+from subset_ssd.ingest.reading.options import advise
+from subset_ssd.ingest.reading.table import NOT_DATA, LineError, Row, Table, shown
 from subset_ssd.ingest.reading.totals import Totals
 from subset_ssd.settings import canonical
 
@@ -49,7 +51,7 @@ class Positions:
         symbol = headers.find(header, _SYMBOL) if header else None
         column = headers.find(header, values) if header else None
         if header is None or symbol is None or column is None:
-            raise InputError(_lacks(table, values, role, can_map))
+            raise _lacks(table, values, role, can_map)
         self.table, self.header, self._symbol, self.column = table, header, symbol, column
         self._identifier = self.find(headers.POSITION_IDENTIFIER)
         self._kind, self._detail = self.find(headers.INSTRUMENT_KIND), self.find(headers.DETAIL)
@@ -83,23 +85,24 @@ class Positions:
     def number(self, row: Row, numbers: Numbers) -> float:
         name = self.header[self.column]
         if is_missing(row[self.column]):
-            raise self.fault(row, f"has nothing under {shown(name)}{self._how_to_leave_out(row)}")
+            raise self.fault(row, f"has nothing under {shown(name)}", self._how_to_leave_out(row))
         try:
             return numbers.read(row[self.column])
         except ValueError as error:
             raise self.fault(row, str(error)) from None
 
-    def fault(self, row: Row, message: str) -> LineError:
-        return LineError(row.line, f"{row[self._symbol][:40]}: {message}")
+    def fault(self, row: Row, message: str, remedy: Remedy = NO_REMEDY) -> LineError:
+        return LineError(row.line, f"{row[self._symbol][:40]}: {message}", remedy)
 
     def flag_name(self, column: int) -> str:
         """What --map and --where know the column by."""
         name = self.header[column]
         return headers.as_written(name) or str(column + 1)
 
-    def _how_to_leave_out(self, row: Row) -> str:
-        flag = quoted(f"{self.flag_name(self._symbol)}!={row[self._symbol]}")
-        return f". If the row is no position, give --where {flag}" * self._can_map
+    def _how_to_leave_out(self, row: Row) -> Remedy:
+        others = f"{self.flag_name(self._symbol)}!={row[self._symbol]}"
+        remedy = advise("If the row is no position, give {}", "where", others)
+        return remedy if self._can_map else NO_REMEDY
 
     def _name(self, row: Row) -> str:
         cell = row[self._symbol]
@@ -108,7 +111,7 @@ class Positions:
     def _why_skipped(self, row: Row) -> str | None:
         name, label, filled = self._name(row), row[self._symbol], [c for c in row.cells if c]
         if [*map(fold, filled)] == [fold(cell) for cell in self.header.cells if cell]:
-            return "as not data"
+            return NOT_DATA
         if self._is_a_total(row, name):
             return "as totals"
         if not is_number(row[self.column]):
@@ -146,7 +149,7 @@ class Positions:
         return any(re.fullmatch(r"\W*1([.,]0*)?\W*", cell) for cell in row.cells)
 
 
-def _lacks(table: Table, values: Names, role: str, can_map: bool) -> str:
+def _lacks(table: Table, values: Names, role: str, can_map: bool) -> InputError:
     header = (
         find_header(table, _SYMBOL)
         or find_header(table, values)
@@ -154,8 +157,8 @@ def _lacks(table: Table, values: Names, role: str, can_map: bool) -> str:
     )
     roles = {"symbol": _SYMBOL, role: values}
     lacking = [f"--map {r}=COLUMN" for r in roles if headers.find(header, roles[r]) is None]
-    advice = f" Name them with {' '.join(lacking)}" if can_map and lacking else ""
-    return (
+    return InputError(
         f"needs a header with the columns 'symbol' and '{role}', and line {header.line} has "
-        f"{headers.listed(header)}.{advice}"
+        f"{headers.listed(header)}.",
+        advise(f"Name them with {' '.join(lacking)}", "map") if can_map and lacking else NO_REMEDY,
     )

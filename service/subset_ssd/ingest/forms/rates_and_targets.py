@@ -10,12 +10,13 @@ import numpy as np
 from subset_ssd.errors import InputError
 from subset_ssd.ingest.forms.observations import DatedValues, Symbols
 from subset_ssd.ingest.forms.records import Records, find_header
+from subset_ssd.ingest.forms.returns import UNITS
 from subset_ssd.ingest.forms.statements import Statements, about
 from subset_ssd.ingest.reading import headers, limits
 from subset_ssd.ingest.reading.dates import is_date
 from subset_ssd.ingest.reading.numbers import PERCENT, Numbers
-from subset_ssd.ingest.reading.options import Unit
-from subset_ssd.ingest.reading.table import LineError, Table, quoted
+from subset_ssd.ingest.reading.options import Unit, advise
+from subset_ssd.ingest.reading.table import LineError, Table
 from subset_ssd.ingest.reading.table_choice import choose_table
 from subset_ssd.settings import canonical
 
@@ -37,7 +38,8 @@ class Figure:
 def read_rates(table: Table, statements: Statements) -> None:
     figures, title = _dated_figures(table, unnamed="the rate")
     if len({figure.subject for figure in figures}) > 1:
-        raise InputError("has several series. Name the rate's column with --column.")
+        remedy = advise("Name the rate's column with --column.", "column")
+        raise InputError("has several series", remedy)
     bare = sorted((figure for figure in figures if not figure.marked), key=lambda f: f.day)
     unit = table.options.unit or (_rate_unit(table, title, figures, bare) if bare else None)
     for figure, rate in _as_fractions(table, figures, unit):
@@ -107,14 +109,13 @@ def _target_figures(table: Table) -> tuple[list[Figure], str]:
     if header is None or (column := headers.find(header, weights)) is None:
         raise InputError(
             "needs a header with the columns 'sector' and 'target', or with 'date' and a column "
-            "for each sector. Under other names, give --map sector=COLUMN --map weight=COLUMN."
+            "for each sector",
+            advise("Under other names, give --map sector=COLUMN --map weight=COLUMN.", "map"),
         )
     records = Records(table, header, headers.find(header, headers.SECTOR) or 0)
     if records.end is not None:
-        raise LineError(
-            header.line,
-            f"a target holds until the next one. Give --map ignore={quoted(header[records.end])}.",
-        )
+        remedy = advise("Give {}.", "map", f"ignore={header[records.end]}")
+        raise LineError(header.line, "a target holds until the next one", remedy)
     records.refuse_other_dates([column])
     records.check_effective()
     numbers = Numbers(table, [column], header.line, "percent")
@@ -163,8 +164,7 @@ def _as_fractions(
 
 
 def _ambiguous(figure: Figure) -> LineError:
-    return LineError(
-        figure.line,
-        f"{figure.value:g} is ambiguous: it may be {figure.value:g}% or {figure.value * 100:g}%. "
-        "Give --unit percent or --unit fraction.",
+    message = (
+        f"{figure.value:g} is ambiguous: it may be {figure.value:g}% or {figure.value * 100:g}%"
     )
+    return LineError(figure.line, message, UNITS, "ambiguous_unit")

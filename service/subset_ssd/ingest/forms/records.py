@@ -6,10 +6,12 @@ from collections.abc import Iterator, Sequence
 from datetime import date
 
 from subset_ssd.errors import InputError
+from subset_ssd.findings import NO_REMEDY, Remedy
 from subset_ssd.ingest.reading import headers, limits
 from subset_ssd.ingest.reading.dates import Dates, is_date
 from subset_ssd.ingest.reading.headers import Names, fold
 from subset_ssd.ingest.reading.numbers import Numbers, is_missing
+from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.table import HEAD_ROWS, LineError, Row, Table, quoted, shown
 from subset_ssd.ingest.reading.table_choice import choose_table
 from subset_ssd.ingest.reading.totals import Totals
@@ -122,11 +124,9 @@ class Records:
                 )
             elif not row[self.subject]:
                 name = self.header[self.subject]
-                raise LineError(
-                    row.line,
-                    f"has nothing under {shown(name)}. To leave out such rows, give "
-                    f"--where {quoted(headers.as_written(name) + '!=')}.",
-                )
+                rows = f"{headers.as_written(name)}!="
+                remedy = advise("To leave out such rows, give {}.", "where", rows)
+                raise LineError(row.line, f"has nothing under {shown(name)}", remedy)
             else:
                 yield row
 
@@ -163,8 +163,10 @@ class Records:
     def place(self, row: Row) -> str:
         return f"{self.table.path}, line {row.line}"
 
-    def fault(self, row: Row, message: str) -> LineError:
-        return LineError(row.line, f"{row[self.subject][:40]}: {message}")
+    def fault(
+        self, row: Row, message: str, remedy: Remedy = NO_REMEDY, code: str = "bad_input"
+    ) -> LineError:
+        return LineError(row.line, f"{row[self.subject][:40]}: {message}", remedy, code)
 
     def ignore_others(self, known: Sequence[int | None]) -> None:
         """Show which columns are not read."""
@@ -187,10 +189,10 @@ class Records:
             name = self.header[column]
             dates = sum(is_date(cell) and (len(cell) == 8 or not cell.isdigit()) for cell in cells)
             if 2 * dates > len(cells) or (undated and fold(name) in headers.PERIOD):
+                flag = f"--map ROLE={quoted(name or str(column + 1))}"
+                words = f"Say what they are with {flag}, where ROLE is date, from, to or ignore."
                 raise LineError(
-                    self.header.line,
-                    f"{shown(name)} holds dates. Say what they are with --map ROLE="
-                    f"{quoted(name or str(column + 1))}, where ROLE is date, from, to or ignore.",
+                    self.header.line, f"{shown(name)} holds dates", advise(words, "map")
                 )
         self.ignore_others(known)
 

@@ -8,12 +8,13 @@ from numpy.typing import NDArray
 from subset_ssd.errors import InputError
 from subset_ssd.ingest.forms.layout import Layout
 from subset_ssd.ingest.reading.numbers import PERCENT, Numbers
-from subset_ssd.ingest.reading.options import Unit
+from subset_ssd.ingest.reading.options import Unit, advise
 from subset_ssd.ingest.reading.table import Table
 
 Matrix = NDArray[np.float64]
 Cells = NDArray[np.object_]
 
+UNITS = advise("Give {} or {}.", "unit", "percent", "fraction")
 TOTAL_LOSS = 1e-6
 """What is left after a return of -100%, as a stored price cannot be 0."""
 _FRENCH_CODES, _CRSP_CODES = (-99.99, -999.0), (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
@@ -47,10 +48,11 @@ class Returns:
     def __init__(self, table: Table, layout: Layout, numbers: Numbers) -> None:
         self._codes, sample = _codes(layout), _sample(table, layout, numbers)
         if _are_levels(sample):
-            raise InputError(
-                "has values that look like prices, or like 1 plus a return. For prices, leave out "
-                "--returns. For 1 plus a return, subtract the 1 in the file."
+            words = (
+                "For prices, leave out --returns. For 1 plus a return, subtract the 1 in the file."
             )
+            message = "has values that look like prices, or like 1 plus a return"
+            raise InputError(message, advise(words, "returns", False))
         given = None if layout.is_crsp and table.options.shared else table.options.unit
         self._unit = given or _unit(table, layout, sample)
         example = "0.5 is 0.5%" if self._unit == "percent" else "0.005 is 0.5%"
@@ -85,6 +87,4 @@ def _unit(table: Table, layout: Layout, sample: NDArray[np.float64]) -> Unit:
             return "percent"
         if typical <= _TYPICAL_FRACTION:
             return "fraction"
-    raise InputError(
-        "is ambiguous: a return of 0.05 may be 0.05% or 5%. Give --unit percent or --unit fraction."
-    )
+    raise InputError("is ambiguous: a return of 0.05 may be 0.05% or 5%", UNITS, "ambiguous_unit")

@@ -9,6 +9,7 @@ from subset_ssd.ingest.forms.statements import Statements
 from subset_ssd.ingest.reading import headers
 from subset_ssd.ingest.reading.headers import fold
 from subset_ssd.ingest.reading.numbers import is_missing, is_no_symbol
+from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.table import Table, shown
 from subset_ssd.settings import canonical
 
@@ -21,8 +22,8 @@ def read_sectors(table: Table, statements: Statements) -> None:
     header = find_header(table, headers.SYMBOL, wanted)
     if header is None:
         raise InputError(
-            "needs a header with the columns 'symbol' and 'sector'. "
-            "Under other names, give --map symbol=COLUMN --map sector=COLUMN."
+            "needs a header with the columns 'symbol' and 'sector'",
+            advise("Under other names, give --map symbol=COLUMN --map sector=COLUMN.", "map"),
         )
     # TAGS1 and TAGS2 are both sectors, whereas an industry beside a sector is only detail.
     names = [fold(cell) for cell in header.cells]

@@ -1,5 +1,6 @@
 """Nothing is converted between currencies, so a file that has several is warned of."""
 
+from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.table import Table
 
 _CODES = "USD|EUR|GBP|GBp|GBX|CHF|JPY|CAD|AUD|NZD|HKD|SGD|CNY|INR|KRW|BRL|SEK|NOK|DKK|PLN|CZK|ZAR"
@@ -26,7 +27,9 @@ class Currencies:
         if code not in self._seen:
             self._seen.add(code)
             if len(self._seen) == 2:
+                listed = ", ".join(sorted(self._seen))
+                topic = f"the values are in several currencies ({listed}), and are not converted"
+                words = "Convert them, or keep the rows of one with --where."
                 self._table.warn(
-                    f"the values are in several currencies ({', '.join(sorted(self._seen))}), and "
-                    "are not converted. Convert them, or keep the rows of one with --where"
+                    "currencies", topic, advise(words, "where", python="Convert them.")
                 )

@@ -12,7 +12,7 @@ import pandas as pd
 from subset_ssd.errors import InputError
 from subset_ssd.ingest.reading import limits
 from subset_ssd.ingest.reading.headers import fold
-from subset_ssd.ingest.reading.options import DateOrder
+from subset_ssd.ingest.reading.options import DateOrder, advise
 from subset_ssd.ingest.reading.table import LineError, Table, shown, tidy
 
 _MONTH_NAMES = (
@@ -45,6 +45,7 @@ _EPOCH = re.compile(r"\d{9,10}(000)?", re.ASCII)
 _EASTERN_MIDNIGHTS = (*map(time, (11, 12, 13, 14, 15, 16, 17, 22, 23)), time(18, 30))
 """In UTC, less those of the zones whose midnight is when New York closes."""
 _ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
+_ZONE = advise("Name the exchange's zone with --timezone.", "timezone")
 
 
 def is_date(cell: str) -> bool:
@@ -89,6 +90,12 @@ def readings_of(cell: str, given: DateOrder | None = None) -> dict[DateOrder, da
         orders = ("dmy",)
     found = {order: day for order in orders if (day := _in_order(parts, order))}
     return dict.fromkeys(_ORDERS, found[orders[0]]) if found and len(orders) == 1 else found
+
+
+def ambiguous_date(line: int, cell: str, readings: dict[DateOrder, date]) -> LineError:
+    choices = " or ".join(f"{{}} ({day})" for day in readings.values())
+    remedy = advise(f"Give {choices}.", "date_order", *readings)
+    return LineError(line, f"the date {shown(cell)} is ambiguous", remedy, "ambiguous_date")
 
 
 def _in_order(parts: list[str], order: DateOrder) -> date | None:
@@ -147,11 +154,11 @@ class Dates:
                 raise InputError(f"unknown --timezone '{zone}'; one is Europe/Berlin") from None
         if not moment.utcoffset() and moment.weekday() == 6 and moment.hour >= 11:
             raise InputError(
-                f"{shown(cell)} is ambiguous: it is Sunday in UTC, and Monday further east. "
-                "Name the exchange's zone with --timezone."
+                f"{shown(cell)} is ambiguous: it is Sunday in UTC, and Monday further east",
+                _ZONE,
             )
         if not moment.utcoffset() and moment.time() in _EASTERN_MIDNIGHTS:
-            self._table.warn("times in UTC may be midnight further east; if so, give --timezone")
+            self._table.warn("utc_midnight", "times in UTC may be midnight further east", _ZONE)
         return moment.date()
 
     @cached_property
@@ -176,7 +183,6 @@ class Dates:
                 orders.remove("ymd")
         for cell, (line, readings) in dated.items():
             if len({readings[order] for order in orders}) > 1:
-                choices = " or ".join(f"--date-order {o} ({readings[o]})" for o in orders)
-                raise LineError(line, f"the date {shown(cell)} is ambiguous. Give {choices}.")
+                raise ambiguous_date(line, cell, {order: readings[order] for order in orders})
         self._table.note(f"dates are in the order {orders[0]}")
         return orders[0]

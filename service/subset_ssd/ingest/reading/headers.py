@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from subset_ssd.errors import InputError
+from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.table import LineError, Row, shown
 
 Names = Sequence[str]
@@ -217,12 +218,10 @@ def find(header: Row, names: Names) -> int | None:
     folded = [fold(cell) for cell in header.cells]
     name = next((name for name in names if name in folded), None)
     if name is not None and folded.count(name) > 1:
-        twice = header[folded.index(name)]
-        raise LineError(
-            header.line,
-            f"several columns are called {shown(twice)}. Choose one by its number, "
-            f"as in --map {_role_of(name)}={folded.index(name) + 1}.",
-        )
+        choices = [f"{_role_of(name)}={n}" for n, each in enumerate(folded, 1) if each == name]
+        remedy = advise("Choose one by its number, as in {}.", "map", *choices)
+        twice = shown(header[folded.index(name)])
+        raise LineError(header.line, f"several columns are called {twice}", remedy)
     return None if name is None else folded.index(name)
 
 

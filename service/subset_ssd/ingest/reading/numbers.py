@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from subset_ssd.ingest.reading.currencies import CURRENCY, Currencies
-from subset_ssd.ingest.reading.options import DecimalMark
+from subset_ssd.ingest.reading.options import DecimalMark, advise
 from subset_ssd.ingest.reading.table import LineError, Table, shown, tidy
 
 CellUnit = Literal["count", "money", "percent"]
@@ -129,8 +129,8 @@ class Numbers:
             return "point" if marks.pop() else "comma"
         raise LineError(
             doubtful[0],
-            f"{shown(doubtful[1])} is ambiguous: its mark may set off decimals or thousands. "
-            "Give --decimal point or --decimal comma.",
+            f"{shown(doubtful[1])} is ambiguous: its mark may set off decimals or thousands",
+            advise("Give {} or {}.", "decimal", "point", "comma"),
         )
 
 

@@ -1,8 +1,13 @@
 """What a user can say about a file that the file does not say itself."""
 
+import shlex
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from pathlib import Path
 from typing import Literal
+
+from subset_ssd.findings import Command, Remedy
 
 Kind = Literal[
     "prices", "indices", "sectors", "members", "targets", "rates", "constituents", "events"
@@ -44,3 +49,43 @@ class ReadOptions:
 
 
 NO_OPTIONS = ReadOptions()
+
+_IN_PYTHON = {
+    "column": "Pass that column alone.",
+    "date_order": "Convert the dates with `pd.to_datetime`.",
+    "map": "Rename or drop the columns.",
+    "returns": "Pass `(1 + returns).cumprod()`.",
+    "timezone": "Name the exchange's zone with `tz_convert`.",
+    "unit": "Give fractions: 0.05 is 5%.",
+    "where": "Pass only the rows that are meant.",
+}
+
+
+def advise(words: str, option: str, *values: str | bool, python: str | None = None) -> Remedy:
+    """Each {} becomes the flag with the next value. Python has usual words for each option."""
+    for value in values:
+        words = words.replace("{}", shlex.join(_flags(option, value)), 1)
+    python = _IN_PYTHON.get(option, "") if python is None else python
+    return Remedy(words, option, values, python=python)
+
+
+def by_hand(
+    remedy: Remedy, kind: str, files: Sequence[Path], market: str, options: ReadOptions, **on: bool
+) -> list[Command]:
+    """The same import with each value of the remedy. `on` are its other flags, like `replace`."""
+    given, commands = {"market": market} | vars(options) | on, []
+    paths, option = tuple(str(file.absolute()) for file in files), remedy.option or ""
+    old = given.get(option)
+    for value in remedy.values:
+        new = tuple(dict.fromkeys([*old, value])) if isinstance(old, tuple) else value
+        if new != old:
+            flags = (word for pair in (given | {option: new}).items() for word in _flags(*pair))
+            commands.append(Command(f"import {kind}", paths, tuple(flags)))
+    return commands
+
+
+def _flags(option: str, value: object) -> list[str]:
+    if isinstance(value, tuple):
+        return [word for each in value for word in _flags(option, each)]
+    flag = f"--{option.replace('_', '-')}"
+    return [flag] if value is True else [flag, str(value)] if value else []

@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from io import TextIOWrapper
 from itertools import chain, dropwhile
 from pathlib import Path
@@ -13,14 +13,16 @@ from tempfile import TemporaryDirectory
 from typing import Self
 
 from subset_ssd.errors import InputError
+from subset_ssd.findings import NO_REMEDY, Finding, Place, Remedy
 from subset_ssd.ingest.reading import limits
-from subset_ssd.ingest.reading.options import ReadOptions
+from subset_ssd.ingest.reading.options import ReadOptions, advise
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.ingest.reading.text import WINDOWS, find_delimiter, find_encoding
 from subset_ssd.ingest.reading.unpack import unpack
 from subset_ssd.settings.base import normal_text
 
 HEAD_ROWS = 200
+NOT_DATA = "as not data"
 _HEAD_CELLS = 500_000
 _END = "\0"  # No text that we accept holds it.
 
@@ -31,8 +33,10 @@ RawRows = Iterator[tuple[int, list[str]]]
 class LineError(InputError):
     """A fault at one line. `open_table` adds the file's name."""
 
-    def __init__(self, line: int, message: str) -> None:
-        super().__init__(f"line {line}: {message}")
+    def __init__(
+        self, line: int, message: str, remedy: Remedy = NO_REMEDY, code: str = "bad_input"
+    ) -> None:
+        super().__init__(message, remedy, code, place=Place(line=int(line)))
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,8 @@ class Table:
         self._text, self.converted = text, converted
         self._encoding = "utf-8" if converted else find_encoding(text, options.encoding)
         if self._encoding == WINDOWS and not options.encoding:
-            self.warn("read as Windows-1252 text; if names look wrong, give --encoding")
+            remedy = advise("If names look wrong, give --encoding.", "encoding")
+            self.warn("guessed_encoding", "read as Windows-1252 text", remedy)
         with text.open(encoding=self._encoding) as stream:
             start = [line.lstrip("\ufeff") for line in stream.readlines(2**18)[:HEAD_ROWS]]
         self.delimiter = "," if converted else find_delimiter(start)
@@ -84,15 +89,16 @@ class Table:
     def note(self, topic: str) -> None:
         self.summary.notes.add(topic, self.path.name)
 
-    def warn(self, topic: str) -> None:
-        self.summary.warnings.add(topic, self.path.name)
+    def warn(self, code: str, topic: str, remedy: Remedy = NO_REMEDY) -> None:
+        self.summary.warnings.add(Finding(code, topic, remedy), self.path.name)
 
-    def skip(self, row: Row, why: str = "as not data") -> None:
+    def skip(self, row: Row, why: str = NOT_DATA) -> None:
         """Count a row that is not read. Going through the rows again does not count it again."""
         if row.line > self._skipped_through.get(why, 0):
             self._skipped_through[why] = row.line
             text = shown(", ".join(cell for cell in row.cells[:20] if cell))
-            self.summary.notes.add(f"skipped {why}", f"{self.path.name} line {row.line} {text}", 1)
+            topic = Finding("not_data" if why == NOT_DATA else "skipped", f"skipped {why}")
+            self.summary.notes.add(topic, f"{self.path.name} line {row.line} {text}", 1)
             self.summary.skipped += 1
 
     def ignore_columns(self, names: Iterable[str]) -> None:
@@ -102,7 +108,7 @@ class Table:
     def ignore_flag(self, option: str, why: str) -> None:
         """Warn, if the flag was given for this file."""
         if getattr(self.options, option) and not self.options.shared:
-            self.warn(f"--{option.replace('_', '-')} has no effect, as {why}")
+            self.warn("idle_flag", f"--{option.replace('_', '-')} has no effect, as {why}")
 
     def ends_with_a_line_break(self) -> bool:
         with self._text.open("rb") as stream:
@@ -170,9 +176,8 @@ def open_table(path: Path, options: ReadOptions, summary: Summary) -> Iterator[T
         try:
             yield Table(path, *unpack(path, Path(scratch), options.sheet), options, summary)
         except InputError as error:
-            raise InputError(
-                f"{path}{',' if isinstance(error, LineError) else ':'} {error}"
-            ) from None
+            place = error.finding.place._replace(file=error.finding.place.file or str(path))
+            raise InputError(replace(error.finding, place=place)) from None
 
 
 def shown(cell: str) -> str:

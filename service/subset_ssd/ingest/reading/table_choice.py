@@ -8,6 +8,7 @@ from subset_ssd.errors import InputError
 from subset_ssd.ingest.reading import headers
 from subset_ssd.ingest.reading.headers import fold
 from subset_ssd.ingest.reading.map_and_where import select
+from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.table import Table, shown
 from subset_ssd.ingest.reading.table_bounds import Section, split
 
@@ -62,9 +63,11 @@ def _choose(
         ]
         if len(fitting) > 1 and len(preferred) != 1:
             choices = " or ".join(f"--table {_describe(sections, n)}" for n in fitting[:12])
-            raise InputError(f"has several tables that could be meant. Give {choices}.")
+            remedy = advise(f"Give {choices}.", "table", *(str(n + 1) for n in fitting[:12]))
+            raise InputError("has several tables that could be meant", remedy)
         if len(fitting) > 1:
-            table.warn(f"took table {_describe(sections, preferred[0])}; --table takes another")
+            remedy = advise("--table takes another.", "table")
+            table.warn("table_chosen", f"took table {_describe(sections, preferred[0])}", remedy)
         if fitting:
             return (preferred or fitting)[0]
     return max(candidates, key=lambda number: sections[number].rows)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from subset_ssd.errors import InputError
 from subset_ssd.ingest.reading import limits
+from subset_ssd.ingest.reading.options import advise
 
 WINDOWS = "cp1252"
 # What another code page, or UTF-8 with a stray byte, looks like when it is read as Windows-1252.
@@ -40,10 +41,11 @@ def find_encoding(path: Path, given: str | None) -> str:
         except LookupError:
             raise InputError(f"unknown --encoding '{encoding}'") from None
         return encoding
+    words = "Mend that line, or if the whole file is in another encoding, name it with --encoding."
     raise InputError(
         f"is not {' or '.join(candidates) or 'UTF-8 or Windows-1252'} text"
-        f"{_first_bad_byte(path, (candidates or ['utf-8'])[0])}. Mend that line, or if the whole "
-        "file is in another encoding, name it with --encoding."
+        f"{_first_bad_byte(path, (candidates or ['utf-8'])[0])}",
+        advise(words, "encoding"),
     )
 
 

@@ -1,6 +1,7 @@
 """Archives, workbooks and Parquet files, each turned into plain text. Content decides, not name."""
 
 import gzip
+import json
 import subprocess
 import sys
 import zipfile
@@ -12,6 +13,7 @@ from typing import IO
 
 from subset_ssd.errors import InputError
 from subset_ssd.ingest.reading import limits, workbook
+from subset_ssd.ingest.reading.options import advise
 
 _DAMAGED = (gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError)
 
@@ -89,7 +91,8 @@ def _from_workbook(path: Path, target: Path, sheet: str | None) -> Path:
     command = [sys.executable, "-P", workbook.__file__, str(path), str(target), sheet or ""]
     done = subprocess.run(command, capture_output=True, check=False)
     if done.returncode == workbook.REFUSED:
-        raise InputError(done.stdout.decode(errors="replace"))
+        reason, sheets = json.loads(done.stdout)
+        raise InputError(reason, advise("Name one with --sheet.", "sheet", *sheets[:12]))
     if done.returncode:
         raise InputError(
             "is a workbook that is damaged, has a password, or needs over "

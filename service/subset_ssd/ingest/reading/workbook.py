@@ -5,6 +5,7 @@ workbook can make it abort, which must not end a service.
 """
 
 import csv
+import json
 import posixpath
 import sys
 import zipfile
@@ -63,21 +64,21 @@ def _column(reference: str) -> int:
     return sum((ord(letter) - 64) * 26**n for n, letter in enumerate(reversed(letters))) - 1
 
 
-def convert(workbook: Path, output: Path, wanted: str) -> str | None:
-    """Write the sheet, or return the reason not to."""
+def convert(workbook: Path, output: Path, wanted: str) -> tuple[str, list[str]] | None:
+    """Write the sheet, or return the reason not to and the sheets to choose from."""
     from python_calamine import CalamineWorkbook
 
     with workbook.open("rb") as stream:
         book = CalamineWorkbook.from_filelike(stream)
     names = [name for name in book.sheet_names if wanted.casefold() in ("", name.casefold())]
     if not names:
-        return f"has no sheet '{wanted}' (it has {', '.join(book.sheet_names)})"
+        return f"has no sheet '{wanted}' (it has {', '.join(book.sheet_names)})", book.sheet_names
     if len(names) > 1:
         names = [name for name in names if book.get_sheet_by_name(name).height] or names[:1]
     if len(names) > 1:
         tables = [name for name in names if book.get_sheet_by_name(name).width > 1]
         if len(tables) != 1:
-            return f"has several sheets ({', '.join(names)}). Name one with --sheet."
+            return f"has several sheets ({', '.join(names)})", names
         names = tables
     sheet = book.get_sheet_by_name(names[0])
     with output.open("w", encoding="utf-8", newline="") as text:
@@ -97,5 +98,5 @@ if __name__ == "__main__":
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         resource.setrlimit(resource.RLIMIT_DATA, (MEMORY_BYTES, MEMORY_BYTES))
     if reason := convert(Path(sys.argv[1]), Path(sys.argv[2]), "".join(sys.argv[3:])):
-        sys.stdout.buffer.write(reason.encode())
+        print(json.dumps(reason))
         sys.exit(REFUSED)
