@@ -236,3 +236,11 @@ def test_it_gives_table_4_of_the_paper(
     sqlite_project("dataset", "ff49", "--from", folder)
     run_id = replay(sqlite_project, strategy)
     assert_same_run(result, connect(sqlite_project.url).run(run_id))
+
+
+def test_an_error_keeps_its_finding_and_advises_no_flag(arguments):
+    with pytest.raises(InputError, match="Give fractions") as raised:
+        backtest(**arguments | {"rates": 4.5})
+    finding = raised.value.finding
+    assert (finding.code, finding.remedy.option) == ("ambiguous_unit", "unit")
+    assert finding.place.file.startswith("rates") and "--" not in str(raised.value)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from subset_ssd.errors import InputError
+from subset_ssd.findings import Remedy
 from subset_ssd.portfolio.history import Flags, History
 from subset_ssd.settings import Rules, canonical, did_you_mean
 
@@ -66,8 +67,12 @@ def require_known_sectors(snapshot: History, rules: Rules) -> None:
             holder = assets[0]
         else:
             continue
+        words = "Correct the data, or add the sector to"
         raise InputError(
             f"{holder} has the unknown sector '{name}' on {snapshot.today}"
-            f"{did_you_mean(name, named)}. Correct the data, or add the sector to "
-            f"[markets.{rules.market}.sectors], with `upper = 0` to hold none of it"
+            f"{did_you_mean(name, named)}",
+            Remedy(
+                f"{words} [markets.{rules.market}.sectors], with `upper = 0` to hold none of it",
+                python=f"{words} `targets`, with 0 to hold none of it",
+            ),
         )

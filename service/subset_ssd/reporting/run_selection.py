@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from subset_ssd.errors import InputError
+from subset_ssd.findings import Remedy
 from subset_ssd.settings import did_you_mean
 from subset_ssd.store.database import Database
 from subset_ssd.store.listing import ListedRun, list_runs
@@ -61,7 +62,9 @@ def _current(runs: Sequence[ListedRun], strategy: str) -> ListedRun:
     for run in own:
         if run.is_current:
             return run
-    raise InputError(
-        f"'{strategy}' has run only in sweeps. Name a run, such as --run {own[-1].id}, "
-        f"or report on its latest sweep with --sweep {own[-1].sweep_id}"
+    last, words = own[-1], "Name a run, such as"
+    remedy = Remedy(
+        f"{words} --run {last.id}, or report on its latest sweep with --sweep {last.sweep_id}",
+        python=f"{words} run({last.id})",
     )
+    raise InputError(f"'{strategy}' has run only in sweeps", remedy)

@@ -11,12 +11,13 @@ from typing import Any
 from pandas.api.types import is_list_like
 
 from subset_ssd.errors import InputError, SolveError
+from subset_ssd.findings import Finding
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.research.connection import Location, open_for_reading
 from subset_ssd.research.dates import DayLike, as_day
 from subset_ssd.research.frames import Data
 from subset_ssd.research.inputs import Inputs, gather
-from subset_ssd.research.messages import in_python_terms, reworded
+from subset_ssd.research.messages import in_python_terms
 from subset_ssd.research.progress import Show, progress_line
 from subset_ssd.research.result import Result
 from subset_ssd.runs.replay import plan_replay, replay
@@ -99,8 +100,8 @@ def backtest(
         # Even with `db` it is first tried in memory, so that bad input leaves nothing behind.
         database: Database = MemoryDatabase()
         plan, warnings = prepare(database, rules)
-        for warning in (*summary.warnings.lines(), *warnings):
-            log.warning("%s", reworded(warning))
+        for warning in (*summary.warnings.findings(), *warnings):
+            log.warning("%s", warning.for_python())
         if db is None:
             return Result(database, _replay(database, plan, show), inputs.labels)
         database.close()
@@ -140,7 +141,7 @@ def _prepare(
     show: Show,
     database: Database,
     rules: Rules,
-) -> tuple[Plan, list[str]]:
+) -> tuple[Plan, list[Finding]]:
     """Store the inputs, and return the run's plan and the warnings of the imports."""
     market = Market(**{key: getattr(rules, key) for key in MarketRules.model_fields})
     warnings = inputs.store(database, rules.market, market, show)
@@ -158,6 +159,6 @@ def _replay(database: Database, plan: Plan, show: Show) -> int:
     if run.waiting_for:
         raise InputError(f"{plan.strategy}: {run.waiting_for}")
     if read_latest_weights(database, run.id) is None:
-        reason = reworded(run.position.failure or "")
+        reason = run.position.failure
         raise SolveError(f"{plan.strategy}: every rebalance failed. On {run.last_date}: {reason}")
     return run.id

@@ -1,6 +1,7 @@
 """Dates of any type and zone, as the days that they name."""
 
 import re
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -10,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from subset_ssd.errors import InputError
+from subset_ssd.findings import Place
 from subset_ssd.ingest.reading.dates import Dates
 from subset_ssd.ingest.reading.options import NO_OPTIONS
 from subset_ssd.ingest.reading.summary import Summary
@@ -45,8 +47,7 @@ def as_ordinals(labels: pd.Index, argument: str, summary: Summary) -> NDArray[np
             with open_table(path, NO_OPTIONS, summary) as table:
                 days = np.array([*map(Dates(table, [0], after=1).ordinal, cells)])
         except InputError as error:
-            message = re.sub(r"^, line \d+", "", str(error).removeprefix(str(path)))
-            raise InputError(argument + message) from None
+            raise InputError(replace(error.finding, place=Place(argument))) from None
     if not days.all():
         raise InputError(
             f"{argument}: the rows should be labelled by date, and {cells[days.argmin()]!r} is none"

@@ -11,6 +11,7 @@ import pandas as pd
 from pandas.api.types import is_bool_dtype, is_list_like
 
 from subset_ssd.errors import InputError
+from subset_ssd.findings import Finding
 from subset_ssd.ingest.forms.layout import other_fields, symbol_and_field
 from subset_ssd.ingest.reading import headers
 from subset_ssd.ingest.reading.dates import is_date
@@ -218,7 +219,8 @@ def _without_extras(frame: pd.DataFrame, summary: Summary) -> pd.DataFrame:
         if re.fullmatch(r"index|level_0|Unnamed: [\d.]+", str(name)) and dtype.kind in "iu"
     }
     for name in sorted(extras):
-        summary.warnings.add("columns of prices that are no stock, and are not used", name)
+        topic = Finding("unused_columns", "columns of prices that are no stock, and are not used")
+        summary.warnings.add(topic, name)
     return frame.drop(columns=list(extras)) if extras else frame
 
 

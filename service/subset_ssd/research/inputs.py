@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from subset_ssd.errors import InputError
+from subset_ssd.findings import Finding
 from subset_ssd.ingest.merging.checks import JUMPS, are_jumps
 from subset_ssd.ingest.reading.summary import Remarks, Summary
 from subset_ssd.portfolio.history import History
@@ -54,7 +55,7 @@ class Inputs:
                     digest.update(part.to_numpy().tobytes())
         return digest.hexdigest()
 
-    def store(self, database: Database, name: str, market: Market, show: Show) -> list[str]:
+    def store(self, database: Database, name: str, market: Market, show: Show) -> list[Finding]:
         """Import everything into the market called `name`, and return the warnings."""
         warnings, skipped, has_events = Remarks(), [], "events" in self.tables
         for argument, data in self.tables.items():
@@ -62,13 +63,13 @@ class Inputs:
             # The prices come first, when the events that explain their jumps are not yet known.
             warnings.take(summary.warnings, but=[JUMPS] * (has_events and argument == "prices"))
             # A file's reader passes over titles and totals, which a frame is not expected to have.
-            skipped += [line for line in summary.notes.lines() if "as not data" in line]
+            skipped += [note for note in summary.notes.findings() if note.code == "not_data"]
         if has_events:
             history = read_history(database, name, self.days, market.closes)
             for jump in find_jumps(history, self.benchmark):
                 if jump.column is not None and are_jumps(np.array([jump.move])):
                     warnings.add(JUMPS, f"{jump.symbol} {jump.move - 1:+.0%} on {jump.day}")
-        return warnings.lines() + skipped
+        return warnings.findings() + skipped
 
     def sector_settings(
         self, stored: History, bounds: Mapping[Any, tuple[float | None, float | None]]
@@ -144,7 +145,8 @@ def _overlap(prices: Levels, benchmark: Levels, summary: Summary) -> tuple[int, 
         raise InputError(f"prices ({spans[0]}) and benchmark ({spans[1]}) have no date in common")
     within = ours[(ours > theirs[0]) & (ours < theirs[-1])]
     if len(unmatched := within.difference(theirs)):
-        summary.warnings.add("days with prices but no benchmark", some(_iso(unmatched), 3))
+        topic = Finding("no_benchmark", "days with prices but no benchmark")
+        summary.warnings.add(topic, some(_iso(unmatched), 3))
     return ours[0], ours[-1]
 
 

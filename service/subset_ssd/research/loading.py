@@ -1,7 +1,7 @@
 """Storing a backtest's inputs by the ordinary import, with all its checks."""
 
-import re
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import date
 from io import BytesIO
 from pathlib import Path
@@ -11,6 +11,7 @@ import numpy as np
 
 from subset_ssd.clock import utc_now
 from subset_ssd.errors import InputError
+from subset_ssd.findings import NO_REMEDY, Place, Remedy
 from subset_ssd.ingest.forms.observations import OBSERVATION
 from subset_ssd.ingest.merging.checks import last_possible_day
 from subset_ssd.ingest.merging.importing import import_files, store
@@ -46,10 +47,12 @@ def _observe(data: Levels, pending: PriceImport) -> None:
     closes = values if data.closes is None else data.closes.to_numpy()
     symbols = [str(label) for label in data.values.columns]
 
-    def fault(observation: np.void, message: str) -> InputError:
+    def fault(
+        observation: np.void, message: str, remedy: Remedy = NO_REMEDY, code: str = "bad_input"
+    ) -> InputError:
         day = date.fromordinal(observation["day"])
         symbol = pending.symbols.names[observation["symbol"]]
-        return InputError(f"{data.argument}: {symbol} on {day}: {message}")
+        return InputError(f"{symbol} on {day}: {message}", remedy, code, place=Place(data.argument))
 
     columns, rows = np.nonzero(~(np.isnan(values) & np.isnan(closes)).T)
     found = np.zeros(len(rows), OBSERVATION)
@@ -82,18 +85,14 @@ def _load_sheet(
                 progress=progress,
             )
         except InputError as error:
-            raise InputError(
-                _by_row(str(error).replace(str(path), sheet.argument), sheet)
-            ) from None
+            text = error.finding.text.replace(str(path), sheet.argument)
+            place = _by_row(error.finding.place, sheet)
+            raise InputError(replace(error.finding, text=text, place=place)) from None
 
 
-def _by_row(message: str, sheet: Sheet) -> str:
+def _by_row(place: Place, sheet: Sheet) -> Place:
     """A frame has no lines, so a row is known by its first cells: its date and symbol."""
-
-    def row(line: re.Match[str]) -> str:
-        if not 0 <= (position := int(line[1]) - 2) < len(sheet.table):
-            return "the header"
-        cells = [str(cell).removesuffix(" 00:00:00") for cell in sheet.table.iloc[position, :2]]
-        return f"the row ({', '.join(cells)})"
-
-    return re.sub(r"\bline (\d+)", row, message)
+    if not 0 <= (position := place.line - 2) < len(sheet.table):
+        return Place(sheet.argument) if any(place) else place
+    cells = [str(cell).removesuffix(" 00:00:00") for cell in sheet.table.iloc[position, :2]]
+    return Place(f"{sheet.argument}, the row ({', '.join(cells)})")

@@ -8,6 +8,7 @@ from itertools import islice
 import pandas as pd
 
 from subset_ssd.errors import InputError, SolveError
+from subset_ssd.findings import Command, Remedy
 from subset_ssd.portfolio.calendar import DAY
 from subset_ssd.portfolio.eligibility import (
     NO_SECTOR,
@@ -80,11 +81,12 @@ def _first_day(
     earliest = next(islice(calendar.after(begins - DAY), rules.scenarios, None), date.max)
     first = next(calendar.after((start or max(earliest, wanted)) - DAY), date.max)
     if first < earliest or first == date.max:
-        remedy = f"Start on {earliest} or later, shorten" if earliest < date.max else "Shorten"
+        first_step = f"Start on {earliest} or later, shorten" if earliest < date.max else "Shorten"
+        words = f"{first_step} the window, or {{}} earlier data."
         raise InputError(
             f"{strategy}: a window of {rules.scenarios} needs that many trading days before "
-            f"{start or 'the start'}, but the {what} of market '{rules.market}' begin on "
-            f"{begins}. {remedy} the window, or import earlier data."
+            f"{start or 'the start'}, but the {what} of market '{rules.market}' begin on {begins}",
+            Remedy(words.format("import"), python=words.format("pass")),
         )
     return first
 
@@ -104,8 +106,12 @@ def _index_weights_from(
         have = f"they begin on {first}, after {start}" if first else "there are none"
         raise InputError(
             f"{strategy}: `{setting}` needs the index's weights, and in market '{rules.market}' "
-            f"{have}. Import a fund's holdings file, or a file of date,symbol,weight, with "
-            f"`import constituents FILE --market {rules.market}`."
+            f"{have}",
+            Remedy(
+                "Import a fund's holdings file, or a file of date,symbol,weight, with {}.",
+                commands=(Command("import constituents", ("FILE",), ("--market", rules.market)),),
+                python="Pass `index_weights`.",
+            ),
         )
     return first if setting else None
 
@@ -134,7 +140,8 @@ def _check_names(database: Database, strategy: str, rules: Rules) -> Catalogue:
             if canonical(name) not in known:
                 raise InputError(
                     f"{strategy}: market '{rules.market}' has no {what} '{name}'"
-                    f"{did_you_mean(name, known)}. Correct the settings, or use `import {kind}`."
+                    f"{did_you_mean(name, known)}.",
+                    Remedy(f"Correct the settings, or use `import {kind}`.", python=""),
                 )
 
     require([rules.benchmark], catalogue.indices, "index", "indices")
@@ -145,8 +152,11 @@ def _check_names(database: Database, strategy: str, rules: Rules) -> Catalogue:
     from_files = rules.sectors == "constituents" and catalogue.weights_from
     if from_files and not catalogue.sectors and rules.model != "index":
         raise InputError(
-            f"{strategy}: the constituents of market '{rules.market}' came without sectors. Use "
-            '`import sectors`, or take `sectors = "constituents"` out of the settings.'
+            f"{strategy}: the constituents of market '{rules.market}' came without sectors",
+            Remedy(
+                'Use `import sectors`, or take `sectors = "constituents"` out of the settings.',
+                python="Pass each symbol's sector as `sectors`, or leave that out.",
+            ),
         )
     return catalogue
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from sqlalchemy import Connection, inspect, text
 
 from subset_ssd.errors import DatabaseError, InputError
+from subset_ssd.findings import Command, Remedy
 from subset_ssd.store.database import Database, lock
 from subset_ssd.store.grants import keeping_readers
 from subset_ssd.store.sqlite import use_write_ahead_log
@@ -54,10 +55,9 @@ def existing_database(
         absent = database.is_sqlite and not Path(str(database.url.database)).exists()
         found = None if absent else revision(database)
         if found is None:
-            raise InputError(
-                f"database {database} has not been set up. Load data with `import` or `dataset`, "
-                "or name another with --db."
-            )
+            words = "Load data with `import` or `dataset`"
+            remedy = Remedy(f"{words}, or name another with --db.", python=f"{words}.")
+            raise InputError(f"database {database} has not been set up", remedy)
         if found != REVISIONS[-1] and not any_format:
             raise _too_old(database, found)
         yield database
@@ -123,7 +123,8 @@ def _known_revision(database: Database, connection: Connection) -> str | None:
     if found is not None and not inspect(connection).has_table("series"):
         raise InputError(
             f"database {database} belongs to another application: it has an `alembic_version` "
-            "table, but not our tables. It was left untouched. Name another with --db."
+            "table, but not our tables. It was left untouched",
+            Remedy("Name another with --db.", python="Name another."),
         )
     if found is not None and found not in REVISIONS:
         raise InputError(
@@ -136,5 +137,5 @@ def _known_revision(database: Database, connection: Connection) -> str | None:
 def _too_old(database: Database, found: str) -> InputError:
     return InputError(
         f"database {database} has format {found}, and this version needs {REVISIONS[-1]}. "
-        "Stop older services, then run `subset-ssd db upgrade`."
+        f"Stop older services, then run {Command('db upgrade')}."
     )
