@@ -187,3 +187,10 @@ def test_a_price_of_zero_is_left_out_once_the_stock_is_delisted(desk, delisted, 
     collect(desk)
     assert "zero.csv" in names(desk, folder)
     assert desk.values() == [100, 101, 50, 51] + [52] * (folder == "done")
+
+
+def test_a_rejected_file_of_unknown_kind_is_offered_as_prices_and_as_indices(desk):
+    land(desk, "today.csv", "date,A\n03/04/2024,5\n")
+    collect(desk)
+    reason = (desk.folder / "inbox/rejected/today.csv.reason.txt").read_text()
+    assert all(words in reason for words in ("taken for", "import prices", "import indices"))

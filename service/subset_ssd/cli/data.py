@@ -11,7 +11,7 @@ from subset_ssd.cli import reading
 from subset_ssd.cli.output import Column, print_json, print_table, progress_bar, say
 from subset_ssd.cli.workspace import AsJson, date_option, workspace
 from subset_ssd.errors import InputError
-from subset_ssd.ingest.reading.options import EndDate, Kind, ReadOptions, Unit
+from subset_ssd.ingest.reading.options import EndDate, Kind, ReadOptions, Unit, by_hand
 from subset_ssd.ingest.reading.summary import Summary
 
 commands = typer.Typer()
@@ -83,6 +83,9 @@ def import_(
     end_date: Annotated[
         EndDate | None, typer.Option(help="Whether a period's end is its last day in.")
     ] = None,
+    shared: Annotated[
+        bool, typer.Option("--shared", help="Pass over flags that do not fit, as an inbox does.")
+    ] = False,
 ) -> None:
     """Load market data from files: all of it, or none."""
     from subset_ssd.ingest.merging.importing import import_files
@@ -115,19 +118,26 @@ def import_(
         table=table,
         returns=returns,
         end_date=end_date,
+        shared=shared,
     )
-    with progress_bar(f"Importing {kind}") as advance:
-        summary = import_files(
-            here.database,
-            market,
-            kind,
-            files,
-            options,
-            market=markets.get(market),
-            replace=replace,
-            dry_run=dry_run,
-            progress=lambda share: advance(share, 1),
-        )
+    try:
+        with progress_bar(f"Importing {kind}") as advance:
+            summary = import_files(
+                here.database,
+                market,
+                kind,
+                files,
+                options,
+                market=markets.get(market),
+                replace=replace,
+                dry_run=dry_run,
+                progress=lambda share: advance(share, 1),
+            )
+    except InputError as error:
+        on = {"replace": replace, "dry_run": dry_run, "json": as_json}
+        for command in by_hand(error.finding.remedy, kind, files, market, options, **on):
+            error.add_note(f"  {command}")
+        raise
     if not dry_run:
         check_market(here.database, market)
     if as_json:

@@ -12,8 +12,9 @@ import typer
 
 from subset_ssd.cli import corrections, data, orders, reports, service, strategies
 from subset_ssd.cli.output import plain, say
-from subset_ssd.cli.workspace import Workspace
+from subset_ssd.cli.workspace import Workspace, db_flag
 from subset_ssd.errors import InputError, SubsetSSDError
+from subset_ssd.findings import workspace_flags
 
 app = typer.Typer(
     help="Rebalance an enhanced-index portfolio by subset second-order stochastic dominance.",
@@ -55,6 +56,14 @@ def _options(
 ) -> None:
     context.obj = Workspace(db, config)
     context.call_on_close(context.obj.close)
+    flags = db_flag(db, _source(context, "db"))
+    if _source(context, "config") != "DEFAULT":
+        flags += ["--config", str(config.absolute())]
+    context.with_resource(workspace_flags(flags))
+
+
+def _source(context: typer.Context, option: str) -> str:
+    return getattr(context.get_parameter_source(option), "name", "DEFAULT")
 
 
 class _PlainFormatter(logging.Formatter):
@@ -75,5 +84,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         app(args=arguments, prog_name="subset-ssd")
     except (SubsetSSDError, OSError) as error:
-        print(f"error: {plain(error)}", file=sys.stderr)
+        say("\n".join([f"error: {error}", *getattr(error, "__notes__", ())]), sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

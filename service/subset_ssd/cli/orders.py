@@ -172,12 +172,13 @@ def _another_file() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if not (flag := re.search(r"--(sheet|table|column|map|where|symbol)\b", str(error))):
-            raise
-        raise InputError(
-            f"{error}\n`orders` has no {flag[0]} for this file. Save it with two columns instead: "
-            "'symbol', and 'price' or 'lot size'."
-        ) from None
+        option = error.finding.remedy.option
+        if option in ("sheet", "table", "column", "map", "where", "symbol"):
+            error.add_note(
+                f"`orders` has no --{option} for this file. Save it with two columns instead: "
+                "'symbol', and 'price' or 'lot size'."
+            )
+        raise
 
 
 def _unit_of_the_feed(settings: "Settings", market: str) -> Literal["major"] | None:

@@ -1,11 +1,13 @@
 """The database and the settings that a command works on, each opened when first asked for."""
 
+import re
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
+from urllib.parse import unquote
 
 import typer
 
@@ -41,6 +43,20 @@ class Workspace:
 
     def close(self) -> None:
         self._opened.close()
+
+
+def db_flag(location: str, source: str) -> list[str]:
+    """What names this database from any folder. It never holds a password."""
+    if re.match(r"postgres[\w+]*://", location):
+        bare = re.sub(r"(?i)(?<=[?&])\w*password=[^&]*&?", "", location)
+        bare = re.sub(r"^([^/]*//[^:/]*):.*@", r"\1@", bare)
+        # The shell that gave us the password gives it to the pasted command too.
+        return [] if bare != location and source == "ENVIRONMENT" else ["--db", bare.rstrip("?&")]
+    path = re.sub(r"^sqlite[\w+]*:///([^?]*).*", lambda url: unquote(url[1]), location)
+    mistyped = re.search(r"://|^postgres(ql)?(:|//)|:[^/\\]*@|password\s*=", path)
+    if mistyped or source == "DEFAULT":
+        return []
+    return ["--db", str(Path(path).expanduser().absolute())]
 
 
 def workspace(context: typer.Context) -> Workspace:

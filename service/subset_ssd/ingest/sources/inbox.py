@@ -20,8 +20,7 @@ from subset_ssd.errors import DatabaseError, InputError, SubsetSSDError
 from subset_ssd.ingest.forms.observations import DatedValues, Symbols
 from subset_ssd.ingest.merging.checks import last_possible_day
 from subset_ssd.ingest.merging.importing import applicable, import_files
-from subset_ssd.ingest.merging.prices import WORTHLESS
-from subset_ssd.ingest.reading.options import Kind, ReadOptions
+from subset_ssd.ingest.reading.options import Kind, ReadOptions, by_hand
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.ingest.reading.table import open_table
 from subset_ssd.ingest.sources.arrivals import Arrival, StillWritten, finished_files
@@ -84,8 +83,9 @@ class _Inbox:
         options = ReadOptions(
             **{f.name: given[f.name] for f in fields(ReadOptions) if f.name in given}
         )
+        kinds: list[Kind] = ["prices", "indices"]
         try:
-            kind = self._kind(path, applicable(options, "prices"))
+            kinds = [kind := self._kind(path, applicable(options, "prices"))]
             summary = import_files(
                 self.database,
                 self.name,
@@ -101,13 +101,15 @@ class _Inbox:
         except (DatabaseError, OSError, MemoryError, StillWritten):
             raise
         except InputError as error:
-            if put_off is not None and WORTHLESS in str(error):
+            if put_off is not None and error.finding.code == "zero_price":
                 put_off.append(arrival)
             else:
-                self._reject(arrival, f"{error}{self._in_place_of_flags(str(error))}")
+                target = _free_name(self.folder / "rejected", path, self.clock())
+                self._reject(arrival, self._reason(error, target, kinds, options), target)
         except Exception as error:  # Our own fault, but one file must not block those behind it.
             log.exception("could not import %s", path)
-            self._reject(arrival, f"{path}: could not be read ({error!r})")
+            target = _free_name(self.folder / "rejected", path, self.clock())
+            self._reject(arrival, f"{path}: could not be read ({error!r})", target)
         else:
             log.info("%s %s from %s: %s", self.name, kind, path.name, summary)
             for warning in summary.warnings.lines():
@@ -115,21 +117,28 @@ class _Inbox:
             arrival.require_unchanged()
             path.rename(_free_name(self.folder / "done", path, self.clock()))
 
-    def _in_place_of_flags(self, reason: str) -> str:
-        flags = [flag.replace("-", "_") for flag in re.findall(r" --([a-z-]+)", reason)]
-        if "symbol" in flags:
-            return " In an inbox, name the file like AAPL.csv, or add a column 'symbol'."
-        if keys := [flag for flag in flags if flag in InboxOptions.model_fields]:
-            return f" For an inbox, set `{keys[0]}` under [markets.{self.name}.inbox_options]."
-        return ""
+    def _reason(self, error: InputError, file: Path, kinds: list[Kind], given: ReadOptions) -> str:
+        """With what to set in place of a flag, and the commands that import the file by hand."""
+        remedy = error.finding.remedy
+        reason = " ".join([str(error), *getattr(error, "__notes__", ())])
+        if remedy.option == "symbol":
+            reason += " In an inbox, name the file like AAPL.csv, or add a column 'symbol'."
+        elif remedy.option in InboxOptions.model_fields:
+            section = f"[markets.{self.name}.inbox_options]"
+            reason += f" For an inbox, set `{remedy.option}` under {section}."
+        on = {"replace": self.market.inbox_options.replace}
+        on["shared"] = any((given.map, given.where, given.table, given.returns, given.unit))
+        for kind in kinds:
+            for command in by_hand(remedy, kind, [file], self.name, applicable(given, kind), **on):
+                reason += f"\nBy hand: {command}"
+        return reason
 
-    def _reject(self, arrival: Arrival, reason: str) -> None:
+    def _reject(self, arrival: Arrival, reason: str, target: Path) -> None:
         arrival.require_unchanged()
         reason = reason.encode(errors="replace").decode()
         key = f"file_rejected {self.name} {arrival.path.name!r} {arrival.state}"
         raise_alert(self.database, Alert("file_rejected", key, f"Rejected {reason}"), self.clock())
         log.warning("rejected %s", reason)
-        target = _free_name(self.folder / "rejected", arrival.path, self.clock())
         target.with_name(f"{target.name[:100]}.reason.txt").write_text(reason + "\n", "utf-8")
         arrival.path.rename(target)
 
@@ -155,7 +164,8 @@ class _Inbox:
             with open_table(path, options, Summary()) as table:
                 next(iter(DatedValues(table, symbols)), None)
         except InputError as error:
-            raise InputError(f"{error} (It was taken for prices. {advice})") from None
+            error.add_note(f"(It was taken for prices. {advice})")
+            raise
         with self.database.reading() as connection:
             known = StoredMarket(connection, self.name).series
         found = {kind for kind, symbol in known if symbol in symbols.names}
