@@ -4,6 +4,7 @@ import logging
 import os
 from collections.abc import Iterable, Mapping
 from contextlib import closing
+from dataclasses import replace
 from datetime import date
 from functools import partial
 from typing import Any
@@ -157,7 +158,8 @@ def _replay(database: Database, plan: Plan, show: Show) -> int:
     """A run that stopped short, or that never bought anything, would only mislead."""
     run = replay(database, plan, partial(show, "Rebalancing"))
     if run.waiting_for:
-        raise InputError(f"{plan.strategy}: {run.waiting_for}")
+        wait = run.wait or Finding("waiting", run.waiting_for)
+        raise InputError(replace(wait, text=f"{plan.strategy}: {wait.text}"))
     if read_latest_weights(database, run.id) is None:
         reason = run.position.failure
         raise SolveError(f"{plan.strategy}: every rebalance failed. On {run.last_date}: {reason}")
