@@ -92,9 +92,9 @@ def test_a_rejected_file_is_imported_by_hand_from_where_it_now_lies(project):
         (None, "postgresql://me@host/db", "--db postgresql://me@host/db "),
         (None, "postgresql://me:secret@host/db", ""),
         (
-            "postgresql://me:secret@host:1,other:2/db",
+            "postgresql://me:secret@host:1,b:2/db",
             None,
-            "--db postgresql://me@host:1,other:2/db ",
+            "--db postgresql://me@host:1,b:2/db ",
         ),
         ("postgresql://me:sec@ret@host/db", None, "--db postgresql://me@host/db "),
         ("postgres://host/db?password=secret&port=1", None, "--db 'postgres://host/db?port=1' "),
