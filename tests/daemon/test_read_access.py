@@ -1,5 +1,6 @@
 """Commands that only read, users who may only read, and databases that are not ours."""
 
+import ctypes
 import os
 import shutil
 import sqlite3
@@ -19,6 +20,7 @@ from tests.conftest import unavailable
 
 READERS = [("status",), ("report",), ("explain", "main", "--date", "2021-02-02")]
 NOBODY = 65534
+PR_SET_NO_NEW_PRIVS, CAPABILITY_VERSION_3, CAP_DAC_READ_SEARCH = 38, 0x20080522, 2
 
 
 def contents(folder):
@@ -37,14 +39,35 @@ def served(market):
         yield project
 
 
+def give_up_roots_powers():
+    """All but that of reading. Another user could not reach a checkout or venv in root's home."""
+    libc = ctypes.CDLL(None)
+    header = (ctypes.c_uint32 * 2)(CAPABILITY_VERSION_3, 0)
+    held = (ctypes.c_uint32 * 6)()  # Effective, permitted and inheritable, in two halves.
+    assert libc.capget(header, held) == 0
+    kept = held[1] & (1 << CAP_DAC_READ_SEARCH)
+    assert libc.capset(header, (ctypes.c_uint32 * 6)(kept, kept)) == 0
+    # Or root would get them all back with the next program that it starts.
+    assert libc.prctl(PR_SET_NO_NEW_PRIVS, *map(ctypes.c_ulong, (1, 0, 0, 0))) == 0
+
+
 @contextmanager
 def read_access_only(project):
     """Yields what `subprocess` needs to run as a user who can write nothing of the project's."""
-    paths = [project.folder, *project.folder.iterdir()]
+    paths, user = [project.folder, *project.folder.iterdir()], {}
+    if os.geteuid() == 0:
+        if sys.platform != "linux":
+            unavailable("root can give up its right to write only on Linux")
+        user = {"preexec_fn": give_up_roots_powers}
+        for path in paths:
+            os.chown(path, NOBODY, NOBODY)  # So that the reader is not the owner.
     for path in paths:
         path.chmod(0o555)
     try:
-        yield {"user": NOBODY} if os.geteuid() == 0 else {}
+        for path in (project.folder / "new", project.url):
+            write = subprocess.run(["sh", "-c", ': >> "$0"', path], capture_output=True, **user)
+            assert write.returncode != 0, f"the reader can write {path}"
+        yield user
     finally:
         for path in paths:
             path.chmod(0o755)
@@ -69,25 +92,18 @@ def test_an_analyst_can_query_the_file_between_cycles(served):
     assert (done.stdout, done.stderr) == ("2021-02-10\n", "")
 
 
-# The commands run once as the owner first, since the other user may be unable to read our code.
 AS_AN_ANALYST = """
 import os, sys, tempfile
 from pathlib import Path
 from tests.commands import Project
 
-def read(folder):
+for folder in sys.argv[1:]:
     project, output = Project(Path(folder), f"{folder}/subset-ssd.db"), tempfile.mkdtemp()
     assert "2021-02-10" in project("status", code=1).out
     assert "2021-02-02" in project("explain", "main", "--date", "2021-02-02", "--verify").out
     project("report", "--output", f"{output}/report.html")
     Path(output, "report.html").unlink()
     os.rmdir(output)
-
-read(sys.argv[1])
-if os.geteuid() == 0:
-    os.setuid(65534)
-for folder in sys.argv[1:]:
-    read(folder)
 """
 
 
@@ -95,9 +111,10 @@ def test_an_analyst_can_run_the_commands_that_read_with_or_without_the_log(serve
     bare = Project(served.folder / "bare", f"{served.folder}/bare/subset-ssd.db")
     shutil.copytree(served.folder, bare.folder)
     remove_the_log(bare)
-    with read_access_only(served), read_access_only(bare):
+    with read_access_only(served) as user, read_access_only(bare):
         command = [sys.executable, "-c", AS_AN_ANALYST, served.folder, bare.folder]
-        done = subprocess.run(command, capture_output=True, text=True, cwd=request.config.rootpath)
+        checkout = request.config.rootpath
+        done = subprocess.run(command, capture_output=True, text=True, cwd=checkout, **user)
     assert done.returncode == 0, done.stderr
     assert list(contents(bare.folder)) == ["subset-ssd.db"]
 
