@@ -36,10 +36,13 @@ class Command(NamedTuple):
     flags: tuple[str, ...] = ()
 
     def __str__(self) -> str:
+        return self.line(_workspace)
+
+    def line(self, workspace: Sequence[str]) -> str:
         words = [*self.subjects, *self.flags]
         if any(subject.startswith("-") for subject in self.subjects):
             words = [*self.flags, "--", *self.subjects]
-        return f"`{shlex.join(['subset-ssd', *_workspace, *self.verb.split(), *words])}`"
+        return f"`{shlex.join(['subset-ssd', *workspace, *self.verb.split(), *words])}`"
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,10 @@ class Remedy:
     def __str__(self) -> str:
         return self.words.format(*self.commands) if self.commands else self.words
 
+    def without_workspace(self) -> str:
+        lines = [command.line(()) for command in self.commands]
+        return self.words.format(*lines) if lines else self.words
+
 
 NO_REMEDY, NOWHERE = Remedy(), Place()
 
@@ -68,6 +75,8 @@ class Finding:
     remedy: Remedy = NO_REMEDY
     place: Place = NOWHERE
     day: date | None = None
+    since: date | None = None
+    """For a question about the step from one close or list to the next, the day of the first."""
     symbols: tuple[str, ...] = ()
     figures: Mapping[str, float] = field(default_factory=dict, compare=False)
 

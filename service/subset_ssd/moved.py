@@ -36,6 +36,7 @@ MOVED = {
     "reporting.selection": "reporting.run_selection",
     "reporting.wording": "reporting.formatting",
     "runs.news": "runs.alerts",
+    "runs.reconciliation": "runs.review",
     "solver.deadline": "solver.time_limit",
     "solver.guess": "solver.warm_start",
     "solver.log": "solver.cut_log",

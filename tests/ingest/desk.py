@@ -58,6 +58,11 @@ class Desk:
     def values(self):
         return [value for _, value in sorted(self.prices().items())]
 
+    def findings(self, market="m"):
+        """The code, day and symbol of each open one."""
+        query = f"SELECT code, date, symbol FROM v_findings WHERE is_open AND market = '{market}'"
+        return sorted(self.rows(query), key=str)
+
     def count(self, table):
         return self.rows(f"SELECT count(*) FROM {table}")[0][0]
 

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 from subset_ssd.errors import InputError
-from subset_ssd.ingest.merging.checks import JUMPS
 from subset_ssd.ingest.merging.importing import import_files
 from subset_ssd.settings import Market
 from subset_ssd.store.constituents import read_identifiers
@@ -23,6 +22,11 @@ def events(desk, market="m"):
     query = "SELECT date, symbol, event, ratio, other_symbol, amount FROM v_events"
     rows = desk.rows(f"{query} WHERE market = '{market}' ORDER BY date, symbol")
     return [(DAYS.index(day), *(cell for cell in rest if cell is not None)) for day, *rest in rows]
+
+
+def suggested(warnings):
+    """The row that each warning's first command imports."""
+    return [finding.remedy.commands[0].flags[1] for finding in warnings.findings()]
 
 
 def eventful():
@@ -83,7 +87,8 @@ def test_a_crash_or_a_merger_is_no_split_and_needs_no_warning(desk, shares, pric
 def test_a_jump_of_shares_against_price_that_fits_no_split_is_reported(desk):
     summary = load(desk, scale(made_up_fund(), "AAA", 3, shares=3, price=0.6))
     assert events(desk) == []
-    assert "with 3 times the shares" in summary.warnings.line(JUMPS)
+    [jump] = summary.warnings.findings()
+    assert (jump.code, jump.figures["shares"]) == ("shares_jump", pytest.approx(3))
 
 
 def test_a_fund_that_restores_equal_weights_each_month_proves_no_split(desk):
@@ -125,7 +130,7 @@ def test_a_rename_with_a_new_identifier_is_only_suggested(desk):
     fund.loc[since(fund, "AAA", 3), ["symbol", "isin"]] = "ZZZ", "US9999999990"
     warnings = load(desk, fund).warnings
     assert events(desk) == []
-    desk.load("events", EVENTS + warnings.lines()[0].rpartition(" ")[2])
+    desk.load("events", EVENTS + suggested(warnings)[0])
     assert events(desk) == [(3, "AAA", "rename", "ZZZ")]
 
 
@@ -135,7 +140,7 @@ def test_a_spin_off_is_suggested_as_a_row_of_an_events_file(desk):
     child = parent.assign(symbol="KID", shares=parent["shares"] // 4, isin="US9999999990")
     warnings = load(desk, pd.concat([scale(fund, "AAA", 3, price=0.75), child])).warnings
     assert events(desk) == []
-    desk.load("events", EVENTS + warnings.lines()[0].rpartition(" ")[2])
+    desk.load("events", EVENTS + suggested(warnings)[0])
     assert events(desk) == [(3, "AAA", "spinoff", 0.25, "KID")]
 
 
@@ -146,15 +151,15 @@ def test_of_two_possible_parents_the_one_with_the_exact_shares_is_suggested(desk
     fund.loc[fund["symbol"] == "AAA", "price"] = parent["price"].to_numpy()
     child = parent[since(parent, "BBB", 3)].assign(symbol="KID", isin="US9999999990")
     scale(scale(fund, "AAA", 3, price=0.75), "BBB", 3, price=0.75)
-    [warning] = load(desk, pd.concat([fund, scale(child, "KID", 3, shares=0.25)])).warnings.lines()
-    assert warning.endswith(f"{DAYS[3]},BBB,spinoff,1/4,KID,")
+    warnings = load(desk, pd.concat([fund, scale(child, "KID", 3, shares=0.25)])).warnings
+    assert suggested(warnings) == [f"{DAYS[3]},BBB,spinoff,1/4,KID,"]
 
 
 def test_every_suggested_event_is_shown(desk):
     fund, old = made_up_fund(), ["AAA", "BBB", "CCC", "DDD", "EEE"]
     for day, symbol in enumerate(old, 1):
         fund.loc[since(fund, symbol, day), ["symbol", "isin"]] = f"N{day}", f"US99999999{day}0"
-    rows = [line.rpartition(" ")[2] for line in load(desk, fund).warnings.lines()]
+    rows = suggested(load(desk, fund).warnings)
     assert rows == [f"{DAYS[day]},{symbol},rename,,N{day}," for day, symbol in enumerate(old, 1)]
 
 
@@ -179,7 +184,7 @@ def test_without_the_flag_only_renames_are_stored_and_only_beside_prices(desk):
 def test_a_rename_is_not_stored_if_the_markets_prices_keep_the_old_symbol(desk):
     desk.load("prices", made_up_fund()[["date", "symbol", "price"]].to_csv(index=False))
     warnings = load(desk, eventful(), with_prices=False).warnings.lines()
-    assert (events(desk), "contradict them: BBB to ZZZ" in warnings[0]) == ([], True)
+    assert (events(desk), "contradict them: BBB to ZZZ" in " ".join(warnings)) == ([], True)
 
 
 def test_an_event_that_a_file_gave_first_is_not_stored_twice(desk):

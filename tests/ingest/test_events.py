@@ -1,5 +1,6 @@
 """`import events`: what is stored, what is refused, and how an event is corrected."""
 
+from contextlib import nullcontext
 from datetime import date
 
 import pytest
@@ -78,7 +79,11 @@ def test_each_kind_is_stored_once_and_may_lie_in_the_future(each_desk):
         (["1,AAA,rename,,ZZZ,", "4,ZZZ,rename,,AAA,"], 4, "cycle: AAA to ZZZ to AAA"),
         (["9,AAA,rename,,ZZZ,", "20,AAA,split,2,,"], 4, "comes after the rename of AAA"),
         (["9,AAA,rename,,ZZZ,", "9,AAA,delisting,,,"], 4, "conflicts with the rename"),
-        (["9,AAA,split,2,,", "9,AAA,split,3,,"], 4, "but 'split 2' on"),
+        (["9,AAA,rights,1,,5", "9,AAA,rights,1,,6"], 4, "but 'rights 1 and 5 in cash' on"),
+        (["9,AAA,rights,1,,"], 3, "takes a `ratio` and an `amount`"),
+        (["3,AAA,dividend,,,1", "4,AAA,dividend,,,1"], 4, f"repeats the one of {DAYS[3]}"),
+        (["6,BBB,merger,,,70"], 3, "would change a holding by +43%"),
+        (["6,BBB,delisting,,,4900"], 3, "would change a holding by +9900%"),
         (["4,AAA,merger,2,NEW,"], 3, "no symbol NEW"),
         (["4,AAA,spinoff,2,NEW,"], 3, "needs the price of NEW"),
         (["3,BRK.B,split,0.5,,"], 3, "would turn a move of -50% into -75%"),
@@ -102,12 +107,12 @@ def test_a_bad_event_is_refused_by_file_and_line_and_nothing_is_stored(desk, row
 @pytest.mark.parametrize(
     ("row", "words"),
     [
-        ("6,BBB,merger,,,70", "(+43%)"),
+        ("6,BBB,merger,,,58", "by +18%"),
         ("6,BBB,merger,2,AAA,", "(+329%)"),
         ("30,BBB,merger,,,147", "(+200%)"),
-        ("6,BBB,delisting,,,4900", "(+9900%)"),
-        ("5,BBB,merger,0.5,AAA,", "have prices after their end"),
-        ("3,BBB,delisting,,,0", "have prices after their end"),
+        ("30,BBB,delisting,,,4900", "(+9900%)"),
+        ("5,BBB,merger,0.5,AAA,", "are prices after the merger"),
+        ("3,BBB,delisting,,,0", "are prices after the delisting"),
         ("6,BBB,merger,0.4,AAA,7", None),
         ("6,BBB,delisting,,,0.1", None),
     ],
@@ -121,9 +126,9 @@ def test_an_ending_that_the_prices_put_in_doubt_is_stored_with_a_warning(desk, r
 def test_an_event_that_can_change_no_return_is_stored_with_a_warning(desk):
     priced(desk).load("prices", series([20, 21], start=3, symbol="KID"))
     content = events("3,BRK.B,split,2,,", "3,AAA,split,2,,", "3,KID,spinoff,1,BBB,")
-    split, spinoff = desk.load("events", content, market=QUOTED).warnings.lines()
-    assert split.endswith(f"change no return: the split of AAA on {DAYS[3]}")
-    assert spinoff.endswith(f"may be swapped: the spinoff of KID on {DAYS[3]}")
+    spinoff, split = desk.load("events", content, market=QUOTED).warnings.findings()
+    assert (split.code, split.symbols, str(split.day)) == ("split_not_shown", ("AAA",), DAYS[3])
+    assert spinoff.text.endswith(f"may be swapped: the spinoff of KID on {DAYS[3]}")
 
 
 def test_rows_may_leave_out_their_last_commas(desk):
@@ -211,14 +216,18 @@ def test_one_dividend_under_two_dates_is_paid_once(desk):
     assert stored(desk) == [(DAYS[3], "AAA", "dividend", None, None, 0.5, "file")]
 
 
-def test_equal_dividends_are_two_if_a_week_apart_or_in_one_file(desk):
-    priced(desk).load("events", events("0,AAA,dividend,,,1", "1,AAA,dividend,,,1"), market=QUOTED)
+def test_equal_dividends_are_two_if_a_week_apart_or_confirmed(desk):
+    daily = events("0,AAA,dividend,,,1", "1,AAA,dividend,,,1")
+    priced(desk).load("events", daily, market=QUOTED, confirm=True)
     desk.load("events", events("6,AAA,dividend,,,1"), market=QUOTED)
-    assert len(stored(desk)) == 3
+    assert len(stored(desk)) == 3 and not [f for f in desk.findings() if f[2] == "AAA"]
 
 
-@pytest.mark.parametrize(("ratio", "warned"), [("1", False), ("2", True)])
-def test_a_spinoff_that_leaves_a_large_move_is_warned_of(desk, ratio, warned):
+@pytest.mark.parametrize(("ratio", "found"), [("1", []), ("1/2", ["event_odd"]), ("2", None)])
+def test_a_spinoff_that_leaves_a_loss_is_warned_of_and_one_that_leaves_a_gain_is_refused(
+    desk, ratio, found
+):
     desk.load("prices", series([100, 100, 60]), series([40, 40, 40], symbol="KID"))
-    summary = desk.load("events", events(f"2,A,spinoff,{ratio},KID,"), market=QUOTED)
-    assert ("(+40%)" in " ".join(summary.warnings.lines())) == warned
+    with pytest.raises(InputError, match=r"into \+40%") if found is None else nullcontext():
+        summary = desk.load("events", events(f"2,A,spinoff,{ratio},KID,"), market=QUOTED)
+        assert [finding.code for finding in summary.warnings.findings()] == found

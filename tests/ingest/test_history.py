@@ -247,8 +247,8 @@ def test_a_list_with_the_days_added_is_a_full_list(desk):
     desk.load("members", TODAYS_LIST + "EEE,Eee,Banks,1999-05-28\n")
     later = TODAYS_LIST + "FFF,Fff,Banks,2024-03-18\n"
     (warning,) = desk.load("members", later).warnings.lines()
-    assert "--effective" in warning and warning.endswith(": EEE")
-    with pytest.raises(InputError, match=r"in a column 'date'\): EEE"):
+    assert "--effective" in warning and warning.count(": EEE.")
+    with pytest.raises(InputError, match=r"omits them: EEE.*in a column 'date'"):
         import_files(desk.database, "m", "members", [desk.file(later)], unattended=True)
     desk.load("members", later, effective=date(2024, 4, 30))
     days = ["1990-01-02", "2024-03-17", "2024-04-29", "2024-04-30"]

@@ -211,7 +211,7 @@ def test_a_restatement_is_named_with_its_effect(project):
     import_table(project, "prices", market.prices, "--replace")
     project("run", "--through", market.days[-1], code=None)
     text = report_text(project)
-    assert "run: subset-ssd restate main --from 2021-02-09" in text and "Restated." not in text
+    assert "run `subset-ssd restate main --from 2021-02-09" in text and "Restated." not in text
     project("restate", "main", "--from", "2021-02-03")
     text = report_text(project)
     assert "Restated. Figures from 2021-02-09 on" in text and "NAV was +2.00%" in text

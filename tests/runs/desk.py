@@ -62,11 +62,11 @@ class Desk:
         query = f"SELECT message FROM v_alerts WHERE kind = '{kind}' ORDER BY alert_id"
         return list(self.project.sql(query).message)
 
-    def obey(self, message):
-        """Run each command that a message gives."""
+    def obey(self, message, only=None):
+        """Run the commands that a message gives, or only the first few."""
         commands = re.findall("`subset-ssd ([^`]+)`", message)
         assert commands, message
-        return [self.project(*shlex.split(command)) for command in commands]
+        return [self.project(*shlex.split(command)) for command in commands[:only]]
 
     def nav(self, strategy="main", column="nav"):
         where = f"run_id = {live_run_id(self.project, strategy)}"

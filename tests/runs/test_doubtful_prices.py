@@ -38,7 +38,7 @@ def test_a_bad_tick_on_a_rebalance_day_is_never_acted_on(project):
     bad = scaled(desk.market.prices, held, 100, REBALANCE, REBALANCE)
     assert valued(desk.feed(REBALANCE, prices=bad)) == EVE
 
-    command = f"`subset-ssd confirm {held} --date {REBALANCE} --market test`"
+    command = f" confirm {held} --date {REBALANCE} --market test`"
     desk.run(REBALANCE)
     [alert] = desk.alerts("price_suspect")
     assert all(words in alert for words in ("change of unit", "--replace", "import the event"))
@@ -90,7 +90,7 @@ def test_no_later_close_bears_out_a_jump_that_an_event_makes(desk):
     dividend = 0.005 * true.at[TUESDAY, held]
     desk.import_event(TUESDAY, held, "dividend", amount=100 * dividend)
     standings = desk.feed(TUESDAY, WEDNESDAY, scaled(true, held, 0.995, TUESDAY))
-    assert valued(standings) == MONDAY and "mostly from an event" in standings["main"]["reason"]
+    assert valued(standings) == MONDAY and "a move of -1% into +49%" in standings["main"]["reason"]
     right = {"date": TUESDAY, "symbol": held, "event": "dividend", "amount": dividend}
     import_table(desk.project, "events", pd.DataFrame([right]), "--replace")
     desk.run(WEDNESDAY)

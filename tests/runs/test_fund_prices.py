@@ -163,8 +163,6 @@ def test_a_write_off_that_is_back_raises_an_alert_whose_remedies_work(sqlite_pro
     if remedy == "file":
         load(sqlite_project, fund, 2, 3, 4, flags=("--with-prices", "--replace"))
     else:
-        rows = f"date,symbol,event,ratio,other_symbol,amount\n{message.split('`')[1]}\n"
-        (sqlite_project.folder / "events.csv").write_text(rows)
-        sqlite_project("import", "events", "events.csv", "--market", "test", "--replace")
+        desk.obey(message)
     sqlite_project("restate", "s", "--from", DAYS[2])
     assert desk.nav("s").iloc[-1] == pytest.approx(level(fund).IDX.iloc[QUIET + 1] / 1000)

@@ -66,7 +66,7 @@ def stored(desk):
 def test_a_restatement_gives_the_nav_of_an_independent_valuation(project, lag, cost_bps):
     desk = run_on_errors(project, execution_lag=lag, cost_bps=cost_bps)
     before = stored(desk)
-    command = f"`subset-ssd restate main --from {ORDINARY}`"
+    command = f" restate main --from {ORDINARY}`"
     assert command in correct_all(desk).err
     desk.run(END)
     [alert] = desk.alerts("restatement_due")

@@ -3,15 +3,12 @@
 import logging
 from dataclasses import asdict
 from datetime import date
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from subset_ssd.cli.output import print_json, say
 from subset_ssd.cli.workspace import AsJson, date_option, workspace
-
-if TYPE_CHECKING:
-    from subset_ssd.store.database import Database
 
 log = logging.getLogger(__name__)
 commands = typer.Typer()
@@ -21,18 +18,24 @@ commands = typer.Typer()
 def confirm(
     context: typer.Context,
     symbols: Annotated[list[str], typer.Argument(metavar="SYMBOL...")],
-    day: Annotated[date, date_option("The day of the price.", "--date")],
+    day: Annotated[date, date_option("The day of the price or the finding.", "--date")],
     market: Annotated[str, typer.Option(metavar="NAME", help="The market that has the price.")],
 ) -> None:
-    """Say that a suspect price is right, or that a late one will not come, so that runs go on."""
+    """Say that a doubted price, event or list is right, or that a late price will not come."""
     from subset_ssd.runs import confirmation
 
-    closes = confirmation.confirm(_existing(context), market, symbols, day)
-    for symbol, close in closes.items():
+    given = confirmation.vouch(workspace(context).existing, market, symbols, day)
+    for each, close in given:
         what = f"closed at {close:.6g}" if close else "has no close"
-        say(f"Confirmed: {symbol} {what} on {day}.")
+        say(
+            f"Confirmed: {each.symbol} {what} on {day}."
+            if close or not each.terms
+            else f"Confirmed: {each.symbol} on {day}."
+        )
+        if each.terms:
+            say(f"  That settles: {', '.join(each.terms)}")
     say("Runs that waited for this go on at the next `run`, or the next cycle of `serve`.")
-    if None in closes.values():
+    if any(not close and not each.terms for each, close in given):
         say("The day still needs prices for the market's `ready_share` of its members.")
 
 
@@ -49,7 +52,7 @@ def restate(
     place = workspace(context)
     known = place.config.exists() and strategy in place.settings.strategies
     rules = place.settings.rules(strategy) if known else None
-    done = restatement.restate(_existing(context), strategy, first, rules)
+    done = restatement.restate(workspace(context).existing, strategy, first, rules)
     if as_json:
         print_json(asdict(done))
     elif done.figures:
@@ -62,11 +65,4 @@ def restate(
         say(f"Nothing to restate: from {done.first_date}, {strategy} agrees with the data.")
     if done.differs_from:
         command = restatement.restate_command(strategy, done.differs_from)
-        log.warning("earlier days also differ from the data. To correct them, run `%s`", command)
-
-
-def _existing(context: typer.Context) -> "Database":
-    """Open for writing. A mistyped --db is refused, and not created."""
-    place = workspace(context)
-    _ = place.read_only
-    return place.database
+        log.warning("earlier days also differ from the data. To correct them, run %s", command)

@@ -1,8 +1,12 @@
 """Commands that bring data in."""
 
+import dataclasses
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Annotated, Literal
 
 import typer
@@ -11,6 +15,7 @@ from subset_ssd.cli import reading
 from subset_ssd.cli.output import Column, print_json, print_table, progress_bar, say
 from subset_ssd.cli.workspace import AsJson, date_option, workspace
 from subset_ssd.errors import InputError
+from subset_ssd.findings import Place
 from subset_ssd.ingest.reading.options import EndDate, Kind, ReadOptions, Unit, by_hand
 from subset_ssd.ingest.reading.summary import Summary
 
@@ -32,11 +37,11 @@ def import_(
             help="prices, indices, constituents, events, sectors, members, targets or rates.",
         ),
     ],
-    files: Annotated[
-        list[Path],
-        typer.Argument(metavar="FILE...", help="CSV, TSV, Excel or Parquet, packed or not."),
-    ],
     market: Annotated[str, typer.Option(metavar="NAME", help="The market that the data is of.")],
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="FILE...", help="CSV, TSV, Excel or Parquet, packed or not."),
+    ] = None,
     symbol: Annotated[
         str | None, typer.Option(metavar="NAME", help="Names a file's one series.")
     ] = None,
@@ -83,6 +88,16 @@ def import_(
     end_date: Annotated[
         EndDate | None, typer.Option(help="Whether a period's end is its last day in.")
     ] = None,
+    redate: Annotated[
+        bool, typer.Option("--redate", help="Store each list under the day whose close it holds.")
+    ] = False,
+    confirm: Annotated[
+        bool, typer.Option("--confirm", help="Vouch for the events that would be doubted.")
+    ] = False,
+    row: Annotated[
+        list[str] | None,
+        typer.Option(metavar="LINE", help="A line of an events file, in place of one. Repeatable."),
+    ] = None,
     shared: Annotated[
         bool, typer.Option("--shared", help="Pass over flags that do not fit, as an inbox does.")
     ] = False,
@@ -92,6 +107,10 @@ def import_(
     from subset_ssd.runs.restatement import check_market
     from subset_ssd.settings import did_you_mean
 
+    if row and kind != "events":
+        raise InputError("--row applies to events only")
+    if not (files := files or []) and not row:
+        raise InputError(f"name the files of {kind} to import")
     here = workspace(context)
     markets = here.settings.markets if here.config.exists() else {}
     if markets and market not in markets:
@@ -119,22 +138,25 @@ def import_(
         returns=returns,
         end_date=end_date,
         shared=shared,
+        redate=redate,
+        confirm=confirm,
     )
     try:
-        with progress_bar(f"Importing {kind}") as advance:
+        with progress_bar(f"Importing {kind}") as advance, _as_a_file(row) as typed:
             summary = import_files(
                 here.database,
                 market,
                 kind,
-                files,
+                [*files, *typed],
                 options,
                 market=markets.get(market),
                 replace=replace,
                 dry_run=dry_run,
                 progress=lambda share: advance(share, 1),
+                source="--row" if row and not files else None,
             )
     except InputError as error:
-        on = {"replace": replace, "dry_run": dry_run, "json": as_json}
+        on = {"replace": replace, "dry_run": dry_run, "json": as_json, "row": tuple(row or ())}
         for command in by_hand(error.finding.remedy, kind, files, market, options, **on):
             error.add_note(f"  {command}")
         raise
@@ -147,6 +169,40 @@ def import_(
     _print_summary(market, kind, summary)
     if dry_run:
         say("This was a dry run: nothing was stored.")
+
+
+@contextmanager
+def _as_a_file(rows: list[str] | None) -> Iterator[list[Path]]:
+    from subset_ssd.ingest.forms.events import HEADER
+
+    with TemporaryDirectory(prefix="subset-ssd-") as scratch:
+        path = Path(scratch, "rows.csv")
+        path.write_text("\n".join([HEADER, *(rows or ()), ""]), "utf-8")
+        try:
+            yield [path] if rows else []
+        except InputError as error:
+            if error.finding.place.file != str(path):
+                raise
+            raise InputError(dataclasses.replace(error.finding, place=Place("--row"))) from None
+
+
+@commands.command()
+def remove(
+    context: typer.Context,
+    kind: Annotated[Literal["constituents"], typer.Argument(metavar="KIND", help="constituents.")],
+    days: Annotated[list[date], date_option("The date of a list. Repeatable.", "--date")],
+    market: Annotated[str, typer.Option(metavar="NAME", help="The market that has the list.")],
+) -> None:
+    """Withdraw a fund's list, with the closes and events that it alone gave."""
+    from subset_ssd.ingest.merging.removal import remove_lists
+    from subset_ssd.runs.restatement import check_market
+
+    here = workspace(context)
+    markets = here.settings.markets if here.config.exists() else {}
+    summary = remove_lists(here.existing, market, days, markets.get(market))
+    say(f"Removed the {kind} of {', '.join(map(str, sorted(set(days))))}. v_revisions keeps them.")
+    _print_remarks(summary)
+    check_market(here.database, market)
 
 
 @commands.command()
@@ -188,6 +244,10 @@ def _print_summary(market: str, kind: str, summary: Summary, notes: bool = True)
     subjects = f"{summary.subjects:,} {noun}{'s' * (summary.subjects != 1)}"
     span = f", {summary.first} to {summary.last}" if summary.first else ""
     say(f"{market} {kind}: {subjects}{span}: {summary}")
+    _print_remarks(summary, notes)
+
+
+def _print_remarks(summary: Summary, notes: bool = True) -> None:
     for note in summary.notes.lines() if notes else ():
         say(f"  {note}")
     for warning in summary.warnings.lines():

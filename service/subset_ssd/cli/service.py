@@ -1,6 +1,7 @@
 """Commands that keep live runs going."""
 
 import logging
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from subset_ssd.cli import db
-from subset_ssd.cli.output import Column, print_table
+from subset_ssd.cli.output import Column, print_table, say
 from subset_ssd.cli.process import keep_a_log, stop_on_signal
 from subset_ssd.cli.workspace import AsJson, date_option, workspace
 from subset_ssd.clock import utc_now
@@ -75,9 +76,11 @@ def serve(context: typer.Context) -> None:
 
 @commands.command()
 def status(context: typer.Context, as_json: AsJson = False) -> None:
-    """Show where each live run stands. Exits 1 if one is overdue, failing or blocked."""
+    """Show the live runs and open findings. Exits 1 if a run is overdue, failing or blocked."""
     from subset_ssd.daemon.settings_file import read_settings
     from subset_ssd.daemon.status import feed_warnings, read_standings
+    from subset_ssd.runs.telling import condensed
+    from subset_ssd.store.findings import open_findings
     from subset_ssd.store.outbox import count_waiting
     from subset_ssd.store.schema import existing_database
 
@@ -89,7 +92,15 @@ def status(context: typer.Context, as_json: AsJson = False) -> None:
             log.warning("%s", warning)
         if settings.service.webhook and (waiting := count_waiting(database)):
             log.warning("alerts not yet delivered: %d; see v_alerts", waiting)
+        with database.reading() as connection:
+            found = {name: open_findings(connection, name) for name in settings.markets}
     _print(standings, as_json)
+    for market, findings in found.items():
+        stream = sys.stderr if as_json else None
+        if findings:
+            say(f"\nOpen findings in {market}:", stream)
+        for finding in condensed(findings):
+            say(f"  {finding.code}: {finding}", stream)
     if not all(standing.healthy for standing in standings):
         raise typer.Exit(1)
 

@@ -35,6 +35,12 @@ class Workspace:
 
         return self._opened.enter_context(existing_database(self.location))
 
+    @property
+    def existing(self) -> "Database":
+        """Open for writing. A mistyped --db is refused, and not created."""
+        _ = self.read_only
+        return self.database
+
     @cached_property
     def settings(self) -> "Settings":
         from subset_ssd.settings import load_settings

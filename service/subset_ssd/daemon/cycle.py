@@ -14,8 +14,8 @@ from subset_ssd.errors import InputError
 from subset_ssd.runs.advance import advance
 from subset_ssd.runs.calendars import load_calendar
 from subset_ssd.runs.live import live_run_id
-from subset_ssd.runs.reconciliation import alert_on_gaps
 from subset_ssd.runs.restatement import check_run
+from subset_ssd.runs.telling import alert_on_findings
 from subset_ssd.settings import Market, Rules, Settings
 from subset_ssd.store.alerts import Alert, raise_alert
 from subset_ssd.store.database import Database
@@ -108,7 +108,7 @@ class Cycle:
         check = f"reconciliation of {name}"
         if not self._stop.is_set():
             with self._conditions.attempt(check, check, "it can be worked out again"):
-                alert_on_gaps(self._database, name, market, self._clock)
+                alert_on_findings(self._database, name, market, self._clock)
 
     def _advance(self, strategy: str) -> None:
         rules, run_id = self._settings.rules(strategy), None

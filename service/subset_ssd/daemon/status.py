@@ -38,6 +38,8 @@ class Standing:
     """Why the latest rebalance failed."""
     obstacle: str | None = None
     """Why the run cannot be advanced at all."""
+    has_tried: bool = False
+    """Whether the run has taken up its next day, and found that it must wait."""
 
     @property
     def state(self) -> str:
@@ -50,9 +52,9 @@ class Standing:
 
     @property
     def reason(self) -> str | None:
-        """A failure must not hide a wait that a command can end."""
-        if self.failure and not self.obstacle and "`subset-ssd confirm" in (self.waiting_for or ""):
-            return f"{self.failure}. The next attempt waits for a {self.waiting_for}"
+        """A failure must not hide what the run itself waits for."""
+        if self.failure and not self.obstacle and self.waiting_for and self.has_tried:
+            return f"{self.failure}. The next attempt waits: {self.waiting_for}"
         return self.obstacle or self.failure or self.waiting_for
 
     def up_to(self, day: date) -> "Standing":
@@ -128,6 +130,7 @@ def _look_ahead(
         closes=tuple(map(calendar.closes, [day, *near])),
         next_rebalance=_next_rebalance(day, run.position if run else Position(), rules, calendar),
         waiting_for=waiting_for,
+        has_tried=bool(run and run.waiting_for),
         overdue=now >= expected + settings.service.grace,
     )
 

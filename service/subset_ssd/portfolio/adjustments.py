@@ -4,28 +4,24 @@ A day's return is `value * factor / previous value - 1`. An event has a factor o
 values lack: adjusted closes already hold it, and quoted ones do not.
 """
 
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cached_property
-from math import log, prod
+from functools import cache, cached_property
+from math import isnan, log, nan
 from typing import NamedTuple
 
 import numpy as np
 
 from subset_ssd.portfolio.calendar import DAY
-from subset_ssd.portfolio.events import ENDINGS, GIVE_UP_A_SYMBOL, Closes, Event, ReadCloses
-from subset_ssd.portfolio.evidence import Step, lacks, shows_a_split
+from subset_ssd.portfolio.entitlements import UNKNOWN, Entitlements
+from subset_ssd.portfolio.events import CLOSE, Closes, Event, ReadCloses, day_of
+from subset_ssd.portfolio.evidence import Step, closes_show, lacks
 from subset_ssd.portfolio.securities import Securities
 
-_ODD_TERMS = log(1.25)
-
-
-class Factor(NamedTuple):
-    day: date
-    column: int
-    factor: float
+NEARBY = 45 * DAY
+"""How far from an event a close is looked for outside the days in hand. Closes may be monthly."""
+_LONG_WEEKEND = 4 * DAY
 
 
 class Ending(NamedTuple):
@@ -33,17 +29,28 @@ class Ending(NamedTuple):
 
     day: date
     cash: float
-    stock: float = 0.0
-    acquirer: int | None = None
+    stocks: Mapping[int, float]
+    """The value of the shares that it brings, by column."""
+
+    @property
+    def worth(self) -> float:
+        return self.cash + sum(self.stocks.values())
 
 
-class Doubt(NamedTuple):
-    """An event that cannot be turned into a return, and what would settle it."""
+class Outcome(NamedTuple):
+    """What a holder makes of the events that follow one close, by the next or by the end."""
 
-    day: date
     column: int
-    event: Event
-    message: str
+    before: np.void
+    day: date
+    events: Sequence[Event]
+    move: float
+    """The holder's ratio. NaN if a security that is received has no price."""
+    after: np.void | None = None
+    """None if the security ends."""
+    factor: float = 1.0
+    lacking: tuple[bool | None, bool | None] = False, False
+    """Whether the values lack the split, and the rest. None if nothing shows."""
 
 
 @dataclass
@@ -58,42 +65,71 @@ class Adjustments:
     setting: str | None
     first: date
     last: date
-    factors: list[Factor] = field(default_factory=list)
+    days: Sequence[date] | None = None
+    """The days that are valued, if not all are. The events of others fall on the next of these."""
+    factors: list[tuple[date, int, float]] = field(default_factory=list)
     endings: dict[int, Ending] = field(default_factory=dict)
-    doubts: list[Doubt] = field(default_factory=list)
-    applied: list[tuple[int, Event]] = field(default_factory=list)
-    """Each event of these days, with its security's column."""
+    outcomes: list[Outcome] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        by_column = defaultdict(list)
-        for event in self.events:
-            if self.first <= event.date <= self.last and event.symbol in self.securities.holders:
-                gives_up = event.event in GIVE_UP_A_SYMBOL
-                column = self.securities.column(event.symbol, event.date - DAY * gives_up)
-                self.applied.append((column, event))
-                by_column[column].append(event)
+        self.entitlements = Entitlements(self.securities, self.events)
+        self.applied = [
+            item for item in self.entitlements.events if self.first <= item[1].date <= self.last
+        ]
+        self._valued = [day.toordinal() for day in self.days or ()]
+        self._across = cache(self._outcome_across)
+        eventful = {column for column, _ in self.applied}
         for column, security in enumerate(self.securities.all):
-            if column in by_column or len(security.listings) > 1:
-                self._adjust(column, by_column[column])
+            ends = self.first <= security.end <= self.last + _LONG_WEEKEND
+            if column in eventful or ends or len(security.listings) > 1:
+                self._adjust(column)
 
-    def _closes(self, column: int, first: date) -> Closes:
-        return self.securities.all[column].closes(self.read, first, self.last + DAY)
+    def closes(self, column: int, first: date, last: date) -> Closes:
+        if column == UNKNOWN:
+            return np.empty(0, CLOSE)
+        return self.securities.all[column].closes(self.read, first, last + DAY)
 
-    def _adjust(self, column: int, events: Sequence[Event]) -> None:
-        closes = self._closes(column, self.first)
-        steps: dict[int, list[Event]] = defaultdict(list)
-        for event in events:
-            if event.event != "rename":
-                steps[int(np.searchsorted(closes["day"], event.date.toordinal()))].append(event)
+    def is_priced(self, column: int, day: date) -> bool:
+        return len(self.closes(column, day, day)) > 0
+
+    def last_quote(self, column: int, before: date) -> tuple[float, date]:
+        recent = self._valued_closes(column, self.first)
+        recent = recent[recent["day"] < before.toordinal()]
+        close = (recent if len(recent) else self.closes(column, date.min, before - DAY))[-1:]
+        return (self.quote(column, close[0]), day_of(close[0])) if len(close) else (nan, before)
+
+    def quote(self, column: int, close: np.void) -> float:
+        """The close as it was quoted on its day: the later splits that it holds are undone."""
+        quote = float(close["quoted"])
+        if self.stated(close["import_id"]) == "quoted":
+            return quote
+        for day in self.entitlements.by_day[column]:
+            ratio = self.entitlements.splits(column, day - DAY, day) if day > day_of(close) else 1
+            later = self._across(column, day) if ratio != 1 else None
+            if later and later.after is not None and later.lacking[0] is False:
+                # Where the plain close moves apart from the value, it is on a basis of its own.
+                rebased = later.after["value"] / later.after["quoted"] * quote / close["value"]
+                quote *= ratio if abs(log(rebased)) < abs(log(rebased / ratio)) else 1
+        return quote
+
+    def _valued_closes(self, column: int, first: date) -> Closes:
+        closes = self.closes(column, first, self.last)
+        return closes[np.isin(closes["day"], self._valued)] if self._valued else closes
+
+    def _adjust(self, column: int) -> None:
+        closes = self._valued_closes(column, self.first)
+        days = [day.toordinal() for day in self.entitlements.by_day[column]]
         bridges = dict(self._bridges(column, closes))
-        for row in sorted({*steps, *bridges} - {0}):
+        for row in sorted({*np.searchsorted(closes["day"], days).tolist(), *bridges} - {0}):
             if row == len(closes):
-                self._end(column, closes[-1], steps[row])
+                self._end(column, closes[-1])
                 continue
-            before, after, bridge = closes[row - 1], closes[row], bridges.get(row, 1.0)
-            factor = bridge * self._factor(column, before, after, bridge, steps[row])
-            if factor != 1:
-                self.factors.append(Factor(date.fromordinal(after["day"]), column, factor))
+            bridge = bridges.get(row, 1.0)
+            outcome = self._outcome(column, closes[row - 1], closes[row], bridge)
+            if outcome.events:
+                self.outcomes.append(outcome)
+            if (factor := bridge * outcome.factor) != 1:
+                self.factors.append((outcome.day, column, factor))
 
     def _bridges(self, column: int, closes: Closes) -> Iterator[tuple[int, float]]:
         """Where the prices pass from one symbol to the next, each may have its own scale."""
@@ -102,110 +138,87 @@ class Adjustments:
             if not 0 < row < len(closes):
                 continue
             before, after = closes[row - 1], closes[row]
-            day = date.fromordinal(before["day"])
+            day = day_of(before)
             shared = self.read(symbol, day, day + DAY)
             if len(shared) and self.securities.column(symbol, day) == column:
                 yield row, before["value"] / shared["value"][0]
             elif before["import_id"] != after["import_id"]:
                 yield row, before["value"] / before["quoted"] * after["quoted"] / after["value"]
 
-    def _factor(
-        self, column: int, before: np.void, after: np.void, bridge: float, events: Sequence[Event]
-    ) -> float:
-        """Of the events between two prices of a security."""
-        splits = [event for event in events if event.event == "split"]
-        payouts = [event for event in events if event.event in ("dividend", "spinoff")]
-        if not splits and not payouts:
-            return 1.0
-        day = date.fromordinal(after["day"])
-        worth = [self._worth(event, day) for event in payouts]
-        shares_then = [prod(s.ratio or 1 for s in splits if s.date > e.date) for e in payouts]
-        paid = sum((value or 0) / shares for value, shares in zip(worth, shares_then, strict=True))
-        split, payout = prod(event.ratio or 1 for event in splits), 1 + paid / after["quoted"]
-        quoted_move = after["quoted"] / before["quoted"]
-        move = after["value"] * bridge / before["value"]
+    def _events(self, column: int, since: date, through: date) -> list[Event]:
+        days = self.entitlements.by_day[column].items()
+        return [event for day, events in days if since < day <= through for event in events]
+
+    def _outcome_across(self, column: int, day: date) -> Outcome | None:
+        closes = self.closes(column, day - NEARBY, day + NEARBY)
+        row = int(np.searchsorted(closes["day"], day.toordinal()))
+        if not 0 < row < len(closes):
+            return None
+        bridge = dict(self._bridges(column, closes)).get(row, 1.0)
+        return self._outcome(column, closes[row - 1], closes[row], bridge)
+
+    def _outcome(self, column: int, before: np.void, after: np.void, bridge: float) -> Outcome:
+        since, day = day_of(before), day_of(after)
+        move = float(after["value"] * bridge / before["value"])
+        if not (events := self._events(column, since, day)):
+            return Outcome(column, before, day, events, move, after)
+        held = self.entitlements.between(column, since, day, self)
+        split, payout = self.entitlements.splits(column, since, day), 1.0
+        if held.cash or held.shares != {column: split}:
+            own = self.quote(column, after)
+            worth = held.worth(lambda other: own if other == column else self._price(other, day))
+            payout = worth / (split * own)
         step = Step(
             move=log(move),
-            adjusted_by=log(move / quoted_move),
+            adjusted_by=log(move * before["quoted"] / after["quoted"]),
             stated=self.stated(after["import_id"]),
             one_import=before["import_id"] == after["import_id"],
-            spins_off=any(event.event == "spinoff" for event in payouts),
+            may_pass_for_a_split=any(event.event not in ("split", "dividend") for event in events),
         )
-        lacking = lacks(step, log(split), None if None in worth else log(payout), self.setting)
-        factor = 1.0
-        for part, size, missing in zip((splits, payouts), (split, payout), lacking, strict=True):
-            if not part or missing is False:
-                continue
-            if part is payouts and None in worth:
-                event = payouts[worth.index(None)]
-                self._doubt(day, column, event, _UNPRICED.format(event=event, day=day))
-            elif missing or self._splits_are_left_in:
-                factor *= size
-            else:
-                self._doubt(day, column, part[0], _CANNOT_TELL.format(event=part[0]))
-        return float(factor)
+        verdicts = lacks(step, log(split), None if isnan(payout) else log(payout), self.setting)
+        factor, lacking = 1.0, list[bool | None]()
+        for size, verdict in zip((split, payout), verdicts, strict=True):
+            if size == 1:
+                verdict = False
+            elif verdict is None and self._splits_are_left_in:
+                verdict = True
+            factor *= size if verdict else 1
+            lacking.append(verdict)
+        known = 1.0 if isnan(factor) else factor
+        both = lacking[0], lacking[1]
+        return Outcome(column, before, day, events, move * factor, after, known, both)
 
-    def _worth(self, payout: Event, day: date) -> float | None:
-        """For each share, on `day`. None if the new shares have no price."""
-        if payout.ratio and payout.other_symbol in self.securities.holders:
-            closes = self._closes(self.securities.column(payout.other_symbol, day), day)
-            if len(closes) and closes["day"][0] == day.toordinal():
-                return payout.ratio * float(closes["quoted"][0])
-        return payout.amount
+    def _price(self, column: int, day: date) -> float:
+        return next((self.quote(column, close) for close in self.closes(column, day, day)), nan)
 
-    def _end(self, column: int, last: np.void, events: Sequence[Event]) -> None:
-        """`events` are those after the security's last price."""
-        for event in [event for event in events if event.event in ENDINGS][:1]:
-            earlier = [other for other in events if other.date <= event.date]
-            price = last["quoted"] / prod(e.ratio or 1 for e in earlier if e.event == "split")
-            cash = sum(e.amount or 0 for e in earlier if e.event == "dividend") / price
-            if event.event == "delisting":
-                cash += 1 if event.amount is None else event.amount / price
-                self.endings[column] = Ending(event.date, float(cash))
-            else:
-                self._merge(column, event, float(price), float(cash + (event.amount or 0) / price))
+    def _end(self, column: int, last: np.void) -> None:
+        """Until all that it brings has a price, the holding stays at its last one."""
+        since, end = day_of(last), self.securities.all[column].end
+        if end > self.last + _LONG_WEEKEND:  # What pays only cash is known from its eve.
+            return
+        events, day = self._events(column, since, end), end
+        while day <= max(self.last, end):
+            held = self.entitlements.between(column, since, day, self)
+            settled = max((self._next_news(other, day) for other in held.shares), default=day)
+            if settled == day:
+                price = self.quote(column, last)
+                stocks = {c: n * self._price(c, day) / price for c, n in held.shares.items()}
+                ending = self.endings[column] = Ending(day, held.cash / price, stocks)
+                self.outcomes.append(Outcome(column, last, day, events, ending.worth))
+                return
+            day = settled
+        if end <= self.last:
+            self.outcomes.append(Outcome(column, last, end, events, nan))
 
-    def _merge(self, column: int, event: Event, price: float, cash: float) -> None:
-        """Until the acquirer has a price, the holding stays at its last one."""
-        if not event.ratio:
-            self.endings[column] = Ending(event.date, cash)
-        elif event.other_symbol in self.securities.holders:
-            acquirer = self.securities.column(event.other_symbol, event.date)
-            for close in self._closes(acquirer, event.date)[:1]:
-                day, stock = date.fromordinal(close["day"]), event.ratio * close["quoted"] / price
-                self.endings[column] = Ending(day, cash, float(stock), acquirer)
-                rescaled = (self.stated(close["import_id"]) or self.setting) == "adjusted"
-                if rescaled and abs(log(cash + stock)) > _ODD_TERMS:
-                    message = _ODD_MERGER.format(event=event, gain=cash + stock - 1)
-                    self._doubt(day, column, event, message)
-
-    def _doubt(self, day: date, column: int, event: Event, message: str) -> None:
-        self.doubts.append(Doubt(day, column, event, message))
+    def _next_news(self, column: int, day: date) -> date:
+        """From `day` on, when the security first has a price or ends."""
+        for close in self._valued_closes(column, day)[:1]:
+            return day_of(close)
+        end = date.max if column == UNKNOWN else self.securities.all[column].end
+        return end if end > day else date.max
 
     @cached_property
     def _splits_are_left_in(self) -> bool:
         """Closes that jump at every split have not been adjusted for anything smaller."""
-        shown = set()
-        for event in self.events:
-            if event.event == "split" and event.ratio:
-                closes = self.read(event.symbol, event.date - 10 * DAY, event.date + 10 * DAY)
-                row = int(np.searchsorted(closes["day"], event.date.toordinal()))
-                if 0 < row < len(closes):
-                    move = log(closes["value"][row] / closes["value"][row - 1])
-                    shown.add(shows_a_split(move, log(event.ratio)))
-        return shown - {None} == {True}
-
-
-_CANNOT_TELL = (
-    "the prices do not show whether they already hold {event}. In the market's settings, set "
-    'closes = "quoted" if they are as traded, or closes = "adjusted" if they include dividends'
-)
-_UNPRICED = (
-    "{event} needs the price of {event.other_symbol} on {day}. Import that price, or import the "
-    "event again with --replace and the value of the new shares as its `amount`"
-)
-_ODD_MERGER = (
-    "{event} would change a holding by {gain:+.0%}, going by the adjusted close of "
-    "{event.other_symbol}. Import its plain closes beside the adjusted ones, or give the merger as "
-    "a `delisting` with its value as the `amount`"
-)
+        splits = (event for event in self.events if event.event == "split")
+        return {closes_show(self.read, split) for split in splits} - {None} == {True}

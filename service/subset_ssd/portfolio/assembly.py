@@ -11,7 +11,7 @@ import numpy as np
 from subset_ssd.portfolio.adjustments import Adjustments
 from subset_ssd.portfolio.history import Flags, History, Numbers, in_force
 from subset_ssd.portfolio.index_weights import drift
-from subset_ssd.portfolio.securities import Listing, Securities, Security
+from subset_ssd.portfolio.securities import Securities, plain_securities
 
 Fact = TypeVar("Fact")
 Timelines = Mapping[str, Mapping[date, Fact]]
@@ -37,8 +37,7 @@ class MarketData:
 
 def assemble(data: MarketData, adjustments: Adjustments | None) -> History:
     """`adjustments` is None for a market without events."""
-    plain = (Security([Listing(symbol, date.min, date.min)]) for symbol in data.symbols)
-    securities = adjustments.securities if adjustments else Securities(plain)
+    securities = adjustments.securities if adjustments else plain_securities(data.symbols)
     history = History(
         days=data.days,
         columns=securities.columns_on(data.days[-1]),
@@ -58,12 +57,11 @@ def assemble(data: MarketData, adjustments: Adjustments | None) -> History:
             factors=factors,
             endings=adjustments.endings,
             events=adjustments.applied,
-            doubts=sorted(adjustments.doubts, key=lambda doubt: doubt.day),
         )
     if not data.weight_dates:
         return history
     weights = drift(history, data.weight_dates, _weights(data, securities))
-    return replace(history, index_weights=weights)
+    return replace(history, index_weights=weights, list_dates=data.weight_dates)
 
 
 def _prices(data: MarketData, securities: Securities) -> Numbers:

@@ -11,7 +11,6 @@ import numpy as np
 from subset_ssd.errors import InputError
 from subset_ssd.portfolio.history import History, Positions
 
-LEFT = "left the index, so no price"
 _NOTHING = 1e-9
 
 
@@ -91,6 +90,8 @@ class Execution:
     trades: tuple[Trade, ...]
     cost: float
     book: Book
+    unexpected: tuple[Trade, ...] = ()
+    """The trades that lacked a price which should have been there."""
 
 
 def revalue(book: Book, snapshot: History) -> Book:
@@ -107,7 +108,7 @@ def revalue(book: Book, snapshot: History) -> Book:
     if len(values) < len(columns):  # A rename has shown two holdings to be one security.
         values = {column: math.fsum(grown[columns == column]) for column in values}
     rows = dict(zip(columns.tolist(), latest.tolist(), strict=True))
-    cash = 1 - math.fsum(weights) + _settle_endings(values, rows, snapshot)
+    cash = 1 - math.fsum(weights) + settle_endings(values, rows, snapshot)
     growth = cash + math.fsum(values.values())
     if growth < _NOTHING:
         raise InputError(f"everything held is worthless on {snapshot.today}, so the run has ended")
@@ -159,7 +160,7 @@ def _locate(book: Book, snapshot: History) -> tuple[Positions, Positions]:
     return located, bought
 
 
-def _settle_endings(values: dict[int, float], rows: dict[int, int], snapshot: History) -> float:
+def settle_endings(values: dict[int, float], rows: dict[int, int], snapshot: History) -> float:
     """Take the securities that have ended out of `values`, and return the cash that they paid."""
     if snapshot.securities is None:
         return 0.0
@@ -167,13 +168,13 @@ def _settle_endings(values: dict[int, float], rows: dict[int, int], snapshot: Hi
     for column, ending in sorted(snapshot.endings.items(), key=lambda item: item[1].day):
         if column not in values:
             continue
-        value, acquirer = values.pop(column), ending.acquirer
+        value = values.pop(column)
         cash += value * ending.cash
-        if acquirer is not None:
-            bought, since = np.array([acquirer]), np.array([snapshot.row_from(ending.day)])
+        for other, stock in ending.stocks.items():
+            bought, since = np.array([other]), np.array([snapshot.row_from(ending.day)])
             latest = snapshot.last_priced(bought)
-            shares = value * ending.stock * snapshot.growth(bought, since, latest).item()
-            values[acquirer], rows[acquirer] = values.get(acquirer, 0) + shares, latest.item()
+            shares = value * stock * snapshot.growth(bought, since, latest).item()
+            values[other], rows[other] = values.get(other, 0) + shares, latest.item()
     return cash + sum(values.pop(column) for column in snapshot.nameless & values.keys())
 
 
@@ -187,7 +188,7 @@ def execute(order: Order, book: Book, snapshot: History, keep_unpriced_days: int
     unpriced = set(snapshot.symbols(np.isnan(snapshot.prices[-1])))
     halted = set(snapshot.symbols(snapshot.halted(keep_unpriced_days)))
     scale = _room_beside(halted, wanted, book.weights)
-    trades, holdings = [], {}
+    trades, holdings, left = [], {}, set()
     for symbol in sorted({*book.holdings, *wanted}):
         before, price_date = book.holdings.get(symbol, (0.0, snapshot.today))
         after, note = wanted.get(symbol, 0.0) * scale, None
@@ -196,8 +197,10 @@ def execute(order: Order, book: Book, snapshot: History, keep_unpriced_days: int
         elif symbol in unpriced and after > before:
             after, note = before, "no price: not bought"
         elif symbol in unpriced:
-            cause = LEFT if _left_with_its_last_price(symbol, price_date, snapshot) else "no price"
-            note = f"{cause}: sold at that of {price_date}"
+            note = f"no price: sold at that of {price_date}"
+            if _left_with_its_last_price(symbol, price_date, snapshot):
+                note = f"left the index, so {note}"
+                left.add(symbol)
         if after > 0:
             holdings[symbol] = Holding(after, price_date)
         if after != before or note:
@@ -206,7 +209,8 @@ def execute(order: Order, book: Book, snapshot: History, keep_unpriced_days: int
             trades.append(Trade(symbol, before, after, value, cost, note))
     cost = math.fsum(trade.cost for trade in trades)
     traded = Book(book.nav - cost, book.gross_nav, Holdings.of(holdings), snapshot.today)
-    return Execution(order.as_of, tuple(trades), cost, traded)
+    unexpected = tuple(trade for trade in trades if trade.note and trade.symbol not in left)
+    return Execution(order.as_of, tuple(trades), cost, traded, unexpected)
 
 
 def _left_with_its_last_price(symbol: str, price_date: date, snapshot: History) -> bool:

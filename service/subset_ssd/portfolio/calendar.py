@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
 from typing import Any
@@ -21,6 +21,8 @@ class Calendar(ABC):
 
     ends: date | None = None
     """The last session of an exchange whose later holidays are not known yet."""
+    ready_through = date.max
+    """Where days are skipped, the last that has its data."""
 
     def __init__(self, days: Iterable[date], closed: Iterable[date]) -> None:
         shut = set(closed)
@@ -37,6 +39,10 @@ class Calendar(ABC):
     def after(self, day: date) -> Iterator[date]:
         """The trading days after `day`, in order."""
         return iter(self._days[bisect_right(self._days, day) :])
+
+    def skipped(self, day: date, next_day: date) -> list[date]:
+        """The days between these two on which the market traded, but which are passed over."""
+        return []
 
     def next_open(self, day: date) -> datetime:
         following = next(self.after(day), None)
@@ -146,6 +152,36 @@ class DataCalendar(Calendar):
         """
         previous = next(iter(self.before(day, 1)), day - DAY)
         return bool(pd.offsets.BMonthEnd().rollback(pd.Timestamp(day)).date() > previous)
+
+
+class ValuedCalendar(Calendar):
+    """Another calendar, less the skipped days. What was due on those is due on the next."""
+
+    def __init__(self, trading: Calendar, ready: Collection[date]) -> None:
+        """A day is skipped if it is not ready, and a later one is."""
+        self.ready_through = max(ready, default=date.min)
+        skipped = (day for day in trading.days(date.min, self.ready_through) if day not in ready)
+        super().__init__(trading.days(date.min, date.max), skipped)
+        self._trading = trading
+
+    def skipped(self, day: date, next_day: date) -> list[date]:
+        return self._trading.days(day + DAY, next_day - DAY)
+
+    def next_open(self, day: date) -> datetime:
+        return self._trading.next_open(day)
+
+    def opens(self, day: date) -> datetime:
+        return self._trading.opens(day)
+
+    def closes(self, day: date) -> datetime:
+        return self._trading.closes(day)
+
+    def last_finished(self, now: datetime) -> date:
+        return self._trading.last_finished(now)
+
+    def ends_month(self, day: date) -> bool:
+        gap = self.skipped(next(iter(self.before(day, 1)), day), day)
+        return any(map(self._trading.ends_month, [*gap, day]))
 
 
 def _midnight(day: date) -> datetime:

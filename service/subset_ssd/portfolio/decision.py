@@ -131,7 +131,7 @@ def _require_a_choice(window: History, rules: Rules, decision: Decision) -> None
     if rules.uses_index_weights and (
         window.index_weights is None or not window.index_weights[-1].any()
     ):
-        raise InputError(f"no index weights are known on {window.today}: `import constituents`")
+        raise InputError(f"no index weights are known on {window.today}: give earlier constituents")
 
 
 def _scenarios(window: History, rules: Rules, chosen: Flags) -> tuple[pd.DataFrame, pd.Series]:

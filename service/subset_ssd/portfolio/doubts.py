@@ -1,8 +1,27 @@
-"""What a snapshot knows about prices that may still change: suspect ones, and late ones."""
+"""What a snapshot knows about data that may still change: suspect or late prices, and events."""
 
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
-from datetime import date, datetime
-from typing import Literal
+from datetime import date, datetime, timedelta
+from math import inf
+from typing import Literal, NamedTuple
+
+from subset_ssd.findings import Command, Finding
+from subset_ssd.portfolio.events import GIVE_UP_A_SYMBOL, Event
+
+_WEEK = timedelta(days=7)
+STOP_A_RUN = (
+    "closes_unknown",
+    "dividend_repeated",
+    "event_doubted",
+    "event_twice",
+    "event_unpriced",
+    "identifier_changed",
+    "list_misdated",
+    "split_misdated",
+    "split_or_rights",
+)
+"""The codes of the findings that a run waits for, if it needs the stock or the list."""
 
 Ground = Literal["event", "unit", "split", "unproven", "contradicted", "reversed"]
 """Why a jump is suspect: its cause, its size, no later close, an index that does not show it, or a
@@ -44,3 +63,42 @@ class Arrivals:
     until: datetime | None = None
     absent: frozenset[str] = field(default_factory=frozenset)
     """The symbols that are confirmed to have no price on that day."""
+
+
+class Doubt(NamedTuple):
+    """A finding, with the security and the first day whose return it puts in doubt."""
+
+    day: date
+    column: int | None
+    """None if it is about a whole list."""
+    finding: Finding
+    events: Sequence[Event] = ()
+
+
+def confirm_command(symbol: str, day: date, market: str) -> Command:
+    return Command("confirm", (symbol,), ("--date", str(day), "--market", market))
+
+
+def is_confirmed(finding: Finding, vouched: Collection[tuple[str, date, str]]) -> bool:
+    """`vouched` has the symbol, day and code of each. An index stands for its whole market."""
+    if finding.symbols:
+        return (finding.symbols[0], finding.day, finding.code) in vouched
+    return any((day, code) == (finding.day, finding.code) for _, day, code in vouched)
+
+
+def is_answered(question: Finding, events: Iterable[Event]) -> bool:
+    """Whether an event accounts for the step. Its terms are then judged as any event's are."""
+    assert question.since and question.day
+    own = [e for e in events if {e.symbol, e.other_symbol} & {*question.symbols}]
+    if question.code == "write_off_back":
+        return not any(e.event == "delisting" and e.date == question.since for e in own)
+    if question.code in ("possible_rename", "possible_merger"):
+        ends = (e for e in own if e.event in GIVE_UP_A_SYMBOL and e.symbol == question.symbols[0])
+        return any(question.since - _WEEK < e.date <= question.day + _WEEK for e in ends)
+    large = 0.02 if question.code == "possible_spinoff" else 0.1
+    return any(
+        question.since < e.date <= question.day
+        and (e.event != "dividend" or (e.amount or 0) > large * question.figures.get("price", inf))
+        and (e.event not in ("split", "rename") or question.code != "possible_spinoff")
+        for e in own
+    )

@@ -1,7 +1,14 @@
 """Telling whether stored closes already hold an event. Sizes and moves are logarithms of ratios."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import timedelta
 from itertools import product
+from math import log
+
+import numpy as np
+
+from subset_ssd.portfolio.events import Event, ReadCloses
 
 _LARGE, _LARGE_LEEWAY = 0.2, 0.4
 """An event of this size shows in the day's move, if it explains that to within this share."""
@@ -19,7 +26,31 @@ class Step:
     stated: str | None
     """What the import said of its closes: "quoted", "adjusted", or "both" side by side."""
     one_import: bool
-    spins_off: bool
+    may_pass_for_a_split: bool
+    """Whether there is a spin-off or the like, which vendors book as a split."""
+
+
+def split_ratio(ratio: float, leeway: float, others: Iterable[float] = (1.5, 2.5)) -> float | None:
+    """The split that `ratio` looks like: a whole number or one of `others`, either way up."""
+    size = max(ratio, 1 / ratio)
+    nearest = min([max(2, round(size)), *others], key=lambda each: abs(log(size / each)))
+    if size > 5 and abs(log(size / (5 * round(size / 5)))) <= leeway / 3:
+        nearest = 5 * round(size / 5)  # Large splits are round.
+    if abs(log(size / nearest)) > leeway:
+        return None
+    return float(nearest if ratio > 1 else 1 / nearest)
+
+
+def closes_show(read: ReadCloses, split: Event) -> bool | None:
+    """Whether the stored values jump at the split. None if they do not tell."""
+    near = timedelta(days=10)
+    closes = read(split.symbol, split.date - near, split.date + near)
+    row = int(np.searchsorted(closes["day"], split.date.toordinal()))
+    if not 0 < row < len(closes):
+        return None
+    return shows_a_split(
+        log(closes["value"][row] / closes["value"][row - 1]), log(split.ratio or 1)
+    )
 
 
 def shows_a_split(move: float, size: float) -> bool | None:
@@ -27,6 +58,12 @@ def shows_a_split(move: float, size: float) -> bool | None:
     if abs(size) < _LARGE or min(abs(move), abs(move + size)) > _LARGE_LEEWAY * abs(size):
         return None
     return abs(move + size) < abs(move)
+
+
+def fits_a_split(move: float, size: float, small_too: bool) -> bool:
+    """As `shows_a_split`, and for a smaller one if it fits well."""
+    fits_well = abs(size) >= _VISIBLE and abs(move + size) <= _VISIBLE_LEEWAY * abs(size)
+    return bool(shows_a_split(move, size)) or (small_too and fits_well)
 
 
 def lacks(
@@ -42,15 +79,20 @@ def lacks(
     def unexplained(lacking: tuple[bool, ...]) -> float:
         return abs(step.move + lacking[0] * sizes[0] + lacking[1] * sizes[1])
 
-    best = min(product((False, True), repeat=2), key=unexplained)
     as_traded = (step.stated or setting) == "quoted"
+    if setting:
+        known = [setting == "quoted" if each is None else each for each in known]
+    # Closes that are as traded lack a payout, whatever the day's move.
+    payouts = [True] if as_traded and known[1] and abs(sizes[1]) >= _VISIBLE else [False, True]
+    readings = sorted(product((False, True), payouts), key=unexplained)
+    best, left = readings[0], unexplained(readings[0])
     for part, size in enumerate(map(abs, sizes)):
-        if known[part] is None and setting:
-            known[part] = setting == "quoted"
         # Vendors apply splits late, and adjust the plain close for them too, so the jump decides.
-        large = size >= _LARGE and unexplained(best) <= _LARGE_LEEWAY * size
-        visible = size >= _VISIBLE and unexplained(best) <= _VISIBLE_LEEWAY * size
-        if (large and not (part and as_traded)) or (visible and known[part] is None):
+        large = size >= _LARGE and left <= _LARGE_LEEWAY * size
+        visible = size >= _VISIBLE and left <= _VISIBLE_LEEWAY * size and known[part] is None
+        # A reverse split and a spin-off can cancel, so that the move fits with both or neither.
+        rivals = [unexplained(each) - left for each in readings if each[part] != best[part]]
+        if (large or visible) and rivals and rivals[0] >= (1 - 2 * _LARGE_LEEWAY) * size:
             known[part] = best[part]
     return known[0], known[1]
 
@@ -63,7 +105,7 @@ def _from_the_source(
     if step.stated == "both":
         # Within one download, both columns may hold a split, and a spin-off that is booked as one.
         lacks_split = not step.one_import
-        lacks_payout = None if step.spins_off and step.one_import else True
+        lacks_payout = None if step.may_pass_for_a_split and step.one_import else True
     rest = step.adjusted_by
     if abs(rest - split) < abs(rest):
         lacks_split, rest = False, rest - split

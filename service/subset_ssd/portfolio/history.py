@@ -10,9 +10,9 @@ from itertools import compress
 import numpy as np
 from numpy.typing import NDArray
 
-from subset_ssd.portfolio.adjustments import Doubt, Ending
+from subset_ssd.portfolio.adjustments import Ending
 from subset_ssd.portfolio.calendar import Calendar
-from subset_ssd.portfolio.doubts import Arrivals, Suspect
+from subset_ssd.portfolio.doubts import Arrivals, Doubt, Suspect
 from subset_ssd.portfolio.events import Event
 from subset_ssd.portfolio.securities import NAMELESS, Securities
 
@@ -44,6 +44,8 @@ class History:
     events: Sequence[tuple[int, Event]] = ()
     """In order of date, each with its security's column."""
     doubts: Sequence[Doubt] = ()
+    list_dates: Sequence[date] = ()
+    """Those of the constituents, from the list that is in force on the first day."""
     calendar: Calendar | None = None
     suspects: Sequence[Suspect] = ()
     arrivals: Arrivals = field(default_factory=Arrivals)
@@ -62,11 +64,18 @@ class History:
         """The securities whose symbol has passed to another."""
         return {column for column, name in enumerate(self.names) if NAMELESS in name}
 
+    @property
+    def listed_on(self) -> date:
+        """The date of the list that today's index weights come from."""
+        return max((day for day in self.list_dates if day <= self.today), default=self.today)
+
     def as_of(self, day: date) -> "History":
         """The snapshot for `day`: it holds nothing dated later, and its last row is that day."""
         snapshot = self._rows(slice(bisect_right(self.days, day)))
-        if self.suspects:
-            snapshot = replace(snapshot, suspects=[s for s in self.suspects if s.jump.day <= day])
+        if self.suspects or self.doubts:
+            suspects = [suspect for suspect in self.suspects if suspect.jump.day <= day]
+            doubts = [doubt for doubt in self.doubts if doubt.day <= day]
+            snapshot = replace(snapshot, suspects=suspects, doubts=doubts)
         if self.securities is None:
             return snapshot
         return replace(
@@ -74,7 +83,6 @@ class History:
             columns=self.securities.columns_on(day),
             endings={column: end for column, end in self.endings.items() if end.day <= day},
             events=self.events[: bisect_right(self.events, day, key=lambda item: item[1].date)],
-            doubts=[doubt for doubt in self.doubts if doubt.day <= day],
         )
 
     def last(self, count: int) -> "History":

@@ -41,9 +41,9 @@ def _grown(history: History, day: date, given: Numbers, first: int, stop: int) -
     values = given * levels / levels[base]
     for column, ending in sorted(history.endings.items(), key=lambda item: item[1].day):
         row = bisect_left(history.days, ending.day) - start
-        if ending.acquirer is not None and base < row < len(levels):
-            growth = levels[row:, ending.acquirer] / levels[row, ending.acquirer]
-            values[row:, ending.acquirer] += values[row, column] * ending.stock * growth
+        for other, stock in ending.stocks.items() if base < row < len(levels) else ():
+            growth = levels[row:, other] / levels[row, other]
+            values[row:, other] += values[row, column] * stock * growth
     grown: Numbers = values[first - start :]
     return grown
 

@@ -6,6 +6,7 @@ from math import log
 import numpy as np
 
 from subset_ssd.portfolio.doubts import Ground, Jump
+from subset_ssd.portfolio.evidence import split_ratio
 from subset_ssd.portfolio.history import Flags, History, Numbers
 
 JUMP = 1.3
@@ -78,7 +79,4 @@ def takes_back(move: float, earlier: float) -> bool:
 
 def _is_a_usual_split(move: float) -> bool:
     """Any whole number either way up, or 3-for-2."""
-    size = max(move, 1 / move)
-    if move < 1 and abs(log(size / 1.5)) <= _LEEWAY_OF_A_HALF:
-        return True
-    return abs(log(size / max(2, round(size)))) <= _LEEWAY
+    return bool(split_ratio(move, _LEEWAY, ()) or split_ratio(move, _LEEWAY_OF_A_HALF) == 1 / 1.5)

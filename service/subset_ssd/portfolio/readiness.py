@@ -1,13 +1,19 @@
 """Whether a day's data has arrived."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from datetime import date
 
 import numpy as np
 
-from subset_ssd.portfolio.book import Book
+from subset_ssd.findings import Finding, Remedy
 from subset_ssd.portfolio.history import History
 from subset_ssd.portfolio.sectors import index_levels, index_needed
 from subset_ssd.settings import Rules
+
+_OR_SKIP = {
+    "wait": 'To pass over days that have none, set missing_days = "skip".',
+    "skip": "Otherwise the day is skipped once a later one is ready.",
+}
 
 
 def indices_in_use(rules: Rules) -> list[str]:
@@ -16,20 +22,29 @@ def indices_in_use(rules: Rules) -> list[str]:
     return list(dict.fromkeys([rules.benchmark, *(s.index for s in sectors if s.index)]))
 
 
-def missing_data(
-    snapshot: History, rules: Rules, rebalancing: bool, held: Book | None = None
-) -> str | None:
-    """What the snapshot's day waits for, or None if it is ready."""
+def missing_data(snapshot: History, rules: Rules, rebalancing: bool) -> Finding | None:
+    """What the snapshot's day lacks, or None if it is ready."""
     # A decision needs its indices over the whole window.
     needed = snapshot.last(rules.scenarios + 1 if rebalancing else 1)
-    return (
-        _missing_indices(needed, rules)
-        or _missing_prices(snapshot, rules.ready_share)
-        or unsettled_event(needed, rebalancing, held or Book())
-    )
+    return _missing_indices(needed, rules) or _missing_prices(snapshot, rules)
 
 
-def _missing_indices(needed: History, rules: Rules) -> str | None:
+def ready_days(history: History, rules: Rules, after: date | None) -> Iterator[date]:
+    """The days that have their indices and prices, each set beside the last such day.
+
+    If that day is known for the first of them, it is `after`, and the history begins with it.
+    """
+    priced = ~np.isnan(history.prices)
+    before = priced[0] if after else priced.any(axis=0)
+    for row in np.flatnonzero(priced.any(axis=1)).tolist():
+        day, expected = history.days[row], history.members[row] & before
+        is_whole = (expected & priced[row]).sum() >= rules.ready_share * expected.sum() - 1e-9
+        if day != after and is_whole and not _missing_indices(history.as_of(day).last(1), rules):
+            before = priced[row]
+            yield day
+
+
+def _missing_indices(needed: History, rules: Rules) -> Finding | None:
     if not np.isnan([index_levels(name, needed) for name in indices_in_use(rules)]).any():
         return None
     gaps = {rules.benchmark: np.isnan(needed.indices[rules.benchmark])}
@@ -42,39 +57,41 @@ def _missing_indices(needed: History, rules: Rules) -> str | None:
     row = int(any_gap.argmax())
     day, absent = needed.days[row], [name for name, gap in gaps.items() if gap[row]]
     if rules.benchmark in absent and np.isnan(needed.prices[row]).all():
-        return (
-            f"no prices and no value of {some(absent)} on {day}. Import them or, if the exchange "
-            f"was closed, add {day} to `closed` under [markets.{rules.market}]"
+        remedy = Remedy(
+            f"Import them or, if the exchange was closed, add {day} to `closed` under "
+            f"[markets.{rules.market}].",
+            python=f"Fill them in or, if the exchange was closed, add {day} to `closed`.",
         )
-    return f"no value of {some(absent)} on {day}. Import it with `import indices`"
+        text = f"no prices and no value of {some(absent)} on {day}"
+    else:
+        remedy = Remedy("Import it with `import indices`.", python="Fill it in.")
+        text = f"no value of {some(absent)} on {day}"
+    return Finding("index_missing", text, remedy, day=day, symbols=tuple(absent))
 
 
-def _missing_prices(snapshot: History, ready_share: float) -> str | None:
-    priced = ~np.isnan(snapshot.prices[-2:])
+def _missing_prices(snapshot: History, rules: Rules) -> Finding | None:
+    ready_share = rules.ready_share
+    priced, today = ~np.isnan(snapshot.prices[-2:]), snapshot.today
     if not priced[-1].any():
         fund = "" if snapshot.index_weights is None else ", or the fund's file with `--with-prices`"
-        return f"no prices on {snapshot.today}. Import them with `import prices`{fund}"
+        remedy = Remedy(
+            f"Import them with `import prices`{fund}. {_OR_SKIP[rules.missing_days]}",
+            python='Fill them in, drop that day from the benchmark, or pass missing_days="skip".',
+        )
+        return Finding("prices_missing", f"no prices on {today}", remedy, day=today)
     expected = snapshot.members[-1] & priced[0]
-    absent = expected & ~priced[-1]
-    if not absent.any() or (expected & priced[-1]).sum() / expected.sum() >= ready_share:
+    absent = snapshot.symbols(expected & ~priced[-1])
+    if not absent or (expected & priced[-1]).sum() / expected.sum() >= ready_share:
         return None
-    return (
-        f"no price on {snapshot.today} for {absent.sum()} of {expected.sum()} members "
-        f"({some(snapshot.symbols(absent))}), and {ready_share:.0%} must have one. Import them "
-        "or, if they have stopped trading, end their membership or lower `ready_share`"
+    otherwise = "or, if they have stopped trading, end their membership or lower `ready_share`."
+    return Finding(
+        "prices_missing",
+        f"no price on {today} for {len(absent)} of {expected.sum()} members ({some(absent)}), "
+        f"and {ready_share:.0%} must have one",
+        Remedy(f"Import them {otherwise}", python=f"Fill them in {otherwise}"),
+        day=today,
+        symbols=tuple(absent),
     )
-
-
-def unsettled_event(needed: History, rebalancing: bool, held: Book) -> str | None:
-    """An event that cannot be turned into a return stops the runs that would use that return."""
-    if not needed.doubts:
-        return None
-    since = {needed.find(s, held.named_on): day for s, (_, day) in held.holdings.items()}
-    for doubt in needed.doubts:
-        in_window = rebalancing and doubt.day > needed.days[0] and needed.members[-1, doubt.column]
-        if in_window or doubt.day > since.get(doubt.column, doubt.day):
-            return doubt.message
-    return None
 
 
 def some(names: Sequence[str], most: int = 8) -> str:

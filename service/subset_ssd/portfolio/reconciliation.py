@@ -85,7 +85,7 @@ def _returns(history: History, before: int, row: int) -> Numbers:
     growth = history.growth(columns, np.full_like(columns, before), np.full_like(columns, row))
     for column, ending in history.endings.items():
         if history.days[before] < ending.day <= history.days[row]:
-            growth[column] = ending.cash + ending.stock
+            growth[column] = ending.worth
     return growth - 1
 
 

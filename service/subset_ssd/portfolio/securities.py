@@ -89,6 +89,11 @@ class Securities:
         return self._columns[period]
 
 
+def plain_securities(symbols: Iterable[str]) -> Securities:
+    """Those of a market without events, where each symbol is a security."""
+    return Securities(Security([Listing(symbol, date.min, date.min)]) for symbol in symbols)
+
+
 def link(symbols: Iterable[str], events: Sequence[Event], read: ReadCloses) -> Securities:
     """Follow the symbols through their renames and endings. `events` are in order of date."""
     living: dict[str, Security] = {}

@@ -1,16 +1,15 @@
-"""Which doubtful prices a run waits for, and the words that say how to end the wait."""
+"""Which doubtful data a run waits for, and the words that say how to end the wait."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date
-from shlex import quote
-from typing import NamedTuple
 
 import numpy as np
 
+from subset_ssd.findings import Command, Finding, Remedy
 from subset_ssd.portfolio.book import Order
 from subset_ssd.portfolio.calendar import DAY
 from subset_ssd.portfolio.day import Position
-from subset_ssd.portfolio.doubts import Suspect
+from subset_ssd.portfolio.doubts import Suspect, confirm_command
 from subset_ssd.portfolio.eligibility import eligibility
 from subset_ssd.portfolio.history import Flags, History
 from subset_ssd.portfolio.readiness import indices_in_use, missing_data, some
@@ -27,30 +26,29 @@ _GROUNDS = {
 }
 
 
-class Wait(NamedTuple):
-    message: str
-    alert: str | None = None
-    """The kind of alert to raise at once. Other waits are told of when they are overdue."""
-
-
 def reason_to_wait(
     snapshot: History, rules: Rules, rebalancing: bool, position: Position
-) -> Wait | None:
+) -> Finding | None:
     """What the snapshot's day waits for, or None if the run can go on."""
-    if missing := missing_data(snapshot, rules, rebalancing, position.traded):
-        return Wait(missing)
-    return suspect_prices(snapshot, rules, rebalancing, position) or _late_prices(
-        snapshot, rules, rebalancing, position
+    return (
+        missing_data(snapshot, rules, rebalancing)
+        or doubtful_data(snapshot, rules, rebalancing, position)
+        or _late_prices(snapshot, rules, rebalancing, position)
     )
 
 
-def suspect_prices(
+def doubtful_data(
     snapshot: History, rules: Rules, rebalancing: bool, position: Position
-) -> Wait | None:
-    """Only the prices that the day would use are waited for."""
-    if not snapshot.suspects:
+) -> Finding | None:
+    """Only the lists, events and prices that the day would use are waited for."""
+    if not snapshot.suspects and not snapshot.doubts:
         return None
     stocks, indices = _in_use(snapshot, rules, rebalancing, position)
+    # A list that holds another day's prices puts all of them in doubt.
+    stocks[None] = min(snapshot.listed_on, *stocks.values(), *indices.values())
+    for doubt in snapshot.doubts:
+        if doubt.day >= stocks.get(doubt.column, date.max):
+            return doubt.finding
 
     def matters(suspect: Suspect) -> bool:
         jump = suspect.jump
@@ -60,15 +58,25 @@ def suspect_prices(
         since = indices.get(jump.symbol) if jump.column is None else stocks.get(jump.column)
         return since is not None and jump.day >= since
 
-    if not (found := [*filter(matters, snapshot.suspects)]):
-        return None
-    named, others = found[:_MOST_NAMED], len(found) - _MOST_NAMED
-    listed = "; ".join(map(_describe, named)) + f"; and {others} more" * (others > 0)
-    commands = _commands(((each.jump.symbol, each.jump.day) for each in named), rules.market)
-    return Wait(
-        f"suspect price: {listed}. If it is wrong, import the right price with --replace. If a "
-        f"split or another event explains it, import the event. If it is right, run {commands}",
-        "price_suspect",
+    found = [*filter(matters, snapshot.suspects)]
+    return about_suspects(found, rules.market) if found else None
+
+
+def about_suspects(suspects: Sequence[Suspect], market: str) -> Finding:
+    named, others = suspects[:_MOST_NAMED], suspects[_MOST_NAMED:]
+    listed = "; ".join(map(_describe, named)) + (f"; and {len(others)} more" if others else "")
+    clears_itself = all(each.ground in ("unproven", "contradicted") for each in suspects)
+    return Finding(
+        "price_unproven" if clears_itself else "price_suspect",
+        f"suspect price: {listed}",
+        _confirming(
+            "If it is wrong, import the right price with --replace. If a split or another event "
+            "explains it, import the event. If it is right, run",
+            [confirm_command(each.jump.symbol, each.jump.day, market) for each in named],
+        ),
+        day=suspects[0].jump.day,
+        symbols=tuple(each.jump.symbol for each in suspects),
+        figures={"move": suspects[0].jump.move - 1},
     )
 
 
@@ -82,23 +90,25 @@ def _in_use(
         for symbol, (_, day) in book.holdings.items()
     ]
     held = dict(uses)
-    uses += [(end.acquirer, end.day) for column, end in snapshot.endings.items() if column in held]
+    endings = (ending for column, ending in snapshot.endings.items() if column in held)
+    uses += [(other, ending.day) for ending in endings for other in ending.stocks]
     for order in _orders_due(position):
         uses += [(snapshot.find(symbol, order.as_of), order.as_of) for symbol in order.weights]
     indices = {rules.benchmark: today}
     if rebalancing:
         window = snapshot.last(rules.scenarios + 1)
         chosen = eligibility(window, rules)[0]
-        if rules.uses_index_weights and window.index_weights is not None:
-            chosen = chosen | (window.index_weights[-1] > 0)
         uses += [(column, window.days[0]) for column in np.flatnonzero(chosen).tolist()]
+        if rules.uses_index_weights and window.index_weights is not None:
+            drifted_from = min(window.days[0], snapshot.listed_on + DAY)
+            uses += [(c, drifted_from) for c in np.flatnonzero(window.index_weights[-1]).tolist()]
         indices = dict.fromkeys(indices_in_use(rules), window.days[0])
     return dict(sorted(uses, key=lambda use: use[1], reverse=True)), indices
 
 
 def _late_prices(
     snapshot: History, rules: Rules, rebalancing: bool, position: Position
-) -> Wait | None:
+) -> Finding | None:
     arrivals, today, book = snapshot.arrivals, snapshot.today, position.traded
     if arrivals.day != today or len(snapshot.days) < 2:
         return None
@@ -113,12 +123,16 @@ def _late_prices(
     late = [symbol for symbol in snapshot.symbols(expected) if symbol not in arrivals.absent]
     if not late:
         return None
-    commands = _commands(((symbol, today) for symbol in late[:_MOST_NAMED]), rules.market)
-    return Wait(
-        f"late price: no close on {today} for {some(late, _MOST_NAMED)}. The run goes on when it "
-        f"comes, when a later day does, or at {arrivals.until:%Y-%m-%d %H:%M} UTC. If there is "
-        f"none, run {commands}",
+    return Finding(
         "price_late",
+        f"late price: no close on {today} for {some(late, _MOST_NAMED)}. The run goes on when it "
+        f"comes, when a later day does, or at {arrivals.until:%Y-%m-%d %H:%M} UTC",
+        _confirming(
+            "If there is none, run",
+            [confirm_command(symbol, today, rules.market) for symbol in late[:_MOST_NAMED]],
+        ),
+        day=today,
+        symbols=tuple(late),
     )
 
 
@@ -141,8 +155,5 @@ def _describe(suspect: Suspect) -> str:
     )
 
 
-def _commands(prices: Iterable[tuple[str, date]], market: str) -> str:
-    return " and ".join(
-        f"`subset-ssd confirm {quote(symbol)} --date {day} --market {quote(market)}`"
-        for symbol, day in prices
-    )
+def _confirming(words: str, commands: Sequence[Command]) -> Remedy:
+    return Remedy(f"{words} {' and '.join('{}' for _ in commands)}", commands=tuple(commands))

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from subset_ssd.portfolio.decision import Decision
 from subset_ssd.portfolio.history import History
-from subset_ssd.runs.calendars import load_calendar, load_history
+from subset_ssd.runs.calendars import load_calendar, load_history, valued_calendar
 from subset_ssd.settings import Rules
 from subset_ssd.store.database import Database
 from subset_ssd.store.views import Row
@@ -25,12 +25,14 @@ class Archive:
         self._database = database
         self._read: dict[Hashable, tuple[date, date, History]] = {}
 
-    def history(self, rules: Rules, first: date, last: date) -> History:
+    def history(self, rules: Rules, first: date, last: date, run_id: int | None = None) -> History:
         """It has at least the days from a window before `first` through `last`."""
         days = rules.calendar, rules.closed, rules.open, rules.lookback
-        key = rules.market, rules.benchmark, rules.closes, days
+        own = (run_id, rules.ready_share) if rules.missing_days == "skip" else None
+        key = own, rules.market, rules.benchmark, rules.closes, days
         if key not in self._read or first < self._read[key][0] or last > self._read[key][1]:
             calendar = load_calendar(self._database, rules, first, last)
+            calendar = valued_calendar(self._database, rules, calendar, first, run_id)
             history = load_history(self._database, rules, calendar, first, last)
             # Only the latest is kept, since one can take hundreds of megabytes.
             self._read = {key: (first, last, history)}

@@ -7,6 +7,7 @@ from datetime import date
 
 import numpy as np
 
+from subset_ssd.portfolio.book import settle_endings
 from subset_ssd.portfolio.decision import gather_inputs
 from subset_ssd.portfolio.history import History, Numbers, Positions
 from subset_ssd.portfolio.sectors import sector_index_returns, simple_returns
@@ -70,7 +71,7 @@ def measure_dominance(record: Record, archive: Archive) -> Dominance:
     position = {day["date"]: number for number, day in enumerate(record.days)}
     for rebalance in record.solved:
         as_of, rules = rebalance["as_of"], stored_rules(rebalance["settings"])
-        history = archive.history(rules, run["first_date"], run["last_date"])
+        history = archive.history(rules, run["first_date"], run["last_date"], run["run_id"])
         snapshot = history.as_of(as_of)
         inputs = gather_inputs(snapshot, rules)
         if not same_inputs(rebalance, inputs):
@@ -143,25 +144,17 @@ def _add_holding_period(
 
 
 def _worth(snapshot: History, columns: Positions, start: int) -> Numbers:
-    """Days x securities: what 1 held at the `start` row has become, at each close from there on.
-
-    As in a run's book, one with no price is carried, and one that ends becomes what it paid.
-    """
+    """Days x securities: what 1 held at the `start` row has become, at each close from there on."""
     bought = latest = snapshot.as_of(snapshot.days[start]).last_priced(columns)
+    ending = [at for at, column in enumerate(columns.tolist()) if column in snapshot.endings]
     worth = np.empty((len(snapshot.days) - start, len(columns)))
-    for row in range(start, len(snapshot.days)):
+    for row, today in enumerate(worth, start):
         latest = np.where(np.isnan(snapshot.prices[row, columns]), latest, row)
-        worth[row - start] = snapshot.growth(columns, bought, latest)
-    for at, column in enumerate(columns.tolist()):
-        if (ending := snapshot.endings.get(column)) and (
-            row := snapshot.row_from(ending.day)
-        ) > start:
-            paid = np.full(1, ending.cash)
-            if ending.acquirer is not None:
-                paid = (
-                    paid + ending.stock * _worth(snapshot, np.array([ending.acquirer]), row)[:, 0]
-                )
-            worth[row - start :, at] *= paid
+        today[:] = snapshot.growth(columns, bought, latest)
+        for at in ending if row > start else ():
+            held = {int(columns[at]): today[at]}
+            cash = settle_endings(held, {}, snapshot.as_of(snapshot.days[row]))
+            today[at] = cash + sum(held.values())
     return worth
 
 

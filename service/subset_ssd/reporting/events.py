@@ -8,12 +8,14 @@ from subset_ssd.reporting.decision_inputs import Archive
 from subset_ssd.reporting.run_results import HoldingPeriod, Record
 from subset_ssd.store.views import Row
 
+_PER: dict[str | None, str] = {"old": ", before the split"}
+
 
 def events_of_run(record: Record, archive: Archive) -> list[Row]:
     run = record.run
     if not record.holding_periods:
         return []
-    history = archive.history(record.rules, run["first_date"], run["last_date"])
+    history = archive.history(record.rules, run["first_date"], run["last_date"], run["run_id"])
     return [row for period in record.holding_periods for row in events_during(period, history)]
 
 
@@ -24,11 +26,14 @@ def events_during(period: HoldingPeriod, history: History) -> Iterator[Row]:
     for column, event in events:
         if column not in held:
             continue
-        yield event._asdict() | {"terms": terms(event), "weight": held[column]}
+        yield event._asdict() | {
+            "terms": terms(event) + _PER.get(event.per, ""),
+            "weight": held[column],
+        }
         if (ending := history.endings.get(column)) and event.event in ENDINGS:
             weight = held.pop(column)
-            if ending.acquirer is not None:
-                held[ending.acquirer] = held.get(ending.acquirer, 0) + weight * ending.stock
+            for other, stock in ending.stocks.items():
+                held[other] = held.get(other, 0) + weight * stock
 
 
 def terms(event: Event) -> str:
@@ -49,6 +54,8 @@ def terms(event: Event) -> str:
                 if ratio
                 else f"spin-off worth {cash} a share"
             )
+        case "rights":
+            return f"rights to {ratio:.6g} new shares a share, at {cash} each"
         case "merger":
             paid = [f"{ratio:.6g} {other}"] * bool(ratio) + [f"{cash} in cash"] * bool(amount)
             return f"merger, for {' and '.join(paid)} a share"

@@ -108,7 +108,9 @@ def _events_around(record: Record, rebalance: Row) -> list[Row]:
     if not near:
         return []
     rules = stored_rules(rebalance["settings"])
-    history = Archive(record.database).history(rules, near[0].as_of, near[-1].last)
+    history = Archive(record.database).history(
+        rules, near[0].as_of, near[-1].last, record.run["run_id"]
+    )
     return [row for period in near for row in events_during(period, history)]
 
 

@@ -47,7 +47,9 @@ def active_positions(record: Record, archive: Archive) -> ActivePositions | None
         return None
     latest, run = record.against_index[-1], record.run
     rows = record.view("v_active_weights", as_of=latest["as_of"])
-    history = archive.history(stored_rules(latest["settings"]), run["first_date"], run["last_date"])
+    history = archive.history(
+        stored_rules(latest["settings"]), run["first_date"], run["last_date"], run["run_id"]
+    )
     names, numbers = sector_numbers(history.as_of(latest["as_of"]).last(1))
     totals: dict[str | None, dict[str, float]] = defaultdict(lambda: dict.fromkeys(WEIGHTS, 0.0))
     for row in rows:

@@ -24,7 +24,9 @@ def verify(database: Database, explanation: Explanation) -> Verification:
     """Decide again from today's data, with that day's settings and holdings. Nothing is stored."""
     stored, rules = explanation.rebalance, explanation.rules
     day, before = stored["as_of"], explanation.weights
-    snapshot = Archive(database).history(rules, day, day).as_of(day)
+    snapshot = (
+        Archive(database).history(rules, day, day, explanation.rebalance["run_id"]).as_of(day)
+    )
     again = decide(snapshot, rules, explanation.drifted)
 
     after, largest = again.weights, None

@@ -48,6 +48,7 @@ def backtest(
     events: Data | list[Any] | None = None,
     rates: Data | float | None = None,
     complete: bool = False,
+    confirm: bool = False,
     end: DayLike | None = None,
     name: str = "backtest",
     db: Location | None = None,
@@ -65,9 +66,10 @@ def backtest(
         sector_indices: Levels, dates x sectors. Default: made from each sector's members.
         members: Dates x symbols of True and False, or a list. Default: every symbol.
         index_weights: Dates x symbols, or a fund's holdings. A mandate needs them.
-        events: Rows of date, symbol, event, ratio, other_symbol and amount.
+        events: Rows of date, symbol, event, ratio, other_symbol and amount, and any per.
         rates: The annual risk-free rate as a fraction, by date or as one number. Default: 0.
         complete: Accept `index_weights` that lose so many stocks that they look cut short.
+        confirm: Vouch for the `events` that would be doubted.
         end: The last day. Default: the last that has both prices and the benchmark.
         name: What the run is called.
         db: Keep the data and the run in this database. Default: write nothing.
@@ -94,7 +96,7 @@ def backtest(
         "rates": rates,
     }
     with in_python_terms(), progress_line(progress) as show:
-        inputs = gather(given, complete, summary := Summary())
+        inputs = gather(given, complete, confirm, summary := Summary())
         rules = _rules(settings | {"benchmark": inputs.benchmark})
         last = None if end is None else as_day(end, "end")
         prepare = partial(_prepare, inputs, str(name), sector_bounds or {}, last, show)

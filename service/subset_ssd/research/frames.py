@@ -52,6 +52,7 @@ class Sheet:
     kind: Kind
     table: pd.DataFrame
     complete: bool = False
+    confirm: bool = False
     """Whether a list that looks cut short is the whole index."""
 
 
@@ -157,12 +158,14 @@ def index_weights_of(data: object, first_day: date, complete: bool) -> Sheet:
     return Sheet("index_weights", "constituents", table, complete)
 
 
-def events_of(data: object) -> Sheet | None:
+def events_of(data: object, confirm: bool = False) -> Sheet | None:
     if isinstance(data, list | tuple):
         data = pd.DataFrame(data).rename(columns=dict(enumerate(Event._fields)))
     if isinstance(data, pd.DataFrame) and data.empty:
         return None
-    return Sheet("events", "events", _flat(as_frame(data, "events"), "date", "symbol"))
+    return Sheet(
+        "events", "events", _flat(as_frame(data, "events"), "date", "symbol"), confirm=confirm
+    )
 
 
 def rates_of(data: object, first_day: date) -> Sheet:

@@ -7,22 +7,19 @@ from datetime import date
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Finding
-from subset_ssd.ingest.merging.checks import JUMPS, are_jumps
-from subset_ssd.ingest.reading.summary import Remarks, Summary
+from subset_ssd.ingest.merging.importing import add_findings
+from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.portfolio.history import History
-from subset_ssd.portfolio.jumps import find_jumps
 from subset_ssd.portfolio.readiness import some
 from subset_ssd.research import frames
 from subset_ssd.research.frames import Levels, Sheet
 from subset_ssd.research.loading import load
 from subset_ssd.research.progress import Show
+from subset_ssd.runs.telling import show_findings
 from subset_ssd.settings import Market, canonical, did_you_mean
 from subset_ssd.store.database import Database
-from subset_ssd.store.history import read_history
 
 
 @dataclass(frozen=True)
@@ -57,19 +54,14 @@ class Inputs:
 
     def store(self, database: Database, name: str, market: Market, show: Show) -> list[Finding]:
         """Import everything into the market called `name`, and return the warnings."""
-        warnings, skipped, has_events = Remarks(), [], "events" in self.tables
+        told, skipped = Summary(), []
         for argument, data in self.tables.items():
             summary = load(database, name, market, data, partial(show, f"Checking {argument}"))
-            # The prices come first, when the events that explain their jumps are not yet known.
-            warnings.take(summary.warnings, but=[JUMPS] * (has_events and argument == "prices"))
+            told.warnings.take(summary.warnings)
             # A file's reader passes over titles and totals, which a frame is not expected to have.
             skipped += [note for note in summary.notes.findings() if note.code == "not_data"]
-        if has_events:
-            history = read_history(database, name, self.days, market.closes)
-            for jump in find_jumps(history, self.benchmark):
-                if jump.column is not None and are_jumps(np.array([jump.move])):
-                    warnings.add(JUMPS, f"{jump.symbol} {jump.move - 1:+.0%} on {jump.day}")
-        return warnings.findings() + skipped
+        add_findings(told, show_findings(database, name, market))
+        return told.warnings.findings() + skipped
 
     def sector_settings(
         self, stored: History, bounds: Mapping[Any, tuple[float | None, float | None]]
@@ -115,7 +107,7 @@ class Inputs:
         return [*data.values.columns] if isinstance(data, Levels) else []
 
 
-def gather(given: Mapping[str, Any], complete: bool, summary: Summary) -> Inputs:
+def gather(given: Mapping[str, Any], complete: bool, confirm: bool, summary: Summary) -> Inputs:
     """`given` has the data arguments of `backtest`. Warnings go into the summary."""
     prices = frames.prices_of(given["prices"], summary)
     benchmark = frames.benchmark_of(given["benchmark"], summary)
@@ -123,7 +115,7 @@ def gather(given: Mapping[str, Any], complete: bool, summary: Summary) -> Inputs
     days = [*map(date.fromordinal, benchmark.days)]
     readers: dict[str, Callable[[Any], Levels | Sheet | None]] = {
         "sector_indices": partial(frames.sector_indices_of, benchmark=benchmark, summary=summary),
-        "events": frames.events_of,
+        "events": partial(frames.events_of, confirm=confirm),
         "members": partial(frames.members_of, keep_repeats=given["events"] is not None),
         "index_weights": partial(frames.index_weights_of, first_day=days[0], complete=complete),
         "sectors": partial(frames.sectors_of, symbols=prices.values.columns),

@@ -79,10 +79,11 @@ def _load_sheet(
                 name,
                 sheet.kind,
                 [path],
-                ReadOptions(decimal="point", complete=sheet.complete),
+                ReadOptions(decimal="point", complete=sheet.complete, confirm=sheet.confirm),
                 market=market,
                 source=f"backtest: {sheet.argument}",
                 progress=progress,
+                tell=False,
             )
         except InputError as error:
             text = error.finding.text.replace(str(path), sheet.argument)

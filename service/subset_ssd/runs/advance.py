@@ -6,13 +6,14 @@ from datetime import date, timedelta
 from threading import Event
 
 from subset_ssd.clock import Clock, utc_now
+from subset_ssd.findings import Finding
 from subset_ssd.portfolio.attribution import allocations
 from subset_ssd.portfolio.calendar import Calendar
 from subset_ssd.portfolio.day import Day, close_day, is_due
 from subset_ssd.portfolio.history import History
-from subset_ssd.portfolio.waiting import Wait, reason_to_wait
-from subset_ssd.runs.alerts import step_alerts, wait_alerts
-from subset_ssd.runs.calendars import load_calendar
+from subset_ssd.portfolio.waiting import reason_to_wait
+from subset_ssd.runs.alerts import skip_alerts, step_alerts, wait_alerts
+from subset_ssd.runs.calendars import load_calendar, valued_calendar
 from subset_ssd.settings.service import Service
 from subset_ssd.store.database import Database
 from subset_ssd.store.doubts import read_history_with_doubts
@@ -65,6 +66,8 @@ def _steps(
     rules, now = run.rules, clock()
     calendar = load_calendar(database, rules, run.first_date, min(through, now.date()))
     through = min(through, calendar.last_finished(now))
+    if calendar.days(run.next_date, through):
+        calendar = valued_calendar(database, rules, calendar, _first_day_needed(run), run.id)
     while block := calendar.days(run.next_date, through)[:BLOCK_DAYS]:
         first = _first_day_needed(run)
         # One day more shows whether a window's first price is a jump.
@@ -79,7 +82,10 @@ def _steps(
                 step = Step(
                     days,
                     benchmark_navs=[benchmark[day.date] / base for day in days],
-                    alerts=step_alerts(run, days, late=finished_at > next_open),
+                    alerts=[
+                        *skip_alerts(run, days, calendar),
+                        *step_alerts(run, days, late=finished_at > next_open),
+                    ],
                     finished_at=finished_at,
                     next_open=next_open,
                     days_per_year=rules.days_per_year
@@ -91,7 +97,7 @@ def _steps(
                     level = logging.WARNING if alert.kind == "rebalance_failed" else logging.INFO
                     log.log(level, "%s", alert.message)
             if wait:
-                yield save_waiting(database, run, wait.message, wait_alerts(run, wait), clock())
+                yield save_waiting(database, run, wait, wait_alerts(run, wait), clock())
                 return
             yield run
 
@@ -101,7 +107,7 @@ def _first_day_needed(run: Run) -> date:
     return min([run.next_date, *(h.price_date for h in run.position.traded.holdings.values())])
 
 
-def _close_days(run: Run, history: History, calendar: Calendar) -> tuple[list[Day], Wait | None]:
+def _close_days(run: Run, history: History, calendar: Calendar) -> tuple[list[Day], Finding | None]:
     """The days of one step and, if a day that is not ready cut it short, what that day lacks."""
     days: list[Day] = []
     position = run.position

@@ -2,17 +2,24 @@
 
 from collections.abc import Iterator, Sequence
 from hashlib import sha256
+from itertools import pairwise
 
-from subset_ssd.portfolio.book import LEFT, turnover
+from subset_ssd.findings import Finding
+from subset_ssd.portfolio.book import turnover
+from subset_ssd.portfolio.calendar import Calendar
 from subset_ssd.portfolio.day import Day
 from subset_ssd.portfolio.readiness import some
-from subset_ssd.portfolio.waiting import Wait
 from subset_ssd.solver import HELD, Solution
 from subset_ssd.store.alerts import Alert
 from subset_ssd.store.runs import Run
 
 Message = tuple[str, str]
 """The kind of alert, and its words."""
+_AT_ONCE = {
+    "price_suspect": "price_suspect",
+    "price_unproven": "price_suspect",
+    "price_late": "price_late",
+}
 
 
 def step_alerts(run: Run, days: Sequence[Day], late: bool) -> list[Alert]:
@@ -24,12 +31,24 @@ def step_alerts(run: Run, days: Sequence[Day], late: bool) -> list[Alert]:
     ]
 
 
-def wait_alerts(run: Run, wait: Wait) -> list[Alert]:
-    """A run that waits for the same thing again raises no second alert."""
-    if wait.alert is None:
+def wait_alerts(run: Run, wait: Finding) -> list[Alert]:
+    """A run that waits for the same thing again raises no second alert.
+
+    Other waits are told of by their market's findings, or when they are overdue.
+    """
+    if (kind := _AT_ONCE.get(wait.code)) is None:
         return []
-    key = f"{wait.alert} {run.id} {sha256(wait.message.encode()).hexdigest()}"
-    return [Alert(wait.alert, key, f"{run.strategy} waits for a {wait.message}", run.id)]
+    key = f"{kind} {run.id} {sha256(wait.text.encode()).hexdigest()}"
+    return [Alert(kind, key, f"{run.strategy} waits for a {wait}", run.id)]
+
+
+def skip_alerts(run: Run, days: Sequence[Day], calendar: Calendar) -> Iterator[Alert]:
+    """One for each gap that the days pass over."""
+    for before, day in pairwise([run.last_date, *(day.date for day in days)]):
+        if before and day and (gap := calendar.skipped(before, day)):
+            words = f"{len(gap)} days from {gap[0]} to {gap[-1]}" if gap[1:] else gap[0]
+            message = f"{run.strategy}: skipped {words} for lack of data, and went on at {day}"
+            yield Alert("days_skipped", f"days_skipped {run.id} {day}", message, run.id)
 
 
 def _of_the_decision(run: Run, day: Day, late: bool) -> Iterator[Message]:
@@ -66,8 +85,7 @@ def _of_the_decision(run: Run, day: Day, late: bool) -> Iterator[Message]:
 
 
 def _of_the_trades(day: Day) -> Iterator[Message]:
-    trades = [trade for execution in day.executions for trade in execution.trades]
-    trades = [trade for trade in trades if trade.note and not trade.note.startswith(LEFT)]
+    trades = [trade for execution in day.executions for trade in execution.unexpected]
     if unpriced := [f"{t.symbol} ({t.weight_before:.1%} held; {t.note})" for t in trades]:
         yield "price_missing", f"the trades of {day.date} lacked prices: {some(unpriced)}"
 

@@ -3,11 +3,22 @@
 from dataclasses import replace
 from datetime import date, timedelta
 
-from subset_ssd.portfolio.calendar import Calendar, DataCalendar, ExchangeCalendar
+from subset_ssd.portfolio.calendar import (
+    DAY,
+    Calendar,
+    DataCalendar,
+    ExchangeCalendar,
+    ValuedCalendar,
+)
 from subset_ssd.portfolio.history import History
+from subset_ssd.portfolio.readiness import ready_days
 from subset_ssd.settings import Rules
 from subset_ssd.store.database import Database
-from subset_ssd.store.history import read_history, read_index
+from subset_ssd.store.history import read_catalogue, read_history, read_index
+from subset_ssd.store.runs import read_valued_days
+
+_YEAR = 372 * DAY
+"""With a week to spare."""
 
 
 def load_calendar(database: Database, rules: Rules, first: date, last: date) -> Calendar:
@@ -16,7 +27,38 @@ def load_calendar(database: Database, rules: Rules, first: date, last: date) -> 
         dates = read_index(database, rules.market, rules.benchmark)
         return DataCalendar(dates, last, rules.closed, rules.open)
     earliest = first - timedelta(days=1.6 * rules.lookback)
+    if rules.missing_days == "skip":  # A window of valued days can reach any way back.
+        earliest = min(earliest, *read_index(database, rules.market, rules.benchmark), first)
     return ExchangeCalendar(rules.calendar, earliest, max(first, last), rules.closed, rules.open)
+
+
+def valued_calendar(
+    database: Database, rules: Rules, calendar: Calendar, first: date, run_id: int | None = None
+) -> Calendar:
+    """The days that count for a run from `first`: all of them, unless missing days are skipped.
+
+    Those that the run has passed stay as it found them, whatever data has come since.
+    """
+    if rules.missing_days == "wait":
+        return calendar
+    valued = read_valued_days(database, run_id) if run_id else []
+    end = max(read_index(database, rules.market, rules.benchmark), default=first)
+
+    def ready(since: date, through: date, after: date | None = None) -> list[date]:
+        if not (days := [*filter(None, [after]), *calendar.days(since, through)]):
+            return []
+        return [*ready_days(read_history(database, rules.market, days, rules.closes), rules, after)]
+
+    # A window, and the year that yearly figures are counted over, may begin before the run does.
+    earlier, reach = list[date](), _YEAR
+    begins = read_catalogue(database, rules.market).prices_from or first
+    while sum(day <= first for day in valued) <= rules.lookback or first - valued[0] < _YEAR:
+        earlier = ready(max(begins, first - reach), valued[0] - DAY if valued else end)
+        if first - reach <= begins or sum(day < first for day in earlier) > rules.lookback:
+            break
+        reach *= 3
+    days = {*earlier, *valued, *(ready(valued[-1] + DAY, end, valued[-1]) if valued else ())}
+    return ValuedCalendar(calendar, days)
 
 
 def load_history(

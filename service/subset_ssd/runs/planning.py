@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import date
 from itertools import islice
 
@@ -19,11 +20,13 @@ from subset_ssd.portfolio.eligibility import (
 from subset_ssd.portfolio.history import History
 from subset_ssd.portfolio.readiness import indices_in_use, some
 from subset_ssd.portfolio.sectors import sector_bounds, sectors_of
-from subset_ssd.runs.calendars import load_calendar
+from subset_ssd.portfolio.series_checks import unpriced_index
+from subset_ssd.runs.calendars import load_calendar, valued_calendar
 from subset_ssd.settings import Rules, canonical, did_you_mean
 from subset_ssd.solver import check_limits
 from subset_ssd.store.database import Database
 from subset_ssd.store.history import Catalogue, read_catalogue, read_history
+from subset_ssd.store.imports import StoredMarket
 from subset_ssd.store.runs import Plan
 
 log = logging.getLogger(__name__)
@@ -37,6 +40,7 @@ def plan_run(database: Database, strategy: str, rules: Rules) -> Plan:
     first = _first_day(database, strategy, rules, catalogue, rules.start)
     snapshot = read_history(database, rules.market, [first], rules.closes)
     require_known_sectors(snapshot, rules)
+    _require_priced_index(database, strategy, rules, snapshot)
     _check_mandate(strategy, rules, snapshot)
     _warn_about_sectors(strategy, rules, catalogue, snapshot)
     return Plan(strategy, rules, first)
@@ -47,6 +51,18 @@ def check_rules(database: Database, strategy: str, rules: Rules, day: date) -> N
     _first_day(database, strategy, rules, _check_names(database, strategy, rules), day)
     if rules.needs_index_weights:
         _check_mandate(strategy, rules, read_history(database, rules.market, [day], rules.closes))
+
+
+def _require_priced_index(
+    database: Database, strategy: str, rules: Rules, snapshot: History
+) -> None:
+    with database.reading() as connection:
+        priced = StoredMarket(connection, rules.market).priced
+    if snapshot.securities:  # Its prices may be under another of its symbols.
+        priced = priced | {snapshot.names[snapshot.column(s, snapshot.today)] for s in priced}
+    finding = unpriced_index(snapshot.weights_in_index(), priced, snapshot.today)
+    if finding and rules.uses_index_weights:
+        raise InputError(replace(finding, text=f"{strategy}: {finding.text}"))
 
 
 def _check_mandate(strategy: str, rules: Rules, snapshot: History) -> None:
@@ -78,6 +94,7 @@ def _first_day(
         what, begins = "prices", catalogue.prices_from
     wanted = start or weighted or begins
     calendar = load_calendar(database, rules, begins, max(begins + 2 * rules.window * DAY, wanted))
+    calendar = valued_calendar(database, rules, calendar, wanted)
     earliest = next(islice(calendar.after(begins - DAY), rules.scenarios, None), date.max)
     first = next(calendar.after((start or max(earliest, wanted)) - DAY), date.max)
     if first < earliest or first == date.max:

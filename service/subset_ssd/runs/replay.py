@@ -8,7 +8,7 @@ from datetime import date, timedelta
 from subset_ssd.clock import utc_now
 from subset_ssd.errors import InputError
 from subset_ssd.runs.advance import GRACE, advance
-from subset_ssd.runs.calendars import load_calendar
+from subset_ssd.runs.calendars import load_calendar, valued_calendar
 from subset_ssd.runs.planning import plan_run
 from subset_ssd.settings import Rules
 from subset_ssd.store.database import Database
@@ -25,12 +25,14 @@ def plan_replay(
     start: date | None = None,
     end: date | None = None,
 ) -> Plan:
-    """`start` overrides the strategy's own. With no `end`, it is the benchmark's last date."""
+    """`start` overrides the strategy's own. With no `end`, it is the last day with data."""
     if start:
         rules = Rules.parse(dict(rules) | {"start": start}, "--start")
     plan, now = plan_run(database, strategy, rules), utc_now()
     last = end or max(read_index(database, rules.market, rules.benchmark))
     calendar = load_calendar(database, rules, plan.first_date, min(last, now.date()))
+    calendar = valued_calendar(database, rules, calendar, plan.first_date)
+    last = end or min(last, max(calendar.ready_through, plan.first_date))
     days = calendar.days(plan.first_date, min(last, calendar.last_finished(now)))
     if not days:
         begins = "it starts" if rules.start else f"its first window of {rules.window} days ends"

@@ -4,10 +4,10 @@ import logging
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
-from shlex import quote
 
 from subset_ssd.clock import Clock, utc_now
 from subset_ssd.errors import InputError
+from subset_ssd.findings import Command
 from subset_ssd.runs.revaluation import Revalued, revalue_run
 from subset_ssd.settings import Rules
 from subset_ssd.store.alerts import Alert
@@ -116,7 +116,7 @@ def _check(database: Database, run: Run, clock: Clock) -> None:
             message = (
                 f"{run.strategy}: new data changes days that are already valued, from "
                 f"{differs_from}. {effect}. To correct the stored figures, run "
-                f"`{restate_command(run.strategy, differs_from)}`"
+                f"{restate_command(run.strategy, differs_from)}"
             )
             key = f"restatement_due {run.id} {latest} {run.rules.closes}"
             alerts.append(Alert("restatement_due", key, message, run.id))
@@ -137,8 +137,8 @@ def _first_difference(
     return (differing[0].day.date, _change(differing[-1])) if differing else (None, "")
 
 
-def restate_command(strategy: str, first: date) -> str:
-    return f"subset-ssd restate {quote(strategy)} --from {first}"
+def restate_command(strategy: str, first: date) -> Command:
+    return Command("restate", (strategy,), ("--from", str(first)))
 
 
 def _change(revalued: Revalued) -> str:

@@ -9,8 +9,7 @@ from subset_ssd.portfolio.attribution import allocations
 from subset_ssd.portfolio.book import Book, Holding, Order
 from subset_ssd.portfolio.day import Day, Position, end_day, place_order, value_day
 from subset_ssd.portfolio.history import History
-from subset_ssd.portfolio.readiness import unsettled_event
-from subset_ssd.portfolio.waiting import suspect_prices
+from subset_ssd.portfolio.waiting import doubtful_data
 from subset_ssd.runs.advance import BLOCK_DAYS
 from subset_ssd.runs.calendars import load_calendar
 from subset_ssd.settings import Rules
@@ -82,8 +81,8 @@ def revalue_run(database: Database, run: Run, first: date, now: datetime) -> Ite
 
 def _doubt(snapshot: History, rules: Rules, position: Position, order: Order | None) -> str | None:
     ordered = replace(position, pending=(*position.pending, order)) if order else position
-    wait = suspect_prices(snapshot, rules, False, ordered)
-    return unsettled_event(snapshot, False, position.traded) or (wait.message if wait else None)
+    wait = doubtful_data(snapshot, rules, False, ordered)
+    return str(wait) if wait else None
 
 
 def _after_the_trade(ledger: Ledger, snapshot: History, days: int) -> Position:

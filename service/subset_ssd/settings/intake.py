@@ -34,6 +34,7 @@ class InboxOptions(Section):
     unit: Literal["fraction", "percent"] | None = None
     negative_means_non_member: bool = False
     with_prices: bool = False
+    redate: bool = False
     map: Pairs = ()
     where: Pairs = ()
     table: Annotated[str | None, Field(coerce_numbers_to_str=True)] = None

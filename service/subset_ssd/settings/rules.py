@@ -66,6 +66,7 @@ class MarketRules(PriceRules):
     closes: Literal["quoted", "adjusted"] | None = None
     """Whether the prices already hold dividends and spin-offs, where the data cannot tell."""
     suspect_prices: Literal["wait", "accept"] = "wait"
+    missing_days: Literal["wait", "skip"] = "wait"
     ready_share: Fraction = 0.9
     sectors: Sectors = Field(default_factory=dict)
 

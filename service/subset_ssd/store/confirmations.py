@@ -1,6 +1,6 @@
-"""A person's word that a price is right, or that a day has none."""
+"""A person's word that a price, an event or a list is right, or that a day has no price."""
 
-from collections.abc import Mapping
+from collections.abc import Collection
 from datetime import date, datetime
 from typing import NamedTuple
 
@@ -8,15 +8,29 @@ from sqlalchemy import Connection, func, insert, select, update
 
 from subset_ssd.store.database import Database
 from subset_ssd.store.history import market_id
+from subset_ssd.store.imports import Confirmation
 from subset_ssd.store.tables.corrections import confirmations
 from subset_ssd.store.tables.market import indices, prices, series
 from subset_ssd.store.tables.results import runs
+from subset_ssd.store.tables.securities import reconciled
 
 
-def read_confirmed(connection: Connection, owner: int, day: date) -> dict[str, float | None]:
+def read_confirmed(connection: Connection, owner: int | None, day: date) -> dict[str, float | None]:
     """The latest word on each symbol: the close that was confirmed, or None for having none."""
-    query = select(confirmations.c.symbol, confirmations.c.value).order_by(confirmations.c.id)
-    return dict(connection.execute(query.filter_by(market_id=owner, date=day)).all())
+    row = confirmations.c
+    query = select(row.symbol, row.value).where(row.value.is_not(None) | row.terms.is_(None))
+    return dict(
+        connection.execute(query.filter_by(market_id=owner, date=day).order_by(row.id)).all()
+    )
+
+
+def read_vouched(connection: Connection, owner: int | None) -> set[tuple[str, date, str]]:
+    """The symbol and day of all else confirmed, with events' terms or a finding's code."""
+    row = confirmations.c
+    query = select(row.symbol, row.date, row.terms).where(row.market_id == owner, row.terms != "")
+    return {
+        (s, day, line) for s, day, terms in connection.execute(query) for line in terms.split("\n")
+    }
 
 
 class Around(NamedTuple):
@@ -51,16 +65,19 @@ def read_closes_around(database: Database, market: str, day: date) -> dict[str, 
 
 
 def save_confirmed(
-    database: Database, market: str, day: date, closes: Mapping[str, float | None], now: datetime
+    connection: Connection, owner: int, given: Collection[Confirmation], now: datetime
 ) -> None:
-    with database.writing() as connection:
-        owner = market_id(connection, market)
-        known = read_confirmed(connection, owner, day).items()
-        row = {"market_id": owner, "date": day, "confirmed_at": now}
-        if new := [
-            row | {"symbol": s, "value": v} for s, v in closes.items() if (s, v) not in known
-        ]:
-            connection.execute(insert(confirmations), new)
-            # Until the next cycle, `status` would otherwise ask for what has just been done.
-            waiting = update(runs).filter_by(market_id=owner, kind="live")
-            connection.execute(waiting.values(waiting_for=None))
+    vouched, rows = read_vouched(connection, owner), []
+    for symbol, day, close, terms in given:
+        is_known = (symbol, close) in read_confirmed(connection, owner, day).items()
+        if not (is_known or (terms and not close)) or {(symbol, day, t) for t in terms} - vouched:
+            row = {"symbol": symbol, "date": day, "value": close, "terms": "\n".join(terms) or None}
+            rows.append(row | {"market_id": owner, "confirmed_at": now})
+    if rows:
+        connection.execute(insert(confirmations), rows)
+        first, stale = min(each.day for each in given), reconciled.c.stale_from
+        earlier = reconciled.c.market_id == owner, stale.is_(None) | (stale > first)
+        connection.execute(update(reconciled).where(*earlier).values(stale_from=first))
+        # Until the next cycle, `status` would otherwise ask for what has just been done.
+        waiting = update(runs).filter_by(market_id=owner, kind="live")
+        connection.execute(waiting.values(waiting_for=None))

@@ -1,14 +1,20 @@
 """The index on each date that has a constituents file: reading it, and writing it."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
+from itertools import pairwise
+from typing import Any
 
-from sqlalchemy import Connection, delete, insert, select
+from sqlalchemy import Connection, delete, func, insert, select, update
 
+from subset_ssd.portfolio.list_dates import Listed, growth_between
 from subset_ssd.store.database import Database, insert_rows
 from subset_ssd.store.imports import Constituent, ConstituentsChange, StoredMarket
-from subset_ssd.store.tables.market import revisions, series
+from subset_ssd.store.tables.market import imports, revisions, series
 from subset_ssd.store.tables.securities import constituent_dates, constituents
+
+_DAYS_AT_ONCE = 25
 
 
 def constituent_days(stored: StoredMarket) -> dict[int, float | None]:
@@ -19,14 +25,75 @@ def constituent_days(stored: StoredMarket) -> dict[int, float | None]:
 
 
 def read_constituents(stored: StoredMarket, day: int) -> dict[str, Constituent]:
-    row = constituents.c
+    return next(read_lists(stored, [day]))
+
+
+def read_lists(stored: StoredMarket, days: Sequence[int]) -> Iterator[dict[str, Constituent]]:
+    """The lines of each of these days, read a few days at a time."""
+    row, symbols = constituents.c, {number: symbol for symbol, number in stored.assets.items()}
     # Naming the series lets the key find each row, however long the history is.
     own = select(series.c.id).where(series.c.market_id == stored.id)
-    query = select(row.series_id, row.weight, row.shares, row.price)
-    query = query.where(row.series_id.in_(own), row.date == date.fromordinal(day))
-    symbols = {series_id: symbol for symbol, series_id in stored.assets.items()}
-    rows = stored.connection.execute(query)
-    return dict(sorted((symbols[series_id], Constituent(*rest)) for series_id, *rest in rows))
+    query = select(row.date, row.series_id, row.weight, row.shares, row.price)
+    for start in range(0, len(days), _DAYS_AT_ONCE):
+        dates = [date.fromordinal(day) for day in days[start : start + _DAYS_AT_ONCE]]
+        lists = defaultdict(list)
+        found = stored.connection.execute(query.where(row.series_id.in_(own), row.date.in_(dates)))
+        for day, series_id, *rest in found.all():
+            lists[day].append((symbols[series_id], Constituent(*rest)))
+        yield from (dict(sorted(lists[day])) for day in dates)
+
+
+def nearest_listing(stored: StoredMarket, symbol: str, day: int, *, before: bool) -> int | None:
+    """The last day before this one on which a list has the symbol, or the first after it."""
+    row, then = constituents.c, date.fromordinal(day)
+    query = select(func.max(row.date) if before else func.min(row.date))
+    side = row.date < then if before else row.date > then
+    found = stored.connection.scalar(query.where(row.series_id == stored.assets[symbol], side))
+    return found.toordinal() if found else None
+
+
+def read_listed(stored: StoredMarket) -> list[Listed]:
+    """Every list, with what dates it."""
+    rows = _dates(stored)
+    growths = dict(_outdated_growths(stored, rows))
+    return [
+        Listed(
+            row.date,
+            row.stated_date or row.date,
+            growths.get(row.date, tuple(filter(None, [row.members_growth, row.fund_growth]))),
+            row.file or "",
+            row.closes is not None,
+        )
+        for row in rows
+    ]
+
+
+def save_growths(stored: StoredMarket) -> None:
+    """They follow from the lists, and are kept only because those are slow to read."""
+    rows = _dates(stored)
+    before = {row.date: earlier.date for earlier, row in pairwise(rows)}
+    for day, growth in list(_outdated_growths(stored, rows)):
+        members, fund, *_ = *growth, None, None
+        change = update(constituent_dates).filter_by(market_id=stored.id, date=day)
+        values = {"compared_with": before[day], "members_growth": members, "fund_growth": fund}
+        stored.connection.execute(change.values(values))
+
+
+def _dates(stored: StoredMarket) -> Sequence[Any]:
+    query = select(constituent_dates, imports.c.closes).join_from(constituent_dates, imports)
+    query = query.where(constituent_dates.c.market_id == stored.id)
+    return stored.connection.execute(query.order_by(constituent_dates.c.date)).all()
+
+
+def _outdated_growths(
+    stored: StoredMarket, rows: Sequence[Any]
+) -> Iterator[tuple[date, tuple[float, ...]]]:
+    steps = {(a.date, b.date) for a, b in pairwise(rows) if b.compared_with != a.date}
+    days = sorted({day for step in steps for day in step})
+    lists = zip(days, read_lists(stored, [day.toordinal() for day in days]), strict=True)
+    for (since, before), (day, after) in pairwise(lists):
+        if (since, day) in steps:
+            yield day, growth_between(before, after)
 
 
 def read_identifiers(database: Database, market: str) -> dict[str, str]:
@@ -47,10 +114,18 @@ def write_constituents(
     series_ids: Mapping[str, int],
     change: ConstituentsChange,
 ) -> None:
-    day = date.fromordinal(change.day)
-    key = {"market_id": market_id, "date": day}
+    """A change with no lines removes the list."""
+    day, stated = date.fromordinal(change.day), change.stated and date.fromordinal(change.stated)
+    key, source = (
+        {"market_id": market_id, "date": day},
+        {"stated_date": stated, "file": change.file},
+    )
     if change.replaces is not None:
-        origin = connection.scalar(select(constituent_dates.c.import_id).filter_by(**key))
+        was = connection.execute(select(constituent_dates).filter_by(**key)).one()
+        origin = was.import_id
+        source = source if stated else {"stated_date": was.stated_date, "file": was.file}
+        following = update(constituent_dates).filter_by(market_id=market_id, compared_with=day)
+        connection.execute(following.values(compared_with=None))
         revision = {"import_id": import_id, "old_import_id": origin, "kind": "constituents"}
         pairs = (
             (symbol, change.replaces.get(symbol), change.lines.get(symbol))
@@ -68,8 +143,10 @@ def write_constituents(
         own = constituents.c.series_id.in_(select(series.c.id).filter_by(market_id=market_id))
         connection.execute(delete(constituents).where(own, constituents.c.date == day))
         connection.execute(delete(constituent_dates).filter_by(**key))
+    if not change.lines:
+        return
     totals = {"lines": len(change.lines), "value": change.value, "import_id": import_id}
-    connection.execute(insert(constituent_dates), key | totals)
+    connection.execute(insert(constituent_dates), key | totals | source)
     text = day.isoformat()
     lines = ((series_ids[s], text, *line, import_id) for s, line in change.lines.items())
     insert_rows(connection, constituents, lines)

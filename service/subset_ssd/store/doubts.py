@@ -1,29 +1,34 @@
-"""Reading a history with the facts that say which of its prices a run should wait for.
+"""Reading a history with the facts that say which of its data a run should wait for.
 
 Nothing marks a price as suspect. It is worked out at each reading, so a correction, an event or a
 later close settles it with no further step.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date, datetime, timedelta
-from functools import cached_property, partial
 from statistics import median
 
 import numpy as np
-from sqlalchemy import Connection, func, select
+from sqlalchemy import func, select
 
+from subset_ssd.findings import Finding
+from subset_ssd.portfolio.adjustments import Adjustments
 from subset_ssd.portfolio.calendar import Calendar
-from subset_ssd.portfolio.doubts import Arrivals, Jump, Suspect
+from subset_ssd.portfolio.doubts import STOP_A_RUN, Arrivals, Doubt, Jump, Suspect, is_confirmed
+from subset_ssd.portfolio.event_checks import EventJudge
 from subset_ssd.portfolio.events import CLOSE, Closes
 from subset_ssd.portfolio.history import History
 from subset_ssd.portfolio.jumps import find_jumps, ground_for_suspicion, is_jump, takes_back
+from subset_ssd.portfolio.list_dates import about_dates
 from subset_ssd.portfolio.reconciliation import contradicts
 from subset_ssd.settings import Rules
-from subset_ssd.store.confirmations import read_confirmed
+from subset_ssd.store.confirmations import read_confirmed, read_vouched
+from subset_ssd.store.constituents import read_listed
 from subset_ssd.store.database import Database
-from subset_ssd.store.events import stored_closes
-from subset_ssd.store.history import history_on, market_id
+from subset_ssd.store.events import closes_of
+from subset_ssd.store.findings import read_findings
+from subset_ssd.store.history import history_and_adjustments
 from subset_ssd.store.imports import StoredMarket
 from subset_ssd.store.tables.market import imports, indices, prices, series
 from subset_ssd.store.tables.securities import constituents
@@ -39,37 +44,59 @@ def read_history_with_doubts(
 ) -> History:
     """It is one transaction, so that no correction can come between a price and its doubt."""
     with database.reading() as connection:
-        history = replace(
-            history_on(connection, rules.market, days, rules.closes), calendar=calendar
-        )
-        origins = _Origins(connection, rules.market, history, calendar)
-        if not origins.any_unattended():
+        stored = StoredMarket(connection, rules.market)
+        history, adjustments = history_and_adjustments(stored, days, rules.closes)
+        doubts = [
+            *event_doubts(stored, adjustments, rules.benchmark),
+            *(Doubt(f.day, None, f) for f in list_findings(stored, rules.benchmark) if f.day),
+            *_questions(stored, history),
+        ]
+        doubts = [doubt for doubt in doubts if doubt.finding.code in STOP_A_RUN]
+        doubts.sort(key=lambda doubt: (doubt.column is not None, doubt.day))
+        history = replace(history, calendar=calendar, doubts=doubts)
+        if not stored.any_unattended():
             return history
-        suspects = []
-        if rules.suspect_prices == "wait":
-            suspects = [*filter(None, map(origins.suspect, find_jumps(history, rules.benchmark)))]
-        suspects.sort(key=lambda suspect: (suspect.jump.day, suspect.jump.symbol))
+        origins = Origins(stored, history, calendar)
+        suspects = origins.suspects(rules.benchmark) if rules.suspect_prices == "wait" else []
         return replace(history, suspects=suspects, arrivals=origins.arrivals(now, grace))
 
 
-@dataclass
-class _Origins:
+def event_doubts(stored: StoredMarket, tried: Adjustments | None, benchmark: str) -> list[Doubt]:
+    if tried is None:
+        return []
+    vouched = read_vouched(stored.connection, stored.id)
+    return EventJudge(tried, stored.name, stored.levels(benchmark), vouched).doubts()
+
+
+def list_findings(stored: StoredMarket, benchmark: str) -> list[Finding]:
+    if not (lists := read_listed(stored)):
+        return []
+    vouched = read_vouched(stored.connection, stored.id)
+    found = about_dates(lists, stored.levels(benchmark), stored.name, benchmark)
+    return [finding for finding in found if not is_confirmed(finding, vouched)]
+
+
+def _questions(stored: StoredMarket, history: History) -> Iterator[Doubt]:
+    for _, finding, is_open, _ in read_findings(stored.connection, stored.id):
+        if is_open and finding.since and finding.day and finding.symbols:
+            column = history.find(finding.symbols[0], finding.day)
+            yield from [] if column is None else [Doubt(finding.day, column, finding)]
+
+
+class Origins:
     """How the prices of a history arrived."""
 
-    connection: Connection
-    market: str
-    history: History
-    calendar: Calendar
-
-    def __post_init__(self) -> None:
-        self._owner = market_id(self.connection, self.market)
+    def __init__(self, stored: StoredMarket, history: History, calendar: Calendar) -> None:
+        self._stored, self.connection, self._owner = stored, stored.connection, stored.id
+        self.history, self.calendar = history, calendar
         self._unattended = select(imports.c.id).filter_by(market_id=self._owner, unattended=True)
         self._read: dict[int | str, Closes] = {}
 
-    def any_unattended(self) -> bool:
-        return self.connection.scalar(self._unattended.limit(1)) is not None
+    def suspects(self, benchmark: str) -> list[Suspect]:
+        found = filter(None, map(self._suspect, find_jumps(self.history, benchmark)))
+        return sorted(found, key=lambda suspect: (suspect.jump.day, suspect.jump.symbol))
 
-    def suspect(self, jump: Jump) -> Suspect | None:
+    def _suspect(self, jump: Jump) -> Suspect | None:
         closes = self._closes(jump)
         since, row = np.searchsorted(closes["day"], [jump.since.toordinal(), jump.day.toordinal()])
         close, origin = closes[row], int(closes["import_id"][row])
@@ -118,10 +145,6 @@ class _Origins:
         absent = frozenset(symbol for symbol, value in confirmed.items() if value is None)
         return Arrivals(day, until, absent) if now < until else Arrivals()
 
-    @cached_property
-    def _assets(self) -> dict[str, int]:
-        return StoredMarket(self.connection, self.market).assets
-
     def _is_open(self, ordinal: int) -> bool:
         day = date.fromordinal(ordinal)
         return bool(self.calendar.days(day, day))
@@ -137,7 +160,7 @@ class _Origins:
         """All those of the jump's security or index."""
         subject = jump.symbol if jump.column is None else jump.column
         if subject not in self._read:
-            read = partial(stored_closes, self.connection, self._assets)
+            read = closes_of(self._stored)
             if jump.column is None:
                 self._read[subject] = self._levels(jump.symbol)
             elif securities := self.history.securities:

@@ -6,16 +6,19 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import Any, NamedTuple
 
+import numpy as np
 from sqlalchemy import Connection, func, literal, select
 
 from subset_ssd.errors import InputError
+from subset_ssd.portfolio.adjustments import Adjustments
 from subset_ssd.portfolio.assembly import MarketData, Timelines, assemble
 from subset_ssd.portfolio.calendar import DAY
 from subset_ssd.portfolio.history import History, Numbers, in_force
 from subset_ssd.portfolio.index_weights import LOOK_BACK
 from subset_ssd.settings import did_you_mean
 from subset_ssd.store.database import Database
-from subset_ssd.store.events import read_adjustments
+from subset_ssd.store.events import closes_of, read_adjustments
+from subset_ssd.store.imports import StoredMarket
 from subset_ssd.store.levels import read_levels
 from subset_ssd.store.tables.market import (
     imports,
@@ -29,6 +32,8 @@ from subset_ssd.store.tables.market import (
     targets,
 )
 from subset_ssd.store.tables.securities import constituent_dates, constituents, events
+
+_SAMPLE = 20
 
 
 @dataclass(frozen=True)
@@ -95,13 +100,8 @@ def read_catalogue(database: Database, market: str) -> Catalogue:
 
 def read_index(database: Database, market: str, symbol: str) -> dict[date, float]:
     """Every value of one index."""
-    query = (
-        select(indices.c.date, indices.c.value)
-        .select_from(series.join(markets).join(indices, indices.c.series_id == series.c.id))
-        .where(markets.c.name == market, series.c.symbol == symbol)
-    )
     with database.reading() as connection:
-        return dict(connection.execute(query).all())
+        return StoredMarket(connection, market).levels(symbol)
 
 
 def read_quotes(
@@ -163,7 +163,14 @@ def history_on(
     connection: Connection, market: str, days: Sequence[date], closes: str | None = None
 ) -> History:
     """As `read_history`, within a transaction."""
-    owner = market_id(connection, market)
+    return history_and_adjustments(StoredMarket(connection, market), days, closes)[0]
+
+
+def history_and_adjustments(
+    stored: StoredMarket, days: Sequence[date], closes: str | None
+) -> tuple[History, Adjustments | None]:
+    connection = stored.connection
+    owner = stored.id or market_id(connection, stored.name)
     assets, index_ids = _series(connection, owner, "asset"), _series(connection, owner, "index")
     dates = _weight_dates(connection, owner, days[0], days[-1])
     # Index weights drift from the last file before the first day, so prices are read from there.
@@ -183,8 +190,22 @@ def history_on(
         weight_dates=dates,
         weights=read_levels(connection, constituents.c.weight, owner, assets, dates),
     )
-    adjustments = read_adjustments(connection, owner, assets, grid[0], grid[-1], closes)
-    return assemble(data, adjustments).last(len(days))
+    adjustments = read_adjustments(stored, grid[0], grid[-1], closes, grid)
+    return assemble(data, adjustments).last(len(days)), adjustments
+
+
+def read_sample(stored: StoredMarket, days: Sequence[date]) -> tuple[Numbers, set[date]]:
+    """The prices of a few stocks on these days, and all the days that those have a price on."""
+    symbols = sorted(stored.priced)
+    symbols = symbols[:: len(symbols) // _SAMPLE + 1]
+    wanted = np.array([day.toordinal() for day in days], int)
+    sample, priced = np.full((len(days), len(symbols)), np.nan), set()
+    for column, symbol in enumerate(symbols):
+        closes = closes_of(stored)(symbol, date.min, date.max)
+        _, rows, own = np.intersect1d(wanted, closes["day"], True, return_indices=True)
+        sample[rows, column] = closes["value"][own]
+        priced.update(closes["day"].tolist())
+    return sample, set(map(date.fromordinal, priced))
 
 
 def _series(connection: Connection, owner: int, kind: str) -> dict[str, int]:

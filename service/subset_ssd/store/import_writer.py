@@ -10,19 +10,25 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection, Table, bindparam, delete, func, insert, literal, select, update
 
+from subset_ssd.findings import Finding
+from subset_ssd.store.confirmations import save_confirmed
 from subset_ssd.store.constituents import write_constituents
 from subset_ssd.store.database import insert_rows
+from subset_ssd.store.findings import save_findings, settle_questions
 from subset_ssd.store.imports import (
     FACT_COLUMNS,
     SERIES_KINDS,
     Change,
+    Confirmation,
     ConstituentsChange,
     EventChange,
     FactChange,
     Prices,
+    Questions,
     SeriesChange,
     StoredMarket,
 )
+from subset_ssd.store.list_removal import remove_list
 from subset_ssd.store.stored_events import write_events
 from subset_ssd.store.tables import market as tables
 from subset_ssd.store.tables import metadata
@@ -44,11 +50,10 @@ class ImportWriter:
         unattended: bool = False,
         closes: str | None = None,
         compounded: bool = False,
-        first_date: date | None = None,
     ) -> None:
         self._connection, self._kind = connection, "prices" if kind == "constituents" else kind
         stored = StoredMarket(connection, market)
-        self._series = dict(stored.series)
+        self._market, self._series = market, dict(stored.series)
         self._market_id = stored.id or self._insert(tables.markets, name=market)
         self._id = self._insert(
             tables.imports,
@@ -59,15 +64,21 @@ class ImportWriter:
             unattended=unattended,
             closes=closes,
             compounded=compounded,
-            first_date=first_date,
         )
+        self._now = now
         self._rows: list[tuple[int, Prices]] = []
         self._facts: dict[Table, list[dict[str, Any]]] = defaultdict(list)
 
-    def write(self, changes: Iterable[Change]) -> None:
-        waiting, events = 0, []
+    def write(self, changes: Iterable[Change]) -> int:
+        """Returns how many of them changed something."""
+        waiting, count, events, asked = 0, 0, [], []
         for change in changes:
-            if isinstance(change, SeriesChange):
+            count += not isinstance(change, Questions)
+            if isinstance(change, Questions):
+                asked.append(change)
+            elif isinstance(change, Confirmation):
+                save_confirmed(self._connection, self._market_id, [change], self._now)
+            elif isinstance(change, SeriesChange):
                 self._change_series(change)
                 waiting += len(change.added) + len(change.replaced)
             elif isinstance(change, EventChange):
@@ -83,6 +94,34 @@ class ImportWriter:
                 waiting = 0
         self._flush()
         write_events(self._connection, self._market_id, self._id, events)
+        count += self._ask(asked) if asked else 0
+        if asked or events:
+            settle_questions(self._connection, self._market_id)
+        return count
+
+    def begins_on(self, day: date | None) -> None:
+        """No earlier day has changed."""
+        self._connection.execute(
+            update(tables.imports).filter_by(id=self._id).values(first_date=day)
+        )
+
+    def remove_list(self, day: date) -> None:
+        remove_list(self._connection, self._market, self._id, day)
+        save_findings(
+            self._connection, self._market_id, [], lambda f: bool(f.since) and f.day == day
+        )
+
+    def _ask(self, asked: list[Questions]) -> int:
+        by_symbol = defaultdict(list)
+        for questions in asked:
+            by_symbol[questions.symbol].append(questions)
+
+        def covers(finding: Finding) -> bool:
+            near = (each for symbol in (None, *finding.symbols[:1]) for each in by_symbol[symbol])
+            return any(each.cover(finding) for each in near)
+
+        found = [finding for questions in asked for finding in questions.found]
+        return save_findings(self._connection, self._market_id, found, covers)
 
     def _insert(self, table: Table, **values: Any) -> int:
         return int(

@@ -1,6 +1,7 @@
 """What an import changes, and the stored data that it is compared with. Days are ordinals."""
 
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
@@ -10,7 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import Connection, Select, bindparam, func, literal, select
 
+from subset_ssd.findings import Finding
 from subset_ssd.portfolio.events import Event
+from subset_ssd.portfolio.list_dates import Constituent as Constituent
 from subset_ssd.store.tables import market as tables
 from subset_ssd.store.tables import metadata
 
@@ -65,12 +68,8 @@ class EventChange:
     """None if the event that it `replaces` is withdrawn."""
     source: str
     replaces: Event | None = None
-
-
-class Constituent(NamedTuple):
-    weight: float
-    shares: float | None = None
-    price: float | None = None
+    rows: tuple[Event, ...] = ()
+    """The dividends or splits that `event` is the total of, if there are several."""
 
 
 @dataclass(frozen=True)
@@ -79,9 +78,36 @@ class ConstituentsChange:
     lines: dict[str, Constituent]
     value: float | None
     replaces: dict[str, Constituent] | None = None
+    stated: int | None = None
+    """The file's own date."""
+    file: str | None = None
 
 
-Change = SeriesChange | FactChange | EventChange | ConstituentsChange
+@dataclass(frozen=True)
+class Questions:
+    """They replace those with these codes and days: all of them, or those of one symbol."""
+
+    found: list[Finding]
+    codes: tuple[str, ...]
+    first: int
+    last: int
+    symbol: str | None = None
+
+    def cover(self, finding: Finding) -> bool:
+        day = finding.day.toordinal() if finding.day else 0
+        named = self.symbol is None or finding.symbols[:1] == (self.symbol,)
+        return finding.code in self.codes and self.first <= day <= self.last and named
+
+
+class Confirmation(NamedTuple):
+    symbol: str
+    day: date
+    close: float | None
+    terms: Collection[str] = ()
+    """Those of the day's events, and the codes of the findings that it answers."""
+
+
+Change = Confirmation | SeriesChange | FactChange | EventChange | ConstituentsChange | Questions
 
 
 class StoredMarket:
@@ -130,6 +156,20 @@ class StoredMarket:
             series.market_id == self.id, series.kind == SERIES_KINDS[kind]
         )
         return dict(self.connection.execute(query).all())
+
+    @cached_property
+    def priced(self) -> set[str]:
+        return {symbol for symbol, last in self.last_dates("prices").items() if last}
+
+    def levels(self, index: str) -> dict[date, float]:
+        """Every value of an index, in order of date."""
+        row, (own, _) = tables.indices.c, self.series.get(("index", index), (None, 1))
+        query = select(row.date, row.value).where(row.series_id == own).order_by(row.date)
+        return dict(self.connection.execute(query).all())
+
+    def any_unattended(self) -> bool:
+        query = select(tables.imports.c.id).filter_by(market_id=self.id, unattended=True)
+        return self.connection.scalar(query.limit(1)) is not None
 
     def facts(self, kind: str) -> Facts:
         table, series = metadata.tables[kind], tables.series.c

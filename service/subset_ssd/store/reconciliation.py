@@ -1,15 +1,15 @@
-"""The rows behind `v_reconciliation`, and how far they are up to date."""
+"""The rows behind `v_reconciliation`, and how far they and the findings are up to date."""
 
 from collections.abc import Sequence
 from datetime import date, timedelta
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, delete, func, insert, select
 
 from subset_ssd.portfolio.reconciliation import Reconciled
 from subset_ssd.store.imports import StoredMarket
-from subset_ssd.store.tables.market import imports, indices
-from subset_ssd.store.tables.securities import constituent_dates, reconciled, reconciliation
+from subset_ssd.store.tables.market import imports
+from subset_ssd.store.tables.securities import constituent_dates, events, reconciled, reconciliation
 
 _OF_RETURNS = ("prices", "indices", "members", "constituents", "events")
 _REACH = timedelta(days=35)
@@ -22,6 +22,7 @@ class Basis(NamedTuple):
     benchmark: str
     closes: str | None
     import_id: int
+    stale_from: date | None = None
 
 
 def read_basis(stored: StoredMarket) -> Basis | None:
@@ -35,35 +36,37 @@ def first_weights(stored: StoredMarket) -> date | None:
     return first
 
 
-def first_changed(stored: StoredMarket, since_import: int) -> date:
-    """The earliest day whose returns later imports may have changed, or `date.max`."""
+def first_changed(stored: StoredMarket, old: Basis) -> date:
+    """The earliest day whose returns or findings may have changed since then, or `date.max`."""
+    later = (imports.c.market_id == stored.id) & (imports.c.id > old.import_id)
     query = select(imports.c.kind, imports.c.first_date).where(
-        imports.c.market_id == stored.id,
-        imports.c.id > since_import,
-        imports.c.kind.in_(_OF_RETURNS),
+        later, imports.c.kind.in_(_OF_RETURNS)
     )
-    rows = stored.connection.execute(query)
-    days = (day - _REACH * (kind == "events") if day else date.min for kind, day in rows)
-    return min(days, default=date.max)
+    days = [old.stale_from or date.max]
+    for kind, day in stored.connection.execute(query):
+        days.append(day - _REACH if day and kind == "events" else day or date.min)
+    # Closes that are adjusted for a split put all earlier amounts on another basis.
+    given = events.c.import_id.in_(select(imports.c.id).where(later, imports.c.kind == "events"))
+    splits = select(events).where(given, events.c.event == "split").exists()
+    return date.min if stored.connection.scalar(select(splits)) else min(days)
 
 
-def index_days(stored: StoredMarket, symbol: str, first: date) -> list[date]:
-    own = indices.c.series_id == stored.series["index", symbol][0]
-    query = select(indices.c.date).where(own, indices.c.date >= first).order_by(indices.c.date)
-    return list(stored.connection.scalars(query))
-
-
-def read_latest(
-    stored: StoredMarket, count: int, before: date = date.max, only_large: bool = False
-) -> list[Reconciled]:
+def read_latest(stored: StoredMarket, count: int, before: date) -> list[Reconciled]:
     """In order of date."""
+    query = _days(stored, before).order_by(reconciliation.c.date.desc()).limit(count)
+    return [Reconciled(*each) for each in stored.connection.execute(query)][::-1]
+
+
+def large_gaps(stored: StoredMarket, first: date, before: date) -> list[Reconciled]:
+    row = reconciliation.c
+    query = _days(stored, before).where(row.date >= first, row.suspects.is_not(None))
+    return [Reconciled(*each) for each in stored.connection.execute(query)]
+
+
+def _days(stored: StoredMarket, before: date) -> Any:
     row = reconciliation.c
     query = select(*(row[name] for name in Reconciled._fields))
-    query = query.where(row.market_id == stored.id, row.date < before)
-    if only_large:
-        query = query.where(row.suspects.is_not(None))
-    found = stored.connection.execute(query.order_by(row.date.desc()).limit(count))
-    return [Reconciled(*each) for each in found][::-1]
+    return query.where(row.market_id == stored.id, row.date < before)
 
 
 def write_reconciliation(

@@ -1,19 +1,28 @@
 """Creating runs, and reading where they stand."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import Any, Literal
 
 from sqlalchemy import Connection, Row, case, func, insert, select, update
 
 from subset_ssd.errors import InputError
+from subset_ssd.findings import Finding
 from subset_ssd.portfolio.book import Book, Holding, Order
 from subset_ssd.portfolio.calendar import DAY
 from subset_ssd.portfolio.day import Position
 from subset_ssd.settings import Rules
 from subset_ssd.store.database import Database, insert_new, lock
 from subset_ssd.store.history import market_id
-from subset_ssd.store.tables.results import executions, holdings, rebalances, runs, sweeps, weights
+from subset_ssd.store.tables.results import (
+    executions,
+    holdings,
+    nav,
+    rebalances,
+    runs,
+    sweeps,
+    weights,
+)
 
 
 @dataclass(frozen=True)
@@ -43,6 +52,8 @@ class Run:
     """The latest import that the stored figures were checked against."""
     differs_from: date | None = None
     """The first day whose stored figures that check found to differ from the data's."""
+    wait: Finding | None = field(default=None, compare=False)
+    """What `waiting_for` says, if this process found it."""
 
     @property
     def next_date(self) -> date:
@@ -124,6 +135,11 @@ def read_latest_weights(
         return (row.as_of, read_weights(connection, row.id)) if row else None
 
 
+def read_valued_days(database: Database, run_id: int) -> list[date]:
+    with database.reading() as connection:
+        return sorted(connection.scalars(select(nav.c.date).filter_by(run_id=run_id)))
+
+
 def _row(connection: Connection, plan: Plan, kind: str, now: datetime) -> dict[str, Any]:
     return {
         "strategy": plan.strategy,
@@ -150,7 +166,7 @@ def _position(connection: Connection, run: Row[Any]) -> Position:
         .order_by(newest_first)
         .limit(1)
     ).first()
-    traded_as_of, nav, gross_nav = last_trade or (date.min, 1.0, 1.0)
+    traded_as_of, net_nav, gross_nav = last_trade or (date.min, 1.0, 1.0)
     held = {
         row.symbol: Holding(row.traded_weight, row.traded_price_date)
         for row in connection.execute(select(holdings).filter_by(run_id=run.id))
@@ -166,7 +182,7 @@ def _position(connection: Connection, run: Row[Any]) -> Position:
         for row in connection.execute(waiting.filter_by(status="ok").order_by("as_of")).all()
     )
     book = Book(
-        run.base_nav or nav, run.base_gross_nav or gross_nav, held, run.last_date or date.min
+        run.base_nav or net_nav, run.base_gross_nav or gross_nav, held, run.last_date or date.min
     )
     return Position(run.days, book, pending, failure, decided_on)
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from sqlalchemy import Connection, delete, select, update
 
+from subset_ssd.findings import Finding
 from subset_ssd.portfolio.day import Day
 from subset_ssd.store.alerts import Alert, add_alerts
 from subset_ssd.store.database import Database, insert_rows
@@ -58,13 +59,13 @@ def save_step(database: Database, run: Run, step: Step) -> Run:
 
 
 def save_waiting(
-    database: Database, run: Run, waiting_for: str, alerts: list[Alert], now: datetime
+    database: Database, run: Run, wait: Finding, alerts: list[Alert], now: datetime
 ) -> Run:
-    if waiting_for != run.waiting_for:
+    if str(wait) != run.waiting_for:
         with database.writing() as connection:
-            claim(connection, run, waiting_for=waiting_for)
+            claim(connection, run, waiting_for=str(wait))
             add_alerts(connection, alerts, now)
-    return replace(run, waiting_for=waiting_for)
+    return replace(run, waiting_for=str(wait), wait=wait)
 
 
 def claim(connection: Connection, run: Run, **changes: Any) -> None:

@@ -2,32 +2,36 @@
 
 from collections.abc import Collection
 from datetime import date
-from functools import partial
 
 from sqlalchemy import Connection, delete, insert, select
 
-from subset_ssd.portfolio.events import ENDINGS, Event, ReadCloses
+from subset_ssd.portfolio.events import ADD_UP, ENDINGS, Event, in_sets, spell_terms, total
 from subset_ssd.portfolio.symbols import spelling_key
 from subset_ssd.store.database import Database
-from subset_ssd.store.events import stored_closes
+from subset_ssd.store.events import market_events
 from subset_ssd.store.imports import EventChange, StoredMarket
 from subset_ssd.store.tables.market import imports, revisions
 from subset_ssd.store.tables.securities import events
 
 
-def event_sources(stored: StoredMarket, symbols: Collection[str] | None = None) -> dict[Event, str]:
-    """Each event with its source: all of them, or those of a few symbols."""
+def stored_events(
+    stored: StoredMarket, symbols: Collection[str] | None = None
+) -> list[EventChange]:
+    """All, or those of a few symbols. A day's dividends or splits are one, with their rows."""
     query = select(*(events.c[name] for name in Event._fields), events.c.source)
     query = query.where(events.c.market_id == stored.id)
     if symbols is not None:
         query = query.where(events.c.symbol.in_(symbols))
-    return {Event(*row[:-1]): row.source for row in stored.connection.execute(query)}
+    found = [(Event(*row[:-1]), row.source) for row in stored.connection.execute(query)]
+    sources = dict(found)
+    sets = in_sets(event for event, _ in found)
+    return [EventChange(total(rows), sources[rows[0]], rows=rows) for rows in sets]
 
 
 def read_endings(database: Database, market: str) -> dict[str, date]:
     """The day of each symbol's first merger or delisting, by `spelling_key`."""
     with database.reading() as connection:
-        known = event_sources(StoredMarket(connection, market))
+        known = market_events(connection, StoredMarket(connection, market).id)
     latest_first = sorted(known, key=lambda event: event.date, reverse=True)
     return {spelling_key(e.symbol): e.date for e in latest_first if e.event in ENDINGS}
 
@@ -41,23 +45,13 @@ def withdrawn_events(stored: StoredMarket) -> set[tuple[date, str, str]]:
     return {(day, symbol, terms.split()[0]) for day, symbol, terms in rows}
 
 
-def closes_of(stored: StoredMarket) -> ReadCloses:
-    return partial(stored_closes, stored.connection, stored.assets)
-
-
-def spell_terms(event: Event) -> str:
-    """Such as "merger 0.5 BBB and 12 in cash"."""
-    shares = filter(None, [f"{event.ratio:.10g}" if event.ratio else "", event.other_symbol])
-    cash = "" if event.amount is None else f"{event.amount:.10g} in cash"
-    return f"{event.event} {' and '.join(filter(None, [' '.join(shares), cash]))}".strip()
-
-
 def write_events(
     connection: Connection, market_id: int, import_id: int, changes: list[EventChange]
 ) -> None:
     for change in changes:
         if old := change.replaces:
-            terms = [events.c[name] == value for name, value in old._asdict().items()]
+            named = Event._fields[: 3 if old.event in ADD_UP else None]
+            terms = [events.c[name] == getattr(old, name) for name in named]
             own = events.c.market_id == market_id, *terms
             origin = connection.scalar(select(events.c.import_id).where(*own))
             connection.execute(delete(events).where(*own))
@@ -69,5 +63,6 @@ def write_events(
                 insert(revisions).values(import_id=import_id, old_import_id=origin, **revision)
             )
     origins = {"market_id": market_id, "import_id": import_id}
-    if rows := [c.event._asdict() | origins | {"source": c.source} for c in changes if c.event]:
+    given = ((row, c.source) for c in changes if c.event for row in c.rows or [c.event])
+    if rows := [row._asdict() | origins | {"source": source} for row, source in given]:
         connection.execute(insert(events), rows)

@@ -9,7 +9,7 @@ from math import fsum, isclose, isfinite, isnan
 from typing import NamedTuple
 
 from subset_ssd.errors import InputError
-from subset_ssd.findings import NO_REMEDY, Finding, Remedy
+from subset_ssd.findings import NO_REMEDY, Finding, Place, Remedy
 from subset_ssd.ingest.forms.as_of import find_as_of
 from subset_ssd.ingest.forms.instruments import is_equity
 from subset_ssd.ingest.forms.records import find_header, is_prose, require_whole_row
@@ -53,14 +53,18 @@ class Holdings:
     """The last one."""
     equities: list[Line] = field(default_factory=list)
     others: list[Line] = field(default_factory=list)
+    stated: int | None = None
+    """The file's own date, once `day` has been worked out from its prices."""
+    kept_at: str = ""
+    """Where the file will be found afterwards."""
 
-    def place(self, line: Line | None = None) -> str:
-        return f"{self.path}, line {line.line if line else self.line}"
+    def place(self, line: Line | None = None) -> Place:
+        return Place(self.path, line.line if line else self.line)
 
     def leave_out(self, nameless: Line, summary: Summary) -> None:
         summary.skipped += 1
         topic = Finding("no_symbol", "equities without a symbol are left out")
-        summary.warnings.add(topic, self.place(nameless))
+        summary.warnings.add(topic, str(self.place(nameless)))
 
     @property
     def has_values(self) -> bool:

@@ -8,6 +8,7 @@ from math import fsum, isclose
 
 from subset_ssd.errors import InputError
 from subset_ssd.ingest.forms.constituents import Holdings, Line
+from subset_ssd.ingest.reading.options import advise
 from subset_ssd.store.imports import ALWAYS, Constituent
 
 _SCRAP = 0.005
@@ -48,7 +49,7 @@ def index_list(holdings: Holdings, equities: list[Line]) -> IndexList:
         if size >= 0 and line.price != 0 and (line.shares is None or line.shares > 0)
     }
     if not (total := fsum(sizes.values())):
-        raise InputError(f"{holdings.place()}: no stock has a symbol, a weight and a price")
+        raise InputError("no stock has a symbol, a weight and a price", place=holdings.place())
     rows = {s: Constituent(0.0, line.shares, 0.0) for s, line in lines.items() if line.price == 0}
     rows |= {
         symbol: Constituent(size / total, lines[symbol].shares, lines[symbol].price)
@@ -68,13 +69,11 @@ def _joined(holdings: Holdings, first: Line, second: Line) -> Line:
     if first.shares is not None and abs(sizes[0]) < _SCRAP * sizes[1]:
         return add_lot(large, small._replace(shares=0))
     when = f" on {date.fromordinal(holdings.day)}" if holdings.day != ALWAYS else ""
-    advice = ""
+    text = f"{first.symbol} is listed twice{when}, as on line {first.line}"
     if first.identifier != second.identifier or (first.price and not alike):
-        advice = ", for two securities. Give --map symbol=ISIN, or another column that differs."
-    raise InputError(
-        f"{holdings.place(second)}: {first.symbol} is listed twice{when}, "
-        f"as on line {first.line}{advice}"
-    )
+        remedy = advise("Give --map symbol=ISIN, or another column that differs.", "map")
+        raise InputError(f"{text}, for two securities", remedy, place=holdings.place(second))
+    raise InputError(text, place=holdings.place(second))
 
 
 def add_lot(line: Line, lot: Line, ratio: float = 1) -> Line:

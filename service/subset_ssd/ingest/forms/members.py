@@ -3,6 +3,7 @@
 import re
 
 from subset_ssd.errors import InputError
+from subset_ssd.findings import Place
 from subset_ssd.ingest.forms.periods import Period, state_periods
 from subset_ssd.ingest.forms.records import NEVER, Records, find_header, is_prose
 from subset_ssd.ingest.forms.statements import Statements
@@ -110,7 +111,7 @@ def _read_todays_list(records: Records, statements: Statements) -> None:
     else:
         day = given.toordinal()
         listed = [period.symbol for period in periods if period.first <= day]
-        statements.add_to_list(day, listed, str(records.table.path))
+        statements.add_to_list(day, listed, Place(str(records.table.path)))
         periods = [period for period in periods if period.first != day]
     state_periods(records, periods, statements, bool)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any, Self
 
-from subset_ssd.findings import Finding
+from subset_ssd.findings import Finding, Place
 from subset_ssd.ingest.forms.records import NEVER, Records
 from subset_ssd.ingest.forms.statements import Statements
 from subset_ssd.ingest.reading.options import advise
@@ -68,4 +68,4 @@ def state_periods(
                 if period.first <= day < period.after
                 for name in period.names
             }
-            statements.add(symbol, day, value(names), f"{records.table.path}, line {lines[day]}")
+            statements.add(symbol, day, value(names), Place(str(records.table.path), lines[day]))

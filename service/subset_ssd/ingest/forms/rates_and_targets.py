@@ -2,12 +2,13 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 
 import numpy as np
 
 from subset_ssd.errors import InputError
+from subset_ssd.findings import Place
 from subset_ssd.ingest.forms.observations import DatedValues, Symbols
 from subset_ssd.ingest.forms.records import Records, find_header
 from subset_ssd.ingest.forms.returns import UNITS
@@ -40,6 +41,8 @@ def read_rates(table: Table, statements: Statements) -> None:
     if len({figure.subject for figure in figures}) > 1:
         remedy = advise("Name the rate's column with --column.", "column")
         raise InputError("has several series", remedy)
+    if _is_a_factor_file(table):
+        figures = _as_yearly_rates(table, figures)
     bare = sorted((figure for figure in figures if not figure.marked), key=lambda f: f.day)
     unit = table.options.unit or (_rate_unit(table, title, figures, bare) if bare else None)
     for figure, rate in _as_fractions(table, figures, unit):
@@ -47,7 +50,23 @@ def read_rates(table: Table, statements: Statements) -> None:
             raise LineError(
                 figure.line, f"{about('', figure.day)}: {rate:.0%} cannot be an annual rate"
             )
-        statements.add("", figure.day, rate, f"{table.path}, line {figure.line}")
+        statements.add("", figure.day, rate, Place(str(table.path), figure.line))
+
+
+def _is_a_factor_file(table: Table) -> bool:
+    return any(headers.fold(cell) == "mktrf" for row in table.head for cell in row.cells)
+
+
+def _as_yearly_rates(table: Table, figures: list[Figure]) -> list[Figure]:
+    """Beside the factor Mkt-RF, the rate is a return over each row's period, in percent."""
+    days = np.median(np.diff(sorted(figure.day for figure in figures))) if figures[1:] else 1
+    periods, unit = 252 if days < 5 else round(365.25 / days), table.options.unit or "percent"
+    table.note(f"read as a factor file: returns in {unit}, compounded {periods} times a year")
+    scale = 100 if unit == "percent" else 1
+    return [
+        replace(f, value=(1 + f.value / (1 if f.marked else scale)) ** periods - 1, marked=True)
+        for f in figures
+    ]
 
 
 def _rate_unit(table: Table, title: str, figures: list[Figure], bare: list[Figure]) -> Unit:
@@ -92,7 +111,7 @@ def read_targets(table: Table, statements: Statements) -> None:
             raise LineError(
                 figure.line, f"{about(figure.subject, figure.day)}: {weight:.1%} cannot be a weight"
             )
-        statements.add(figure.subject, figure.day, weight, f"{table.path}, line {figure.line}")
+        statements.add(figure.subject, figure.day, weight, Place(str(table.path), figure.line))
 
 
 def _target_figures(table: Table) -> tuple[list[Figure], str]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from datetime import date
 
 from subset_ssd.errors import InputError
-from subset_ssd.findings import NO_REMEDY, Remedy
+from subset_ssd.findings import NO_REMEDY, Place, Remedy
 from subset_ssd.ingest.reading import headers, limits
 from subset_ssd.ingest.reading.dates import Dates, is_date
 from subset_ssd.ingest.reading.headers import Names, fold
@@ -160,8 +160,8 @@ class Records:
             raise self.fault(row, f"has nothing under {shown(self.header[column])}")
         return value
 
-    def place(self, row: Row) -> str:
-        return f"{self.table.path}, line {row.line}"
+    def place(self, row: Row) -> Place:
+        return Place(str(self.table.path), row.line)
 
     def fault(
         self, row: Row, message: str, remedy: Remedy = NO_REMEDY, code: str = "bad_input"

@@ -3,6 +3,7 @@
 import re
 
 from subset_ssd.errors import InputError
+from subset_ssd.findings import Place
 from subset_ssd.ingest.forms.periods import Period, state_periods
 from subset_ssd.ingest.forms.records import Records, find_header, find_table
 from subset_ssd.ingest.forms.statements import Statements
@@ -50,7 +51,7 @@ def read_sectors(table: Table, statements: Statements) -> None:
     for period in periods:
         merged.setdefault((period.symbol, period.first), period).names.update(period.names)
     for (symbol, day), period in merged.items():
-        statements.add(symbol, day, _sectors(period.names), f"{table.path}, line {period.line}")
+        statements.add(symbol, day, _sectors(period.names), Place(str(table.path), period.line))
 
 
 def _sectors(names: set[str]) -> tuple[str, ...]:

@@ -7,6 +7,7 @@ from datetime import date
 from typing import Any
 
 from subset_ssd.errors import InputError
+from subset_ssd.findings import Place
 from subset_ssd.ingest.reading import limits
 from subset_ssd.store.imports import ALWAYS, Facts
 
@@ -16,7 +17,7 @@ class Statements:
     """What the files of one import say."""
 
     facts: Facts = field(default_factory=dict)
-    places: dict[tuple[str, int], str] = field(default_factory=dict)
+    places: dict[tuple[str, int], Place] = field(default_factory=dict)
     spans: set[str] = field(default_factory=set)
     """Subjects whose facts come from periods, and so also speak for the days between them."""
     lists: dict[int, set[str]] = field(default_factory=dict)
@@ -25,7 +26,7 @@ class Statements:
     current: set[str] = field(default_factory=set)
     """The full list of members on a day that is not known."""
 
-    def add(self, subject: str, day: int, value: Any, place: str) -> None:
+    def add(self, subject: str, day: int, value: Any, place: Place) -> None:
         for name in (subject, *(value if isinstance(value, tuple) else ())):
             limits.check_name(name)
         earlier = self.facts.setdefault(subject, {}).setdefault(day, value)
@@ -36,7 +37,7 @@ class Statements:
                 f"but {spell(earlier)} at {first_place}"
             )
 
-    def add_to_list(self, day: int, symbols: Collection[str], place: str) -> None:
+    def add_to_list(self, day: int, symbols: Collection[str], place: Place) -> None:
         limits.check_name(max(symbols, key=len, default=""))
         self.places.setdefault(("", day), place)
         self.lists.setdefault(day, set()).update(map(sys.intern, symbols))
@@ -69,4 +70,4 @@ def spell(value: Any) -> str:
         return "in the index" if value else "out of the index"
     if isinstance(value, tuple):
         return f"in {' and '.join(value) or 'no sector'}"
-    return f"{value:.15g}"
+    return value if isinstance(value, str) else f"{value:.15g}"

@@ -1,6 +1,6 @@
 """Signs that a series is not what it is taken for."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from datetime import date, datetime
 
@@ -8,19 +8,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from subset_ssd.errors import InputError
+from subset_ssd.findings import Finding, Place, Remedy
+from subset_ssd.ingest.merging.list_questions import jump_finding
+from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.summary import Remarks
 from subset_ssd.portfolio.calendar import ExchangeCalendar
+from subset_ssd.portfolio.evidence import split_ratio
+from subset_ssd.portfolio.jumps import is_jump
+from subset_ssd.portfolio.readiness import some
 from subset_ssd.settings import Market
-from subset_ssd.store.imports import Prices
+from subset_ssd.store.imports import Prices, Questions
 
 Vector = NDArray[np.float64]
 Days = NDArray[np.int32]
 
 EARLIEST = date(1800, 1, 1).toordinal()
 FLAT_DAYS = 10
-JUMPS = "jumps that look like a wrong price or an unadjusted split"
-RETURNED = "stocks that were written off at a price of 0, and are back"
-RETURNS = "these look like returns, not prices. If so, give --returns."
+JUMPS = Finding("price_jump", "jumps that look like a wrong price or an unadjusted split")
+RETURNS = "these look like returns, not prices"
+GIVE_RETURNS = advise("If so, give {}.", "returns", True)
+_CLOSED = Finding("closed_days", "rows on days when the market is closed")
+_FLAT = Finding("flat_prices", "flat stretches")
 
 
 def last_possible_day(market: Market | None, now: datetime) -> date:
@@ -69,42 +77,62 @@ def look_like_returns(values: Vector) -> bool:
     return bool(np.diff(values).var() > 1.4 * values.var())
 
 
-def looks_like_a_split(ratios: Vector, tolerance: float) -> NDArray[np.bool_]:
-    """Which ratios are near 3/2, 5/2 or a whole number above 1, either way up."""
-    size = np.maximum(ratios, 1 / ratios)
-    nearest = np.where(size < 2.75, np.round(2 * size) / 2, np.round(size))
-    found: NDArray[np.bool_] = (nearest > 1) & (np.abs(size / nearest - 1) <= tolerance)
+def are_jumps(ratios: Vector) -> NDArray[np.bool_]:
+    """Which ratios of one close to the last are worth a warning."""
+    found = is_jump(ratios)
+    found[found] = [max(r, 1 / r) >= 1.8 or bool(split_ratio(r, 0.02)) for r in ratios[found]]
     return found
 
 
-def are_jumps(ratios: Vector) -> NDArray[np.bool_]:
-    """Which ratios of one close to the last are worth a warning."""
-    return (np.maximum(ratios, 1 / ratios) >= 1.8) | looks_like_a_split(ratios, 0.02)
-
-
-def report_spacing(symbol: str, days: Days, closed: Days, warnings: Remarks) -> None:
-    if len(days) >= 4 and (gap := np.median(np.diff(days))) >= 5:
+def report_spacing(
+    symbol: str, days: Days, closed: Days, may_skip: bool, warnings: Remarks
+) -> None:
+    if not may_skip and len(days) >= 4 and (gap := np.median(np.diff(days))) >= 5:
         pace = "weekly" if gap <= 8 else "monthly" if 27 <= gap <= 33 else f"{gap:g} days apart"
-        warnings.add(
-            f'rows are {pace}, but runs need daily values unless calendar = "data"', symbol
+        text = (
+            f'rows are {pace}, but runs need daily values unless calendar = "data" or '
+            'missing_days = "skip"'
         )
+        warnings.add(Finding("not_daily", text), symbol)
     if len(closed):
         first = date.fromordinal(closed[0])
-        warnings.add(
-            "rows on days when the market is closed",
-            f"{symbol} has {len(closed):,}, from {first:%A} {first}",
+        warnings.add(_CLOSED, f"{symbol} has {len(closed):,}, from {first:%A} {first}")
+
+
+def require_leading_zeros(given: Collection[str], known: Collection[str], place: Place) -> None:
+    """A spreadsheet reads the code 000973 as 973, which would make it another stock."""
+    if not (new := [symbol for symbol in given if symbol[0].isdigit() and symbol not in known]):
+        return
+    bare = {symbol.lstrip("0"): symbol for symbol in known if symbol not in given}
+    if pairs := [f"{s} for {bare[s.lstrip('0')]}" for s in sorted(new) if s.lstrip("0") in bare]:
+        raise InputError(
+            f"these codes and the market's differ only by leading zeros: {some(pairs, 3)}",
+            Remedy("Read the codes as text, so that they keep their zeros."),
+            "zeros_lost",
+            place=place,
         )
 
 
-def report_moves(symbol: str, rows: Prices, fresh: NDArray[np.bool_], warnings: Remarks) -> None:
-    """Look at the steps into and out of the `fresh` rows, as they will be stored."""
+def jumps_in(symbol: str, rows: Prices, fresh: NDArray[np.bool_], market: str) -> Questions:
+    """Those from the step into the first `fresh` row to the step out of the last."""
+    at = np.flatnonzero(fresh)
+    rows = rows[max(0, at[0] - 1) : at[-1] + 2]
+    ratios, found = rows["value"][1:] / rows["value"][:-1], []
+    for step in np.flatnonzero(are_jumps(ratios)).tolist():
+        since, day = map(date.fromordinal, rows["day"][step : step + 2])
+        price = np.nan_to_num(rows["quoted"][step + 1], nan=rows["value"][step + 1])
+        figures = {"move": float(ratios[step] - 1), "price": float(price)}
+        text = (
+            f"the move of {symbol} {figures['move']:+.0%} on {day} looks like a wrong price or an "
+            "unadjusted split"
+        )
+        found.append(jump_finding(JUMPS.code, text, symbol, since, day, market, figures))
+    return Questions(found, (JUMPS.code,), int(rows["day"][0]) + 1, int(rows["day"][-1]), symbol)
+
+
+def report_flats(symbol: str, rows: Prices, fresh: NDArray[np.bool_], warnings: Remarks) -> None:
+    """Look at the stretches that have `fresh` rows, as they will be stored."""
     ratios = rows["value"][1:] / rows["value"][:-1]
-    touched = fresh[1:] | fresh[:-1]
-    for step in np.flatnonzero(touched & are_jumps(ratios)):
-        warnings.add(
-            JUMPS,
-            f"{symbol} {ratios[step] - 1:+.0%} on {date.fromordinal(rows['day'][step + 1])}",
-        )
     starts = np.flatnonzero(np.r_[True, ratios != 1, True])
     lengths = np.diff(starts)
     for start, length in zip(
@@ -112,4 +140,4 @@ def report_moves(symbol: str, rows: Prices, fresh: NDArray[np.bool_], warnings: 
     ):
         if fresh[start : start + length].any():
             since = date.fromordinal(rows["day"][start])
-            warnings.add("flat stretches", f"{symbol} for {length:,} days from {since}")
+            warnings.add(_FLAT, f"{symbol} for {length:,} days from {since}")

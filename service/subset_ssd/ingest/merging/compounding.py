@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 
 from subset_ssd.errors import InputError
+from subset_ssd.findings import Place, Remedy
 from subset_ssd.ingest.forms.observations import Observations
 from subset_ssd.ingest.merging.merge import quotes_of
 from subset_ssd.store.imports import StoredSeries
@@ -14,7 +15,7 @@ FIRST_LEVEL = 100.0
 
 
 def compounded(
-    symbol: str, part: Observations, stored: StoredSeries, place: Callable[[np.void], str]
+    symbol: str, part: Observations, stored: StoredSeries, place: Callable[[np.void], Place]
 ) -> Observations:
     """`part` has one factor of growth a day as its values, and NaN for a close that it lacks.
 
@@ -40,12 +41,13 @@ def compounded(
         joins = len(new) and new[-1] == len(days) - 1
         if not joins or not np.isclose(levels[-1], rows["value"][old[-1]], rtol=1e-6, atol=0):
             raise InputError(
-                f"{place(part[-1])}: {symbol}'s returns end here, and would leave a false one on "
-                f"{date.fromordinal(later[0])}, which is stored. Import returns that reach the "
-                "latest stored day."
+                f"{symbol}'s returns end here, and would leave a false one on "
+                f"{date.fromordinal(later[0])}, which is stored",
+                Remedy("Import returns that reach the latest stored day."),
+                place=place(part[-1]),
             )
     if not (np.isfinite(levels) & (levels > 1e-12) & (levels < 1e15)).all():
-        raise InputError(f"{place(part[0])}: {symbol}'s returns compound to no possible price")
+        raise InputError(f"{symbol}'s returns compound to no possible price", place=place(part[0]))
     result = part.copy()
     unit = 10.0 ** (11 - np.floor(np.log10(levels / stored.scale)))
     result["value"] = np.round(levels / stored.scale * unit) / unit  # 101, not 100.99999999999999.

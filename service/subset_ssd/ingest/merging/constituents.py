@@ -3,24 +3,29 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from pathlib import Path
 from tempfile import TemporaryFile
 
 import numpy as np
 
 from subset_ssd.errors import InputError
+from subset_ssd.findings import Finding, Place
 from subset_ssd.ingest.forms.constituents import Holdings, read_holdings
 from subset_ssd.ingest.forms.index_lists import IndexList
 from subset_ssd.ingest.forms.observations import OBSERVATION
 from subset_ssd.ingest.forms.statements import Statements, about
-from subset_ssd.ingest.merging.checks import EARLIEST, JUMPS
+from subset_ssd.ingest.merging.checks import EARLIEST
 from subset_ssd.ingest.merging.dated import NO_PRICES, FactImport
 from subset_ssd.ingest.merging.fund_events import FundEvents
 from subset_ssd.ingest.merging.list_facts import ListFacts
 from subset_ssd.ingest.merging.list_walk import ListWalk
+from subset_ssd.ingest.merging.pending import Pending
 from subset_ssd.ingest.merging.prices import NO_MEMBERS, PriceImport
+from subset_ssd.ingest.merging.redating import Redated, redate
 from subset_ssd.ingest.merging.spool import ObservationSpool
 from subset_ssd.ingest.merging.timelines import correction
 from subset_ssd.ingest.reading import limits
+from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.ingest.reading.table import Table
 from subset_ssd.settings import Market
@@ -28,19 +33,29 @@ from subset_ssd.store.constituents import constituent_days
 from subset_ssd.store.imports import (
     ALWAYS,
     Change,
+    ConstituentsChange,
+    Questions,
     StoredMarket,
 )
 
+_NO_SECTORS = Finding("sectors_not_stored", "no sectors are stored, as the settings lack these")
+_OVERRULED = Finding("members_overruled", "the lists overrule the stored membership of")
+
 
 @dataclass
-class ConstituentImport:
+class ConstituentImport(Pending):
     market: Market | None
     last_day: date
     """The latest that can have closes."""
     with_prices: bool = False
     complete: bool = False
+    redate: bool = False
+    kept_at: Path | None = None
+    """Where the file will be found afterwards, if it is about to be moved."""
     kind: str = "constituents"
     holdings: dict[int, Holdings] = field(default_factory=dict)
+    """By the date in their file."""
+    _dated: Redated = field(default_factory=Redated)
 
     @property
     def closes(self) -> str | None:
@@ -49,10 +64,12 @@ class ConstituentImport:
     def read(self, table: Table) -> None:
         for holdings in read_holdings(table):
             if holdings.day == ALWAYS:
-                raise InputError(
-                    "has no date, in a column or in its titles. Give --effective DATE."
-                )
+                remedy = advise("Give --effective DATE.", "effective")
+                raise InputError("has no date, in a column or in its titles", remedy)
             self._check(holdings)
+            holdings.kept_at = (
+                str((self.kept_at or table.path).absolute()).encode(errors="replace").decode()
+            )
             first = self.holdings.setdefault(holdings.day, holdings)
             if {line[:1] + line[2:] for line in first.equities} != {
                 line[:1] + line[2:] for line in holdings.equities
@@ -68,34 +85,54 @@ class ConstituentImport:
             raise InputError(f"{day} cannot be the date of a list {at}")
         if self.with_prices and not any(line.price for line in holdings.equities):
             raise InputError(
-                f"has no prices for {day} {at}, nor market values and shares. "
-                "Import it without --with-prices."
+                f"has no prices for {day} {at}, nor market values and shares",
+                advise("Import it without --with-prices.", "with_prices", False),
             )
-        if self.with_prices and day > self.last_day:
-            raise InputError(f"{day} is in the future, or has not closed yet {at}")
+
+    def outdated_lists(self, stored: StoredMarket) -> list[date]:
+        given = self.holdings
+        self._dated = redate(given.values(), stored, self.market) if self.redate else Redated(given)
+        for holdings in self._dated.holdings.values():
+            if self.with_prices and (day := date.fromordinal(holdings.day)) > self.last_day:
+                text = f"{day} is in the future, or has not closed yet"
+                raise InputError(text, place=holdings.place())
+        return self._dated.outdated
+
+    def consequences(self, stored: StoredMarket, summary: Summary) -> Iterator[Change]:
+        touched = {*self._dated.holdings, *map(date.toordinal, self._dated.outdated)}
+        return FundEvents(stored, self.with_prices, summary).changes(touched)
 
     def changes(self, stored: StoredMarket, replace: bool, summary: Summary) -> Iterator[Change]:
-        summary.cover(min(self.holdings), max(self.holdings))
+        lists = self._dated.holdings
+        for each in self._dated.repeats:
+            summary.notes.add(
+                "skipped, as they repeat the closes of another list", Path(each.path).name
+            )
+        for each in lists.values():
+            if each.stated and each.stated != each.day:
+                moved = " to ".join(str(date.fromordinal(day)) for day in (each.stated, each.day))
+                summary.notes.add("redated to the close that they hold", moved)
+        if not lists:
+            return
+        summary.cover(min(lists), max(lists))
         kinds = ["identifiers", *["sectors"] * self._gives_sectors(stored, summary)]
-        facts, events = (
-            ListFacts(stored, kinds, replace),
-            FundEvents(stored, self.with_prices, summary),
-        )
-        walk = ListWalk(
-            self.holdings, stored, summary, facts, events, replace=replace, complete=self.complete
-        )
+        facts = ListFacts(stored, kinds, replace)
+        walk = ListWalk(lists, stored, summary, facts, replace=replace, complete=self.complete)
         members = Statements()
         with TemporaryFile() as scratch:
             closes = _Closes("prices", ObservationSpool(scratch), self.market, self.last_day)
-            closes.splice, closes.closes, closes.holdings = False, "quoted", self.holdings
+            closes.splice, closes.closes, closes.holdings = False, "quoted", lists
 
             def take(listed: IndexList) -> None:
-                members.add_to_list(listed.day, listed.members, self.holdings[listed.day].place())
+                members.add_to_list(listed.day, listed.members, lists[listed.day].place())
                 if self.with_prices:
                     closes.add_list(listed)
 
-            yield from walk.changes(take)
-            yield from events.changes()
+            for change in walk.changes(take):
+                yield change
+                if isinstance(change, ConstituentsChange):
+                    yield Questions([], ("list_short",), change.day, change.day)
+            yield Questions([f for f in summary.warnings.findings() if f.since], (), 0, 0)
             yield from self._members(members, stored, replace, summary)
             if self.with_prices:
                 yield from self._closes(closes, stored, replace, summary)
@@ -113,7 +150,7 @@ class ConstituentImport:
         if not known or known & {*foreign} or 4 * len(foreign) <= len(names):
             return True
         for name in foreign:
-            summary.warnings.add("no sectors are stored, as the settings lack these", name)
+            summary.warnings.add(_NO_SECTORS, name)
         return False
 
     def _members(
@@ -125,8 +162,7 @@ class ConstituentImport:
             if change.replaces is not None and not replace:
                 if change.day in listed:
                     raise correction(lists.places["", change.day], change)
-                topic = "the lists overrule the stored membership of"
-                summary.warnings.add(topic, about(change.subject, change.day))
+                summary.warnings.add(_OVERRULED, about(change.subject, change.day))
             yield change
         summary.warnings.take(aside.warnings, but=[NO_PRICES] * self.with_prices)
 
@@ -135,12 +171,13 @@ class ConstituentImport:
     ) -> Iterator[Change]:
         aside = Summary()
         closes.files.append(self.holdings[min(self.holdings)].path)
-        yield from closes.changes(stored, replace, aside)
-        summary.notes.add(f"closes: {aside.added:,} added, {aside.replaced:,} replaced")
         # Share counts have explained every jump, unless it is from a close of another source.
         counted = all(any(line.shares for line in h.equities) for h in self.holdings.values())
         alone = constituent_days(stored) or not any(stored.last_dates("prices").values())
-        summary.warnings.take(aside.warnings, but=[NO_MEMBERS, *[JUMPS] * bool(counted and alone)])
+        closes.asks_about_jumps = not (counted and alone)
+        yield from closes.changes(stored, replace, aside)
+        summary.notes.add(f"closes: {aside.added:,} added, {aside.replaced:,} replaced")
+        summary.warnings.take(aside.warnings, but=[NO_MEMBERS])
 
 
 @dataclass
@@ -157,8 +194,8 @@ class _Closes(PriceImport):
             if line.price
         ]
         found = np.array(rows, OBSERVATION)
-        self.check(found, lambda row, message: InputError(f"{self._place(row)}: {message}"))
+        self.check(found, lambda row, *fault: InputError(*fault, place=self._place(row)))
         self.add(found)
 
-    def _place(self, observation: np.void) -> str:
-        return f"{self.holdings[int(observation['day'])].path}, line {observation['line']}"
+    def _place(self, observation: np.void) -> Place:
+        return Place(self.holdings[int(observation["day"])].path, int(observation["line"]))

@@ -8,11 +8,13 @@ from itertools import pairwise
 import numpy as np
 
 from subset_ssd.errors import InputError
+from subset_ssd.findings import Finding, Place, Remedy
 from subset_ssd.ingest.forms.holdings_as_facts import is_holdings, read_holdings_as
 from subset_ssd.ingest.forms.members import read_members
 from subset_ssd.ingest.forms.rates_and_targets import read_rates, read_targets
 from subset_ssd.ingest.forms.sectors import NO_SECTOR, read_sectors
 from subset_ssd.ingest.forms.statements import Statements
+from subset_ssd.ingest.merging.pending import Pending
 from subset_ssd.ingest.merging.prices import NO_MEMBERS, known_spellings
 from subset_ssd.ingest.merging.timelines import (
     correction,
@@ -24,12 +26,19 @@ from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.ingest.reading.table import Table
 from subset_ssd.store.imports import ALWAYS, FactChange, Facts, StoredMarket
 
-NO_SECTORS = "these have prices but no sector, so no run with sectors will hold them"
-NO_PRICES = "these have no prices"
-OVERRIDDEN = "dated rows stored earlier still override this undated file"
-OMITTED = (
-    "these members stay in the index, although the list omits them (if they have left, give the "
-    "list's date with --effective, or in a column 'date')"
+NO_SECTORS = Finding(
+    "no_sector", "these have prices but no sector, so no run with sectors will hold them"
+)
+NO_PRICES = Finding("no_prices", "these have no prices")
+OVERRIDDEN = Finding(
+    "undated_overridden",
+    "dated rows stored earlier still override this undated file",
+    Remedy("Add a date column."),
+)
+OMITTED = Finding(
+    "members_omitted",
+    "these members stay in the index, although the list omits them",
+    Remedy("If they have left, give the list's date with --effective, or in a column 'date'."),
 )
 _READERS = {
     "members": read_members,
@@ -40,7 +49,7 @@ _READERS = {
 
 
 @dataclass
-class FactImport:
+class FactImport(Pending):
     kind: str
     today: date
     said: Statements = field(default_factory=Statements)
@@ -58,13 +67,15 @@ class FactImport:
     ) -> Iterator[FactChange]:
         if self.kind in ("members", "sectors"):
             named = set(self.said.facts).union(*self.said.lists.values())
-            self.said.respell(known_spellings(stored, sorted(named), summary))
+            self.said.respell(
+                known_spellings(stored, sorted(named), min(self.said.places.values()), summary)
+            )
         said, facts = self.said, stored.facts(self.kind)
         days = {day for _, day in said.places} - {ALWAYS}
         if days:
             summary.cover(min(days), max(days))
         if self.kind == "rates" and max(days, default=0) > self.today.toordinal():
-            raise InputError(f"{said.places['', max(days)]}: {summary.last} is in the future")
+            raise InputError(f"{summary.last} is in the future", place=said.places["", max(days)])
         summary.subjects = len(set(said.facts).union(*said.lists.values()))
         changes = self._members(stored, facts) if self.kind == "members" else self._others(facts)
         changed = set()
@@ -74,7 +85,7 @@ class FactImport:
                     said.places.get((subject, change.day)) for subject in (change.subject, "")
                 ]
                 places += [place for key, place in said.places.items() if key[0] == change.subject]
-                raise correction(next(filter(None, places), "this import"), change)
+                raise correction(next(filter(None, places), Place()), change)
             if change.kind == self.kind:
                 facts.setdefault(change.subject, {})[change.day] = change.value
                 changed.add((change.subject, change.day))
@@ -131,9 +142,12 @@ class FactImport:
                 weights |= {sector: facts[sector][day] for sector in facts if day in facts[sector]}
                 if day in stated and abs((total := sum(weights.values())) - 1) > 0.005:
                     since = "" if day == ALWAYS else f" from {date.fromordinal(day)}"
-                    warn("the targets do not add up to 100%", f"{total:.1%}{since}")
+                    warn(
+                        Finding("targets_total", "the targets do not add up to 100%"),
+                        f"{total:.1%}{since}",
+                    )
         if self.kind in ("members", "sectors"):
-            priced = {symbol for symbol, last in stored.last_dates("prices").items() if last}
+            priced = stored.priced
             for symbol in sorted(priced - facts.keys()):
                 warn(NO_MEMBERS if self.kind == "members" else NO_SECTORS, symbol)
             named = set(said.facts).union(*said.lists.values())
@@ -142,7 +156,7 @@ class FactImport:
         if self.kind == "members":
             for symbol in said.facts:
                 if not any(facts.get(symbol, {}).values()):
-                    warn("these never enter the index", symbol)
+                    warn(Finding("never_members", "these never enter the index"), symbol)
             # A file that repeats no stored member is only a list of additions.
             if said.current & stored.facts("members").keys():
                 for symbol in sorted(facts.keys() - said.current):
@@ -151,7 +165,8 @@ class FactImport:
             for day in sorted(said.lists)[:1]:
                 before = {symbol for symbol in facts if value_on(facts[symbol], day - 1)}
                 if 2 * len(before - said.lists[day]) > len(before):
-                    warn(f"most members leave on {date.fromordinal(day)}, as the list omits them")
+                    text = f"most members leave on {date.fromordinal(day)}, as the list omits them"
+                    warn(Finding("members_leave", text))
 
 
 def _periods_over(stated: dict[int, bool], old: dict[int, bool]) -> dict[int, bool]:

@@ -1,41 +1,62 @@
 """Whether new events fit the market's symbols, its other events and its prices."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import date, timedelta
 from functools import cached_property
 from itertools import groupby
-from math import log
-
-import numpy as np
 
 from subset_ssd.errors import InputError
-from subset_ssd.ingest.merging.ending_checks import check_endings
+from subset_ssd.findings import Finding, Place
+from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.portfolio.adjustments import Adjustments
 from subset_ssd.portfolio.calendar import DAY
-from subset_ssd.portfolio.events import GIVE_UP_A_SYMBOL, Event, in_order
-from subset_ssd.portfolio.evidence import shows_a_split
-from subset_ssd.portfolio.jumps import JUMP
+from subset_ssd.portfolio.doubts import STOP_A_RUN, Doubt
+from subset_ssd.portfolio.event_checks import ODD_TERMS, TERMS, UNCONFIRMABLE, WEEK
+from subset_ssd.portfolio.events import (
+    ENDINGS,
+    GIVE_UP_A_SYMBOL,
+    Event,
+    day_of,
+    in_order,
+    terms_by_day,
+)
 from subset_ssd.portfolio.securities import same_security
-from subset_ssd.settings import did_you_mean
+from subset_ssd.runs.review import benchmark_of
+from subset_ssd.settings import Market, did_you_mean
 from subset_ssd.store.constituents import constituent_days, read_constituents
-from subset_ssd.store.events import adjustments_of
-from subset_ssd.store.imports import StoredMarket
-from subset_ssd.store.stored_events import closes_of
+from subset_ssd.store.doubts import event_doubts
+from subset_ssd.store.events import closes_of, on_their_days, read_adjustments
+from subset_ssd.store.imports import Confirmation, StoredMarket
 
-_WEEK = timedelta(days=7)
 _AROUND = timedelta(days=90)
 """How far from an event its prices are looked for."""
+_CHECK = f"Check its date and its terms: {TERMS}. Give a day's events together. If they are right,"
+_CONFIRM = advise(f"{_CHECK} give {{}}.", "confirm", True, python=f"{_CHECK} pass `confirm=True`.")
+_UNPRICED = Finding("not_yet_priced", "events need the prices of these, which have none yet")
+_TRADE_ON = Finding(
+    "priced_after_rename",
+    "these have prices after their rename, which are taken for a new security's",
+)
+_SWAPPED = Finding(
+    "parent_unpriced", "these parents have no earlier price, so the two symbols may be swapped"
+)
+_FAR = Finding("terms_far", "these terms are far from the stock's last price, so check them")
 
 
 def check_events(
     stored: StoredMarket,
     events: Collection[Event],
-    fresh: Mapping[Event, str],
-    setting: str | None,
+    fresh: Mapping[Event, Place],
+    market: Market | None,
+    confirm: bool,
     summary: Summary,
-) -> None:
-    """`events` are all that the market would have. `fresh` has the places of the new ones."""
+) -> Iterator[Confirmation]:
+    """`events` are all that the market would have. `fresh` has the places of the new ones.
+
+    What a run would wait for is refused, unless the user vouches for it.
+    """
     if not fresh:
         return
     ordered = in_order(events)
@@ -45,13 +66,61 @@ def check_events(
         changes = [event for event in today if event.event in GIVE_UP_A_SYMBOL]
         for event in today:
             if event in fresh and (fault := symbols.fault(event, changes, summary)):
-                raise InputError(f"{fresh[event]}: {fault}")
+                raise InputError(fault, code="event_symbol", place=fresh[event], day=event.date)
         symbols.follow(changes)
-    days = [event.date for event in fresh]
-    first, last = min(days) - _AROUND, max(days) + _AROUND
-    tried = adjustments_of(ordered, stored.connection, stored.assets, first, last, setting)
-    _check_returns(tried, fresh, summary)
-    check_endings(tried, fresh, summary)
+    first, closes = min(event.date for event in fresh) - _AROUND, market.closes if market else None
+    ordered = on_their_days(stored.connection, stored.id, ordered)
+    tried = read_adjustments(stored, first, None, closes, found=ordered)
+    assert tried
+    _look_ahead(tried, fresh, summary)
+    doubts = event_doubts(stored, tried, benchmark_of(stored, market))
+    doubts = [doubt for doubt in doubts if fresh.keys() & doubt.events]
+    vouched = [d for d in doubts if confirm and d.finding.code not in UNCONFIRMABLE]
+    _refuse([doubt for doubt in doubts if doubt not in vouched], fresh)
+    terms = terms_by_day(ordered)
+    for doubt in doubts:
+        if doubt in vouched:
+            summary.notes.add("confirmed", doubt.finding.text)
+            key = doubt.finding.symbols[0], doubt.finding.day or doubt.day
+            yield Confirmation(*key, None, [terms[key]])
+        else:
+            summary.warnings.add(doubt.finding)
+
+
+def _refuse(doubts: Sequence[Doubt], fresh: Mapping[Event, Place]) -> None:
+    """Equal rows are stored, since they count once, which is what a repeated row means."""
+    grave = [d for d in doubts if d.finding.code in STOP_A_RUN and d.finding.code != "event_twice"]
+    if not grave:
+        return
+    first, *others = grave
+    finding = replace(first.finding, place=next(fresh[e] for e in first.events if e in fresh))
+    if finding.code in UNCONFIRMABLE:
+        raise InputError(finding)
+    text = finding.text
+    if finding.code == "split_misdated":
+        text += ". Give it that date or, if that move was real, leave the split out"
+    if others:
+        text += (
+            f". {len(others):,} more are doubted: {'; '.join(d.finding.text for d in others[:5])}"
+        )
+    raise InputError(replace(finding, text=text, remedy=_CONFIRM))
+
+
+def _look_ahead(tried: Adjustments, fresh: Mapping[Event, Place], summary: Summary) -> None:
+    """What is likely to be a slip in an event that cannot be judged yet."""
+    judged = {event for outcome in tried.outcomes for event in outcome.events}
+    for column, event in tried.entitlements.events:
+        if event not in fresh or event in judged:
+            continue
+        own = tried.closes(column, tried.first, event.date)
+        other = tried.read(event.other_symbol or "", tried.first, event.date + DAY)
+        if event.event == "spinoff" and len(own) and day_of(own[0]) == event.date:
+            summary.warnings.add(_SWAPPED, str(event))
+        if event.event in ENDINGS and len(own) and (len(other) or not event.ratio):
+            paid = (event.amount or 0) + (event.ratio * other["quoted"][-1] if event.ratio else 0)
+            worth = paid / own["quoted"][-1]
+            if worth > ODD_TERMS or (event.event == "merger" and worth < 1 / ODD_TERMS):
+                summary.warnings.add(_FAR, f"{event} ({worth - 1:+.0%})")
 
 
 class SymbolChecks:
@@ -91,7 +160,7 @@ class SymbolChecks:
             if event.event == "merger" and event.date <= self._priced_through:
                 advice = "Import its prices, or give the merger's whole value as the `amount`."
                 return _unknown(other, assets, advice)
-            summary.warnings.add("events need the prices of these, which have none yet", other)
+            summary.warnings.add(_UNPRICED, other)
         return None
 
     def _cycle(self, event: Event, changes: Collection[Event]) -> str | None:
@@ -121,9 +190,8 @@ class SymbolChecks:
                 f"that symbol. Give a `merger` if they became one, or else what became of {target}."
             )
         retaken = any(e.other_symbol == event.symbol for e in changes)
-        if not retaken and len(self._read(event.symbol, event.date, event.date + _WEEK)):
-            topic = "these have prices after their rename, which are taken for a new security's"
-            summary.warnings.add(topic, event.symbol)
+        if not retaken and len(self._read(event.symbol, event.date, event.date + WEEK)):
+            summary.warnings.add(_TRADE_ON, event.symbol)
         return None
 
     def is_living(self, rename: Event) -> bool:
@@ -133,7 +201,7 @@ class SymbolChecks:
         ours = self._read(rename.symbol, rename.date - _AROUND, rename.date)
         theirs = self._read(target, max(since, rename.date - _AROUND), rename.date)
         if len(ours) and len(theirs):
-            recent = theirs["day"][-1] >= ours["day"][-1] - _WEEK.days
+            recent = theirs["day"][-1] >= ours["day"][-1] - WEEK.days
             return bool(recent) and not same_security(ours, theirs)
         days = constituent_days(self._stored)
         before = [day for day in days if since.toordinal() <= day < rename.date.toordinal()]
@@ -149,45 +217,5 @@ class SymbolChecks:
 
 
 def _unknown(symbol: str, assets: Collection[str], advice: str = "") -> str:
-    advice = advice or "Import its prices or the constituents first."
+    advice = advice or "Its prices or the constituents must come first."
     return f"the market has no symbol {symbol}{did_you_mean(symbol, assets)}. {advice}"
-
-
-def _check_returns(tried: Adjustments, fresh: Mapping[Event, str], summary: Summary) -> None:
-    for doubt in tried.doubts:
-        if doubt.event in fresh:
-            raise InputError(f"{fresh[doubt.event]}: {doubt.message}")
-    factors = {(column, day.toordinal()): factor for day, column, factor in tried.factors}
-    for column, event in tried.applied:
-        if event not in fresh or event.event not in ("split", "dividend", "spinoff"):
-            continue
-        security = tried.securities.all[column]
-        closes = security.closes(tried.read, event.date - _AROUND, event.date + _AROUND)
-        row = int(np.searchsorted(closes["day"], event.date.toordinal()))
-        if event.event == "spinoff" and event.date.toordinal() in closes["day"][:1]:
-            topic = "these parents have no earlier price, so the two symbols may be swapped"
-            summary.warnings.add(topic, str(event))
-        if not 0 < row < len(closes):
-            continue
-        moves = np.diff(np.log(closes["value"]))
-        move, added = moves[row - 1], log(factors.get((column, closes["day"][row]), 1))
-        if abs(move + added) > abs(move) + log(1.4):
-            raise InputError(
-                f"{fresh[event]}: {event} would turn a move of {np.expm1(move):+.0%} into "
-                f"{np.expm1(move + added):+.0%}. Check its date and its terms: a ratio is the new "
-                "shares for each one held, and an amount is in the unit of the prices."
-            )
-        if added and abs(move + added) > log(JUMP):
-            topic = "these events leave a large move on their day, so check their terms"
-            summary.warnings.add(topic, f"{event} ({np.expm1(move + added):+.0%})")
-        if event.event == "split" and not shows_a_split(move, size := log(event.ratio or 1)):
-            for at in range(max(0, row - 6), min(len(moves), row + 5)):
-                day = closes["day"][at + 1]
-                if shows_a_split(moves[at], size) and (column, day) not in factors:
-                    raise InputError(
-                        f"{fresh[event]}: the prices show {event} on {date.fromordinal(day)}. "
-                        "Give it that date or, if that move was real, leave the split out."
-                    )
-            if not added and (tried.stated(closes["import_id"][row]) or tried.setting) == "quoted":
-                topic = "the quoted prices do not show these splits, so they change no return"
-                summary.warnings.add(topic, str(event))

@@ -1,29 +1,31 @@
 """One import: read and check everything, work out what changes, then store all of it or none."""
 
 import dataclasses
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import deepcopy
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryFile
-from typing import Protocol
+from typing import Any
 
 from subset_ssd.clock import Clock, utc_now
 from subset_ssd.errors import InputError
-from subset_ssd.ingest.merging.checks import JUMPS, RETURNED, last_possible_day
+from subset_ssd.findings import Finding, Place
+from subset_ssd.ingest.merging.checks import JUMPS, last_possible_day
 from subset_ssd.ingest.merging.constituents import ConstituentImport
 from subset_ssd.ingest.merging.dated import OMITTED, OVERRIDDEN, FactImport
 from subset_ssd.ingest.merging.events import EventImport
-from subset_ssd.ingest.merging.list_checks import SHORT
+from subset_ssd.ingest.merging.pending import Pending
 from subset_ssd.ingest.merging.prices import PriceImport
 from subset_ssd.ingest.merging.spool import ChangeSpool, ObservationSpool
 from subset_ssd.ingest.reading.options import NO_OPTIONS, Kind, ReadOptions
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.ingest.reading.table import open_table
-from subset_ssd.runs.reconciliation import update_reconciliation
+from subset_ssd.runs.telling import condensed, show_findings
 from subset_ssd.settings import Market
 from subset_ssd.store.alerts import Alert, add_alerts
 from subset_ssd.store.database import Database, lock
+from subset_ssd.store.findings import untold_findings
 from subset_ssd.store.import_writer import ImportWriter
 from subset_ssd.store.imports import SERIES_KINDS, Change, StoredMarket
 from subset_ssd.store.stored_events import read_endings
@@ -32,18 +34,20 @@ Progress = Callable[[float], None]
 """Told the share of the work that is done."""
 
 
-class Pending(Protocol):
-    """What has been read, and waits to be compared with what is stored."""
-
-    kind: str
-
-    def changes(
-        self, stored: StoredMarket, replace: bool, summary: Summary
-    ) -> Iterator[Change]: ...
-
-
-GAPS = "the members and the index differ (see v_reconciliation)"
-_ALERTS = {JUMPS: "price_jump", RETURNED: "price_jump", SHORT: "list_short"}
+_CAN_CHANGE_A_NUMBER = (
+    "dividend_unfit",
+    "event_differs",
+    "list_short",
+    "members_leave",
+    "rename_contradicted",
+    "rescaled_left",
+    "returns_missing",
+    "several_currencies",
+    "split_moved",
+    "total_loss",
+    "weights_kept",
+)
+"""The warnings of an import that raise an alert if nobody is there to read them."""
 _APPLIES_TO = {
     "symbol": ("prices", "indices", "rates"),
     "negative_means_non_member": ("prices",),
@@ -54,6 +58,8 @@ _APPLIES_TO = {
     "effective": ("members", "sectors", "targets", "constituents"),
     "with_prices": ("constituents",),
     "complete": ("constituents",),
+    "redate": ("constituents",),
+    "confirm": ("events",),
 }
 
 
@@ -72,10 +78,13 @@ def import_files(
     source: str | None = None,
     progress: Progress = lambda share: None,
     once_read: Callable[[], None] = lambda: None,
+    kept_at: Path | None = None,
+    tell: bool = True,
 ) -> Summary:
     """Import files of one kind into the market called `name`, whose settings are optional.
 
-    `once_read` may raise to call the import off before anything is stored.
+    `once_read` may raise to call the import off before anything is stored. `kept_at` is where the
+    file is about to be moved. Without `tell`, the market's findings are left for later.
     """
     for option, kinds in _APPLIES_TO.items():
         if getattr(options, option) and kind not in kinds:
@@ -93,10 +102,12 @@ def import_files(
         pending: PriceImport | FactImport | EventImport | ConstituentImport
         pending = FactImport(kind, clock().date())
         if kind == "events":
-            pending = EventImport(market.closes if market else None)
+            pending = EventImport(market, options.confirm)
         if kind == "constituents":
             last_day = last_possible_day(market, clock())
-            pending = ConstituentImport(market, last_day, options.with_prices, options.complete)
+            pending = ConstituentImport(
+                market, last_day, options.with_prices, options.complete, options.redate, kept_at
+            )
         if kind in SERIES_KINDS:
             pending = PriceImport(
                 kind,
@@ -130,11 +141,19 @@ def import_files(
             unattended=unattended,
             progress=_part(progress, 0.5, 0.5),
         )
-    if not (dry_run or unattended):  # A cycle does this once all of the day's data is in.
-        for day in update_reconciliation(database, name, market):
-            if day.suspects:
-                summary.warnings.add(GAPS, str(day))
+    if tell and not (dry_run or unattended):  # A cycle does this once all of the day's data is in.
+        add_findings(summary, show_findings(database, name, market))
     return summary
+
+
+def add_findings(summary: Summary, findings: Iterable[Finding]) -> None:
+    """Jumps are many in a first load, so they make one line."""
+    for finding in findings:
+        if finding.code == JUMPS.code and finding.symbols:
+            jump = f"{finding.symbols[0]} {finding.figures['move']:+.0%} on {finding.day}"
+            summary.warnings.add(JUMPS, jump)
+        else:
+            summary.warnings.add(finding)
 
 
 def applicable(options: ReadOptions, kind: Kind) -> ReadOptions:
@@ -160,6 +179,7 @@ def store(
 ) -> Summary:
     """Compare without a lock, and again under it only if another import came between.
 
+    A dry run writes and then rolls back, so that it sees what the stored data would prove.
     Nobody reads the warnings of an `unattended` import, so the worst also raise alerts, and an
     undated file that would not reach the present is refused.
     """
@@ -169,39 +189,59 @@ def store(
         def compare(stored: StoredMarket) -> Summary:
             summary = deepcopy(as_read)
             changes.fill(pending.changes(stored, replace, summary))
+            for topic in (OVERRIDDEN, OMITTED):
+                if unattended and topic in summary.warnings:
+                    refusal = dataclasses.replace(
+                        summary.warnings.finding(topic), place=Place(source)
+                    )
+                    raise InputError(refusal)
             return summary
 
         with database.reading() as connection:
             stored = StoredMarket(connection, name)
-            compared_with, summary = stored.last_import(), compare(stored)
-        if unattended and OVERRIDDEN in summary.warnings:
-            raise InputError(f"{source}: {summary.warnings.line(OVERRIDDEN)}. Add a date column.")
-        if unattended and OMITTED in summary.warnings:
-            raise InputError(f"{source}: {summary.warnings.line(OMITTED)}")
-        if dry_run or not changes.count:
+            compared_with, outdated = stored.last_import(), pending.outdated_lists(stored)
+            summary = as_read if outdated else compare(stored)
+        # Lists that are stored already may prove more now, beside newer prices.
+        if not changes.count and pending.kind != "constituents":
             return summary
         with database.writing() as connection:
             lock(connection, f"market {name}")
-            stored = StoredMarket(connection, name)
-            if stored.last_import() != compared_with:
-                summary = compare(stored)
-            if changes.count:
-                ImportWriter(
-                    connection,
-                    name,
-                    pending.kind,
-                    source,
-                    clock(),
-                    unattended=unattended,
-                    closes=getattr(pending, "closes", None),
-                    compounded=getattr(pending, "compounded", False),
-                    first_date=summary.first,
-                ).write(_tracked(changes, progress))
-                for topic, kind in _ALERTS.items():
-                    if unattended and topic in summary.warnings:
-                        message = f"{name}: stored, but check the {summary.warnings.line(topic)}"
-                        add_alerts(connection, [Alert(kind, message, message)], clock())
+            if (
+                overtaken := (stored := StoredMarket(connection, name)).last_import()
+                != compared_with
+            ):
+                outdated = pending.outdated_lists(stored)
+            writer = ImportWriter(
+                connection,
+                name,
+                pending.kind,
+                source,
+                clock(),
+                unattended=unattended,
+                closes=getattr(pending, "closes", None),
+                compounded=getattr(pending, "compounded", False),
+            )
+            for day in outdated:
+                writer.remove_list(day)
+            if overtaken or outdated:
+                summary = compare(StoredMarket(connection, name))
+            count = len(outdated) + writer.write(_tracked(changes, progress))
+            count += writer.write([*pending.consequences(StoredMarket(connection, name), summary)])
+            writer.begins_on(min(filter(None, [summary.first, *outdated]), default=None))
+            if dry_run:
+                add_findings(summary, condensed(untold_findings(connection, name), [JUMPS.code]))
+            elif unattended:
+                _alert(connection, name, summary, clock)
+            if dry_run or not count:
+                connection.rollback()
         return summary
+
+
+def _alert(connection: Any, name: str, summary: Summary, clock: Clock) -> None:
+    for finding in summary.warnings.findings():
+        if finding.code in _CAN_CHANGE_A_NUMBER:
+            message = f"{name}: stored, but check this: {finding}"
+            add_alerts(connection, [Alert(finding.code, message, message)], clock())
 
 
 def _tracked(changes: ChangeSpool, progress: Progress) -> Iterator[Change]:

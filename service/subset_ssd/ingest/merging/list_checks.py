@@ -1,15 +1,39 @@
 """Signs that a list of holdings is not the whole index of its day."""
 
+from collections.abc import Mapping
+from datetime import date
 from math import fsum
+from pathlib import Path
 
 from subset_ssd.errors import InputError
+from subset_ssd.findings import Finding, Remedy
 from subset_ssd.ingest.forms.constituents import Holdings
 from subset_ssd.ingest.forms.index_lists import IndexList
+from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.summary import Remarks
+from subset_ssd.portfolio.list_dates import Constituent
 
 _FEW = 2
 """So many lines may go at once, however small the index."""
-SHORT = "lists whose weights fall short of 100%, so that they may lack some stocks"
+_COMPLETE = Remedy(
+    "If it is the whole index, import it by hand with --complete.",
+    "complete",
+    (True,),
+    python="If it is the whole index, pass `complete=True`.",
+)
+
+
+def short_list(holdings: Holdings, listed: IndexList) -> Finding:
+    day = date.fromordinal(listed.day)
+    return Finding(
+        "list_short",
+        f"the weights of the list of {day} fall short of 100%, so it may lack some stocks",
+        Remedy(
+            f"Download {Path(holdings.path).name} again, and import it with --replace.", python=""
+        ),
+        day=day,
+        since=day,
+    )
 
 
 def require_whole(holdings: Holdings, new: IndexList, known: IndexList, warnings: Remarks) -> None:
@@ -28,25 +52,31 @@ def require_whole(holdings: Holdings, new: IndexList, known: IndexList, warnings
                 f"it has {lost:,} stocks fewer than {known}, and its weights add up to {total:.1%}"
             )
         elif is_short and 1 - total < 2 * gone:
-            warnings.add(SHORT, holdings.place())
+            warnings.add(short_list(holdings, new))
     if sign:
-        raise InputError(
-            f"{holdings.place()}: the list of {new} looks cut short: {sign}. "
-            "If it is the whole index, import it by hand with --complete."
-        )
+        text = f"the list of {new} looks cut short: {sign}"
+        raise InputError(text, _COMPLETE, "list_cut_short", place=holdings.place())
+
+
+def repeat_prices(one: Mapping[str, Constituent], other: Mapping[str, Constituent]) -> bool:
+    same = [a.price == other[s].price for s, a in one.items() if a.price and s in other]
+    return len(same) > 1 and sum(same) >= 0.98 * len(same)
 
 
 def require_new_prices(holdings: Holdings, new: IndexList, other: IndexList) -> None:
     """An issuer that has not yet published a day may hand out the last one under a new date."""
-    same = [
-        line.price == other.members[symbol].price
-        for symbol, line in new.lines.items()
-        if line.price is not None and symbol in other.members
-    ]
-    if len(same) > 1 and sum(same) >= 0.98 * len(same):
+    if repeat_prices(new.members, other.members):
         raise InputError(
-            f"{holdings.place()}: the prices of {new} repeat those of {other}, so one of the two "
-            "has the wrong date. If the market was closed, leave this one out."
+            f"the prices of {new} repeat those of {other}, so one of the two has the wrong date",
+            advise(
+                "If the market was closed, leave this one out. To date lists by their prices and "
+                "skip repeats, give {}.",
+                "redate",
+                True,
+                python="If the market was closed, leave this one out.",
+            ),
+            "list_repeated",
+            place=holdings.place(),
         )
 
 

@@ -10,6 +10,7 @@ from statistics import median
 
 import numpy as np
 
+from subset_ssd.findings import Finding, Remedy
 from subset_ssd.ingest.merging.merge import quotes_of
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.portfolio.jumps import JUMP
@@ -24,9 +25,10 @@ from subset_ssd.store.imports import (
 
 Lines = dict[str, Constituent]
 _FOLLOWED = "the index's weights are corrected with these closes"
-_KEPT = (
-    "the index's weights stay as the fund's file gave them at these closes. If they are wrong too, "
-    "import that file again with `import constituents --with-prices --replace`"
+KEPT = Finding(
+    "weights_kept",
+    "the index's weights stay as the fund's file gave them at these closes",
+    Remedy("If they are wrong too, import that file again with `--with-prices --replace`."),
 )
 
 
@@ -80,7 +82,7 @@ class ListPrices:
                 self._summary.notes.add(_FOLLOWED, example)
                 yield symbol, line._replace(weight=line.weight * ratio, price=now)
             elif agreed or _near(line.price, was):
-                self._summary.warnings.add(_KEPT, example)
+                self._summary.warnings.add(KEPT, example)
 
     def _close(self, symbol: str, day: int) -> float | None:
         """As it will be after this import."""

@@ -5,26 +5,28 @@ from collections.abc import Callable, Iterator, Mapping
 from math import isclose
 
 from subset_ssd.errors import InputError
-from subset_ssd.ingest.forms.constituents import Holdings
+from subset_ssd.ingest.forms.constituents import Holdings, Line
 from subset_ssd.ingest.forms.index_lists import IndexList, index_list
-from subset_ssd.ingest.merging.fund_events import FundEvents
 from subset_ssd.ingest.merging.list_checks import (
-    SHORT,
     is_short_of_the_whole,
     require_new_prices,
     require_whole,
+    short_list,
 )
 from subset_ssd.ingest.merging.list_facts import ListFacts
 from subset_ssd.ingest.merging.naming import Naming
-from subset_ssd.ingest.merging.proofs import Step
+from subset_ssd.ingest.merging.pending import REPLACE
 from subset_ssd.ingest.reading.summary import Summary
+from subset_ssd.portfolio.event_checks import WEEK
 from subset_ssd.store.constituents import constituent_days, read_constituents
+from subset_ssd.store.events import FROM_A_FILE
 from subset_ssd.store.imports import (
     Change,
     Constituent,
     ConstituentsChange,
     StoredMarket,
 )
+from subset_ssd.store.stored_events import stored_events
 
 
 class ListWalk:
@@ -36,13 +38,17 @@ class ListWalk:
         stored: StoredMarket,
         summary: Summary,
         facts: ListFacts,
-        events: FundEvents,
         *,
         replace: bool,
         complete: bool,
     ) -> None:
         self._holdings, self._stored, self._summary = holdings, stored, summary
-        self._facts, self._events, self._replace, self._complete = facts, events, replace, complete
+        self._facts, self._replace, self._complete = facts, replace, complete
+        self._renames = [
+            each.event
+            for each in stored_events(stored)
+            if each.event and each.event.event == "rename" and each.source == FROM_A_FILE
+        ]
         self._values = constituent_days(stored)
         self._naming = Naming(stored.assets, facts.identifiers, summary)
 
@@ -58,7 +64,7 @@ class ListWalk:
             old = self._stored_list(day)
             if day in holdings:
                 lines = self._naming.named(holdings[day], before)
-                listed = index_list(holdings[day], self._events.renamed_early(day, lines, old))
+                listed = index_list(holdings[day], self._renamed_early(day, lines, old))
                 change = self._compare(listed, old, before)
                 yield from filter(None, [change])
                 for fact in self._facts.state(holdings[day], listed):
@@ -75,10 +81,21 @@ class ListWalk:
                         require_whole(holdings[before.day], before, listed, self._summary.warnings)
                 if before and before.day in holdings:
                     yield from self._facts.restore(listed)
-            if before and (day in holdings or before.day in holdings):
-                step = Step(before, listed, self._naming.renames(before, listed))
-                self._events.look_at(step, changed=changed_before or bool(change))
             before, changed_before = listed, bool(change)
+
+    def _renamed_early(self, day: int, lines: list[Line], stored: IndexList | None) -> list[Line]:
+        """A fund may go on using a symbol for a few days after the rename that a file gave."""
+        listed = {line.symbol for line in lines}
+        stale = {
+            rename.symbol: rename.other_symbol or ""
+            for rename in self._renames
+            if 0 <= day - rename.date.toordinal() <= WEEK.days
+            and rename.other_symbol not in listed
+            and not (stored and rename.symbol in stored.rows)
+        }
+        if not stale:
+            return lines
+        return [line._replace(symbol=stale.get(line.symbol, line.symbol)) for line in lines]
 
     def _stored_list(self, day: int) -> IndexList | None:
         if day not in self._values:
@@ -99,12 +116,19 @@ class ListWalk:
         if before:
             require_new_prices(holdings, new, before)
         elif not self._complete and is_short_of_the_whole(holdings):
-            summary.warnings.add(SHORT, holdings.place())
+            summary.warnings.add(short_list(holdings, new))
         if old and not self._replace:
             raise _correction(holdings, new, old, differing)
         summary.added += 0 if old else len(differing)
         summary.replaced += len(differing) if old else 0
-        return ConstituentsChange(new.day, new.rows, new.value, stored or None)
+        return ConstituentsChange(
+            new.day,
+            new.rows,
+            new.value,
+            stored or None,
+            holdings.stated or new.day,
+            holdings.kept_at or holdings.path,
+        )
 
 
 def _same(new: Constituent | None, old: Constituent | None) -> bool:
@@ -132,7 +156,9 @@ def _correction(
 
     symbol = max(differing, key=gap)
     return InputError(
-        f"{holdings.place(new.lines.get(symbol))}: {symbol} on {new} is "
-        f"{spell(new.rows.get(symbol))}, but is stored as {spell(old.rows.get(symbol))}. "
-        "Give --replace if this is a correction."
+        f"{symbol} on {new} is {spell(new.rows.get(symbol))}, but is stored as "
+        f"{spell(old.rows.get(symbol))}",
+        REPLACE,
+        "correction",
+        place=holdings.place(new.lines.get(symbol)),
     )

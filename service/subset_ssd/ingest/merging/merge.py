@@ -7,12 +7,21 @@ from datetime import date
 import numpy as np
 
 from subset_ssd.errors import InputError
+from subset_ssd.findings import NO_REMEDY, Finding, Place, Remedy
 from subset_ssd.ingest.forms.observations import Observations
-from subset_ssd.ingest.merging.checks import Days, Vector, report_moves
+from subset_ssd.ingest.merging.checks import Days, Vector, jumps_in, report_flats
+from subset_ssd.ingest.merging.pending import REPLACE
 from subset_ssd.ingest.merging.splice import Overlap, known_scales, possible_scales
 from subset_ssd.ingest.merging.spool import distinct
+from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.summary import Summary
-from subset_ssd.store.imports import PRICE, Prices, SeriesChange, Splice, StoredSeries
+from subset_ssd.store.imports import PRICE, Prices, Questions, SeriesChange, Splice, StoredSeries
+
+RESCALED = Finding(
+    "rescaled_left",
+    "left as they are, since they differ from what is stored by one ratio",
+    Remedy("If they are corrections, give --replace --no-splice."),
+)
 
 
 @dataclass(frozen=True)
@@ -23,8 +32,9 @@ class Terms:
     splice: bool
     has_quotes: bool
     """Whether a plain close is kept beside each value."""
-    place: Callable[[np.void], str]
-    """An observation's file and line."""
+    place: Callable[[np.void], Place]
+    market: str | None = None
+    """The one whose findings the jumps go to. None if something else explains them."""
 
 
 class Merge:
@@ -65,7 +75,7 @@ class Merge:
         merged.rows = joined.take(np.unique(joined["day"], return_index=True)[1])
         self._stated = distinct(np.r_[self._stated, part["day"]])
 
-    def finish(self) -> Iterator[SeriesChange]:
+    def finish(self) -> Iterator[SeriesChange | Questions]:
         """The change to store, if there is one."""
         rows, scale, summary = self.merged.rows, self.merged.scale, self._summary
         added = ~np.isin(rows["day"], self._stored.rows["day"])
@@ -82,9 +92,15 @@ class Merge:
                 "rescaled history was spliced", f"{self._symbol} at a ratio of {ratio:.6g}"
             )
         if (added | replaced).any() or self._splices or scale != self._stored.scale:
-            report_moves(self._symbol, rows, added | replaced, summary.warnings)
+            report_flats(self._symbol, rows, added | replaced, summary.warnings)
             changed = rows.compress(added), rows.compress(replaced)
             yield SeriesChange(self._symbol, *changed, scale, self._splices)
+        if (added | replaced).any():
+            asked = jumps_in(self._symbol, rows, added | replaced, self._terms.market or "")
+            if not self._terms.market:
+                asked.found.clear()
+            if asked.found or (len(then) and asked.first <= then["day"][-1]):
+                yield asked
 
     def _scale(self, part: Observations, shown: float | None) -> float:
         """The scale to read the file at, given the one that its overlap has `shown`, if any."""
@@ -95,11 +111,12 @@ class Merge:
         nearest = part[max(0, (part["day"] <= self.merged.rows["day"][-1]).sum() - 1)]
         scales = possible_scales(self.merged, nearest["day"], abs(nearest["value"]))
         if len(scales) != 1:
-            raise InputError(
-                f"{self._about(nearest)} is from before a splice, and the file does not show which "
-                "basis it is on. Include several unchanged days beside it, or give --no-splice "
-                "if it is on the vendor's latest."
+            words = (
+                "Include several unchanged days beside it, or give {} if it is on the vendor's "
+                "latest."
             )
+            text = "is from before a splice, and the file does not show which basis it is on"
+            raise self._fault(nearest, text, advise(words, "no_splice", True))
         example = f"{self._symbol} times {scales[0]:.6g}"
         self._summary.notes.add("brought onto the stored basis", example)
         return scales[0]
@@ -113,41 +130,39 @@ class Merge:
         if not rebased and not self._terms.replace:
             if (part["close"] == part["value"]).all():  # The file may have no plain closes.
                 return
-            raise InputError(
-                f"{self._about(last)} has a plain close of {quote:.12g}, but {stored:.12g} is "
-                "stored. Give --replace if this is a correction."
-            )
+            text = f"has a plain close of {quote:.12g}, but {stored:.12g} is stored"
+            raise self._fault(last, text, REPLACE)
         self.merged.rows = rows.copy()  # `finish` compares them with the stored ones.
         self.merged.rows["quoted"][-1] = quote
 
-    def _about(self, observation: np.void) -> str:
-        day = date.fromordinal(observation["day"])
-        return f"{self._terms.place(observation)}: {self._symbol} on {day}"
+    def _fault(self, observation: np.void, text: str, remedy: Remedy = NO_REMEDY) -> InputError:
+        day, place = date.fromordinal(observation["day"]), self._terms.place(observation)
+        about = {"place": place, "day": day, "symbols": (self._symbol,)}
+        return InputError(f"{self._symbol} on {day} {text}", remedy, "correction", **about)
 
     def _check_corrections(self, new: Observations, old: Prices, scale: float) -> None:
         twice = np.isin(new["day"], self._stated)
         if not len(new) or (self._terms.replace and not twice.any()):
             return
         at = int(twice.argmax())
-        said = (
-            f"{self._about(new[at])} is {abs(new['value'][at]):.12g}, "
-            f"but {old['value'][at] / scale:.12g}"
-        )
+        said = f"is {abs(new['value'][at]):.12g}, but {old['value'][at] / scale:.12g}"
         if twice.any():
-            raise InputError(f"{said} in another file of this import")
+            raise self._fault(new[at], f"{said} in another file of this import")
         others = f", and {len(new) - 1:,} more of its days differ" if len(new) > 1 else ""
-        raise InputError(
-            f"{said} is stored{others}. Give --replace if this is a correction. If the history was "
-            "rescaled, include several stored days from before the split or dividend."
+        words = (
+            "Give {} if this is a correction. If the history was rescaled, include several stored "
+            "days from before the split or dividend."
         )
+        raise self._fault(new[at], f"{said} is stored{others}", advise(words, "replace", True))
 
     def _check_the_end(self, part: Observations, scale: float, ends_apart: bool) -> None:
         last = self.merged.rows["day"][-1]
         if ends_apart and last > part["day"][-1] and not self._is_known(scale):
-            raise InputError(
-                f"{self._about(part[-1])} ends a stretch that is rescaled and corrected, "
-                "which would leave a false return before the next stored day, "
-                f"{date.fromordinal(last)}. Import a file that reaches the latest stored day."
+            raise self._fault(
+                part[-1],
+                "ends a stretch that is rescaled and corrected, which would leave a false return "
+                f"before the next stored day, {date.fromordinal(last)}",
+                Remedy("Import a file that reaches the latest stored day."),
             )
 
     def _is_known(self, scale: float) -> bool:
@@ -163,9 +178,7 @@ class Merge:
             merged.past_scales.append(scale)
         elif not self._is_known(scale):
             self._summary.warnings.add(
-                "left as they are, since they differ from what is stored by one ratio (if they "
-                "are corrections, give --replace --no-splice)",
-                f"{self._symbol} from {date.fromordinal(shared[0])}",
+                RESCALED, f"{self._symbol} from {date.fromordinal(shared[0])}"
             )
         if latest:
             merged.scale = scale

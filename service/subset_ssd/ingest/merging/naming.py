@@ -7,9 +7,11 @@ from typing import Any
 
 from subset_ssd.ingest.forms.constituents import Holdings, Line
 from subset_ssd.ingest.forms.index_lists import IndexList, add_lot
-from subset_ssd.ingest.merging.proofs import usual_ratio
+from subset_ssd.ingest.merging.checks import require_leading_zeros
+from subset_ssd.ingest.merging.proofs import USUAL_LEEWAY
 from subset_ssd.ingest.merging.timelines import value_on
 from subset_ssd.ingest.reading.summary import Summary
+from subset_ssd.portfolio.evidence import split_ratio
 from subset_ssd.portfolio.symbols import Spellings
 from subset_ssd.store.imports import FactChange
 
@@ -37,6 +39,7 @@ class Naming:
         given = {line.symbol for line in holdings.equities if line.symbol}
         new = given - self._known
         matched = self._spellings.match_all(given) if new else {}
+        require_leading_zeros(given, self._known, holdings.place())
         lines, nameless = list[Line](), list[Line]()
         for line in holdings.equities:
             if line.symbol in new or not line.symbol:
@@ -64,6 +67,13 @@ class Naming:
             if former and former != symbol and not stays and former not in found.values():
                 found[symbol] = former
         return found
+
+    def has_changed_hands(self, symbol: str, since: int, day: int) -> bool:
+        """Whether its identifier is another. One of another kind, such as a SEDOL, says nothing."""
+        if len(self._identifiers.get(symbol, ())) < 2:
+            return False
+        old, new = self._identifier(symbol, since), self._identifier(symbol, day)
+        return bool(old and new and len(old) == len(new) and old != new)
 
     def _symbol(
         self, line: Line, matched: dict[str, str], day: int, before: IndexList | None
@@ -109,7 +119,7 @@ def _fold_in(nameless: Line, lines: list[Line], before: IndexList) -> bool:
         if not (held and nameless.shares and nameless.price and line.price):
             continue
         size = line.price / nameless.price
-        ratio = usual_ratio(size) or 1 / (usual_ratio(1 / size) or 1)
+        ratio = split_ratio(size, USUAL_LEEWAY) or 1
         shares = (line.shares or 0) + nameless.shares / ratio
         lost = (line.shares or 0) < held / 2
         if lost and isclose(size, ratio, rel_tol=0.01) and isclose(shares, held, rel_tol=0.05):

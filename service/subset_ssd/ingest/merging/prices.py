@@ -8,27 +8,29 @@ from pathlib import Path
 import numpy as np
 
 from subset_ssd.errors import InputError
+from subset_ssd.findings import NO_REMEDY, Finding, Place, Remedy
 from subset_ssd.ingest.forms.observations import DatedValues, Observations, Symbols
 from subset_ssd.ingest.forms.repeats import how_to_choose
 from subset_ssd.ingest.merging import checks
 from subset_ssd.ingest.merging.compounding import compounded
 from subset_ssd.ingest.merging.list_prices import ListPrices
 from subset_ssd.ingest.merging.merge import Merge, Terms
+from subset_ssd.ingest.merging.pending import Pending
 from subset_ssd.ingest.merging.spool import ObservationSpool, distinct, split_by
 from subset_ssd.ingest.merging.timelines import correction, restate_membership
 from subset_ssd.ingest.reading import limits
-from subset_ssd.ingest.reading.options import NO_OPTIONS, Closes, ReadOptions
+from subset_ssd.ingest.reading.options import NO_OPTIONS, Closes, ReadOptions, advise
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.ingest.reading.table import Table, shown
 from subset_ssd.portfolio.symbols import Spellings, spelling_key
 from subset_ssd.settings import Market
-from subset_ssd.store.imports import Change, FactChange, StoredMarket, StoredSeries
+from subset_ssd.store.imports import Change, FactChange, SeriesChange, StoredMarket, StoredSeries
 
 _SMALLEST, _LARGEST = 1e-12, 1e15
 
 
 @dataclass
-class PriceImport:
+class PriceImport(Pending):
     kind: str
     spool: ObservationSpool
     market: Market | None
@@ -47,6 +49,7 @@ class PriceImport:
     """Whether some values come from returns with no close beside them."""
     from_lists: bool = False
     """Whether they are the prices in a fund's lists, which bring their own weights."""
+    asks_about_jumps: bool = True
     _span: Summary = field(default_factory=Summary)
     _of_returns: list[int] = field(default_factory=list)
     """The files whose values are factors of growth."""
@@ -68,7 +71,7 @@ class PriceImport:
             found = batch.observations
             if not values.are_returns and "%" in "".join(batch.cells):
                 at = next(n for n, cell in enumerate(batch.cells) if "%" in cell)
-                raise values.fault(found[at], checks.RETURNS)
+                raise values.fault(found[at], checks.RETURNS, checks.GIVE_RETURNS)
             seen += len(found)
             found = self._without_ended(found, table.summary)
             self.check(found, values.fault)
@@ -110,9 +113,12 @@ class PriceImport:
         members = stored.facts("members") if self.kind == "prices" else {}
         self._check_for_the_benchmark(summary)
         splice = self.splice and not self._of_returns  # Returns have no basis that could change.
-        done, terms = 0, Terms(replace, splice, self.kind == "prices", self._place)
-        spellings = known_spellings(stored, self.symbols.names * (self.kind == "prices"), summary)
+        market = stored.name if self.asks_about_jumps else None
+        done, terms = 0, Terms(replace, splice, self.kind == "prices", self._place, market)
+        given = self.symbols.names if self.kind == "prices" else []
+        spellings = known_spellings(stored, given, Place(self.files[0]), summary)
         self.symbols.names[:] = [spellings.get(name, name) for name in self.symbols.names]
+        may_skip = bool(self.market and self.market.missing_days == "skip")
         lists = ListPrices(stored, summary)
         for found in self.spool:
             symbol, days = self.symbols.names[found["symbol"][0]], distinct(found["day"])
@@ -120,9 +126,10 @@ class PriceImport:
             merge = Merge(symbol, history, terms, summary)
             self._add_files(symbol, found, merge, summary)
             summary.subjects += 1
-            checks.report_spacing(symbol, days, closed(days), summary.warnings)
+            checks.report_spacing(symbol, days, closed(days), may_skip, summary.warnings)
             for merged in merge.finish():
-                if len(merged.replaced) and self.kind == "prices" and not self.from_lists:
+                of_stocks = self.kind == "prices" and not self.from_lists
+                if isinstance(merged, SeriesChange) and len(merged.replaced) and of_stocks:
                     lists.note(merged, history)
                 yield merged
             if self.signed:
@@ -152,14 +159,16 @@ class PriceImport:
         for part in sorted(parts, key=lambda part: part["day"][-1]):
             part = self._distinct(symbol, part)
             if checks.look_like_returns(part["value"]):
-                raise InputError(f"{self._place(part[0])}: {symbol}: {checks.RETURNS}")
+                raise InputError(
+                    f"{symbol}: {checks.RETURNS}", checks.GIVE_RETURNS, place=self._place(part[0])
+                )
             merge.add(part)
         if len(growth):
             growth = self._distinct(symbol, growth[np.argsort(growth["day"], kind="stable")])
             before = merge.merged.rows["day"][merge.merged.rows["day"] < growth["day"][0]]
             if len(before) and checks.open_between(self.market, before[-1], growth["day"][0]):
                 after = f"{symbol} after {date.fromordinal(before[-1])}"
-                summary.warnings.add("days have no return, and are taken as flat", after)
+                summary.warnings.add(NO_RETURN, after)
             merge.add(compounded(symbol, growth, merge.merged, self._place))
 
     def _check_for_the_benchmark(self, summary: Summary) -> None:
@@ -170,13 +179,18 @@ class PriceImport:
         benchmark = self.market.benchmark if self.market and self.kind == "prices" else None
         if self.symbols.names == [benchmark]:
             raise InputError(
-                f"{self.files[0]}: {benchmark} is the market's benchmark. Import it as `indices`."
+                f"{benchmark} is the market's benchmark",
+                Remedy(
+                    "Import it as `indices`.",
+                    python="Give the prices of the stocks instead.",
+                ),
+                place=Place(self.files[0]),
             )
         if benchmark in self.symbols.names:
-            summary.warnings.add("the benchmark is among the prices, and is never held", benchmark)
+            summary.warnings.add(_BENCHMARK, benchmark or "")
 
-    def check(self, found: Observations, fault: Callable[[np.void, str], Exception]) -> None:
-        """Refuse days and values that cannot be. `fault` adds the place to a message."""
+    def check(self, found: Observations, fault: Callable[..., Exception]) -> None:
+        """Refuse days and values that cannot be. `fault` adds the place to a text and remedy."""
         for late in found[found["day"] > self.last_day.toordinal()][:1]:
             raise fault(late, "that day is in the future, or has not closed yet")
         for early in found[found["day"] < checks.EARLIEST][:1]:
@@ -186,31 +200,36 @@ class PriceImport:
         for index, column in np.argwhere((sizes < _SMALLEST) | (sizes > _LARGEST))[:1]:
             own = found["value"][found["symbol"] == found["symbol"][index]]
             value = both[index, column]
-            message = f"{shown(f'{value:.15g}')} cannot be a price."
+            text, remedy = f"{shown(f'{value:.15g}')} cannot be a price", NO_REMEDY
             small = np.median(np.abs(found["value"])) < 5 and np.mean(found["value"] < 0) > 0.2
             tiny = value < 0 and np.abs(own).max() < 1
             if tiny or checks.look_like_returns(own) or (small and not self.signed):
-                message = f"{message[:-1]}: {checks.RETURNS}"
+                text, remedy = f"{text}: {checks.RETURNS}", checks.GIVE_RETURNS
             elif value < 0 and self.kind == "prices":
-                message += " If its sign marks a non-member, give --negative-means-non-member."
+                remedy = _SIGNED
             elif value == 0:
-                message += " Leave the cell empty if there was none."
-                message += WORTHLESS * (self.kind == "prices")
-            raise fault(found[index], message)
+                worthless = f" {_WORTHLESS}" if self.kind == "prices" else ""
+                words, python = (
+                    f"{way} if there was none.{worthless}"
+                    for way in ("Leave the cell empty", "Use NaN")
+                )
+                remedy = Remedy(words, python=python)
+            raise fault(found[index], text, remedy)
 
     def _distinct(self, symbol: str, part: Observations) -> Observations:
         repeats = np.diff(part["day"]) == 0
         for at in np.flatnonzero(repeats & (np.diff(np.nan_to_num(part["value"])) != 0))[:1]:
             first, second = part[at], part[at + 1]
-            said = f"{self._place(second)}: {symbol} on {date.fromordinal(second['day'])}"
+            said, place = f"{symbol} on {date.fromordinal(second['day'])}", self._place(second)
             if first["file"] != second["file"]:
-                raise InputError(f"{said} has another return at {self._place(first)}")
+                raise InputError(f"{said} has another return at {self._place(first)}", place=place)
             shift = first["file"] in self._of_returns
             path = Path(self.files[first["file"]])
             raise InputError(
                 f"{said} is {second['value'] - shift:.12g}, but {first['value'] - shift:.12g} on "
-                f"line {first['line']}"
-                + how_to_choose(path, self._options, first["line"], second["line"])
+                f"line {first['line']}",
+                how_to_choose(path, self._options, first["line"], second["line"]),
+                place=place,
             )
         return part.compress(np.r_[True, ~repeats])
 
@@ -226,9 +245,8 @@ class PriceImport:
         states = found["value"][at] > 0
         for other in found[states[each] != (found["value"] > 0)][:1]:
             day = date.fromordinal(other["day"])
-            raise InputError(
-                f"{self._place(other)}: {symbol} on {day} has another sign in another file"
-            )
+            text = f"{symbol} on {day} has another sign in another file"
+            raise InputError(text, place=self._place(other))
         priced = history.rows["day"]
         settled = priced[priced >= min(stored)] if stored else priced[:0]
         changes = list(restate_membership(symbol, stored, settled, days, states))
@@ -239,27 +257,42 @@ class PriceImport:
                 raise correction(self._place(found[found["day"] == change.day][0]), change)
             yield change
 
-    def _place(self, observation: np.void) -> str:
-        line = f", line {observation['line']}" if observation["line"] else ""
-        return self.files[int(observation["file"])] + line
+    def _place(self, observation: np.void) -> Place:
+        return Place(self.files[int(observation["file"])], int(observation["line"]))
 
 
-NO_MEMBERS = "these have prices but no row among the members, so no run will hold them"
-WORTHLESS = (
-    " If the stock is worthless, import a `delisting` event with the amount 0, and then this "
+NO_MEMBERS = Finding(
+    "no_members", "these have prices but no row among the members, so no run will hold them"
+)
+NO_RETURN = Finding("returns_missing", "days have no return, and are taken as flat")
+DIVIDENDS = Finding(
+    "benchmark_kind",
+    "these prices include dividends, and the benchmark may not, which would flatter every strategy",
+    Remedy(
+        "Use a total-return index, and set the market's benchmark_kind to "
+        '"total-return" (or to "price", to keep a price index).'
+    ),
+)
+_BENCHMARK = Finding("benchmark_priced", "the benchmark is among the prices, and is never held")
+_SIGNED = advise(
+    "If its sign marks a non-member, give {}.",
+    "negative_means_non_member",
+    True,
+    python="If its sign marks a non-member, pass `prices.abs()` and `members=prices > 0`.",
+)
+_WORTHLESS = (
+    "If the stock is worthless, import a `delisting` event with the amount 0, and then this "
     "file as it is. Without the event its loss will be missed."
 )
-DIVIDENDS = (
-    "these prices include dividends, and the benchmark may not, which would flatter every "
-    "strategy. Use a total-return index, and set the market's benchmark_kind to "
-    '"total-return" (or to "price", to keep a price index)'
-)
 
 
-def known_spellings(stored: StoredMarket, symbols: list[str], summary: Summary) -> dict[str, str]:
+def known_spellings(
+    stored: StoredMarket, symbols: list[str], place: Place, summary: Summary
+) -> dict[str, str]:
     """The market's own spelling, for the share classes that a file spells another way."""
     if stored.assets.keys() >= set(symbols):
         return {}
+    checks.require_leading_zeros(set(symbols), stored.assets, place)
     matched = Spellings(stored.assets).match_all(symbols)
     respelled = {given: known for given, known in matched.items() if given != known}
     for given, known in respelled.items():

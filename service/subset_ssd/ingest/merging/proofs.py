@@ -1,45 +1,51 @@
-"""The splits and write-offs that two consecutive lists of a fund's holdings prove.
+"""The events that two lists of a fund's holdings prove, or only suggest.
 
 A split multiplies a stock's shares by k, beyond the fund's own flows, and divides its price by k.
-A crash moves the price alone, and a merger the shares alone.
+A crash moves the price alone. A spin-off or a merger moves value from one position to another.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
-from math import exp, log
+from functools import cached_property
+from math import exp, isclose, log
 from typing import NamedTuple
 
 import numpy as np
 
 from subset_ssd.ingest.forms.index_lists import IndexList
+from subset_ssd.portfolio.event_checks import LARGE_RETURN, usual_move
 from subset_ssd.portfolio.events import Event
+from subset_ssd.portfolio.evidence import split_ratio
 
 _NEXT_DAY = 5
 """Lists at most this many days apart leave the market little time to blur a split."""
-_USUAL_LEEWAY, _EXACT_LEEWAY = 0.03, 0.001
-"""How far the shares may be from a usual ratio, and from any other simple one."""
+USUAL_LEEWAY, _EXACT_LEEWAY, _DIVIDEND_LEEWAY = 0.03, 0.001, 0.0001
+"""How far the shares may be from a usual ratio, from another simple one, and from a percentage."""
 _PRICE_LEEWAY = 0.35
 """The stock's own move may be this share of the split, in logarithms."""
-_SMALLEST = log(1.09)
+_SMALLEST_SPLIT, _SMALLEST_CHANGE = log(1.09), log(1.009)
 _LARGE = log(1.25)
 _NOTABLE = 0.03
 _TRADED = 0.01
 """A fund has traded if its typical holding changed by this much beyond the flows."""
+_STUB, _TOKEN_PRICE = 0.01, 0.05
+"""A share of the typical weight, and the price at which a fund carries what has no market."""
+_FEW_CHANGES = 8
+"""With more, the index has been reviewed, and some of them will fit an event by chance."""
 
 
 class Change(NamedTuple):
     """Of one stock between two lists: logarithms of ratios, less those of the typical stock."""
 
-    symbol: str
     shares: float
     price: float
 
 
 @dataclass
 class Step:
-    """From one list to the next."""
+    """From one list to a later one."""
 
     before: IndexList
     after: IndexList
@@ -47,92 +53,199 @@ class Step:
     """Each former symbol by its new one."""
 
     def __post_init__(self) -> None:
-        symbols, ratios = [], []
-        self._falls: dict[str, float] = {}
-        given_up = set(self.renames.values())
+        self.since, self.day = (date.fromordinal(each.day) for each in (self.before, self.after))
+        self._is_next_day = self.after.day - self.before.day <= _NEXT_DAY
+        self._spread = usual_move(self.since, self.day) / LARGE_RETURN
+        symbols, ratios, given_up = [], [], set(self.renames.values())
         for symbol, (_, shares, price) in self.after.members.items():
             former = self.renames.get(symbol, "" if symbol in given_up else symbol)
             old = self.before.members.get(former)
             if old and old.shares and old.price and shares and price:
                 symbols.append(symbol)
                 ratios.append((shares / old.shares, price / old.price))
-        self.flows, self._traded, self._changes = 1.0, False, list[Change]()
+        self._flows, self._market, self._traded = 1.0, 1.0, False
+        self._changes: dict[str, Change] = {}
+        """Of the stocks whose shares or price did anything of note."""
         if not symbols:
             return
         shares_moved, prices_moved = np.log(ratios).T
         market = float(np.median(prices_moved)) if len(symbols) > 4 else 0
         calm = shares_moved[np.argsort(abs(prices_moved - market))[: (len(symbols) + 1) // 2]]
         flows = float(np.median(calm))
-        self.flows, self._traded = exp(flows), bool(np.median(abs(calm - flows)) > _TRADED)
-        falls = np.flatnonzero(prices_moved - market < -_NOTABLE)
-        self._falls = {symbols[at]: float(prices_moved[at] - market) for at in falls}
-        self._changes = [
-            Change(symbols[at], shares_moved[at] - flows, prices_moved[at] - market)
-            for at in np.flatnonzero(abs(shares_moved - flows) > _SMALLEST)
-        ]
+        self._flows, self._market = exp(flows), exp(market)
+        self._traded = bool(np.median(abs(calm - flows)) > _TRADED)
+        moved = np.c_[shares_moved - flows, prices_moved - market]
+        notable = np.flatnonzero((abs(moved) > (_SMALLEST_CHANGE, _NOTABLE)).any(axis=1))
+        self._changes = {symbols[at]: Change(*moved[at].tolist()) for at in notable}
+
+    @cached_property
+    def joiners(self) -> list[str]:
+        return sorted(self.after.members.keys() - self.before.rows.keys() - self.renames.keys())
+
+    @cached_property
+    def leavers(self) -> list[str]:
+        return sorted(
+            self.before.members.keys() - self.after.rows.keys() - {*self.renames.values()}
+        )
 
     def splits(self) -> Iterator[Event]:
-        for change in self._changes:
-            if ratio := self._ratio(change):
-                yield Event(date.fromordinal(self.after.day), change.symbol, "split", ratio)
+        for symbol, change in self._changes.items():
+            if (ratio := self._ratio(change)) and not self._may_be_rights(change, ratio):
+                yield Event(self.day, symbol, "split", ratio)
 
-    def unexplained(self) -> Iterator[str]:
+    def splits_or_rights(self) -> Iterator[tuple[Event, Event]]:
+        """New shares whose price fell too little for a split: the fund may have paid for them."""
+        for symbol, change in self._changes.items():
+            if (ratio := self._ratio(change)) and self._may_be_rights(change, ratio):
+                last = self._line_before(symbol)[1]
+                cost = last * (ratio * exp(change.price) - 1) / (ratio - 1)
+                rights = Event(self.day, symbol, "rights", ratio - 1, amount=round(cost, 2))
+                yield Event(self.day, symbol, "split", ratio), rights
+
+    def unexplained(self) -> Iterator[tuple[str, Change]]:
         """Stocks whose shares and price jump opposite ways, but by no ratio that a split has."""
-        for symbol, shares, price in self._changes:
-            jumps = min(abs(shares), abs(price)) > _LARGE and shares * price < 0
-            if jumps and not self._ratio(Change(symbol, shares, price)):
-                moves = f"{exp(price) - 1:+.0%} with {exp(shares):.4g} times the shares"
-                yield f"{symbol} {moves} on {self.after}"
+        for symbol, change in self._changes.items():
+            jumps = min(map(abs, change)) > _LARGE and change.shares * change.price < 0
+            if jumps and not self._ratio(change):
+                yield symbol, change
 
-    def likely_renames(self) -> Iterator[tuple[str, str]]:
+    def carries_on(self, symbol: str) -> bool:
+        """Whether a stock in both lists has much the same shares and price, or else weight."""
+        old, new = self.before.members[symbol], self.after.members[symbol]
+        if not (old.shares and old.price and new.shares and new.price):
+            moves = [new.weight / old.weight if old.weight and new.weight else 1]
+            moves += [new.price / old.price] if new.price and old.price else []
+            return all(abs(log(move)) < _LARGE * self._spread for move in moves)
+        shares, price = self._changes.get(symbol, Change(0, 0))
+        return abs(shares) < _SMALLEST_SPLIT * self._spread and abs(price) < _LARGE * self._spread
+
+    def likely_renames(self) -> Iterator[Event]:
         """A stock that leaves and one that joins, with the same shares and much the same price."""
-        before, after = self.before.members, self.after.members
-        for new in sorted(after.keys() - before.keys() - self.renames.keys()):
-            for old in sorted(before.keys() - after.keys() - {*self.renames.values()}):
-                (_, held, was), (_, shares, price) = before[old], after[new]
+        for new in self.joiners:
+            for old in self.leavers:
+                (_, held, was), (_, shares, price) = (
+                    self.before.members[old],
+                    self.after.members[new],
+                )
                 if held and was and shares and price:
-                    same_shares = abs(log(shares / held / self.flows)) < 0.002
-                    if same_shares and abs(log(price / was)) < _LARGE:
-                        yield old, new
+                    gap = abs(log(shares / held / self._flows))
+                    if gap < 2 * _EXACT_LEEWAY * self._spread and abs(log(price / was)) < _LARGE:
+                        yield Event(self.day, old, "rename", other_symbol=new)
 
-    def likely_spinoffs(self) -> Iterator[tuple[str, Fraction, str]]:
-        """A new stock whose shares are a simple part of another's, and make up for its fall."""
-        after = self.after.members
-        for child in sorted(after.keys() - self.before.members.keys() - self.renames.keys()):
-            _, shares, price = after[child]
+    def likely_spinoffs(self) -> Iterator[Event]:
+        """Shares that the fund has received, and which make up for the fall of another position."""
+        falls = {
+            symbol: sum(change)
+            for symbol, change in self._changes.items()
+            if sum(change) < -_NOTABLE * self._spread
+        }
+        renamed = {event.other_symbol for event in self.likely_renames()}
+        for child, shares, price in self._received():
             fits = []
-            for parent, fall in self._falls.items() if shares and price else ():
-                _, held, left = after[parent]
-                assert shares and price and held and left
-                ratio = Fraction(shares / held).limit_denominator(5)
-                exact = ratio and abs(shares / held / ratio - 1) < 2 * _EXACT_LEEWAY
-                simple = exact and ratio.numerator <= 2
-                if simple and abs(fall + log(1 + ratio * price / left)) < -0.6 * fall:
-                    fits.append((abs(shares / held / ratio - 1), parent, ratio))
+            for parent, fall in falls.items() if child not in renamed else ():
+                _, held, left = self.after.members[parent]
+                assert held and left
+                unexplained = abs(1 + log(1 + shares * price / (held * left)) / fall)
+                ratio = shares / held
+                if child in self.joiners:
+                    if (simple := _simple(ratio)) and unexplained < 0.75:
+                        fits.append((abs(ratio / simple - 1), parent, simple))
+                # A business that is spun off into a member comes in any ratio, so values must tell.
+                elif self._is_a_large_deal(child, fall) and unexplained < 0.25:
+                    fits.append((unexplained, parent, round(ratio, 4)))
             if fits:  # Among hundreds of stocks, a second one may fit by chance.
                 _, parent, ratio = min(fits)
-                yield parent, ratio, child
+                yield Event(self.day, parent, "spinoff", ratio, child)
+
+    def stubs(self) -> Iterator[str]:
+        """New stocks too small to have joined an index, as is left of a spin-off that was sold."""
+        if self.joiners and self._is_quiet and not self.leavers:
+            usual = np.median([line.weight for line in self.before.members.values()])
+            for symbol in self.joiners:
+                weight, _, price = self.after.members[symbol]
+                if weight < _STUB * usual and (price or 0) > _TOKEN_PRICE:
+                    yield symbol
+
+    def largest_falls(self) -> list[str]:
+        falls = [symbol for symbol, change in self._changes.items() if change.price < -_NOTABLE]
+        return sorted(falls, key=lambda symbol: self._changes[symbol].price)[:5]
+
+    def likely_mergers(self) -> Iterator[Event]:
+        """A stock that leaves, while another position gains just what it was worth."""
+        renamed = {event.symbol for event in self.likely_renames()}
+        for acquirer, shares, price in self._received() if self._is_quiet else ():
+            for symbol in self.leavers if acquirer not in self.joiners else ():
+                _, held, was = self.before.members[symbol]
+                if symbol not in renamed and held and was:
+                    ratio, own = shares / (held * self._flows), self._line_before(acquirer)[1]
+                    if any(isclose(ratio * each, was, rel_tol=0.02) for each in (own, price)):
+                        yield Event(self.day, symbol, "merger", round(ratio, 4), acquirer)
+
+    def split_beside(self, spinoff: Event) -> Event | None:
+        """A parent's shares can only have changed on that day by a split."""
+        change = self._changes[spinoff.symbol]
+        ratio = split_ratio(exp(change.shares), USUAL_LEEWAY)
+        return Event(self.day, spinoff.symbol, "split", ratio) if ratio else None
+
+    def _received(self) -> Iterator[tuple[str, float, float]]:
+        """Each stock that has more shares than the flows and splits explain, with their price."""
+        grown = {s: c for s, c in self._changes.items() if c.shares > _SMALLEST_CHANGE}
+        for symbol in [*self.joiners, *(s for s, c in grown.items() if not self._ratio(c))]:
+            _, shares, price = self.after.members[symbol]
+            if shares and price:
+                yield (
+                    symbol,
+                    shares * (1 - exp(-grown[symbol].shares) if symbol in grown else 1),
+                    price,
+                )
+
+    def _is_a_large_deal(self, receiver: str, fall: float) -> bool:
+        is_large = fall < log(0.85) and self._changes[receiver].shares > _LARGE
+        return is_large and self._is_quiet and not self.leavers
+
+    def _line_before(self, symbol: str) -> tuple[float, float]:
+        _, shares, price = self.before.members[self.renames.get(symbol, symbol)]
+        return shares or 0, price or 0
+
+    @cached_property
+    def _is_quiet(self) -> bool:
+        changed = sum(abs(change.shares) > _SMALLEST_CHANGE for change in self._changes.values())
+        few = min(_FEW_CHANGES, len(self.after.members) / 3)
+        return self._is_next_day and changed <= few
+
+    def _may_be_rights(self, change: Change, ratio: float) -> bool:
+        return ratio > 1 and exp(change.price) * ratio - 1 > LARGE_RETURN * self._spread
 
     def _ratio(self, change: Change) -> float | None:
-        size, next_day = exp(abs(change.shares)), self.after.day - self.before.day <= _NEXT_DAY
+        shares, size = exp(change.shares), exp(abs(change.shares))
+        if abs(change.shares) <= _SMALLEST_SPLIT:
+            # A stock dividend is lost in a day's move, so only the exact percentage shows it.
+            ratio = (
+                split_ratio(shares, _DIVIDEND_LEEWAY, [round(size, 2)]) if size > 1.005 else None
+            )
+            fits = (
+                ratio
+                and ratio > 1
+                and abs(change.price + log(ratio)) < max(_NOTABLE, log(ratio) / 2)
+            )
+            return ratio if fits and self._is_quiet else None
         # A fund that restores its weights also buys k times the shares of a stock that fell by k.
-        if self._traded and not next_day and size < 2.9:
+        if self._traded and not self._is_next_day and size < 2.9:
             return None
-        ratio = usual_ratio(size)
-        if ratio is None and next_day:
-            simple = float(Fraction(size).limit_denominator(10))
-            ratio = simple if abs(size / simple - 1) <= _EXACT_LEEWAY else None
-        if ratio is None:
-            return None
-        ratio = ratio if change.shares > 0 else 1 / ratio
-        fits = abs(change.price + log(ratio)) <= _PRICE_LEEWAY * abs(log(ratio))
+        ratio = split_ratio(shares, USUAL_LEEWAY)
+        if ratio is None and self._is_next_day:
+            ratio = split_ratio(
+                shares, _EXACT_LEEWAY, [float(Fraction(size).limit_denominator(10))]
+            )
+            ratio = ratio or split_ratio(shares, _DIVIDEND_LEEWAY, [round(size, 2)])
+        fits = ratio and abs(change.price + log(ratio)) <= _PRICE_LEEWAY * abs(log(ratio))
         return ratio if fits else None
 
 
-def usual_ratio(size: float) -> float | None:
-    """The ratio above 1 that this is, to within a change in the stock's free float."""
-    for step in (5, 1, 0.5)[size < 30 : 2 + (size < 3)]:
-        nearest = step * round(size / step)
-        if nearest > 1 and abs(size / nearest - 1) <= _USUAL_LEEWAY / (1 + 2 * (step == 5)):
-            return float(nearest)
-    return None
+def _simple(ratio: float) -> float | None:
+    """One or two new shares for up to five. One for up to thirty must be exact."""
+    near = Fraction(ratio).limit_denominator(5)
+    if 0 < near.numerator <= 2 and abs(ratio / near - 1) <= 2 * _EXACT_LEEWAY:
+        return float(near)
+    held = round(1 / ratio)
+    return 1 / held if held <= 30 and abs(ratio * held - 1) <= _DIVIDEND_LEEWAY else None

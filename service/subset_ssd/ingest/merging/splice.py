@@ -10,7 +10,8 @@ from math import isclose, log
 import numpy as np
 from numpy.typing import NDArray
 
-from subset_ssd.ingest.merging.checks import Vector, looks_like_a_split
+from subset_ssd.ingest.merging.checks import Vector
+from subset_ssd.portfolio.evidence import split_ratio
 from subset_ssd.store.imports import Prices, StoredSeries
 
 Mask = NDArray[np.bool_]
@@ -19,6 +20,7 @@ _FEWEST_DECIMALS = 2  # A price of 100 is 100.00, not anything from 99.5 to 100.
 _MOST_DECIMALS = 10
 _NOISE = 1e-6  # Yahoo computes in single precision, and its last digits differ between downloads.
 _JUMP = log(1.25)
+_SPLIT_LEEWAY = 0.005
 _MANY_ROWS = 5
 
 
@@ -88,7 +90,7 @@ class Overlap:
         Earlier rows stay as they are, so at any other scale the false return would only move.
         """
         ratio = leading or float(self._ratios[0])
-        split = _is_split(ratio / current)
+        split = split_ratio(ratio / current, _SPLIT_LEEWAY)
         if leading:  # A dividend lowers earlier prices, and never raises them.
             return leading if split or leading >= current else None
         stored, moved = self._seams(before, current)
@@ -123,11 +125,8 @@ class Overlap:
 
         One is a split. Others are a dividend, whose ex-date follows, or history to put in front.
         """
-        return _is_split(change) or (self._later and change > 1) or self._earlier
-
-
-def _is_split(change: float) -> bool:
-    return bool(looks_like_a_split(np.array([change]), 0.005)[0])
+        is_a_split = split_ratio(change, _SPLIT_LEEWAY) is not None
+        return is_a_split or (self._later and change > 1) or self._earlier
 
 
 def _as_imported(rows: Prices) -> Vector:

@@ -7,20 +7,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from subset_ssd.errors import InputError
+from subset_ssd.findings import Place
 from subset_ssd.ingest.forms.statements import about, spell
+from subset_ssd.ingest.merging.pending import REPLACE
+from subset_ssd.ingest.reading.options import advise
 from subset_ssd.store.imports import ALWAYS, FactChange
 
 Days = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 
 
-def correction(place: str, change: FactChange) -> InputError:
-    remedy = "Give --replace if this is a correction"
+def correction(place: Place, change: FactChange) -> InputError:
+    remedy = REPLACE
     if change.day == ALWAYS:
-        remedy += ", or --effective DATE if it is a change"
+        words = "Give {} if this is a correction, or --effective DATE if it is a change."
+        remedy = advise(words, "replace", True)
+    text = f"{about(change.subject, change.day)} is {spell(change.value)}"
     return InputError(
-        f"{place}: {about(change.subject, change.day)} is {spell(change.value)}, "
-        f"but is stored as {spell(change.replaces)}. {remedy}."
+        f"{text}, but is stored as {spell(change.replaces)}", remedy, "correction", place=place
     )
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from subset_ssd.clock import Clock
 from subset_ssd.ingest.merging.events import KnownEvents
 from subset_ssd.ingest.merging.importing import store
+from subset_ssd.ingest.merging.pending import Pending
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.portfolio.events import Event
 from subset_ssd.portfolio.symbols import Spellings
@@ -25,7 +26,7 @@ def store_vendor_events(
 
 
 @dataclass
-class _VendorEvents:
+class _VendorEvents(Pending):
     vendor: str
     events: Collection[Event]
     kind: str = "events"
@@ -35,8 +36,8 @@ class _VendorEvents:
     ) -> Iterator[EventChange]:
         spellings = Spellings(stored.assets)
         events = [event._replace(symbol=spellings.match(event.symbol)) for event in self.events]
-        known = KnownEvents(stored, {event.symbol for event in events})
-        for change in known.unheard_of(events, self.vendor):
+        known = KnownEvents(stored, self.vendor, {event.symbol for event in events})
+        for change in known.unheard_of(events):
             summary.added += 1
             yield change
         summary.unchanged = len(events) - summary.added

@@ -13,6 +13,10 @@ _SIGNS = dict(
 _MAIN_UNITS = {"GBX": "GBP", "ZAC": "ZAR", "ZAX": "ZAR", "ILA": "ILS"}
 
 
+def code_of(written: str) -> str | None:
+    return _SIGNS.get(written, written.upper()) if written.strip("-") else None
+
+
 class Currencies:
     """Those seen so far. In the files for orders, which convert pence, those count as pounds."""
 

@@ -110,6 +110,7 @@ EVENT_DATE = _names("date exdate effectivedate effective datum")
 RATIO = _role("ratio", "ratio splitratio factor")
 OTHER_SYMBOL = _role("other_symbol", "othersymbol otherticker newsymbol newticker acquirer other")
 AMOUNT = _role("amount", "amount cashamount cash")
+PER = _names("per")
 
 # A fund's holdings, as iShares, SPDR, Invesco, Vanguard, Schwab, VanEck and others head them.
 FUND_SYMBOL = [
@@ -132,7 +133,8 @@ MARKET_VALUE = _role(
     valeurdemarche valeurboursiere valordemercado valoredimercato marktwaarde""",
 )
 FUND_SHARES = _names("""shares sharesheld quantity sharesparvalue sharespar sharepar sharesquantity
-    numberofshares indexshares units nominal nominale stuckzahl anzahl""")
+    numberofshares indexshares units nominal nominale stuckzahl anzahl acciones titulos azioni
+    aantal quantite cantidad""")
 FUND_PRICE = _names("""close price marketprice closingprice closeprice lastprice localprice kurs
     cours precio prezzo koers""")
 FUND_SECTOR = _names("""sector gicssector sectorname sectorclassification classification

@@ -39,6 +39,8 @@ class ReadOptions:
     """For orders: a close wins over an adjusted one, and pence are converted."""
     with_prices: bool = False
     complete: bool = False
+    redate: bool = False
+    confirm: bool = False
     map: tuple[str, ...] = ()
     where: tuple[str, ...] = ()
     table: str | None = None
@@ -70,7 +72,12 @@ def advise(words: str, option: str, *values: str | bool, python: str | None = No
 
 
 def by_hand(
-    remedy: Remedy, kind: str, files: Sequence[Path], market: str, options: ReadOptions, **on: bool
+    remedy: Remedy,
+    kind: str,
+    files: Sequence[Path],
+    market: str,
+    options: ReadOptions,
+    **on: object,
 ) -> list[Command]:
     """The same import with each value of the remedy. `on` are its other flags, like `replace`."""
     given, commands = {"market": market} | vars(options) | on, []

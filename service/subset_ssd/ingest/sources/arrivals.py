@@ -49,7 +49,7 @@ def finished_files(
     folders: list[Path],
     quiet_seconds: float,
     stop: Event,
-    turn: Callable[[Path], int] = lambda path: 0,
+    turn: Callable[[Path], tuple[int, ...]] = lambda path: (),
 ) -> Iterator[Arrival]:
     """The files that have lain still, by `turn` and then oldest first.
 

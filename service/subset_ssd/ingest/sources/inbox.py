@@ -17,13 +17,16 @@ from typing import IO, get_args
 
 from subset_ssd.clock import Clock
 from subset_ssd.errors import DatabaseError, InputError, SubsetSSDError
+from subset_ssd.ingest.forms.constituents import read_holdings
 from subset_ssd.ingest.forms.observations import DatedValues, Symbols
 from subset_ssd.ingest.merging.checks import last_possible_day
 from subset_ssd.ingest.merging.importing import applicable, import_files
+from subset_ssd.ingest.merging.redating import LEVEL_MISSING
 from subset_ssd.ingest.reading.options import Kind, ReadOptions, by_hand
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.ingest.reading.table import open_table
 from subset_ssd.ingest.sources.arrivals import Arrival, StillWritten, finished_files
+from subset_ssd.runs.telling import alert_on_findings
 from subset_ssd.settings import Market, did_you_mean
 from subset_ssd.settings.intake import InboxOptions
 from subset_ssd.store.alerts import Alert, raise_alert
@@ -67,6 +70,8 @@ def import_inbox(
                     inbox.take(arrival)
     except OSError as error:
         raise SubsetSSDError(f"inbox {market.inbox}: {error}") from None
+    if not market.feed and not stop.is_set():  # Otherwise the day's data is not all in.
+        alert_on_findings(database, name, market, clock)
 
 
 @dataclass(frozen=True)
@@ -78,11 +83,9 @@ class _Inbox:
     clock: Clock
 
     def take(self, arrival: Arrival, put_off: list[Arrival] | None = None) -> None:
-        """A file that lacks only a delisting is put off, if it may be, until the events are in."""
-        path, given = arrival.path, self.market.inbox_options.model_dump()
-        options = ReadOptions(
-            **{f.name: given[f.name] for f in fields(ReadOptions) if f.name in given}
-        )
+        """A refused file is put off, if it may be, since the others may bring what it lacks."""
+        path, options = arrival.path, self._options
+        done = _free_name(self.folder / "done", path, self.clock())
         kinds: list[Kind] = ["prices", "indices"]
         try:
             kinds = [kind := self._kind(path, applicable(options, "prices"))]
@@ -97,12 +100,15 @@ class _Inbox:
                 unattended=True,
                 clock=self.clock,
                 once_read=arrival.require_unchanged,
+                kept_at=done,
             )
         except (DatabaseError, OSError, MemoryError, StillWritten):
             raise
         except InputError as error:
-            if put_off is not None and error.finding.code == "zero_price":
+            if put_off is not None:
                 put_off.append(arrival)
+            elif error.finding.code == LEVEL_MISSING:
+                log.info("%s waits: %s", path.name, error.finding.text)
             else:
                 target = _free_name(self.folder / "rejected", path, self.clock())
                 self._reject(arrival, self._reason(error, target, kinds, options), target)
@@ -115,7 +121,7 @@ class _Inbox:
             for warning in summary.warnings.lines():
                 log.warning("%s: %s", path.name, warning)
             arrival.require_unchanged()
-            path.rename(_free_name(self.folder / "done", path, self.clock()))
+            path.rename(done)
 
     def _reason(self, error: InputError, file: Path, kinds: list[Kind], given: ReadOptions) -> str:
         """With what to set in place of a flag, and the commands that import the file by hand."""
@@ -142,8 +148,21 @@ class _Inbox:
         target.with_name(f"{target.name[:100]}.reason.txt").write_text(reason + "\n", "utf-8")
         arrival.path.rename(target)
 
-    def turn(self, path: Path) -> int:
-        return _TURN.get(self._named_kind(path), 0)
+    @property
+    def _options(self) -> ReadOptions:
+        given = self.market.inbox_options.model_dump()
+        return ReadOptions(
+            **{f.name: given[f.name] for f in fields(ReadOptions) if f.name in given}
+        )
+
+    def turn(self, path: Path) -> tuple[int, int]:
+        """A list is redated by the one before it, so those go in the order of their own dates."""
+        kind, day = self._named_kind(path), 0
+        if kind == "constituents" and self._options.redate:
+            options = applicable(self._options, kind)
+            with suppress(Exception), open_table(path, options, Summary()) as table:
+                day = read_holdings(table)[0].day
+        return _TURN.get(kind, 0), day
 
     def _named_kind(self, path: Path) -> Kind | None:
         """By its folder, or else by a word in its name."""

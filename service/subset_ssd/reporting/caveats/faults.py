@@ -10,7 +10,15 @@ from subset_ssd.reporting.decision_inputs import stored_rules
 from subset_ssd.reporting.formatting import counted, figure, listed
 from subset_ssd.reporting.run_results import Record, column
 from subset_ssd.runs.restatement import restate_command
+from subset_ssd.store.findings import open_findings
 from subset_ssd.store.runs import read_run
+
+_TITLES = {
+    "benchmark_lagged": "The benchmark may be lagged",
+    "index_unpriced": "Most of the index has no prices",
+    "rate_daily": "The risk-free rate may be a daily one",
+    "weekdays_shifted": "Weekends in place of weekdays",
+}
 
 
 def faults_of(record: Record, revised: Collection[date]) -> Iterator[Caveat]:
@@ -42,12 +50,13 @@ def faults_of(record: Record, revised: Collection[date]) -> Iterator[Caveat]:
             f"charts use today's data. {remedy}",
         )
     if run.differs_from:
-        command = restate_command(run.strategy, run.differs_from)
+        command = restate_command(run.strategy, run.differs_from).line(())
         yield Caveat(
             "Restatement due",
             f"Data has been corrected since the run valued {run.differs_from}, so its figures from "
-            f"that day on are wrong. To correct them, run: {command}",
+            f"that day on are wrong. To correct them, run {command}.",
         )
+    yield from _open_findings(record)
     yield from _restatements(record)
     if late := [row["as_of"] for row in record.solved if row["late"]]:
         yield Caveat(
@@ -84,6 +93,25 @@ def faults_of(record: Record, revised: Collection[date]) -> Iterator[Caveat]:
         yield Caveat(
             "Settings changed",
             f"The run has not always had the settings shown: {listed(changed)} changed.",
+        )
+
+
+def _open_findings(record: Record) -> Iterator[Caveat]:
+    """Those of the market, up to the run's last day."""
+    with record.database.reading() as connection:
+        found = open_findings(connection, record.run["market"])
+    found = [f for f in found if (f.day or date.min) <= (record.run["last_date"] or date.min)]
+    for finding in found:
+        if title := _TITLES.get(finding.code):
+            yield Caveat(title, f"{finding.text[0].upper()}{finding.text[1:]}.")
+    if others := [
+        f for f in found if f.code not in _TITLES and (f.day or date.min) > record.run["first_date"]
+    ]:
+        yield Caveat(
+            "Open findings",
+            f"The data of these days has {counted(len(others), 'open finding')} "
+            f"({listed(sorted({f.code for f in others}))}), which may affect the figures. The "
+            f"latest is that {others[-1].text}. The view v_findings lists them.",
         )
 
 

@@ -2,12 +2,14 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from math import log
+from shlex import quote
 from typing import Literal
 
 import numpy as np
 
 from subset_ssd.errors import InputError
 from subset_ssd.portfolio.events import Event
+from subset_ssd.portfolio.evidence import split_ratio
 from subset_ssd.portfolio.readiness import some
 from subset_ssd.portfolio.sizing import Terms
 
@@ -26,7 +28,6 @@ _SHARES_GAP = 0.07
 """What a position may be off by, from having been traded a day or two after the decision."""
 _UNEXPLAINED = 0.15
 """An account with more of its value than this out of line does not follow the weights."""
-_USUAL_SPLITS = (1.5, 2, 2.5, 3, 4, 5, 6, 7)
 
 
 class MismatchError(InputError):
@@ -50,7 +51,7 @@ def require_same_unit(quotes: Amounts, stored: Amounts) -> None:
                 f"{symbol} is at {price:g} in the prices file and at {stored[symbol]:g} in the "
                 "stored closes, so one may be in pence or cents. Give both in the same unit, with "
                 "--price-unit minor if that is pence or cents. If both are right, import the split "
-                f"or add --accept {symbol}."
+                f"or add --accept {quote(symbol)}."
             )
 
 
@@ -117,7 +118,8 @@ def refuse(mismatches: Mapping[str, str], splits: Mapping[str, Sequence[Event]])
         "If the holdings file is out of date, export it again.\n"
         "If the stored data is, add the split with `import events`, or give today's price with "
         "--prices FILE.\n"
-        f"If the shares and the stored price are right, add --accept {','.join(sorted(mismatches))}"
+        "If the shares and the stored price are right, add "
+        f"--accept {quote(','.join(sorted(mismatches)))}"
     )
 
 
@@ -130,10 +132,9 @@ def _account_size(values: np.ndarray, weights: np.ndarray) -> float:
 
 
 def _is_a_split(ratio: float, one_share: float, known: Sequence[float]) -> bool:
-    """Above the usual ratios, reverse splits come in every size."""
-    size, leeway = abs(log(ratio)), _SHARES_GAP + min(one_share, _SHARES_GAP)
-    ratios = [*_USUAL_SPLITS, *(max(each, 1 / each) for each in known)]
-    return size > log(_USUAL_SPLITS[-1]) or any(_is_near(size, each, leeway) for each in ratios)
+    leeway = _SHARES_GAP + min(one_share, _SHARES_GAP)
+    others = [1.5, 2.5, *(max(each, 1 / each) for each in known)]
+    return split_ratio(ratio, leeway, others) is not None
 
 
 def _is_near(gap: float, ratio: float, leeway: float) -> bool:

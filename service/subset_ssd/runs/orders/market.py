@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from fractions import Fraction
 from functools import cached_property
 from math import log, prod
 
@@ -11,8 +12,10 @@ import numpy as np
 
 from subset_ssd.portfolio.calendar import DAY
 from subset_ssd.portfolio.doubts import Suspect
+from subset_ssd.portfolio.entitlements import UNKNOWN, Entitlements
 from subset_ssd.portfolio.events import Event
 from subset_ssd.portfolio.history import History
+from subset_ssd.portfolio.securities import plain_securities
 from subset_ssd.portfolio.sizing import exact
 from subset_ssd.runs.calendars import load_calendar
 from subset_ssd.settings import Rules
@@ -58,6 +61,22 @@ class Market:
     @cached_property
     def splits(self) -> dict[str, list[Event]]:
         return {s: [e for e in events if e.event == "split"] for s, events in self.events.items()}
+
+    @cached_property
+    def entitlements(self) -> Entitlements:
+        known = self.history.securities or plain_securities(self.history.columns)
+        return Entitlements(known, (event for _, event in self.history.events))
+
+    def is_priced(self, column: int, day: date) -> bool:
+        return column != UNKNOWN and self.history.names[column] in self.closes
+
+    def last_quote(self, column: int, before: date) -> tuple[float, date]:
+        return self.closes.get(self.history.names[column], (0.0, before))
+
+    def shares_since(self, symbol: str, day: date) -> Fraction:
+        """How many of today's shares the splits have made of one of that day."""
+        column = self.history.columns.get(symbol, UNKNOWN)
+        return exact(self.entitlements.splits(column, day, self.history.today))
 
     @cached_property
     def suspects(self) -> dict[tuple[str, date], Suspect]:

@@ -95,14 +95,15 @@ def plan_orders(
     accepted = {matcher.match(canonical(symbol)) for symbol in accept}
     held, warnings = _positions(account, matcher, market, sell_outside)
     quotes = quotes and matcher.rename(quotes)
-    stocks, unquoted = _stocks(market, rules, quotes or {}, price_unit, accepted)
+    scale = 0.01 if price_unit == "minor" else 1
+    stocks, unquoted = _stocks(market, rules, quotes or {}, scale, accepted)
     levels_only = {
         s for s in decisions[as_of] if not stocks[s].price and stocks[s].obstacle != ENDED
     }
     if unpriced := sorted(held.keys() - stocks.keys() | levels_only):
         raise InputError(f"no current price for {some(unpriced)}: give one with --prices FILE")
     require_plausible(held, account.cash, stocks)
-    weights, stocks = after_endings(market, decisions[as_of], held, stocks)
+    weights, stocks = after_endings(market, decisions[as_of], held, stocks, scale)
     stocks |= unrecorded_renames(market, weights, held, stocks)
     stocks = {symbol: stocks[symbol] for symbol in sorted({*decisions[as_of], *weights, *held})}
     terms = Terms(
@@ -183,10 +184,9 @@ def _positions(
 
 
 def _stocks(
-    market: Market, rules: Rules, quotes: Quotes, unit: PriceUnit | None, accepted: Collection[str]
+    market: Market, rules: Rules, quotes: Quotes, scale: float, accepted: Collection[str]
 ) -> tuple[dict[str, Stock], set[str]]:
     """Every stock that the market or the quotes have, and those that are at their stored closes."""
-    scale = 0.01 if unit == "minor" else 1
     stored = {s: stored_stock(market, s, scale, rules.stale_days) for s in market.history.columns}
     quoted = {
         symbol: stock

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from fractions import Fraction
-from math import isclose, log, prod
+from math import isclose, log
 
-from subset_ssd.portfolio.events import ENDINGS
+from subset_ssd.portfolio.entitlements import UNKNOWN
 from subset_ssd.portfolio.sizing import exact
 from subset_ssd.runs.orders.market import Market
 
@@ -57,7 +57,7 @@ def stored_stock(market: Market, symbol: str, scale: float, stale_days: int) -> 
         stock = Stock(max(suspect.closes) * scale, day, SUSPECT, f"{jump} on {day}")
     elif len(recent) == stale_days > 0 and isclose(min(recent), max(recent)):
         stock = replace(stock, obstacle=NO_PRICE, detail=f"{stale_days} equal closes in a row")
-    elif symbol in market.unclear and (shares := _shares_since(market, symbol, day)) != 1:
+    elif symbol in market.unclear and (shares := market.shares_since(symbol, day)) != 1:
         # As with a suspect price, it is valued at the higher of the two.
         higher = stock.price * max(1, float(shares))
         stock = Stock(higher, day, UNCLEAR, str(market.splits[symbol][-1]))
@@ -77,7 +77,7 @@ def quoted_stock(market: Market, symbol: str, quote: Quote, stored: Stock | None
     if stored.obstacle == NO_PRICE and isclose(price, stored.price, rel_tol=_SAME_CLOSE):
         return None
     closed = market.closes[symbol][1] if symbol in market.closes else None
-    if closed and (shares := _shares_since(market, symbol, day or closed)) != 1:
+    if closed and (shares := market.shares_since(symbol, day or closed)) != 1:
         if symbol in market.unclear:
             return None if day else _after_events(market, symbol, Stock(price))
         # A vendor adjusts old closes for a split, and a broker may still show the price before it.
@@ -96,16 +96,10 @@ def _is_adjusted(factor: float, shares: Fraction, same_day: bool) -> bool | None
     return after < before if is_clear else None
 
 
-def _shares_since(market: Market, symbol: str, day: date) -> Fraction:
-    """How many of today's shares one of that day has become."""
-    splits = (e for e in market.splits.get(symbol, ()) if day < e.date <= market.history.today)
-    return prod((exact(split.ratio or 1) for split in splits), start=Fraction(1))
-
-
 def _after_events(market: Market, symbol: str, stock: Stock) -> Stock:
     today, events = market.history.today, market.events.get(symbol, ())
     since = [event for event in events if (stock.priced_on or today) < event.date <= today]
-    shares = _shares_since(market, symbol, stock.priced_on or today)
+    shares = market.shares_since(symbol, stock.priced_on or today)
     stock = replace(stock, price=float(exact(stock.price) / shares))
     if (end := market.end(symbol)) <= today:
         return replace(stock, obstacle=ENDED, detail=f"since {end}")
@@ -124,6 +118,7 @@ def after_endings(
     weights: Mapping[str, float],
     held: Mapping[str, float],
     stocks: Mapping[str, Stock],
+    scale: float,
 ) -> tuple[dict[str, float], dict[str, Stock]]:
     """The weights and stocks once mergers and delistings have paid out, as they do in the run.
 
@@ -131,21 +126,20 @@ def after_endings(
     still shows has not been exchanged yet, and is worth what it will bring.
     """
     weights, stocks = dict(weights), dict(stocks)
-    for symbol in sorted((s for s in stocks if stocks[s].obstacle == ENDED), key=market.end):
-        ending = next((e for e in market.events.get(symbol, ()) if e.event in ENDINGS), None)
-        if ending is None or not (last := stocks[symbol].price):
+    names, today = market.history.names, market.history.today
+    for symbol in [s for s, stock in stocks.items() if stock.obstacle == ENDED and stock.price]:
+        last, since = stocks[symbol].price, stocks[symbol].priced_on or today
+        became = market.entitlements.between(market.history.columns[symbol], since, today, market)
+        if UNKNOWN in became.shares or not all(stocks[names[c]].price for c in became.shares):
             continue
-        cash, in_shares, acquirer = ending.amount or 0, 0.0, ""
-        if ending.ratio and ending.other_symbol in market.symbols:
-            acquirer = market.renamed(ending.other_symbol, ending.date)
-            in_shares = ending.ratio * stocks[acquirer].price
-        if not in_shares and (ending.ratio or ending.amount is None):
-            continue
-        stocks[symbol] = replace(stocks[symbol], price=cash + in_shares)
-        per_share = weights.get(symbol, 0) / last
-        weights[symbol] = per_share * (cash + in_shares * (symbol in held))
-        if in_shares and symbol not in held:
-            weights[acquirer] = weights.get(acquirer, 0) + per_share * in_shares
+        splits = float(market.shares_since(symbol, since))
+        parts = {names[c]: n * stocks[names[c]].price / splits for c, n in became.shares.items()}
+        parts[symbol] = became.cash * scale / splits
+        stocks[symbol] = replace(stocks[symbol], price=sum(parts.values()))
+        shares = weights.pop(symbol, 0) / last
+        for name, value in parts.items():
+            holder = symbol if symbol in held else name
+            weights[holder] = weights.get(holder, 0) + shares * value
     total = sum(weights.values())
     return {symbol: weight / total for symbol, weight in weights.items() if weight}, stocks
 

@@ -1,6 +1,6 @@
-"""What people have vouched for, and what they have put right."""
+"""What is found about the data, what people have vouched for, and what they have put right."""
 
-from sqlalchemy import Column, Date, Double, Index, Integer, Table, Text
+from sqlalchemy import Boolean, Column, Date, Double, Index, Integer, Table, Text, UniqueConstraint
 
 from subset_ssd.store.tables.base import Moment, key, metadata, reference, required
 
@@ -14,6 +14,29 @@ confirmations = Table(
     required("date", Date),
     Column("value", Double),
     required("confirmed_at", Moment),
+    # What else it vouches for, a line each: the terms of the day's events, and findings' codes.
+    Column("terms", Text),
+)
+
+findings = Table(
+    "findings",
+    metadata,
+    key("id", Integer),
+    reference("market_id", "markets"),
+    required("code", Text),
+    required("date", Date),
+    required("symbol", Text),
+    Column("since", Date),
+    required("message", Text),
+    required("remedy", Text),
+    # The symbols, the figures and the parts of the remedy, as JSON.
+    required("details", Text),
+    # The data still shows it. It is open unless an event or a confirmation has answered it.
+    required("is_found", Boolean),
+    required("is_open", Boolean),
+    # "shown" to the person who imported the data, or "alerted".
+    Column("told", Text),
+    UniqueConstraint("market_id", "date", "code", "symbol"),
 )
 
 restatements = Table(

@@ -19,6 +19,8 @@ events = Table(
     # "file", "constituents" for one that a fund's files prove, or a feed's vendor.
     required("source", Text),
     reference("import_id", "imports"),
+    Column("per", Text),
+    Column("currency", Text),
     Index(None, "market_id", "date"),
 )
 
@@ -46,6 +48,13 @@ constituent_dates = Table(
     required("lines", Integer),
     Column("value", Double),
     reference("import_id", "imports"),
+    # The file's own date, if it is stored under another, and where the file is to be found.
+    Column("stated_date", Date),
+    Column("file", Text),
+    # What the members and the fund grew to since the list of `compared_with`, which dates this one.
+    Column("compared_with", Date),
+    Column("members_growth", Double),
+    Column("fund_growth", Double),
 )
 
 # A symbol's latest row is its ISIN, or another identifier that outlasts a rename.
@@ -71,7 +80,7 @@ reconciliation = Table(
     Column("suspects", Text),
 )
 
-# What a market's reconciliation was last worked out from.
+# What a market's reconciliation and findings were last worked out from.
 reconciled = Table(
     "reconciled",
     metadata,
@@ -79,4 +88,6 @@ reconciled = Table(
     required("benchmark", Text),
     Column("closes", Text),
     reference("import_id", "imports"),
+    # The first day that has changed since without an import, as by a confirmation.
+    Column("stale_from", Date),
 )

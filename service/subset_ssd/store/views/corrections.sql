@@ -1,7 +1,15 @@
--- The prices that were confirmed, and the figures that `restate` has replaced.
+-- What is found about the data, what was confirmed, and the figures that `restate` has replaced.
+
+-- One that was answered before anyone heard of it, as by an event that came first, is left out.
+CREATE VIEW v_findings AS
+SELECT m.name AS market, f.code, f.date, NULLIF(f.symbol, '') AS symbol, f.message, f.remedy,
+    f.is_open
+FROM findings f
+JOIN markets m ON m.id = f.market_id
+WHERE f.is_open OR f.told IS NOT NULL;
 
 CREATE VIEW v_confirmations AS
-SELECT m.name AS market, c.date, c.symbol, c.value, c.confirmed_at
+SELECT m.name AS market, c.date, c.symbol, c.value, c.confirmed_at, c.terms
 FROM confirmations c
 JOIN markets m ON m.id = c.market_id;
 

@@ -11,8 +11,15 @@ JOIN series s ON s.id = c.series_id
 JOIN markets m ON m.id = s.market_id
 WHERE c.price IS NULL OR c.price > 0;
 
+CREATE VIEW v_lists AS
+SELECT m.name AS market, d.date, COALESCE(d.stated_date, d.date) AS stated_date, d.lines, d.value,
+    d.file
+FROM constituent_dates d
+JOIN markets m ON m.id = d.market_id;
+
 CREATE VIEW v_events AS
-SELECT m.name AS market, e.date, e.symbol, e.event, e.ratio, e.other_symbol, e.amount, e.source
+SELECT m.name AS market, e.date, e.symbol, e.event, e.ratio, e.other_symbol, e.amount, e.source,
+    e.per, e.currency
 FROM events e
 JOIN markets m ON m.id = e.market_id;
 

@@ -3,7 +3,7 @@
 Vendors sometimes list an event days before they adjust the history for it, or list it late too.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from math import log
@@ -16,6 +16,8 @@ _CLEAR_SPLIT = log(1.25)
 """A smaller one cannot be told from an ordinary day's move."""
 _LARGEST_DIVIDEND = 0.5
 """Of the price. A larger one is more likely to be in another unit."""
+_CLEAR_DIVIDEND = 0.05
+"""A larger one shows in the day's move."""
 
 
 def fully_adjusted(bars: Sequence[Bar]) -> list[Bar]:
@@ -32,9 +34,37 @@ def _missing_factor(before: Bar, after: Bar) -> float:
     if split := log(after.split):
         jumps = abs(split) >= _CLEAR_SPLIT and abs(move + split) < abs(split) / 4
         return 1 / after.split if jumps else 1.0
-    share = after.dividend / before.close
-    added = move - log(after.close / before.close)
-    return 1 - share if share < _LARGEST_DIVIDEND and abs(added) < share / 10 else 1.0
+    return 1 - after.dividend / before.close if _is_unapplied(before, after) else 1.0
+
+
+def _is_unapplied(before: Bar, after: Bar) -> bool:
+    """Whether the adjusted closes lack the whole dividend, and the plain ones may have paid it."""
+    share, move = after.dividend / before.close, log(after.close / before.close)
+    added = log(after.adjusted / before.adjusted) - move
+    fell = share < _CLEAR_DIVIDEND or move < log(1 - min(share, _LARGEST_DIVIDEND)) / 2
+    return (
+        share < _LARGEST_DIVIDEND
+        and fell
+        and abs(added) <= min(share / 10, _rounding(before, after))
+    )
+
+
+def _rounding(before: Bar, after: Bar) -> float:
+    in_cents = all(round(bar.adjusted, 2) == bar.adjusted for bar in (before, after))
+    return 1e-5 + (0.02 / min(before.adjusted, after.adjusted) if in_cents else 0)
+
+
+def unfit_dividends(bars: Sequence[Bar]) -> Iterator[Bar]:
+    """The days whose dividend is not of the size that the fully adjusted closes hold."""
+    for before, after in pairwise(bars):
+        added = log(after.adjusted / before.adjusted * before.close / after.close)
+        share, leeway = after.dividend / before.close, _rounding(before, after)
+        if (
+            after.dividend
+            and after.split == 1
+            and not share / 3 - leeway < added < 3 * share + leeway
+        ):
+            yield after
 
 
 def differs_by_late_events(bars: Sequence[Bar], stored: Prices) -> bool:
@@ -59,7 +89,7 @@ def differs_by_late_events(bars: Sequence[Bar], stored: Prices) -> bool:
     return explained
 
 
-def listed_events(symbol: str, bars: Sequence[Bar]) -> Iterator[Event]:
+def listed_events(symbol: str, bars: Iterable[Bar]) -> Iterator[Event]:
     for bar in bars:
         if bar.split != 1:
             yield Event(bar.day, symbol, "split", ratio=bar.split)

@@ -22,6 +22,7 @@ from subset_ssd.ingest.sources.feeds.vendor import (
 from subset_ssd.ingest.sources.feeds.vendors import VENDORS, delay_minutes, requests_per_hour
 from subset_ssd.portfolio.calendar import DAY
 from subset_ssd.portfolio.readiness import some
+from subset_ssd.runs.telling import alert_on_findings
 from subset_ssd.settings import Market
 from subset_ssd.settings.feed import Feed
 from subset_ssd.store.alerts import Alert, raise_alert
@@ -75,11 +76,14 @@ def fetch(
         with VENDORS[feed.vendor].connect(feed) as vendor:
             delay = timedelta(minutes=delay_minutes(feed))
             through = last_final_day(market, through, clock(), delay)
-            return _Round(
+            fetched = _Round(
                 database, name, market, feed, vendor, through, clock, stop or Event()
             ).run(again, progress)
     except (FeedError, OSError) as error:
         raise SubsetSSDError(f"{feed.vendor} feed of {name}: {error}") from None
+    if not (stop and stop.is_set()):
+        alert_on_findings(database, name, market, clock)
+    return fetched
 
 
 @dataclass

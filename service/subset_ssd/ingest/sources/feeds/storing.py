@@ -1,6 +1,7 @@
 """Checking a vendor's answer for one series, and storing it with its events."""
 
 import logging
+from dataclasses import replace
 from datetime import date
 from io import BytesIO
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from subset_ssd.clock import Clock
 from subset_ssd.errors import InputError
+from subset_ssd.findings import Finding, Remedy
 from subset_ssd.ingest.forms.observations import OBSERVATION
 from subset_ssd.ingest.merging.importing import store
 from subset_ssd.ingest.merging.prices import PriceImport
@@ -18,6 +20,7 @@ from subset_ssd.ingest.sources.feeds.corporate_actions import (
     differs_by_late_events,
     fully_adjusted,
     listed_events,
+    unfit_dividends,
 )
 from subset_ssd.ingest.sources.feeds.universe import Wanted
 from subset_ssd.ingest.sources.feeds.vendor import Bar
@@ -27,6 +30,12 @@ from subset_ssd.store.database import Database
 from subset_ssd.store.imports import StoredMarket
 
 log = logging.getLogger(__name__)
+
+_UNFIT = Finding(
+    "dividend_unfit",
+    "these dividends disagree with the vendor's own adjusted closes, and are left out",
+    Remedy("If the closes are what is wrong, import the right ones with --replace."),
+)
 
 
 def store_bars(
@@ -45,7 +54,15 @@ def store_bars(
         return Summary()
     _check(bars, wanted)
     bars, source = fully_adjusted(bars), f"{feed.vendor} {wanted.theirs}"
-    events = list(listed_events(wanted.symbol, bars))
+    unfit = {bar.day: bar.dividend for bar in unfit_dividends(bars)}
+    events = list(
+        listed_events(
+            wanted.symbol, (replace(b, dividend=0) if b.day in unfit else b for b in bars)
+        )
+    )
+    as_read = Summary()
+    for day, amount in unfit.items():
+        as_read.warnings.add(_UNFIT, f"{wanted.symbol} {amount:g} on {day}")
     late = False
     if wanted.last_stored and any(event.date <= wanted.last_stored for event in events):
         span = bars[0].day.toordinal(), bars[-1].day.toordinal()
@@ -60,9 +77,9 @@ def store_bars(
     rows = [(number, bar.day.toordinal(), 0, 0, bar.adjusted, bar.close) for bar in bars]
     pending.add(np.array(rows, OBSERVATION))
     pending.files.append(source)
-    replace = feed.replace or late
+    correct = feed.replace or late
     summary = store(
-        database, name, pending, Summary(), source, clock, replace=replace, unattended=True
+        database, name, pending, as_read, source, clock, replace=correct, unattended=True
     )
     if late:
         log.warning("%s: corrected stored days for a split or dividend that came late", source)

@@ -1,0 +1,105 @@
+"""`--redate`: giving each new list the day whose close it holds."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import cached_property
+from itertools import pairwise
+
+from subset_ssd.errors import InputError
+from subset_ssd.findings import Remedy
+from subset_ssd.ingest.forms.constituents import Holdings
+from subset_ssd.ingest.merging.checks import open_between
+from subset_ssd.ingest.merging.list_checks import repeat_prices
+from subset_ssd.portfolio.calendar import DAY
+from subset_ssd.portfolio.list_dates import Constituent, Dating, Listed, growth_between
+from subset_ssd.portfolio.symbols import spelling_key
+from subset_ssd.runs.review import benchmark_of
+from subset_ssd.settings import Market
+from subset_ssd.store.constituents import read_constituents, read_listed
+from subset_ssd.store.imports import StoredMarket
+
+LEVEL_MISSING = "level_missing"
+
+
+@dataclass
+class Redated:
+    holdings: dict[int, Holdings] = field(default_factory=dict)
+    repeats: list[Holdings] = field(default_factory=list)
+    outdated: list[date] = field(default_factory=list)
+    """The days under which some of these lists are stored, and do not belong."""
+
+
+@dataclass
+class _Entry:
+    """A stored list, a new one, or a new one that takes the place of its stored copy."""
+
+    stored: StoredMarket
+    listed: Listed
+    new: Holdings | None = None
+    copy_on: date | None = None
+
+    @cached_property
+    def lines(self) -> dict[str, Constituent]:
+        if not (new := self.new):
+            lines = read_constituents(self.stored, self.listed.day.toordinal())
+            return {spelling_key(symbol): line for symbol, line in lines.items()}
+        # Of two lines with one symbol, the larger is the stock.
+        sized = sorted(zip(new.sizes(new.equities), new.equities, strict=True), key=lambda e: e[0])
+        total = sum(size for size, _ in sized)
+        return {
+            spelling_key(line.symbol): Constituent(size / total, line.shares, line.price)
+            for size, line in sized
+            if line.symbol and size >= 0 and (line.shares is None or line.shares > 0)
+        }
+
+
+def redate(given: Iterable[Holdings], stored: StoredMarket, market: Market | None) -> Redated:
+    result, benchmark = Redated(), benchmark_of(stored, market)
+    entries = [_Entry(stored, listed) for listed in read_listed(stored)]
+    for holdings in given:
+        day = date.fromordinal(holdings.day)
+        entries.append(_Entry(stored, Listed(day, day, ()), holdings))
+    entries = _without_repeats(sorted(entries, key=lambda entry: entry.listed.stated), result)
+    for before, entry in pairwise(entries):
+        if before.new or entry.new:
+            entry.listed = entry.listed._replace(growth=growth_between(before.lines, entry.lines))
+    levels = stored.levels(benchmark)
+    known = max(levels, default=date.min)
+    while levels and not open_between(market, known.toordinal(), known.toordinal() + 2):
+        known += DAY
+    days = Dating(levels, known).days_of([entry.listed for entry in entries])
+    for entry, fitting in zip(entries, days, strict=True):
+        if not (new := entry.new):
+            continue
+        if not fitting and entry.listed.growth and entry.listed.stated > known:
+            raise InputError(
+                f"the list of {entry.listed.stated} cannot be dated without the level of "
+                f"{benchmark or 'the benchmark'} through that day",
+                Remedy("Import the index first."),
+                LEVEL_MISSING,
+                place=new.place(),
+            )
+        day = fitting or entry.copy_on or entry.listed.stated
+        dated = replace(new, day=day.toordinal(), stated=new.day)
+        if (other := result.holdings.setdefault(dated.day, dated)) is not dated:
+            raise InputError(f"it has another list for {day} than {other.path}", place=new.place())
+        if entry.copy_on and entry.copy_on != day:
+            result.outdated.append(entry.copy_on)
+    return result
+
+
+def _without_repeats(entries: list[_Entry], result: Redated) -> list[_Entry]:
+    kept: list[_Entry] = []
+    for entry in entries:
+        last = kept[-1] if kept else None
+        if not (last and (last.new or entry.new) and repeat_prices(entry.lines, last.lines)):
+            kept.append(entry)
+        elif entry.new and not last.new and last.listed.stated == entry.listed.stated:
+            entry.copy_on, kept[-1] = last.listed.day, entry
+        elif entry.new:
+            result.repeats.append(entry.new)
+        elif last.new:
+            result.repeats.append(last.new)
+            kept[-1] = entry
+    return kept

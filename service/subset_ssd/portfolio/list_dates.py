@@ -1,0 +1,155 @@
+"""Which day's close a fund's list holds. Downloads are often stamped with a later day.
+
+A list *fits* a day if its members' return since the last list equals the benchmark's.
+"""
+
+from bisect import bisect_right
+from collections.abc import Mapping, Sequence
+from datetime import date
+from math import fsum, log
+from statistics import median
+from typing import NamedTuple
+
+from subset_ssd.findings import Command, Finding, Remedy
+from subset_ssd.portfolio.doubts import confirm_command
+
+_FIT = 5e-4
+_FARTHEST = 10
+"""In trading days from the last list. Over more, a list fits other days by chance."""
+_LONGEST_LAG, _WITNESSES = 3, range(3, 6)
+"""A list that cannot be dated by the last one is dated by this many of those that follow."""
+_SMALLEST_SPLIT = log(1.04)
+
+
+class Constituent(NamedTuple):
+    weight: float
+    shares: float | None = None
+    price: float | None = None
+
+
+class Listed(NamedTuple):
+    day: date
+    stated: date
+    """The file's own date."""
+    growth: tuple[float, ...]
+    """As `growth_between` gives it, since the list before."""
+    file: str = ""
+    with_prices: bool = True
+
+
+def growth_between(
+    before: Mapping[str, Constituent], after: Mapping[str, Constituent]
+) -> tuple[float, ...]:
+    """What the members grew to, and then what the fund did beyond its flows. Empty without prices.
+
+    The first misses a spin-off, and the second a change of the index. Neither needs an event.
+    """
+    moves, counts = {}, {}
+    for symbol, new in after.items():
+        if (old := before.get(symbol)) and old.price and new.price is not None:
+            moves[symbol] = new.price / old.price
+            if old.shares and new.shares and new.price:
+                counts[symbol] = new.shares / old.shares
+    if (covered := fsum(before[symbol].weight for symbol in moves)) < 0.5:
+        return ()
+    flows, usual = median(counts.values() or [1]), median(moves.values()) or 1
+    for symbol, count in counts.items():
+        size, move = log(count / flows), log(moves[symbol] / usual)
+        if abs(size) > _SMALLEST_SPLIT and abs(move + size) < abs(size) / 2:
+            moves[symbol] *= count / flows
+    members = fsum(before[symbol].weight * move for symbol, move in moves.items()) / covered
+    then, now = (
+        fsum((line.shares or 0) * (line.price or 0) for line in lines.values())
+        for lines in (before, after)
+    )
+    return (members, now / then / flows) if then and now else (members,)
+
+
+class Dating:
+    def __init__(self, levels: Mapping[date, float], known_through: date | None = None) -> None:
+        """`levels` are the benchmark's. No more are to come up to `known_through`."""
+        self._levels, self._days = levels, sorted(levels)
+        self.known_through = known_through or max(levels, default=date.min)
+
+    def days_of(self, lists: Sequence[Listed]) -> list[date | None]:
+        """The day that each list fits, or None if it fits none, and so stands as dated."""
+        found: list[date | None] = []
+        last, on_time = date.min, True
+        for at, listed in enumerate(lists):
+            # Once a fund has stopped following the benchmark, any fit is chance.
+            follows = any(found[-2:]) or len(found) < 3
+            day = self._fit(listed, last, on_time)
+            if not follows and day != listed.day:
+                day = None
+            if day is None and (not found or found[-1]):
+                day = self._by_those_that_follow(listed, last, lists[at + 1 : at + _WITNESSES.stop])
+            found.append(day)
+            last = day or listed.day
+            on_time = last == listed.stated
+        return found
+
+    def trading_days(self, after: date, through: date) -> list[date]:
+        return self._days[bisect_right(self._days, after) : bisect_right(self._days, through)]
+
+    def _fit(self, listed: Listed, last: date, on_time: bool) -> date | None:
+        days, at = self.trading_days(last, listed.day), bisect_right(self._days, last)
+        if not at or len(days) > _FARTHEST or (on_time and listed.day > self.known_through):
+            return None
+        base = self._levels[self._days[at - 1]]
+        for growth in listed.growth:
+            if fitting := [day for day in days if abs(self._levels[day] / base - growth) <= _FIT]:
+                return listed.day if on_time and listed.day in fitting else fitting[0]
+        return None
+
+    def _by_those_that_follow(
+        self, listed: Listed, last: date, following: Sequence[Listed]
+    ) -> date | None:
+        for day in self.trading_days(last, listed.day)[: -_LONGEST_LAG - 2 : -1]:
+            latest: date | None = day
+            on_time, fitted = day == listed.stated, 0
+            for each in following:
+                if latest := latest and self._fit(each, latest, on_time):
+                    on_time, fitted = latest == each.stated, fitted + 1
+            # Its own day needs less proof than another.
+            if fitted in _WITNESSES or (day == listed.day and fitted > 1):
+                return day
+        return None
+
+
+def about_dates(
+    lists: Sequence[Listed], levels: Mapping[date, float], market: str, benchmark: str
+) -> list[Finding]:
+    """The lists that belong to another day, and those that may."""
+    dating, findings, lags = Dating(levels), [], False
+    for listed, day in zip(lists, dating.days_of(lists), strict=True):
+        confirm = confirm_command(benchmark, listed.day, market)
+        # Weights that are dated on a holiday rightly drift from the close before it.
+        if (
+            day
+            and day != listed.day
+            and (listed.with_prices or dating.trading_days(day, listed.day))
+        ):
+            flags = ("--market", market, *["--with-prices"] * listed.with_prices, "--redate")
+            remedy = Remedy(
+                "To store it under that day, run {}. For an inbox, also set `redate = true` in "
+                "`inbox_options`.",
+                commands=(Command("import constituents", (listed.file or "FILE",), flags),),
+                python="Give it that date.",
+            )
+            text = f"the list of {listed.day} holds the closes of {day}, going by {benchmark}"
+            findings.append(Finding("list_misdated", text, remedy, day=listed.day))
+        elif not day and lags and listed.growth and listed.day <= dating.known_through:
+            remove = Command(
+                "remove constituents", (), ("--date", str(listed.day), "--market", market)
+            )
+            remedy = Remedy(
+                "If it holds another day's closes, run {}, and import it with that date. If its "
+                "date is right, run {}.",
+                commands=(remove, confirm),
+            )
+            text = (
+                f"the list of {listed.day} fits no day of {benchmark}, and the one before was late"
+            )
+            findings.append(Finding("list_undated", text, remedy, day=listed.day))
+        lags = day is not None and bool(dating.trading_days(day, listed.stated))
+    return findings

@@ -1,0 +1,165 @@
+"""Working out a market's findings and `v_reconciliation` again, for what imports have changed."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from datetime import date
+
+from subset_ssd.errors import InputError
+from subset_ssd.findings import Finding, Remedy
+from subset_ssd.portfolio import series_checks
+from subset_ssd.portfolio.adjustments import NEARBY
+from subset_ssd.portfolio.calendar import DataCalendar, ExchangeCalendar
+from subset_ssd.portfolio.doubts import confirm_command, is_confirmed
+from subset_ssd.portfolio.reconciliation import RECENT_DAYS, Reconciled, reconcile
+from subset_ssd.portfolio.waiting import about_suspects
+from subset_ssd.settings import Market
+from subset_ssd.store import reconciliation as rows
+from subset_ssd.store.confirmations import read_vouched
+from subset_ssd.store.constituents import constituent_days, read_constituents, save_growths
+from subset_ssd.store.database import Database, lock
+from subset_ssd.store.doubts import Origins, event_doubts, list_findings
+from subset_ssd.store.events import read_adjustments
+from subset_ssd.store.findings import save_findings
+from subset_ssd.store.history import history_on, read_sample
+from subset_ssd.store.imports import StoredMarket
+
+_OF_A_WHOLE_SERIES = (
+    "benchmark_lagged",
+    "index_unpriced",
+    "list_misdated",
+    "list_undated",
+    "rate_daily",
+    "weekdays_shifted",
+)
+
+
+def review(database: Database, name: str, market: Market | None) -> None:
+    """It does nothing if nothing has changed since the last time."""
+    with database.reading() as connection:
+        stored = StoredMarket(connection, name)
+        old = rows.read_basis(stored)
+        if stored.id is None or (basis := _basis(stored, market, old)) == old:
+            return
+        since = rows.first_changed(stored, old) if old and old[:2] == basis[:2] else date.min
+        # A later close can settle a doubt about an earlier day, or raise one.
+        first = max(since, date.min + 3 * NEARBY) - NEARBY
+        levels, vouched = stored.levels(basis.benchmark), read_vouched(connection, stored.id)
+        reconciled = _reconcile(stored, basis, levels, since)
+        gaps = [
+            day for day in (*rows.large_gaps(stored, first, since), *reconciled) if day.suspects
+        ]
+        whole = [
+            *list_findings(stored, basis.benchmark),
+            *_of_the_series(stored, basis, market, levels),
+        ]
+        recent = [
+            *_of_the_events(stored, basis, first),
+            *_of_the_prices(stored, basis, market, levels, first),
+            *_of_the_gaps(gaps, name, basis.benchmark, whole),
+        ]
+        found = [*whole, *(each for each in recent if (each.day or first) >= first)]
+
+    def covers(finding: Finding) -> bool:
+        is_redone = finding.code in _OF_A_WHOLE_SERIES or (finding.day or first) >= first
+        return is_redone and not finding.since
+
+    with database.writing() as connection:
+        lock(connection, f"market {name}")
+        if rows.read_basis(now := StoredMarket(connection, name)) == old:
+            rows.write_reconciliation(connection, stored.id, basis, since, reconciled)
+            save_findings(
+                connection, stored.id, (f for f in found if not is_confirmed(f, vouched)), covers
+            )
+            save_growths(now)
+
+
+def benchmark_of(stored: StoredMarket, market: Market | None) -> str:
+    return _basis(stored, market, rows.read_basis(stored)).benchmark
+
+
+def _basis(stored: StoredMarket, market: Market | None, old: rows.Basis | None) -> rows.Basis:
+    """Without settings, the benchmark is the one last used, or the market's only index."""
+    indices = [symbol for kind, symbol in stored.series if kind == "index"]
+    known = market or old
+    benchmark = (known and known.benchmark) or (indices[0] if len(indices) == 1 else "")
+    return rows.Basis(benchmark, known.closes if known else None, stored.last_import())
+
+
+def _reconcile(
+    stored: StoredMarket, basis: rows.Basis, levels: Mapping[date, float], since: date
+) -> list[Reconciled]:
+    if (start := rows.first_weights(stored)) is None:
+        return []
+    earlier = rows.read_latest(stored, RECENT_DAYS, before=since)
+    days = [day for day in levels if day >= (earlier[-1].date if earlier else start)]
+    if len(days) < 2 or days[-1] < since:
+        return []
+    history = history_on(stored.connection, stored.name, days, basis.closes)
+    found = reconcile(history, basis.benchmark, [day.difference for day in earlier])
+    return [day for day in found if day.date >= since]
+
+
+def _of_the_gaps(
+    gaps: Sequence[Reconciled], market: str, benchmark: str, whole: Sequence[Finding]
+) -> Iterator[Finding]:
+    """Where the dates are wrong, the gaps only say so again."""
+    misdated = [f.day for f in whole if f.code == "list_misdated" and f.day]
+    if any(finding.code == "benchmark_lagged" for finding in whole):
+        return
+    for gap in gaps:
+        if not any(0 <= (gap.date - day).days <= 7 for day in misdated):
+            advice = "Look for a wrong price or a missing event."
+            confirm = (confirm_command(benchmark, gap.date, market),)
+            yield Finding(
+                "index_gap",
+                f"the members and the index differ (see v_reconciliation): {gap}",
+                Remedy(f"{advice} If there is none, run {{}}.", commands=confirm, python=advice),
+                day=gap.date,
+                figures={"difference": gap.difference},
+            )
+
+
+def _of_the_events(stored: StoredMarket, basis: rows.Basis, first: date) -> list[Finding]:
+    tried = read_adjustments(stored, first - NEARBY, None, basis.closes)
+    return [doubt.finding for doubt in event_doubts(stored, tried, basis.benchmark)]
+
+
+def _of_the_prices(
+    stored: StoredMarket,
+    basis: rows.Basis,
+    market: Market | None,
+    levels: Mapping[date, float],
+    first: date,
+) -> Iterator[Finding]:
+    """Only a price that came unattended can be suspect."""
+    days = [day for day in levels if day >= first - NEARBY]
+    if (market and market.suspect_prices != "wait") or not days or not stored.any_unattended():
+        return
+    history = history_on(stored.connection, stored.name, days, basis.closes)
+    for suspect in Origins(stored, history, DataCalendar(levels, days[-1])).suspects(
+        basis.benchmark
+    ):
+        yield about_suspects([suspect], stored.name)
+
+
+def _of_the_series(
+    stored: StoredMarket, basis: rows.Basis, market: Market | None, levels: Mapping[date, float]
+) -> Iterator[Finding]:
+    name, benchmark = stored.name, basis.benchmark
+    prices, price_days = read_sample(stored, list(levels))
+    yield from series_checks.lagged_benchmark(prices, levels, name, benchmark)
+    odd = {
+        day for days in (levels, price_days) for day in series_checks.weekends_for_weekdays(days)
+    }
+    if odd and market and market.calendar != "data":
+        with suppress(InputError):  # To be older than the calendar is no fault in a price.
+            calendar = ExchangeCalendar(market.calendar, min(odd), max(odd), opened=market.open)
+            odd -= {*calendar.days(min(odd), max(odd))}
+    yield from series_checks.shifted_weekdays(odd, name, benchmark)
+    rates = {date.fromordinal(day): rate for day, rate in stored.facts("rates").get("", {}).items()}
+    yield from series_checks.daily_rates(rates, name, benchmark)
+    for day in [*constituent_days(stored)][-1:]:
+        weights = {symbol: line.weight for symbol, line in read_constituents(stored, day).items()}
+        yield from filter(
+            None, [series_checks.unpriced_index(weights, stored.priced, date.fromordinal(day))]
+        )
