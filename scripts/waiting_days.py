@@ -8,7 +8,7 @@ prices are real, so that person confirms it. The folder has the files of the S&P
 import argparse
 import re
 import tempfile
-from contextlib import chdir, redirect_stderr, redirect_stdout, suppress
+from contextlib import chdir, closing, redirect_stderr, redirect_stdout, suppress
 from datetime import date
 from io import StringIO
 from pathlib import Path
@@ -20,7 +20,12 @@ from subset_ssd.cli.main import main
 from subset_ssd.clock import utc_now
 from subset_ssd.daemon.cycle import Task
 from subset_ssd.daemon.outages import Watch
+from subset_ssd.runs.advance import advance
+from subset_ssd.runs.confirmation import confirm
 from subset_ssd.settings import load_settings
+from subset_ssd.store.findings import open_findings
+from subset_ssd.store.runs import find_run
+from subset_ssd.store.schema import open_database
 
 INBOX = """
 inbox = "inbox"
@@ -44,20 +49,32 @@ def command(*arguments: str) -> None:
         raise SystemExit(err.getvalue())
 
 
-def waits(day: str) -> dict[str, str]:
-    """Do what `run` does, and return the reason of each strategy that has not reached the day."""
+def waits(day: str) -> list[str]:
+    """Do what `run` does, and return the strategies that have not reached the day."""
     task = Task(load_settings(Path("subset-ssd.toml")), date.fromisoformat(day))
     standings = Watch("subset-ssd.db", utc_now, Event()).cycle(task).standings
     if stuck := [s.reason for s in standings if s.obstacle or s.failure]:
         raise SystemExit(stuck[0])
-    return {s.strategy: str(s.reason) for s in standings if s.valued_through != task.through}
+    return [s.strategy for s in standings if s.valued_through != task.through]
 
 
-def confirm_what_cannot_clear(reason: str) -> list[str]:
-    jumps = re.findall(r"(\S+) moved (\S+) on (\S+) \(.*?\), which (?!the next close may)", reason)
-    for symbol, _, day in jumps:
-        command("confirm", symbol, "--date", day, "--market", "sp500")
-    return [" ".join(jump) for jump in jumps]
+def confirm_what_cannot_clear(strategies: list[str], day: str) -> dict[str, list[str]]:
+    """The prices that each strategy needed a person for."""
+    needed = {}
+    with closing(open_database("subset-ssd.db")) as database:
+        with database.reading() as connection:
+            found = open_findings(connection, "sp500")
+        lasting = {(*f.symbols, f.day) for f in found if f.code == "price_suspect"}
+        for strategy in strategies:
+            run = find_run(database, strategy, "live")
+            wait = advance(database, run.id, date.fromisoformat(day)).wait
+            named = {
+                (*each.subjects, date.fromisoformat(each.flags[1])) for each in wait.remedy.commands
+            }
+            needed[strategy] = sorted(named & lasting)
+        for symbol, then in set().union(*needed.values()):
+            confirm(database, "sp500", [symbol], then)
+    return {strategy: [f"{s} {then}" for s, then in prices] for strategy, prices in needed.items()}
 
 
 def measure(source: Path, prices_file: str, year: int) -> None:
@@ -81,7 +98,7 @@ def measure(source: Path, prices_file: str, year: int) -> None:
         for kind, table in tables.items() if day != eve else ():
             table.loc[[day]].to_csv(Path("inbox", kind, f"{day}.csv"))
         waiting = waits(day)
-        while confirmed := {s: confirm_what_cannot_clear(why) for s, why in waiting.items()}:
+        while confirmed := confirm_what_cannot_clear(waiting, day):
             if not any(confirmed.values()):
                 break
             rows += [(day, s, "needed a person") for s, jumps in confirmed.items() if jumps]

@@ -65,6 +65,10 @@ def test_a_funds_files_are_all_that_is_needed_to_follow_its_index(project, ivv):
 
     project("import", "events", ivv / "events.csv", "--market", "spx")
     assert as_rows(project.sql("SELECT * FROM v_events")) == as_rows(known)
+    # The events lack four takeovers, and a second distribution of one spin-off.
+    found = project.sql("SELECT code, symbol FROM v_findings WHERE is_open ORDER BY date")
+    assert found.symbol.tolist() == ["PXD", "MRO", "AMTM", "DFS", "IPG"]
+    assert set(found.code) == {"possible_merger", "possible_spinoff"}
     value, tracking_error = against_the_index(project, ivv, replay(project, "all"))
     assert (value, tracking_error < 0.001) == (pytest.approx(1, abs=0.0015), True)
     assert nav_of(project, replay(project, "paper")).iloc[-1] == pytest.approx(1.766, abs=0.02)

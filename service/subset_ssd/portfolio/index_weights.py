@@ -22,7 +22,9 @@ def drift(history: History, dates: Sequence[date], published: Numbers) -> Number
     ):
         weights[first:stop] = given
         if first < stop and history.days[stop - 1] > day:
-            weights[first:stop] = _grown(history, day, given, first, stop)
+            # The list's own day keeps every bit, whether or not later days are known yet.
+            later = bisect_right(history.days, day, first)
+            weights[later:stop] = _grown(history, day, given, later, stop)
     weights *= history.members
     total = _exact_sums(weights)[:, None]
     return weights / np.where(total > 0, total, 1)
