@@ -231,3 +231,39 @@ def test_a_spinoff_that_leaves_a_loss_is_warned_of_and_one_that_leaves_a_gain_is
     with pytest.raises(InputError, match=r"into \+40%") if found is None else nullcontext():
         summary = desk.load("events", events(f"2,A,spinoff,{ratio},KID,"), market=QUOTED)
         assert [finding.code for finding in summary.warnings.findings()] == found
+
+
+def test_a_files_dividends_of_one_day_are_the_whole_set(each_desk):
+    desk, both = priced(each_desk), events("2,AAA,dividend,,,1", "2,AAA,dividend,,,3")
+    assert desk.load("events", both, both, market=QUOTED).added == 2
+    assert desk.load("events", events("2,AAA,dividend,,,4"), market=QUOTED).unchanged == 1
+    with pytest.raises(InputError) as refusal:
+        desk.load("events", events("2,AAA,dividend,,,3"), market=QUOTED)
+    assert (refusal.value.finding.code, refusal.value.finding.place.line) == ("correction", 2)
+    desk.load("events", events("2,AAA,dividend,,,3"), market=QUOTED, replace=True)
+    assert [row[5] for row in stored(desk)] == [3]
+
+
+def test_an_event_beside_a_split_is_asked_which_shares_it_is_for(desk):
+    rows = "3,BRK.B,split,2,,", "3,BRK.B,dividend,,,1"
+    priced(desk).load("events", events(*rows), market=QUOTED)
+    assert desk.findings() == [("per_not_given", DAYS[3], "BRK.B")]
+    said = events(f"{rows[0]},", f"{rows[1]},New").replace("amount", "amount,per")
+    with pytest.raises(InputError, match="--replace"):
+        desk.load("events", said.replace("New", "old"), market=QUOTED)
+    with pytest.raises(InputError, match=r"line 3: .* 'old', 'new' or empty"):
+        desk.load("events", said.replace("New", "both"), market=QUOTED)
+    desk.load("events", said, market=QUOTED)
+    assert desk.findings() == []
+
+
+@pytest.mark.parametrize("together", [True, False])
+def test_a_second_currency_is_refused(desk, together):
+    head = "date,symbol,event,amount,currency\n"
+    rows = f"{DAYS[1]},AAA,dividend,1,USD\n", f"{DAYS[2]},BBB,dividend,1,cad\n"
+    priced(desk).load(
+        "events", head + rows[0].replace("USD", "" if together else "$"), market=QUOTED
+    )
+    with pytest.raises(InputError) as refusal:
+        desk.load("events", head + "".join(rows[0 if together else 1 :]), market=QUOTED)
+    assert (refusal.value.finding.code, len(stored(desk))) == ("several_currencies", 1)

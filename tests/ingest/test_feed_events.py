@@ -60,3 +60,13 @@ def test_a_dividend_before_a_split_is_stored_as_it_was_paid(vendor, desk):
     vendor.dividends, vendor.splits = {DAYS[1]: 1.0}, {DAYS[3]: 4}
     vendor.fetch(symbols={"B": "B"})
     assert desk.rows("SELECT amount FROM v_events WHERE event = 'dividend'") == [(4,)]
+
+
+@pytest.mark.parametrize("adjusted_for", [0.002, 0])
+def test_a_dividend_that_the_closes_do_not_bear_out_invents_no_return(vendor, desk, adjusted_for):
+    quotes = [400, 404, 408, 407, 409, 410]
+    vendor.dividends = {DAYS[3]: 81.6}
+    publish(vendor, quotes, 1 - adjusted_for, 6)
+    assert returns(desk)[2] == pytest.approx(407 / 408 / (1 - adjusted_for) - 1, abs=1e-9)
+    assert desk.rows("SELECT kind FROM v_alerts") == [("dividend_unfit",)]
+    assert desk.count("v_events") == 0

@@ -111,11 +111,10 @@ class FundEvents:
         if symbol not in own.members:
             return
         if self._naming.has_changed_hands(symbol, last, step.after.day):
-            if not any(
-                e.event in GIVE_UP_A_SYMBOL and since < e.date <= step.day
-                for e in self._known.of(symbol)
-            ):
-                yield Event(day_of(closes[0]), symbol, "delisting"), since
+            end = Event(day_of(closes[0]), symbol, "delisting")
+            others = (e for e in self._known.of(symbol) if e != end and since < e.date <= step.day)
+            if not any(event.event in GIVE_UP_A_SYMBOL for event in others):
+                yield end, since
         elif self._has_prices(step.after.day):
             splits = Step(own, step.after, {}).splits()
             yield from ((split, since) for split in splits if split.symbol == symbol)

@@ -72,7 +72,8 @@ def redate(given: Iterable[Holdings], stored: StoredMarket, market: Market | Non
     for entry, fitting in zip(entries, days, strict=True):
         if not (new := entry.new):
             continue
-        if not fitting and entry.listed.growth and entry.listed.stated > known:
+        has_prices = any(line.price for line in new.equities)
+        if not fitting and has_prices and entry.listed.stated > known:
             raise InputError(
                 f"the list of {entry.listed.stated} cannot be dated without the level of "
                 f"{benchmark or 'the benchmark'} through that day",
