@@ -157,3 +157,18 @@ def test_an_event_after_a_day_changes_nothing_up_to_it(sqlite_project):
 def test_exclude_follows_the_security_under_either_symbol(sqlite_project, name):
     prepare(sqlite_project, *CASES["rename"][:2], rebalance=1, exclude=[name])
     assert list(weights_of(sqlite_project, replay(sqlite_project))) == ["B", "C"]
+
+
+@pytest.mark.parametrize(
+    ("closes", "rows"),
+    [
+        ([100, 100, 40, 40, 40], ["2,split,2,,", "2,rights,1,,30"]),
+        ([50, 50, 40, 40, 40], ["2,split,2,,", "2,rights,1,,30"]),
+        ([25, 25, 24.5, 24.5, 24.5], ["2,dividend,,,2", "3,split,2,,", "4,split,2,,"]),
+        ([50] * 5, ["1,split,21/20,,", "4,split,2,,"]),
+    ],
+)
+def test_fair_terms_change_no_value_whichever_splits_the_closes_hold(sqlite_project, closes, rows):
+    prepare(sqlite_project, {"A": closes}, None)
+    import_events(sqlite_project, *(f"{DAYS[int(row[0])]},A{row[1:]}" for row in rows))
+    assert nav_of(sqlite_project, replay(sqlite_project)).tolist() == pytest.approx([1] * 5)

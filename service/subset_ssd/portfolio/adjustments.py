@@ -7,7 +7,7 @@ values lack: adjusted closes already hold it, and quoted ones do not.
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cache, cached_property
+from functools import cached_property
 from math import isnan, log, nan
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ import numpy as np
 from subset_ssd.portfolio.calendar import DAY
 from subset_ssd.portfolio.entitlements import UNKNOWN, Entitlements
 from subset_ssd.portfolio.events import CLOSE, Closes, Event, ReadCloses, day_of
-from subset_ssd.portfolio.evidence import Step, closes_show, lacks
+from subset_ssd.portfolio.evidence import LARGE, Step, closes_show, fits_a_split, lacks
 from subset_ssd.portfolio.securities import Securities
 
 NEARBY = 45 * DAY
@@ -77,7 +77,7 @@ class Adjustments:
             item for item in self.entitlements.events if self.first <= item[1].date <= self.last
         ]
         self._valued = [day.toordinal() for day in self.days or ()]
-        self._across = cache(self._outcome_across)
+        self._steps: dict[tuple[int, date], Outcome | None] = {}
         eventful = {column for column, _ in self.applied}
         for column, security in enumerate(self.securities.all):
             ends = self.first <= security.end <= self.last + _LONG_WEEKEND
@@ -108,7 +108,8 @@ class Adjustments:
             later = self._across(column, day) if ratio != 1 else None
             if later and later.after is not None and later.lacking[0] is False:
                 # Where the plain close moves apart from the value, it is on a basis of its own.
-                rebased = later.after["value"] / later.after["quoted"] * quote / close["value"]
+                after = later.after
+                rebased = after["value"] / after["quoted"] * close["quoted"] / close["value"]
                 quote *= ratio if abs(log(rebased)) < abs(log(rebased / ratio)) else 1
         return quote
 
@@ -149,6 +150,19 @@ class Adjustments:
         days = self.entitlements.by_day[column].items()
         return [event for day, events in days if since < day <= through for event in events]
 
+    def _across(self, column: int, day: date) -> Outcome | None:
+        """Rights need the quote before their own step's split, so both readings are tried."""
+        if (key := (column, day)) not in self._steps:
+            self._steps[key] = None
+            self._steps[key] = found = self._outcome_across(column, day)
+            if found and any(event.event == "rights" for event in found.events):
+                self._steps[key] = found._replace(lacking=(False, None))
+                held = self._outcome_across(column, day) or found
+                fits = [found] * (found.lacking[0] is not False)
+                fits += [held] * (held.lacking[0] is False)
+                self._steps[key] = min(fits, key=lambda each: abs(log(each.move)), default=found)
+        return self._steps[key]
+
     def _outcome_across(self, column: int, day: date) -> Outcome | None:
         closes = self.closes(column, day - NEARBY, day + NEARBY)
         row = int(np.searchsorted(closes["day"], day.toordinal()))
@@ -176,12 +190,15 @@ class Adjustments:
             may_pass_for_a_split=any(event.event not in ("split", "dividend") for event in events),
         )
         verdicts = lacks(step, log(split), None if isnan(payout) else log(payout), self.setting)
+        if verdicts[0] and step.stated is None and not fits_a_split(step.move, log(split), True):
+            # A small split cannot show that it is in the closes, but the market's large ones can.
+            verdicts = self.splits_shown != {False} or abs(log(split)) >= LARGE, verdicts[1]
         factor, lacking = 1.0, list[bool | None]()
         for size, verdict in zip((split, payout), verdicts, strict=True):
             if size == 1:
                 verdict = False
-            elif verdict is None and self._splits_are_left_in:
-                verdict = True
+            elif verdict is None and self.splits_shown == {True}:
+                verdict = True  # Closes that jump at every split hold nothing smaller.
             factor *= size if verdict else 1
             lacking.append(verdict)
         known = 1.0 if isnan(factor) else factor
@@ -218,7 +235,7 @@ class Adjustments:
         return end if end > day else date.max
 
     @cached_property
-    def _splits_are_left_in(self) -> bool:
-        """Closes that jump at every split have not been adjusted for anything smaller."""
+    def splits_shown(self) -> set[bool | None]:
+        """Whether the closes jump at the market's splits, for those large enough to tell."""
         splits = (event for event in self.events if event.event == "split")
-        return {closes_show(self.read, split) for split in splits} - {None} == {True}
+        return {closes_show(self.read, split) for split in splits} - {None}

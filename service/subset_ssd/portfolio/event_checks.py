@@ -17,7 +17,7 @@ from subset_ssd.portfolio.adjustments import Adjustments, Outcome
 from subset_ssd.portfolio.calendar import DAY
 from subset_ssd.portfolio.doubts import Doubt, confirm_command
 from subset_ssd.portfolio.events import ENDINGS, Event, day_of, terms_by_day
-from subset_ssd.portfolio.evidence import fits_a_split
+from subset_ssd.portfolio.evidence import fits_a_split, shows_a_split
 from subset_ssd.portfolio.jumps import is_jump
 
 LARGE_RETURN = 0.10
@@ -110,6 +110,11 @@ class EventJudge:
                     "event_odd", f"{text}, which is still large", column, events, figures=figures
                 )
         elif splits and closes == "quoted" and outcome.lacking[0] is False:
+            size = self.adjustments.entitlements.splits(column, day_of(outcome.before), outcome.day)
+            if shows_a_split(log(bare), log(size)) and False not in self.adjustments.splits_shown:
+                text = f"the split alone explains the move of {bare - 1:+.0%}, not {named}"
+                yield self._doubt("event_doubted", text, column, events, figures=figures)
+                return
             text = f"the quoted prices do not show {named}, so the split changes no return"
             yield self._doubt("split_not_shown", text, column, events)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from subset_ssd.portfolio.events import Event, ReadCloses
 
-_LARGE, _LARGE_LEEWAY = 0.2, 0.4
+LARGE, _LARGE_LEEWAY = 0.2, 0.4
 """An event of this size shows in the day's move, if it explains that to within this share."""
 _VISIBLE, _VISIBLE_LEEWAY = 0.08, 0.25
 """A smaller one must fit better, and counts only where nothing else is known."""
@@ -55,7 +55,7 @@ def closes_show(read: ReadCloses, split: Event) -> bool | None:
 
 def shows_a_split(move: float, size: float) -> bool | None:
     """Whether the move has a split of that size in it. None if it could be either way."""
-    if abs(size) < _LARGE or min(abs(move), abs(move + size)) > _LARGE_LEEWAY * abs(size):
+    if abs(size) < LARGE or min(abs(move), abs(move + size)) > _LARGE_LEEWAY * abs(size):
         return None
     return abs(move + size) < abs(move)
 
@@ -88,7 +88,7 @@ def lacks(
     best, left = readings[0], unexplained(readings[0])
     for part, size in enumerate(map(abs, sizes)):
         # Vendors apply splits late, and adjust the plain close for them too, so the jump decides.
-        large = size >= _LARGE and left <= _LARGE_LEEWAY * size
+        large = size >= LARGE and left <= _LARGE_LEEWAY * size
         visible = size >= _VISIBLE and left <= _VISIBLE_LEEWAY * size and known[part] is None
         # A reverse split and a spin-off can cancel, so that the move fits with both or neither.
         rivals = [unexplained(each) - left for each in readings if each[part] != best[part]]

@@ -71,7 +71,13 @@ class Market:
         return column != UNKNOWN and self.history.names[column] in self.closes
 
     def last_quote(self, column: int, before: date) -> tuple[float, date]:
-        return self.closes.get(self.history.names[column], (0.0, before))
+        symbol = self.history.names[column]
+        quote, latest = self.closes.get(symbol, (0.0, before))
+        prices = self.prices(symbol)
+        day = max((day for day in prices if day < before), default=latest)
+        if latest < before or latest not in prices:
+            return quote, latest
+        return quote * prices[day] / prices[latest], day
 
     def shares_since(self, symbol: str, day: date) -> Fraction:
         """How many of today's shares the splits have made of one of that day."""

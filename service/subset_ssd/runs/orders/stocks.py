@@ -120,7 +120,7 @@ def after_endings(
     stocks: Mapping[str, Stock],
     scale: float,
 ) -> tuple[dict[str, float], dict[str, Stock]]:
-    """The weights and stocks once mergers and delistings have paid out, as they do in the run.
+    """The weights and stocks once mergers and delistings have paid out.
 
     What was paid in cash stays under the old symbol, and so is not spent. A stock that the account
     still shows has not been exchanged yet, and is worth what it will bring.
