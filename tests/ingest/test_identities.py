@@ -147,3 +147,19 @@ def test_a_split_that_monthly_lists_prove_counts_on_the_day_that_daily_closes_sh
         step()
     assert list(nav_of(project, replay(project))) == pytest.approx(list(index.IDX / 1000), abs=1e-4)
     assert project.sql("SELECT * FROM v_findings WHERE is_open").empty
+
+
+@pytest.mark.parametrize(("offered", "cost"), [(1, 50), (0.5, 50), (0.5, 15), (0.25, 30)])
+def test_rights_at_any_deep_discount_are_neither_missed_nor_taken_for_a_split(desk, offered, cost):
+    fund = made_up_fund()
+    fund["price"] = 100.0 + fund.date.map(DAYS.index) / 100
+    fall = (1 + offered * cost / 100) / (1 + offered)
+    load(desk, scale(fund, "AAA", 3, shares=1 + offered, price=fall))
+    assert (events(desk), desk.findings()) == ([], [("split_or_rights", DAYS[3], "AAA")])
+
+
+def test_a_correction_of_both_a_dividends_date_and_its_amount_says_that_both_count(desk):
+    load(desk, made_up_fund())
+    desk.load("events", f"{EVENTS}{DAYS[2]},AAA,dividend,,,0.5\n")
+    summary = desk.load("events", f"{EVENTS}{DAYS[1]},AAA,dividend,,,0.6\n", replace=True)
+    assert "dividend_beside" in [finding.code for finding in summary.warnings.findings()]

@@ -6,6 +6,7 @@ import pytest
 
 from subset_ssd.errors import InputError
 from subset_ssd.ingest.merging.removal import remove_lists
+from subset_ssd.portfolio.list_dates import Dating, Listed
 from tests.ingest.desk import DAYS
 from tests.ingest.funds import made_up_fund, published, scale
 from tests.ingest.test_constituents import eventful, events, load
@@ -145,3 +146,52 @@ def test_removing_keeps_closes_from_elsewhere_and_refuses_a_day_without_a_list(
     assert "no list" in sqlite_project(*remove, "--date", DAYS[9], code=2).err
     sqlite_project(*remove)
     assert [symbol for symbol, day in desk.prices() if day == DAYS[5]] == ["AAA"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_weekly_lists_stand_against_a_benchmark_that_holds_the_dividends(desk, seed):
+    fund = made_up_fund(days=130, seed=seed)
+    desk.load("indices", level(fund).mul((1 + 0.03 / 252) ** np.arange(130), axis=0).to_csv())
+    load(desk, fund, *range(0, 130, 5))
+    assert desk.findings() == []
+
+
+def test_after_a_late_list_an_exact_fit_beats_an_earlier_loose_one():
+    days = [pd.Timestamp(day).date() for day in DAYS[:5]]
+    levels = dict(zip(days, [100, 101, 103.04, 105, 103], strict=True))
+    lists = [
+        Listed(days[0], days[0], ()),
+        Listed(days[2], days[2], (1.01,)),
+        Listed(days[4], days[4], (103 / 101,)),
+    ]
+    assert Dating(levels).days_of(lists)[1:] == [days[1], days[4]]
+
+
+def test_each_misdated_list_has_the_command_that_mends_them_all(desk):
+    fund = lively()
+    desk.load("indices", level(fund).to_csv())
+    desk.load("constituents", *(stamped(fund, day) for day in range(5)), with_prices=True)
+    [(remedy,)] = desk.rows("SELECT DISTINCT remedy FROM v_findings WHERE is_open")
+    assert remedy.count(".csv") == 5
+
+
+def test_removing_a_list_whose_codes_lost_their_zeros_lets_the_right_one_in(desk):
+    bad, good = (f"date,symbol,weight\n{DAYS[0]},{code},1\n" for code in ("1", "000001"))
+    desk.load("constituents", bad)
+    with pytest.raises(InputError, match="leading zeros"):
+        desk.load("constituents", good, replace=True)
+    remove_lists(desk.database, "m", [pd.Timestamp(DAYS[0]).date()])
+    desk.load("constituents", good)
+    assert desk.rows("SELECT symbol FROM v_index_weights") == [("000001",)]
+
+
+def test_a_day_whose_list_was_removed_is_not_restated_as_flat(sqlite_project):
+    fund, project, desk = lively(), sqlite_project, Desk(sqlite_project, None)
+    project.config.write_text(SETTINGS)
+    desk.drop("indices", level(fund))
+    (project.folder / "inbox/constituents").mkdir()
+    (project.folder / "inbox/constituents/all.csv").write_text(published(fund, *range(6)))
+    desk.run(DAYS[5])
+    project("remove", "constituents", "--market", "test", "--date", DAYS[3])
+    assert "no stock has a close" in project("restate", "s", "--from", DAYS[3], code=2).err
+    assert list(desk.nav("s")) == pytest.approx(list(level(fund).IDX[:6] / 1000))

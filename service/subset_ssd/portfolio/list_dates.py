@@ -6,14 +6,14 @@ A list *fits* a day if its members' return since the last list equals the benchm
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from datetime import date
-from math import fsum, log
+from math import fsum, inf, log
 from statistics import median
 from typing import NamedTuple
 
 from subset_ssd.findings import Command, Finding, Remedy
 from subset_ssd.portfolio.doubts import confirm_command
 
-_FIT = 5e-4
+_FIT, _CLOSE_FIT = 5e-4, 1e-4
 _FARTHEST = 10
 """In trading days from the last list. Over more, a list fits other days by chance."""
 _LONGEST_LAG, _WITNESSES = 3, range(3, 6)
@@ -97,8 +97,12 @@ class Dating:
             return None
         base = self._levels[self._days[at - 1]]
         for growth in listed.growth:
-            if fitting := [day for day in days if abs(self._levels[day] / base - growth) <= _FIT]:
-                return listed.day if on_time and listed.day in fitting else fitting[0]
+            gaps = {day: abs(self._levels[day] / base - growth) for day in days}
+            # Dividends part a fund from its benchmark a little each day, so a near miss stands.
+            if on_time and (own := gaps.get(listed.day, inf)) <= _FIT * max(1, len(days) / 2):
+                return listed.day if own <= _FIT else None
+            if fitting := [day for day in days if gaps[day] <= _FIT]:
+                return min(fitting, key=lambda day: gaps[day] > _CLOSE_FIT)
         return None
 
     def _by_those_that_follow(
@@ -121,19 +125,24 @@ def about_dates(
 ) -> list[Finding]:
     """The lists that belong to another day, and those that may."""
     dating, findings, lags = Dating(levels), [], False
-    for listed, day in zip(lists, dating.days_of(lists), strict=True):
+    days = dict(zip(lists, dating.days_of(lists), strict=True))
+    # Weights that are dated on a holiday rightly drift from the close before it.
+    late = {
+        listed: listed.file or "FILE"
+        for listed, day in days.items()
+        if day
+        and day != listed.day
+        and (listed.with_prices or dating.trading_days(day, listed.day))
+    }
+    files = tuple(dict.fromkeys(late.values()))  # One may belong where another is stored.
+    for listed, day in days.items():
         confirm = confirm_command(benchmark, listed.day, market)
-        # Weights that are dated on a holiday rightly drift from the close before it.
-        if (
-            day
-            and day != listed.day
-            and (listed.with_prices or dating.trading_days(day, listed.day))
-        ):
+        if listed in late:
             flags = ("--market", market, *["--with-prices"] * listed.with_prices, "--redate")
             remedy = Remedy(
-                "To store it under that day, run {}. For an inbox, also set `redate = true` in "
-                "`inbox_options`.",
-                commands=(Command("import constituents", (listed.file or "FILE",), flags),),
+                "To store each under its day, run {}, with any other flags that the import had. "
+                "For an inbox, also set `redate = true` in `inbox_options`.",
+                commands=(Command("import constituents", files, flags),),
                 python="Give it that date.",
             )
             text = f"the list of {listed.day} holds the closes of {day}, going by {benchmark}"

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 
+import numpy as np
+
 from subset_ssd.portfolio.attribution import allocations
 from subset_ssd.portfolio.book import Book, Holding, Order
 from subset_ssd.portfolio.day import Day, Position, end_day, place_order, value_day
@@ -80,6 +82,8 @@ def revalue_run(database: Database, run: Run, first: date, now: datetime) -> Ite
 
 
 def _doubt(snapshot: History, rules: Rules, position: Position, order: Order | None) -> str | None:
+    if np.isnan(snapshot.prices[-1]).all():
+        return f"no stock has a close on {snapshot.today} any more. Import that day first"
     ordered = replace(position, pending=(*position.pending, order)) if order else position
     wait = doubtful_data(snapshot, rules, False, ordered)
     return str(wait) if wait else None

@@ -76,11 +76,8 @@ def condensed(findings: Sequence[Finding], every: Collection[str] = ()) -> list[
     for code, group in groupby(sorted(findings, key=lambda f: f.code), key=lambda f: f.code):
         first, *others = alike = list(group)
         if code == "list_misdated" and others:
-            [command], days = first.remedy.commands, f"through {others[-1].day}"
-            files = dict.fromkeys(file for f in alike for file in f.remedy.commands[0].subjects)
-            remedy = replace(first.remedy, commands=(command._replace(subjects=tuple(files)),))
-            text = f"{first.text}, and {len(others):,} more lists {days} hold an earlier day's too"
-            shown.append(replace(first, text=text, remedy=remedy))
+            more = f"{len(others):,} more lists through {others[-1].day}"
+            shown.append(replace(first, text=f"{first.text}, and {more} hold an earlier day's too"))
             continue
         shown += alike if code in every else alike[-MOST_SHOWN:]
         if code not in every and (earlier := len(alike[:-MOST_SHOWN])):

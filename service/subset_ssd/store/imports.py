@@ -161,6 +161,14 @@ class StoredMarket:
     def priced(self) -> set[str]:
         return {symbol for symbol, last in self.last_dates("prices").items() if last}
 
+    def is_idle(self, symbol: str) -> bool:
+        """Whether a known asset has no price and is in no list, as when its lists are removed."""
+        if symbol not in self.assets or symbol in self.priced:
+            return False
+        lists = (metadata.tables[name] for name in ("constituents", "members"))
+        rows = (select(table).filter_by(series_id=self.assets[symbol]).limit(1) for table in lists)
+        return not any(self.connection.execute(query).first() for query in rows)
+
     def levels(self, index: str) -> dict[date, float]:
         """Every value of an index, in order of date."""
         row, (own, _) = tables.indices.c, self.series.get(("index", index), (None, 1))

@@ -17,7 +17,7 @@ from subset_ssd.portfolio.evidence import split_ratio
 from subset_ssd.portfolio.jumps import is_jump
 from subset_ssd.portfolio.readiness import some
 from subset_ssd.settings import Market
-from subset_ssd.store.imports import Prices, Questions
+from subset_ssd.store.imports import Prices, Questions, StoredMarket
 
 Vector = NDArray[np.float64]
 Days = NDArray[np.int32]
@@ -99,15 +99,23 @@ def report_spacing(
         warnings.add(_CLOSED, f"{symbol} has {len(closed):,}, from {first:%A} {first}")
 
 
-def require_leading_zeros(given: Collection[str], known: Collection[str], place: Place) -> None:
+def require_leading_zeros(
+    given: Collection[str], known: Collection[str], stored: StoredMarket, place: Place
+) -> None:
     """A spreadsheet reads the code 000973 as 973, which would make it another stock."""
     if not (new := [symbol for symbol in given if symbol[0].isdigit() and symbol not in known]):
         return
     bare = {symbol.lstrip("0"): symbol for symbol in known if symbol not in given}
-    if pairs := [f"{s} for {bare[s.lstrip('0')]}" for s in sorted(new) if s.lstrip("0") in bare]:
+    twins = {symbol: bare[symbol.lstrip("0")] for symbol in new if symbol.lstrip("0") in bare}
+    if pairs := [
+        f"{s} for {twin}" for s, twin in sorted(twins.items()) if not stored.is_idle(twin)
+    ]:
         raise InputError(
             f"these codes and the market's differ only by leading zeros: {some(pairs, 3)}",
-            Remedy("Read the codes as text, so that they keep their zeros."),
+            Remedy(
+                "Read the codes as text, so that they keep their zeros. If the market's have lost "
+                "them, remove the lists that brought those."
+            ),
             "zeros_lost",
             place=place,
         )

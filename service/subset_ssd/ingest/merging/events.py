@@ -9,7 +9,7 @@ from functools import cached_property
 from math import isclose
 
 from subset_ssd.errors import InputError
-from subset_ssd.findings import Place, Remedy
+from subset_ssd.findings import Finding, Place, Remedy
 from subset_ssd.ingest.forms.events import StatedEvent, read_events
 from subset_ssd.ingest.merging.event_checks import check_events
 from subset_ssd.ingest.merging.pending import REPLACE, Pending
@@ -34,6 +34,10 @@ from subset_ssd.store.imports import Change, EventChange, StoredMarket
 from subset_ssd.store.stored_events import stored_events, withdrawn_events
 
 Rows = tuple[Event, ...]
+_BOTH_COUNT = Finding(
+    "dividend_beside",
+    "these differ in both date and amount, so both count. If there is one, withdraw the other",
+)
 
 
 class KnownEvents:
@@ -203,6 +207,10 @@ class EventImport(Pending):
                 origin = "" if (source := known.sources[old]) == FROM_A_FILE else f", from {source}"
                 text = f"{_differs(rows, known.rows[old])} is stored{origin}"
                 raise InputError(text, REPLACE, "correction", place=place)
+            for other in known.of(event.symbol) if replace and not old else ():
+                near = other[:3] not in beside and abs(other.date - event.date) <= REPEAT
+                if near and other.event == event.event == "dividend":
+                    summary.warnings.add(_BOTH_COUNT, f"{event} and {other}")
             changes.append(
                 known.apply(EventChange(None if withdrawn else event, FROM_A_FILE, old, rows))
             )

@@ -50,7 +50,7 @@ class ListWalk:
             if each.event and each.event.event == "rename" and each.source == FROM_A_FILE
         ]
         self._values = constituent_days(stored)
-        self._naming = Naming(stored.assets, facts.identifiers, summary)
+        self._naming = Naming(stored, facts.identifiers, summary)
 
     def changes(self, take: Callable[[IndexList], None]) -> Iterator[Change]:
         """`take` is given each new list."""

@@ -1,7 +1,6 @@
 """Which of the market's securities each line of a fund's holdings is."""
 
 from collections import defaultdict
-from collections.abc import Collection
 from math import isclose
 from typing import Any
 
@@ -13,17 +12,18 @@ from subset_ssd.ingest.merging.timelines import value_on
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.portfolio.evidence import split_ratio
 from subset_ssd.portfolio.symbols import Spellings
-from subset_ssd.store.imports import FactChange
+from subset_ssd.store.imports import FactChange, StoredMarket
 
 
 class Naming:
     """Takes the lists in order of date."""
 
     def __init__(
-        self, known: Collection[str], identifiers: dict[str, dict[int, Any]], summary: Summary
+        self, stored: StoredMarket, identifiers: dict[str, dict[int, Any]], summary: Summary
     ) -> None:
         """`identifiers` has each symbol's timeline. The caller adds to it, and calls `note`."""
-        self._spellings, self._known = Spellings(known), set(known)
+        self._stored = stored
+        self._spellings, self._known = Spellings(stored.assets), set(stored.assets)
         self._identifiers, self._summary = identifiers, summary
         self._holders: dict[str, set[str]] = defaultdict(set)
         for symbol, timeline in identifiers.items():
@@ -39,7 +39,7 @@ class Naming:
         given = {line.symbol for line in holdings.equities if line.symbol}
         new = given - self._known
         matched = self._spellings.match_all(given) if new else {}
-        require_leading_zeros(given, self._known, holdings.place())
+        require_leading_zeros(given, self._known, self._stored, holdings.place())
         lines, nameless = list[Line](), list[Line]()
         for line in holdings.equities:
             if line.symbol in new or not line.symbol:

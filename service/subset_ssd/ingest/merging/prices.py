@@ -292,7 +292,7 @@ def known_spellings(
     """The market's own spelling, for the share classes that a file spells another way."""
     if stored.assets.keys() >= set(symbols):
         return {}
-    checks.require_leading_zeros(set(symbols), stored.assets, place)
+    checks.require_leading_zeros(set(symbols), stored.assets, stored, place)
     matched = Spellings(stored.assets).match_all(symbols)
     respelled = {given: known for given, known in matched.items() if given != known}
     for given, known in respelled.items():

@@ -96,7 +96,8 @@ class Step:
     def splits_or_rights(self) -> Iterator[tuple[Event, Event]]:
         """New shares whose price fell too little for a split: the fund may have paid for them."""
         for symbol, change in self._changes.items():
-            if (ratio := self._ratio(change)) and self._may_be_rights(change, ratio):
+            ratio = self._ratio(change) or self._offered(change)
+            if ratio and self._may_be_rights(change, ratio):
                 last = self._line_before(symbol)[1]
                 cost = last * (ratio * exp(change.price) - 1) / (ratio - 1)
                 rights = Event(self.day, symbol, "rights", ratio - 1, amount=round(cost, 2))
@@ -106,7 +107,7 @@ class Step:
         """Stocks whose shares and price jump opposite ways, but by no ratio that a split has."""
         for symbol, change in self._changes.items():
             jumps = min(map(abs, change)) > _LARGE and change.shares * change.price < 0
-            if jumps and not self._ratio(change):
+            if jumps and not (self._ratio(change) or self._offered(change)):
                 yield symbol, change
 
     def carries_on(self, symbol: str) -> bool:
@@ -214,7 +215,16 @@ class Step:
         return self._is_next_day and changed <= few
 
     def _may_be_rights(self, change: Change, ratio: float) -> bool:
-        return ratio > 1 and exp(change.price) * ratio - 1 > LARGE_RETURN * self._spread
+        """Whether a split would leave a gain that a plausible price of new shares accounts for."""
+        usual = max(_NOTABLE, LARGE_RETURN * min(1, ratio - 1)) * self._spread
+        return ratio > 1 and exp(change.price) * ratio - 1 > usual
+
+    def _offered(self, change: Change) -> float | None:
+        """An exact ratio of new shares on a quiet day, with a fall too small for a split."""
+        shares, fell = exp(change.shares), -change.shares < change.price < -2 * _NOTABLE
+        if not (fell and self._is_quiet) or self.leavers:
+            return None
+        return split_ratio(shares, _EXACT_LEEWAY, [float(Fraction(shares).limit_denominator(5))])
 
     def _ratio(self, change: Change) -> float | None:
         shares, size = exp(change.shares), exp(abs(change.shares))
