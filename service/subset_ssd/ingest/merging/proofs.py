@@ -220,9 +220,9 @@ class Step:
         return ratio > 1 and exp(change.price) * ratio - 1 > usual
 
     def _offered(self, change: Change) -> float | None:
-        """An exact ratio of new shares on a quiet day, with a fall too small for a split."""
+        """Up to one new share for each, exactly, with a fall too small for a split."""
         shares, fell = exp(change.shares), -change.shares < change.price < -2 * _NOTABLE
-        if not (fell and self._is_quiet) or self.leavers:
+        if not (fell and self._is_quiet) or self.leavers or shares > 2 + USUAL_LEEWAY:
             return None
         return split_ratio(shares, _EXACT_LEEWAY, [float(Fraction(shares).limit_denominator(5))])
 
