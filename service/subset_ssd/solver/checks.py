@@ -27,17 +27,7 @@ def checked_weights(limits: Limits, weights: Vector, turnover_limit: float | Non
 
 def excesses(limits: Limits, weights: Vector, turnover_limit: float | None) -> dict[str, float]:
     """By how much `weights` break each limit; 0 or less where they keep it."""
-    shares = limits.members @ weights
-    outside = np.maximum(limits.lower - shares, shares - limits.upper)
-    astray = np.maximum(limits.floors - weights, weights - limits.caps)
-    return {
-        "the budget": abs(weights.sum() - 1),
-        "max_weight": weights[~limits.fixed].max(initial=0.0) - limits.max_weight,
-        "a fixed weight": astray[limits.fixed].max(initial=0.0),
-        "max_active_weight": astray.max(),
-        "max_turnover": 0 if turnover_limit is None else limits.turnover(weights) - turnover_limit,
-        **{f"the bounds of {name}": by for name, by in zip(limits.sectors, outside, strict=True)},
-    }
+    return dict(limit.worst(weights) for limit in [*limits.each, limits.turnover(turnover_limit)])
 
 
 def check_budget(forecast: float, budget: float) -> None:

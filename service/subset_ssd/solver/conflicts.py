@@ -5,6 +5,7 @@ import numpy as np
 from subset_ssd.errors import InfeasibleError, InputError
 from subset_ssd.solver.arrays import Mask, Vector
 from subset_ssd.solver.bounds import ROUNDING, AssetBounds
+from subset_ssd.solver.constraints import percent
 from subset_ssd.solver.highs import LinearProgram
 from subset_ssd.solver.limits import Limits
 
@@ -29,10 +30,10 @@ def check_sector_bounds(
         raise InfeasibleError("every asset is excluded")
     least, most = assets.reach(members)
     if conflicts := [
-        f"{names[k]} needs {_percent(lower[k])}, but {_capacity(members[k], assets)}"
+        f"{names[k]} needs {percent(lower[k])}, but {_capacity(members[k], assets)}"
         for k in np.flatnonzero(lower > most + ROUNDING)
     ] + [
-        f"{names[k]} may take {_percent(upper[k])}, but {_commitment(members[k], assets)}"
+        f"{names[k]} may take {percent(upper[k])}, but {_commitment(members[k], assets)}"
         for k in np.flatnonzero(upper < least - ROUNDING)
     ]:
         raise InfeasibleError("; ".join(conflicts))
@@ -42,11 +43,11 @@ def check_sector_bounds(
         raise InfeasibleError(f"the portfolio has 100%, but {_commitment(everything, assets)}")
 
     budget = 1 - assets.floors[~members.any(axis=0)].sum()
-    of_budget = "" if budget == 1 else f" of the {_percent(budget)} that fixed weights leave"
+    of_budget = "" if budget == 1 else f" of the {percent(budget)} that fixed weights leave"
     room, needs = np.minimum(upper, most), np.maximum(lower, least)
     if names and room.sum() < budget - ROUNDING:
         reasons = [
-            f"{names[k]} may take {_percent(upper[k])}, but {_capacity(members[k], assets)}"
+            f"{names[k]} may take {percent(upper[k])}, but {_capacity(members[k], assets)}"
             for k in np.flatnonzero(room < upper)
         ]
         raise InfeasibleError(
@@ -54,7 +55,7 @@ def check_sector_bounds(
         )
     if members.sum(axis=0).max() <= 1 and needs.sum() > budget + ROUNDING:
         reasons = [
-            f"{names[k]} may fall to {_percent(lower[k])}, but {_commitment(members[k], assets)}"
+            f"{names[k]} may fall to {percent(lower[k])}, but {_commitment(members[k], assets)}"
             for k in np.flatnonzero(needs > lower)
         ]
         raise InfeasibleError(
@@ -76,31 +77,20 @@ def overlap_conflict(limits: Limits, lp: LinearProgram) -> InfeasibleError:
         lp.add_columns(sign * np.eye(sectors, sectors + 1), -ones, 0 * ones, np.inf * ones)
     vertex = lp.solve()
     assert vertex is not None, "`check_sector_bounds` has shown that the assets can add up to 1"
-    culprits = [
-        f"{name} at most {_percent(upper)}" if dual > 0 else f"{name} at least {_percent(lower)}"
-        for name, lower, upper, dual in zip(
-            limits.sectors, limits.lower, limits.upper, vertex.duals[:-1], strict=True
-        )
-        if abs(dual) > ROUNDING
-    ]
-    if limits.max_weight < 1:
-        culprits.append(f"each asset at most {_percent(limits.max_weight)}")
-    if limits.max_active_weight is not None:
-        culprits.append(f"each asset within {_percent(limits.max_active_weight)} of the index")
-    if limits.fixed.any():
-        culprits.append(f"fixed weights of {_percent(limits.floors[limits.fixed].sum())}")
+    pressure = np.where(np.abs(vertex.duals[:-1]) > ROUNDING, vertex.duals[:-1], 0.0)
+    culprits = [limit.describe(pressure) for limit in limits.each[1:]]
     return InfeasibleError(
         f"these limits conflict, given the assets that the sectors share: {', '.join(culprits)}; "
-        f"the nearest portfolio misses them by {_percent(-vertex.objective)}"
+        f"the nearest portfolio misses them by {percent(-vertex.objective)}"
     )
 
 
 def _capacity(members: Mask, assets: AssetBounds) -> str:
-    count, cap = members.sum(), _percent(assets.max_weight)
+    count, cap = members.sum(), percent(assets.max_weight)
     if count == 0:
         return "it has no eligible asset"
     if assets.max_active_weight is not None or assets.fixed[members].any():
-        most = _percent(assets.caps[members].sum())
+        most = percent(assets.caps[members].sum())
         text = f"{_its_assets(count)} can hold at most {most}, {_causes(members, assets)}"
         if assets.max_active_weight is not None and (left := 1 - assets.index.sum()) > 1e-6:
             text += f" ({left:.2%} of the index is excluded or cannot be bought)"
@@ -111,7 +101,7 @@ def _capacity(members: Mask, assets: AssetBounds) -> str:
 
 
 def _commitment(members: Mask, assets: AssetBounds) -> str:
-    least = _percent(assets.floors[members].sum())
+    least = percent(assets.floors[members].sum())
     return f"{_its_assets(members.sum())} must hold at least {least}, {_causes(members, assets)}"
 
 
@@ -122,19 +112,15 @@ def _its_assets(count: int) -> str:
 def _causes(members: Mask, assets: AssetBounds) -> str:
     free, causes = members & ~assets.fixed, []
     if assets.max_active_weight is not None and free.any():
-        bound, index = _percent(assets.max_active_weight), _percent(assets.index[free].sum())
+        bound, index = percent(assets.max_active_weight), percent(assets.index[free].sum())
         causes.append(f"max_active_weight {bound} around index weights of {index} in all")
     if (assets.caps[free] == assets.max_weight).any() and assets.max_weight < 1:
-        causes.append(f"max_weight {_percent(assets.max_weight)}")
+        causes.append(f"max_weight {percent(assets.max_weight)}")
     if (fixed := members & assets.fixed).any():
-        causes.append(f"fixed weights of {_percent(assets.floors[fixed].sum())}")
+        causes.append(f"fixed weights of {percent(assets.floors[fixed].sum())}")
     return "given " + " and ".join(causes)
 
 
 def _sum(names: list[str], shares: Vector) -> str:
-    terms = (f"{name} {_percent(share)}" for name, share in zip(names, shares, strict=True))
-    return f"{_percent(shares.sum())} ({', '.join(terms)})"
-
-
-def _percent(fraction: float) -> str:
-    return f"{100 * fraction:.10g}%"
+    terms = (f"{name} {percent(share)}" for name, share in zip(names, shares, strict=True))
+    return f"{percent(shares.sum())} ({', '.join(terms)})"

@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from subset_ssd.solver.arrays import Mask, Positions, Vector
+from subset_ssd.solver.constraints import EachAsset, Limit, SectorBounds, Turnover, percent
+from subset_ssd.solver.rows import NO_ROWS, Rows
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,29 @@ class Limits:
     """The sector bounds that gave way to fixed weights."""
 
     @cached_property
+    def each(self) -> list[Limit]:
+        """Every limit but turnover, which is settled from the others."""
+        ones, free = np.ones(1), np.flatnonzero(~self.fixed)
+        each = [Limit("the budget", Rows.of(np.ones((1, len(self.assets))), ones, ones))]
+        if self.sectors:
+            rows = Rows.of(self.members, self.lower, self.upper)
+            each.append(SectorBounds("the sectors' bounds", rows, self.sectors))
+        if self.max_weight < 1:
+            rows = Rows.singly(free, np.zeros(len(free)), np.full(len(free), self.max_weight))
+            words = f"each asset at most {percent(self.max_weight)}"
+            each.append(EachAsset("max_weight", rows, words))
+        if self.max_active_weight is not None:
+            rows = Rows.singly(free, self.floors[free], self.caps[free])
+            words = f"each asset within {percent(self.max_active_weight)} of the index"
+            each.append(EachAsset("max_active_weight", rows, words))
+        if self.fixed.any():
+            weights = self.floors[self.fixed]
+            rows = Rows.singly(np.flatnonzero(self.fixed), weights, weights)
+            words = f"fixed weights of {percent(weights.sum())}"
+            each.append(EachAsset("a fixed weight", rows, words))
+        return each
+
+    @cached_property
     def disjoint(self) -> bool:
         return bool(self.members.sum(axis=0).max(initial=0) <= 1)
 
@@ -73,8 +98,9 @@ class Limits:
     def cash(self) -> float:
         return 1.0 - float(self.held.sum()) - self.forced_sales
 
-    def turnover(self, weights: Vector) -> float:
-        return (float(np.abs(weights - self.held).sum()) + self.forced_sales) / 2
+    def turnover(self, most: float | None) -> Turnover:
+        most = np.inf if most is None else most
+        return Turnover("max_turnover", NO_ROWS, self.held, self.forced_sales, most)
 
     def covered_by(self, sectors: Positions | Mask) -> Mask:
         """The assets that are in any of `sectors`."""

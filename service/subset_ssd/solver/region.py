@@ -120,7 +120,7 @@ def feasible_region(limits: Limits, lp: LinearProgram) -> tuple[Region, float | 
         raise overlap_conflict(limits, lp)
     if limit is None:
         return region, None
-    least = limits.turnover(calmest)
+    least = limits.turnover(limit).of(calmest)
     # Purchases exceed sales by the cash, and turnover is the mean of the two.
     region = replace(region, purchases=max(limit, least) + limits.cash / 2)
     return region, least if least > limit + FEASIBILITY else limit
