@@ -194,3 +194,31 @@ def test_a_rejected_file_of_unknown_kind_is_offered_as_prices_and_as_indices(des
     collect(desk)
     reason = (desk.folder / "inbox/rejected/today.csv.reason.txt").read_text()
     assert all(words in reason for words in ("taken for", "import prices", "import indices"))
+
+
+def test_a_folder_within_attributes_takes_full_lists_dated_by_their_names(desk):
+    land(desk, "attributes/barred/2024-03-04.txt", "A\nTYPO\n", age=990)
+    land(desk, "attributes/barred/list_20240305.csv", "")
+    land(desk, "attributes/barred/05.03.2024.csv", "A\n")
+    land(desk, "attributes/esg.csv", "symbol,carbon\nA,5\n")
+    land(desk, "prices/a.csv", series([6]))
+    collect(desk)
+    query = "SELECT attribute, date, symbol, value FROM v_attributes ORDER BY 1, 2, 3"
+    assert desk.rows(query) == [
+        ("barred", "2024-03-04", None, "no"),
+        ("barred", "2024-03-04", "A", "yes"),
+        ("barred", "2024-03-04", "TYPO", "yes"),
+        ("barred", "2024-03-05", None, "no"),
+        ("carbon", None, "A", "5"),
+    ]
+    alerts = dict(desk.rows("SELECT kind, message FROM v_alerts"))
+    assert {*alerts} == {"list_unmatched", "file_rejected"}
+    assert alerts["list_unmatched"].endswith(": TYPO") and "05.03.2024" in alerts["file_rejected"]
+
+
+def test_the_command_for_a_rejected_list_has_its_name_and_date(desk):
+    land(desk, "attributes/barred/a_2024-03-04.txt", "A\n", age=990)
+    land(desk, "attributes/barred/b_2024-03-04.txt", "B\n")
+    collect(desk)
+    ((message,),) = desk.rows("SELECT message FROM v_alerts WHERE kind = 'file_rejected'")
+    assert all(flag in message for flag in ("--list barred", "--effective 2024-03-04", "--replace"))

@@ -244,3 +244,21 @@ def test_an_error_keeps_its_finding_and_advises_no_flag(arguments):
     finding = raised.value.finding
     assert (finding.code, finding.remedy.option) == ("ambiguous_unit", "unit")
     assert finding.place.file.startswith("rates") and "--" not in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    "shaped",
+    [
+        lambda frame: frame.set_index("symbol").rename_axis(None),
+        lambda frame: frame.set_index("symbol")["carbon"],
+        lambda frame: frame,
+        lambda frame: frame.melt("symbol", var_name="attribute"),
+        lambda frame: frame.set_axis(pd.to_datetime(["2021-01-04"] * 2)),
+        lambda frame: frame.assign(date=pd.Timestamp("2021-01-04")).set_index(["date", "symbol"]),
+    ],
+)
+def test_attributes_have_symbols_as_their_index_or_are_shaped_like_a_file(shaped):
+    frame = pd.DataFrame({"symbol": ["T1", "T2"], "carbon": [1 / 3, 1.234]})
+    result = backtest(**arguments_of(small_market(days=23)), attributes=shaped(frame))
+    stored = result.view("attributes")[["symbol", "attribute", "number"]]
+    assert stored.to_numpy().tolist() == [["T1", "carbon", 1 / 3], ["T2", "carbon", 1.234]]

@@ -34,7 +34,8 @@ def import_(
         Kind,
         typer.Argument(
             metavar="KIND",
-            help="prices, indices, constituents, events, sectors, members, targets or rates.",
+            help="prices, indices, constituents, events, sectors, members, "
+            "targets, rates or attributes.",
         ),
     ],
     market: Annotated[str, typer.Option(metavar="NAME", help="The market that the data is of.")],
@@ -101,6 +102,10 @@ def import_(
     shared: Annotated[
         bool, typer.Option("--shared", help="Pass over flags that do not fit, as an inbox does.")
     ] = False,
+    list_: Annotated[
+        str | None,
+        typer.Option("--list", metavar="NAME", help="The symbols are the full list of this name."),
+    ] = None,
 ) -> None:
     """Load market data from files: all of it, or none."""
     from subset_ssd.ingest.merging.importing import import_files
@@ -140,6 +145,7 @@ def import_(
         shared=shared,
         redate=redate,
         confirm=confirm,
+        list=list_,
     )
     try:
         with progress_bar(f"Importing {kind}") as advance, _as_a_file(row) as typed:

@@ -88,7 +88,7 @@ def _weights(data: MarketData, securities: Securities) -> Numbers:
 def _members(data: MarketData, securities: Securities) -> Flags:
     changes = [
         (day, column, float(is_member))
-        for (day, column), is_member in _follow(data.members, securities, data.member_lists).items()
+        for (day, column), is_member in follow(data.members, securities, data.member_lists).items()
     ]
     changes += [(security.end, column, 0.0) for column, security in enumerate(securities.all)]
     flags: Flags = in_force(data.days, changes, len(securities.all)) == 1
@@ -96,7 +96,7 @@ def _members(data: MarketData, securities: Securities) -> Flags:
 
 
 def _sectors(data: MarketData, securities: Securities) -> dict[str, Flags]:
-    names = _follow(data.sectors, securities, None)
+    names = follow(data.sectors, securities, None)
     # Number each classification, find the one in force, then look up which sectors it has.
     changes = [(day, column, number) for number, (day, column) in enumerate(names, start=1)]
     current = np.nan_to_num(in_force(data.days, changes, len(securities.all))).astype(int)
@@ -106,7 +106,7 @@ def _sectors(data: MarketData, securities: Securities) -> dict[str, Flags]:
     }
 
 
-def _follow(
+def follow(
     timelines: Timelines[Fact], securities: Securities, lists: Sequence[date] | None
 ) -> dict[tuple[date, int], Fact]:
     """The facts by date and column, each given to the security that its symbol stands for.

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from subset_ssd.portfolio.adjustments import Ending
+from subset_ssd.portfolio.attributes import Attribute
 from subset_ssd.portfolio.calendar import Calendar
 from subset_ssd.portfolio.doubts import Arrivals, Doubt, Suspect
 from subset_ssd.portfolio.events import Event
@@ -49,6 +50,8 @@ class History:
     calendar: Calendar | None = None
     suspects: Sequence[Suspect] = ()
     arrivals: Arrivals = field(default_factory=Arrivals)
+    attributes: Mapping[str, Attribute] = field(default_factory=dict)
+    """Those that were asked for, by canonical name."""
 
     @property
     def today(self) -> date:

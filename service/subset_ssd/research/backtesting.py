@@ -53,6 +53,7 @@ def backtest(
     name: str = "backtest",
     db: Location | None = None,
     progress: bool | None = None,
+    attributes: Data | None = None,
     **settings: Any,
 ) -> Result:
     """Simulate a strategy over the given history, exactly as `subset-ssd replay` would.
@@ -74,6 +75,7 @@ def backtest(
         name: What the run is called.
         db: Keep the data and the run in this database. Default: write nothing.
         progress: Whether to show it. Default: on long runs, in a terminal or a notebook.
+        attributes: Symbols x attributes, or rows as in a file. `limits` can name them.
         settings: Those of a strategy and a market, such as `window=60`, `rebalance="month-end"`,
             `start`, `cost_bps`, `max_weight` and `max_tracking_error`.
 
@@ -94,6 +96,7 @@ def backtest(
         "index_weights": index_weights,
         "events": events,
         "rates": rates,
+        "attributes": attributes,
     }
     with in_python_terms(), progress_line(progress) as show:
         inputs = gather(given, complete, confirm, summary := Summary())

@@ -174,6 +174,24 @@ def rates_of(data: object, first_day: date) -> Sheet:
     return Sheet("rates", "rates", _flat(as_frame(data, "rates"), "date", value="rate"))
 
 
+def attributes_of(data: object) -> Sheet:
+    frame = as_frame(data, "attributes")
+    if any(name == "" for name in frame.columns):
+        raise InputError("attributes needs a name for each attribute: pass a DataFrame")
+    if frame.index.nlevels == 2 and not any(frame.index.names):
+        frame = frame if _is_dated(frame.droplevel(1)) else frame.swaplevel()
+        frame = frame.rename_axis(["date", "symbol"])
+    has_symbols = any(_folded(name) in ("symbol", "ticker") for name in frame.columns)
+    if frame.index.nlevels == 1 and not _counts_rows(frame):
+        if isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex) or has_symbols:
+            frame = frame.rename_axis("date") if _is_dated(frame) else frame.reset_index(drop=True)
+        else:
+            frame = frame.rename_axis("symbol")
+    elif frame.index.nlevels == 1 and not _symbol_columns(frame):  # Symbols may be numbers.
+        frame = frame.rename_axis("symbol")
+    return Sheet("attributes", "attributes", _flat(frame, value=str(frame.columns[0])))
+
+
 def _folded(label: Hashable) -> str:
     return headers.fold(label) if isinstance(label, str) else ""
 

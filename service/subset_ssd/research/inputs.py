@@ -121,6 +121,7 @@ def gather(given: Mapping[str, Any], complete: bool, confirm: bool, summary: Sum
         "sectors": partial(frames.sectors_of, symbols=prices.values.columns),
         "targets": frames.targets_of,
         "rates": partial(frames.rates_of, first_day=days[0]),
+        "attributes": frames.attributes_of,
     }
     optional = {
         name: read(given[name]) for name, read in readers.items() if given[name] is not None

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from typing import Any, NamedTuple
 
@@ -15,7 +15,9 @@ from subset_ssd.portfolio.assembly import MarketData, Timelines, assemble
 from subset_ssd.portfolio.calendar import DAY
 from subset_ssd.portfolio.history import History, Numbers, in_force
 from subset_ssd.portfolio.index_weights import LOOK_BACK
+from subset_ssd.portfolio.securities import plain_securities
 from subset_ssd.settings import did_you_mean
+from subset_ssd.store.attributes import read_attributes
 from subset_ssd.store.database import Database
 from subset_ssd.store.events import closes_of, read_adjustments
 from subset_ssd.store.imports import StoredMarket
@@ -149,25 +151,33 @@ def read_bases(database: Database, market: str, symbol: str, since: date) -> lis
 
 
 def read_history(
-    database: Database, market: str, days: Sequence[date], closes: str | None = None
+    database: Database,
+    market: str,
+    days: Sequence[date],
+    closes: str | None = None,
+    attributes: Collection[str] = (),
 ) -> History:
     """The market on the given trading days. Rows dated on other days are left out.
 
-    `closes` is the market's setting of that name.
+    `closes` is the market's setting of that name. `attributes` are the canonical names to read.
     """
     with database.reading() as connection:
-        return history_on(connection, market, days, closes)
+        return history_on(connection, market, days, closes, attributes)
 
 
 def history_on(
-    connection: Connection, market: str, days: Sequence[date], closes: str | None = None
+    connection: Connection,
+    market: str,
+    days: Sequence[date],
+    closes: str | None = None,
+    attributes: Collection[str] = (),
 ) -> History:
     """As `read_history`, within a transaction."""
-    return history_and_adjustments(StoredMarket(connection, market), days, closes)[0]
+    return history_and_adjustments(StoredMarket(connection, market), days, closes, attributes)[0]
 
 
 def history_and_adjustments(
-    stored: StoredMarket, days: Sequence[date], closes: str | None
+    stored: StoredMarket, days: Sequence[date], closes: str | None, attributes: Collection[str] = ()
 ) -> tuple[History, Adjustments | None]:
     connection = stored.connection
     owner = stored.id or market_id(connection, stored.name)
@@ -191,7 +201,11 @@ def history_and_adjustments(
         weights=read_levels(connection, constituents.c.weight, owner, assets, dates),
     )
     adjustments = read_adjustments(stored, grid[0], grid[-1], closes, grid)
-    return assemble(data, adjustments).last(len(days)), adjustments
+    history = assemble(data, adjustments).last(len(days))
+    if attributes:
+        securities = history.securities or plain_securities(assets)
+        history = replace(history, attributes=read_attributes(stored, attributes, securities))
+    return history, adjustments
 
 
 def read_sample(stored: StoredMarket, days: Sequence[date]) -> tuple[Numbers, set[date]]:

@@ -11,6 +11,7 @@ import numpy as np
 from sqlalchemy import Connection, Table, bindparam, delete, func, insert, literal, select, update
 
 from subset_ssd.findings import Finding
+from subset_ssd.store.attributes import write_attribute
 from subset_ssd.store.confirmations import save_confirmed
 from subset_ssd.store.constituents import write_constituents
 from subset_ssd.store.database import insert_rows
@@ -18,6 +19,7 @@ from subset_ssd.store.findings import save_findings, settle_questions
 from subset_ssd.store.imports import (
     FACT_COLUMNS,
     SERIES_KINDS,
+    AttributeChange,
     Change,
     Confirmation,
     ConstituentsChange,
@@ -81,6 +83,8 @@ class ImportWriter:
             elif isinstance(change, SeriesChange):
                 self._change_series(change)
                 waiting += len(change.added) + len(change.replaced)
+            elif isinstance(change, AttributeChange):
+                write_attribute(self._connection, self._market_id, self._id, change)
             elif isinstance(change, EventChange):
                 events.append(change)
             elif isinstance(change, ConstituentsChange):

@@ -55,11 +55,17 @@ class SeriesChange:
 @dataclass(frozen=True)
 class FactChange:
     kind: str
-    """members, sectors, targets, rates, identifiers, or member_lists."""
+    """members, sectors, targets, rates, identifiers, countries, attributes, or member_lists."""
     subject: str
     day: int
     value: Any
     replaces: Any = None
+
+
+@dataclass(frozen=True)
+class AttributeChange:
+    name: str
+    facts: list[FactChange]
 
 
 @dataclass(frozen=True)
@@ -107,7 +113,15 @@ class Confirmation(NamedTuple):
     """Those of the day's events, and the codes of the findings that it answers."""
 
 
-Change = Confirmation | SeriesChange | FactChange | EventChange | ConstituentsChange | Questions
+Change = (
+    Confirmation
+    | SeriesChange
+    | FactChange
+    | AttributeChange
+    | EventChange
+    | ConstituentsChange
+    | Questions
+)
 
 
 class StoredMarket:
@@ -216,6 +230,7 @@ FACT_COLUMNS = {
     "targets": ("sector", "effective", "weight"),
     "rates": ("", "date", "value"),
     "identifiers": ("series_id", "effective", "identifier"),
+    "countries": ("series_id", "effective", "country"),
     "member_lists": ("", "effective", ""),
 }
 """The columns of each kind's subject, day and value."""

@@ -10,7 +10,7 @@ from subset_ssd.store.events import FROM_CONSTITUENTS
 from subset_ssd.store.imports import ConstituentsChange, EventChange, StoredMarket
 from subset_ssd.store.stored_events import stored_events, write_events
 from subset_ssd.store.tables import market as tables
-from subset_ssd.store.tables.securities import constituent_dates, identifiers
+from subset_ssd.store.tables.securities import constituent_dates, countries, identifiers
 
 
 def remove_list(connection: Connection, market: str, import_id: int, day: date) -> None:
@@ -56,7 +56,7 @@ def _hand_on_facts(stored: StoredMarket, day: date) -> None:
     following = connection.scalar(
         select(func.min(lists.date)).where(lists.market_id == stored.id, lists.date > day)
     )
-    for table in (tables.members, tables.sectors, identifiers):
+    for table in (tables.members, tables.sectors, identifiers, countries):
         given = (table.c.effective == day) & table.c.import_id.in_(_of_lists(stored))
         if following:
             later = table.alias().c

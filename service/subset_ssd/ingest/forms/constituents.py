@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import date
-from functools import cache
+from functools import cache, lru_cache
 from math import fsum, isclose, isfinite, isnan
 from typing import NamedTuple
 
@@ -41,6 +41,7 @@ class Line(NamedTuple):
     price: float | None
     sector: str | None
     identifier: str | None
+    country: str | None = None
 
 
 @dataclass
@@ -141,6 +142,11 @@ def _unit_of_value(line: Line) -> float | None:
     )
 
 
+@lru_cache(maxsize=1024)
+def _country(cell: str) -> str | None:
+    return None if is_missing(cell.strip("-")) else " ".join(cell.split())
+
+
 def _adds_up(holdings: Holdings) -> bool:
     total = holdings.stated_total
     return isclose(total, 1) or isclose(total, 100)
@@ -170,13 +176,15 @@ class _Rows:
         self._shares, self._price = column(headers.FUND_SHARES), column(headers.FUND_PRICE)
         self._sector, self._name = column(headers.FUND_SECTOR), column(headers.NAME)
         self._class, self._fund = column(headers.ASSET_CLASS), column(headers.FUND)
-        self._identifier = column(headers.IDENTIFIER)
+        self._identifier, self._country = column(headers.IDENTIFIER), column(headers.COUNTRY)
         if table.options.column:
             self._weight, self._value = headers.chosen(header, table.options.column), _ABSENT
         self._figures = self._weight, self._value, self._shares, self._price
         used = (self._symbol, self._date, self._sector, self._name, self._class, self._identifier)
         table.ignore_columns(
-            name for c, name in enumerate(header.cells) if c not in used + self._figures
+            name
+            for c, name in enumerate(header.cells)
+            if c not in (*used, self._country, *self._figures)
         )
         if not table.options.date_order and self._is_month_first():
             table.options = replace(table.options, date_order="mdy")
@@ -211,7 +219,8 @@ class _Rows:
                 raise LineError(row.line, "has a weight but no symbol")
             if equity and price is not None and price < 0:
                 raise self._fault(row, f"{price:.15g} cannot be a price")
-            line = Line(symbol, row.line, weight, value, shares, price, sector, identifier)
+            country = _country(row[self._country])
+            line = Line(symbol, row.line, weight, value, shares, price, sector, identifier, country)
             yield self._day(row), line, equity
 
     def require_whole_figure(self, holdings: Holdings) -> None:

@@ -219,7 +219,9 @@ def _read_bare_list(table: Table, statements: Statements) -> None:
         _first(row).isupper() or not _first(row)[0].isalpha() for row in names[1:]
     )
     header = Row(0, ["symbol"])
-    if titled and not (name := _first(names[0])).isupper() and name.isalpha() and len(name) > 3:
+    shortest = 6 if table.options.list else 4  # A restricted stock must not pass for a header.
+    name = _first(names[0]) if titled else ""
+    if name.isalpha() and not name.isupper() and len(name) >= shortest:
         table.note(f"{shown(name)} is taken for the header")
         header = Row(names[0].line, ["symbol"])
     _read_lists(Records(table, header, 0), statements)

@@ -173,8 +173,11 @@ class Records:
         used = (*known, self.start, self.end, self.subject)
         self.table.ignore_columns(name for c, name in enumerate(self.header.cells) if c not in used)
 
-    def refuse_other_dates(self, known: Sequence[int | None]) -> None:
-        """Dates under a name that we do not know may be effective dates, and must not be lost."""
+    def refuse_other_dates(self, known: Sequence[int | None], read: Sequence[int] = ()) -> None:
+        """Dates under a name that we do not know may be effective dates, and must not be lost.
+
+        The columns in `read` are used, if they pass.
+        """
         used = (*known, self.start, self.end, self.subject, self._passed_over)
         samples: dict[int, list[str]] = {
             column: [] for column in range(len(self.header.cells)) if column not in used
@@ -194,7 +197,7 @@ class Records:
                 raise LineError(
                     self.header.line, f"{shown(name)} holds dates", advise(words, "map")
                 )
-        self.ignore_others(known)
+        self.ignore_others([*known, *read])
 
     def _is_not_data(self, row: Row, first: bool) -> bool:
         filled = [cell for cell in row.cells if cell]

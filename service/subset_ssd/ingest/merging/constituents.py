@@ -115,7 +115,7 @@ class ConstituentImport(Pending):
         if not lists:
             return
         summary.cover(min(lists), max(lists))
-        kinds = ["identifiers", *["sectors"] * self._gives_sectors(stored, summary)]
+        kinds = ["identifiers", "countries", *["sectors"] * self._gives_sectors(stored, summary)]
         facts = ListFacts(stored, kinds, replace)
         walk = ListWalk(lists, stored, summary, facts, replace=replace, complete=self.complete)
         members = Statements()

@@ -11,6 +11,7 @@ from typing import Any
 from subset_ssd.clock import Clock, utc_now
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Finding, Place
+from subset_ssd.ingest.merging.attributes import AttributeImport
 from subset_ssd.ingest.merging.checks import JUMPS, last_possible_day
 from subset_ssd.ingest.merging.constituents import ConstituentImport
 from subset_ssd.ingest.merging.dated import OMITTED, OVERRIDDEN, FactImport
@@ -20,7 +21,7 @@ from subset_ssd.ingest.merging.prices import PriceImport
 from subset_ssd.ingest.merging.spool import ChangeSpool, ObservationSpool
 from subset_ssd.ingest.reading.options import NO_OPTIONS, Kind, ReadOptions
 from subset_ssd.ingest.reading.summary import Summary
-from subset_ssd.ingest.reading.table import open_table
+from subset_ssd.ingest.reading.table import EMPTY, open_table
 from subset_ssd.runs.telling import condensed, show_findings
 from subset_ssd.settings import Market
 from subset_ssd.store.alerts import Alert, add_alerts
@@ -38,6 +39,7 @@ _CAN_CHANGE_A_NUMBER = (
     "dividend_unfit",
     "event_differs",
     "list_short",
+    "list_unmatched",
     "members_leave",
     "rename_contradicted",
     "rescaled_left",
@@ -55,7 +57,8 @@ _APPLIES_TO = {
     "unit": ("rates", "targets", "prices", "indices"),
     "returns": ("prices", "indices"),
     "end_date": ("members", "sectors"),
-    "effective": ("members", "sectors", "targets", "constituents"),
+    "effective": ("members", "sectors", "targets", "constituents", "attributes"),
+    "list": ("attributes",),
     "with_prices": ("constituents",),
     "complete": ("constituents",),
     "redate": ("constituents",),
@@ -99,10 +102,12 @@ def import_files(
         raise InputError("the market needs a name")
     summary = Summary()
     with TemporaryFile() as scratch:
-        pending: PriceImport | FactImport | EventImport | ConstituentImport
+        pending: PriceImport | FactImport | EventImport | ConstituentImport | AttributeImport
         pending = FactImport(kind, clock().date())
         if kind == "events":
             pending = EventImport(market, options.confirm)
+        if kind == "attributes":
+            pending = AttributeImport(options)
         if kind == "constituents":
             last_day = last_possible_day(market, clock())
             pending = ConstituentImport(
@@ -120,9 +125,15 @@ def import_files(
                 endings=cache(lambda: read_endings(database, name)),
             )
         for number, path in enumerate(paths):
-            with open_table(path, options, summary) as table:
-                table.on_progress = _part(progress, 0.4 * number / len(paths), 0.4 / len(paths))
-                pending.read(table)
+            try:
+                with open_table(path, options, summary) as table:
+                    table.on_progress = _part(progress, 0.4 * number / len(paths), 0.4 / len(paths))
+                    pending.read(table)
+            except InputError as error:
+                is_empty_list = options.list and error.finding.code == EMPTY
+                if not (is_empty_list and isinstance(pending, AttributeImport)):
+                    raise
+                pending.read_empty_list(path)
         once_read()
         names = [str(path) for path in paths[:5]] + [f"and {len(paths) - 5} more"] * (
             len(paths) > 5

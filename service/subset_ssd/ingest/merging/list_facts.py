@@ -1,4 +1,4 @@
-"""The sectors and identifiers in lists of holdings. Each is stored when it changes."""
+"""The sectors, identifiers and countries in lists of holdings. Each is stored when it changes."""
 
 from collections.abc import Collection, Iterator
 
@@ -24,7 +24,11 @@ class ListFacts:
     def state(self, holdings: Holdings, listed: IndexList) -> Iterator[FactChange]:
         for symbol in listed.members:
             line = listed.lines[symbol]
-            said = {"sectors": line.sector and (line.sector,), "identifiers": line.identifier}
+            said = {
+                "sectors": line.sector and (line.sector,),
+                "identifiers": line.identifier,
+                "countries": line.country,
+            }
             for kind in self._new:
                 if said[kind] and (change := self._set(kind, symbol, listed.day, said[kind])):
                     if change.replaces is not None and not self._replace:

@@ -145,6 +145,7 @@ ASSET_CLASS = _role(
     classedactifs clasedeactivo beleggingscategorie""",
 )
 IDENTIFIER = _role("isin", "isin cusip identifier securityidentifier sedol figi bbgfigi")
+COUNTRY = _role("country", "country location countryofrisk standort ubicacion localisation locatie")
 NAME = _role(
     "name",
     "name securityname holdingname company companyname securitydescription description holdings",

@@ -14,8 +14,8 @@ def select(table: Table, header: Row | None, quietly: bool = False) -> Table:
 
     `header` is the likeliest header. A row that has more of the named columns is taken instead.
     """
-    roles = [_pair("--map", "ROLE=COLUMN", text) for text in table.options.map]
-    tests = [_pair("--where", "COLUMN=VALUE", text) for text in table.options.where]
+    roles = [pair("--map", "ROLE=COLUMN", text) for text in table.options.map]
+    tests = [pair("--where", "COLUMN=VALUE", text) for text in table.options.where]
     if not roles and not tests:
         return table
     names = [name for _, name in roles] + [name.removesuffix("!").strip() for name, _ in tests]
@@ -24,7 +24,7 @@ def select(table: Table, header: Row | None, quietly: bool = False) -> Table:
         [header or table.head[0], *table.head],
         key=lambda row: len(wanted.intersection(map(fold, row.cells))),
     )
-    columns = {name: _column(table, top, name) for name in names}
+    columns = {name: column_called(table, top, name) for name in names}
     renamed = _renamed(
         top, [(_role(r), c) for r, name in roles if (c := columns[name]) is not None]
     )
@@ -62,7 +62,7 @@ def select(table: Table, header: Row | None, quietly: bool = False) -> Table:
     return table.view(rows)
 
 
-def _pair(flag: str, form: str, text: str) -> tuple[str, str]:
+def pair(flag: str, form: str, text: str) -> tuple[str, str]:
     left, equals, right = (tidy(part) for part in text.partition("="))
     if not (left and equals):
         raise InputError(f"{flag} takes {form}, not {shown(text)}")
@@ -81,7 +81,7 @@ def _role(word: str) -> str:
     return known[name]
 
 
-def _column(table: Table, header: Row, name: str) -> int | None:
+def column_called(table: Table, header: Row, name: str) -> int | None:
     column = headers.named(header, name)
     if column is None and name.isdecimal() and 0 < int(name[:9]) <= len(header.cells):
         return int(name) - 1

@@ -10,7 +10,15 @@ from typing import Literal
 from subset_ssd.findings import Command, Remedy
 
 Kind = Literal[
-    "prices", "indices", "sectors", "members", "targets", "rates", "constituents", "events"
+    "prices",
+    "indices",
+    "sectors",
+    "members",
+    "targets",
+    "rates",
+    "constituents",
+    "events",
+    "attributes",
 ]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
@@ -48,6 +56,7 @@ class ReadOptions:
     end_date: EndDate | None = None
     shared: bool = False
     """Whether the options are for all the files of an inbox, so that some may not fit this one."""
+    list: str | None = None
 
 
 NO_OPTIONS = ReadOptions()

@@ -22,6 +22,7 @@ from subset_ssd.ingest.reading.unpack import unpack
 from subset_ssd.settings.base import normal_text
 
 HEAD_ROWS = 200
+EMPTY = "empty_file"
 NOT_DATA = "as not data"
 _HEAD_CELLS = 500_000
 _END = "\0"  # No text that we accept holds it.
@@ -75,7 +76,7 @@ class Table:
         """The head of the whole file, where this is one table of several."""
         self.is_chosen = False
         if not self.head:
-            raise InputError("is empty")
+            raise InputError("is empty", code=EMPTY)
         if options.sheet and not converted:
             self.ignore_flag("sheet", "the file is no workbook")
 

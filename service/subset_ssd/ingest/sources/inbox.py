@@ -8,8 +8,8 @@ import logging
 import re
 import sys
 from contextlib import suppress
-from dataclasses import dataclass, fields
-from datetime import datetime
+from dataclasses import dataclass, fields, replace
+from datetime import date, datetime
 from itertools import count
 from pathlib import Path
 from threading import Event
@@ -36,8 +36,9 @@ from subset_ssd.store.imports import StoredMarket
 log = logging.getLogger(__name__)
 
 KINDS: tuple[Kind, ...] = get_args(Kind)
-_TURN: dict[Kind | None, int] = {"constituents": -1, "events": 1}
+_TURN: dict[Kind | None, int] = {"constituents": -1, "events": 1, "attributes": 2}
 """Constituents bring the symbols that other files name, and events name only known symbols."""
+_DAY_IN_A_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?!\d)")
 
 
 def import_inbox(
@@ -51,6 +52,7 @@ def import_inbox(
     try:
         for folder in folders:
             folder.mkdir(parents=True, exist_ok=True)
+        folders += filter(Path.is_dir, (market.inbox / "attributes").glob("[!.]*/"))
         known = [*folders, market.inbox / "done", market.inbox / "rejected"]
         for stray in (path for folder in folders for path in folder.glob("[!.]*/")):
             if stray.is_dir() and stray not in known:
@@ -89,6 +91,8 @@ class _Inbox:
         kinds: list[Kind] = ["prices", "indices"]
         try:
             kinds = [kind := self._kind(path, applicable(options, "prices"))]
+            if kind == "attributes":
+                options = replace(options, list=self._list_of(path), effective=_day_in(path))
             summary = import_files(
                 self.database,
                 self.name,
@@ -164,8 +168,14 @@ class _Inbox:
                 day = read_holdings(table)[0].day
         return _TURN.get(kind, 0), day
 
+    def _list_of(self, path: Path) -> str | None:
+        """Each folder within `attributes` is for the full lists of its name."""
+        return path.parent.name if path.parent.parent == self.folder / "attributes" else None
+
     def _named_kind(self, path: Path) -> Kind | None:
         """By its folder, or else by a word in its name."""
+        if self._list_of(path):
+            return "attributes"
         name = path.name.lower() if path.parent == self.folder else path.parent.name
         words = re.findall("[a-z]+", name.replace("holdings", "constituents"))
         named = [kind for kind in KINDS if kind in words]
@@ -193,6 +203,18 @@ class _Inbox:
                 f"{path}: its symbols do not show if these are prices or indices. {advice}"
             )
         return "prices" if found == {"asset"} else "indices"
+
+
+def _day_in(path: Path) -> date | None:
+    """The date in a file's name, year first, which stands for --effective."""
+    found = set(_DAY_IN_A_NAME.findall(path.name))
+    # Rows that were meant to have a date must not hold from the start.
+    if not found and not re.search(r"\d{6}|\d[-_.]\d", path.name):
+        return None
+    with suppress(ValueError):
+        ((year, month, day),) = found
+        return date(int(year), int(month), int(day))
+    raise InputError(f"{path}: its name has no clear date. Write one, like 2024-05-31, or none.")
 
 
 def _free_name(folder: Path, path: Path, now: datetime) -> Path:

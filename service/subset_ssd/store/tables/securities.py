@@ -67,6 +67,31 @@ identifiers = Table(
     Column("import_id", Integer),
 )
 
+# A symbol's latest row is its country, as a fund's files spell it.
+countries = Table(
+    "countries",
+    metadata,
+    reference("series_id", "series", primary_key=True),
+    key("effective", Date),
+    required("country", Text),
+    Column("import_id", Integer),
+)
+
+# A symbol's latest row is its value, and the symbol need not be an asset. A name or a category has
+# one spelling. Each date of a full list has a row with an empty symbol, for all that it omits.
+attributes = Table(
+    "attributes",
+    metadata,
+    reference("market_id", "markets", primary_key=True),
+    key("attribute", Text),
+    key("symbol", Text),
+    key("effective", Date),
+    required("value", Text),
+    Column("number", Double),
+    Column("import_id", Integer),
+    sqlite_with_rowid=False,
+)
+
 # The members' return at the index's weights, beside the benchmark's. It follows from the other
 # tables, and is kept because events become returns in the portfolio's code, not in SQL.
 reconciliation = Table(
