@@ -11,7 +11,7 @@ from subset_ssd.solver.arrays import Vector
 from subset_ssd.solver.checks import checked_weights, excesses
 from subset_ssd.solver.highs import LinearProgram
 from subset_ssd.solver.limits import Limits
-from subset_ssd.solver.projection import project
+from subset_ssd.solver.projection import nearest_lots
 from subset_ssd.solver.region import Region
 
 _LEAST_SCALE = 1e-6
@@ -34,18 +34,22 @@ def core_weights(
     if (index := index_if_allowed(limits, turnover_limit)) is not None:
         return index
     index = limits.index.weights[limits.index.assets]
-    lots = region.lots
-    rows, lower, upper, sizes = lots.rows, lots.lower, lots.upper, np.minimum(lots.sizes, 1.0)
-    outsiders = (index == 0) & (limits.caps > limits.floors)
+    lots, outsiders = region.lots, (index == 0) & (region.caps > region.floors)
     if outsiders.any():
         purest = region.any_portfolio(lp, outsiders.astype(float))
         if purest is None:
             raise SolverFailureError("HiGHS lost the feasible portfolios of the core")
-        needed = (purest - limits.floors) @ outsiders
-        sizes = np.where(outsiders[lots.assets], np.minimum(sizes, needed), sizes)
-        rows = np.vstack([rows, outsiders[lots.assets]])
-        lower, upper = np.append(lower, -np.inf), np.append(upper, needed)
-    scales = np.where(index > 0, np.maximum(index, _LEAST_SCALE), 1 / len(index))
-    goals = index[lots.assets] - lots.starts
-    amounts = project(goals, scales[lots.assets], sizes, rows, lower, upper)
+        needed, outside = (purest - region.floors) @ outsiders, outsiders[lots.assets]
+        lots = lots._replace(
+            sizes=np.where(outside, np.minimum(lots.sizes, needed), lots.sizes),
+            rows=np.vstack([lots.rows, outside]),
+            lower=np.append(lots.lower, -np.inf),
+            upper=np.append(lots.upper, needed),
+        )
+    amounts = nearest_lots(lots, index, index_scales(index))
     return checked_weights(limits, region.weights(lots.assets, amounts), turnover_limit)
+
+
+def index_scales(index: Vector) -> Vector:
+    """The divisors of the distance from the index."""
+    return np.where(index > 0, np.maximum(index, _LEAST_SCALE), 1 / len(index))

@@ -93,7 +93,9 @@ class Program:
         self._ceiling = 4 * (2 + max(returns.max(), indices.max())) * len(returns) / divisors[-1]
         only_v = np.eye(1, len(subsets) + 1)[0]
         reach = only_v * self._ceiling
-        lp.restart(lots.lower, lots.upper)
+        lp.restart(
+            np.append(lots.lower, lots.others.lower), np.append(lots.upper, lots.others.upper)
+        )
         lp.add_columns(np.empty((len(only_v), 0)), only_v, -reach, reach)
         self._add_starting_lots()
 
@@ -101,7 +103,7 @@ class Program:
         """The portfolio whose least weighted margin, V, is the greatest."""
         vertex = self._converge("optimum")
         self._row_duals = vertex.duals[: len(self._row_duals)]
-        duals = vertex.duals[len(self._lots.rows) :]
+        duals = vertex.duals[self._lots.height :]
         subset = int(np.bincount(self._pool.subsets, duals).argmax())
         return Optimum(self._weights(vertex), vertex.objective, self._binding(subset, vertex))
 
@@ -123,7 +125,7 @@ class Program:
     def attain_or_exclude(
         self, value: float, rows: Positions, trial: Vector
     ) -> Vector | Condition | None:
-        """As `attain`, for the sums of `trial`, which is in the region.
+        """As `attain`, for the sums of `trial`, which keeps all but the region's other rows.
 
         If they fall short, it gives a condition that they break and all sums that reach V meet.
         """
@@ -131,9 +133,13 @@ class Program:
         self.fix(rows, sums)
         self._lp.bound_column(0, -self._ceiling, value)
         if (vertex := self._iterate("tie-break")) is None:
-            needed = np.flatnonzero(trial[self._lots.assets] > self._lots.starts)
-            self._add_lots(np.setdiff1d(needed, self._active))
-            vertex = self._iterate("tie-break")
+            member: Vector | None = trial
+            if len(self._region.rows):
+                member = self._promising(self._region.with_sums(rows, sums))
+            if member is not None:
+                needed = np.flatnonzero(member[self._lots.assets] > self._lots.starts)
+                self._add_lots(np.setdiff1d(needed, self._active))
+                vertex = self._iterate("tie-break")
         self._lp.bound_rows(rows, self._lots.lower[rows], self._lots.upper[rows])
         if vertex is None:
             return None
@@ -215,9 +221,8 @@ class Program:
         self._log.add_cuts([number] * len(self._labels), self._labels, added)
 
     def _reduced_gains(self, duals: Vector) -> Vector:
-        rows = len(self._lots.rows)
-        earnings = self._pool.blend(duals[rows:]) @ self._outcomes.T * self._members
-        gains: Vector = self._gains + earnings.sum(axis=0) - duals[:rows] @ self._lots.rows
+        earnings = self._pool.blend(duals[self._lots.height :]) @ self._outcomes.T * self._members
+        gains: Vector = self._gains + earnings.sum(axis=0) - self._lots.priced(duals)
         gains[self._active] = 0.0
         return gains * (gains > FEASIBILITY)
 
@@ -229,14 +234,20 @@ class Program:
         self._add_lots(order[chosen])
         # Pricing needs duals, and so a feasible program to begin with.
         if not region.simple and self._lp.solve() is None:
-            portfolio = region.any_portfolio(LinearProgram(self._log.deadline))
+            portfolio = self._promising(region)
             if portfolio is not None:
                 self._add_lots(order[~chosen & ((portfolio > region.floors)[assets[order]])])
+
+    def _promising(self, region: Region) -> Vector | None:
+        """A member. Where rows make it need many lots, they are those that the guess favours."""
+        ranks = np.argsort(np.argsort(-self._comparison.guess, kind="stable"))
+        costs = ranks / len(ranks) if len(region.rows) else None
+        return region.any_portfolio(LinearProgram(self._log.deadline), costs)
 
     def _add_lots(self, lots: Positions) -> None:
         in_cuts = self._outcomes[lots] @ self._pool.forms.T
         in_cuts *= self._members.T[lots][:, self._pool.subsets]
-        columns = np.concatenate([self._lots.rows.T[lots], -in_cuts], axis=1)
+        columns = np.concatenate([self._lots.columns(lots), -in_cuts], axis=1)
         self._lp.add_columns(
             columns, self._gains[lots], np.zeros(len(lots)), self._lots.sizes[lots]
         )
@@ -254,7 +265,7 @@ class Program:
 
     def _drop_slack_cuts(self) -> None:
         """Drop the slacker half. The room then grows, so that cuts cannot come and go for ever."""
-        first_cut = len(self._lots.rows)
+        first_cut = self._lots.height
         ceilings = np.vecdot(self._pool.forms, self._floor_outcomes[self._pool.subsets])
         slack = ceilings - self._lp.row_values()[first_cut:]
         keep = slack <= max(median(slack), 1e-6)
@@ -263,7 +274,7 @@ class Program:
         self._room = max(1.05 * self._room, 1.5 * len(self._pool.sizes))
 
     def _binding(self, subset: int, vertex: Vertex) -> Binding:
-        size = self._pool.tightest_size(subset, vertex.duals[len(self._lots.rows) :])
+        size = self._pool.tightest_size(subset, vertex.duals[self._lots.height :])
         return Binding(self._comparison.subsets[subset], size)
 
     def _weights(self, vertex: Vertex) -> Vector:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from subset_ssd.errors import SolverFailureError
 from subset_ssd.solver.arrays import Matrix, Positions, Vector
+from subset_ssd.solver.rows import Rows
 from subset_ssd.solver.time_limit import Deadline
 
 FEASIBILITY = 1e-9
@@ -58,6 +59,11 @@ class LinearProgram:
 
     def add_rows(self, rows: Matrix, upper: Vector) -> None:
         _require(self._highs.addRows(len(rows), np.full(len(rows), -np.inf), upper, *_packed(rows)))
+
+    def add_sparse_rows(self, rows: Rows) -> None:
+        starts = rows.row.searchsorted(np.arange(len(rows))).astype(np.int32)
+        entries = len(rows.value), starts, rows.column.astype(np.int32), rows.value
+        _require(self._highs.addRows(len(rows), rows.lower, rows.upper, *entries))
 
     def add_columns(self, columns: Matrix, gains: Vector, lower: Vector, upper: Vector) -> None:
         """`columns` holds one new column in each of its rows."""

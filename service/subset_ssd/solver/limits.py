@@ -106,11 +106,12 @@ class Limits:
         """The assets that are in any of `sectors`."""
         return np.asarray(self.members[sectors].any(axis=0))
 
-    def groups(self, sectors: Positions) -> list[Positions]:
-        """Split `sectors` into the groups that shared assets connect."""
-        if self.disjoint or not len(sectors):
+    def groups(self, sectors: Positions, ties: Mask | None = None) -> list[Positions]:
+        """Split `sectors` into the groups that shared assets, or columns of `ties`, connect."""
+        if (self.disjoint and ties is None) or not len(sectors):
             return list(sectors[:, None])
-        linked = self.members[sectors] @ self.members[sectors].T
+        shared = self.members if ties is None else np.hstack([self.members, ties])
+        linked = shared[sectors] @ shared[sectors].T
         while not np.array_equal(linked, wider := linked @ linked):
             linked = wider
         return [sectors[linked[first]] for first in np.unique(linked.argmax(axis=1))]

@@ -7,11 +7,14 @@ So the search is over the few prices: Newton's method on the dual, with exact li
 HiGHS's quadratic solver is not used, as it often fails on such programs.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from subset_ssd.errors import SolverFailureError
 from subset_ssd.solver.arrays import Mask, Matrix, Vector
 from subset_ssd.solver.highs import FEASIBILITY
+from subset_ssd.solver.region import Lots
 
 _MAX_STEPS = 1_000
 _TOLERANCE = 1e-13
@@ -21,6 +24,41 @@ _RIDGE = 1e-11
 """Gives a direction where rows are redundant, or have every variable on a bound."""
 _GROWTH = 10
 """Of the prices in one step. Along redundant rows the dual is flat, and they would run away."""
+
+
+class Aims(NamedTuple):
+    """Sums that need not be met: each adds (rows @ w - sums)^2 / scale to the distance."""
+
+    rows: Matrix
+    sums: Vector
+    scale: float
+
+
+def nearest_lots(lots: Lots, goals: Vector, scales: Vector, aims: Aims | None = None) -> Vector:
+    """The amounts whose weights minimise sum (w - goals)^2 / scales, and keep every row.
+
+    `aims` count the weights above their floors. A sparse row enters once it is broken.
+    """
+    count, sizes = len(lots.assets), np.minimum(lots.sizes, 1.0)
+    goals, scales = goals[lots.assets] - lots.starts, scales[lots.assets]
+    rows, lower, upper = lots.rows, lots.lower, lots.upper
+    if aims:
+        # A variable for each takes up the miss. It is shifted, as a box begins at 0.
+        reach = np.abs(aims.rows).max(axis=1) + np.abs(aims.sums)
+        misses = np.hstack([aims.rows[:, lots.assets], -np.eye(len(reach))])
+        rows = np.vstack([np.pad(rows, [(0, 0), (0, len(reach))]), misses])
+        lower, upper = np.append(lower, aims.sums - reach), np.append(upper, aims.sums - reach)
+        goals, sizes = np.append(goals, reach), np.append(sizes, 2 * reach)
+        scales = np.append(scales, np.full(len(reach), aims.scale))
+    entered = np.zeros(len(lots.others), dtype=bool)
+    while True:
+        amounts = project(goals, scales, sizes, rows, lower, upper)[:count]
+        if not (broken := (lots.others.excess(amounts) > _TOLERANCE) & ~entered).any():
+            return amounts
+        entered |= broken
+        more = lots.others.only(broken)
+        rows = np.vstack([rows, more.dense(len(goals))])
+        lower, upper = np.append(lower, more.lower), np.append(upper, more.upper)
 
 
 def project(
@@ -53,7 +91,9 @@ def project(
         # Worked out afresh from large prices that cancel, it would lose its last digits.
         unclipped = unclipped + length * scales * moves
     if least_miss > 10 * FEASIBILITY:
-        raise SolverFailureError(f"the search for the core stopped {least_miss:.3g} short")
+        raise SolverFailureError(
+            f"the search for the nearest portfolio stopped {least_miss:.3g} short"
+        )
     return best
 
 

@@ -10,6 +10,7 @@ from subset_ssd.solver.arrays import Mask, Matrix, Positions, Vector
 from subset_ssd.solver.conflicts import overlap_conflict
 from subset_ssd.solver.highs import FEASIBILITY, LinearProgram
 from subset_ssd.solver.limits import Limits
+from subset_ssd.solver.rows import NO_ROWS, Rows
 
 
 class Lots(NamedTuple):
@@ -28,11 +29,36 @@ class Lots(NamedTuple):
     """The region's sums, then the sum of purchases if that is limited."""
     lower: Vector
     upper: Vector
+    others: Rows
+    """The region's other rows, which come after those in a program."""
+
+    @property
+    def height(self) -> int:
+        return len(self.rows) + len(self.others)
+
+    def columns(self, lots: Positions) -> Matrix:
+        """What these lots have in every row, a lot to a line."""
+        if not len(self.others):
+            return self.rows.T[lots]
+        return np.hstack([self.rows.T[lots], self.others.over(lots).dense(len(lots)).T])
+
+    def priced(self, duals: Vector) -> Vector:
+        """What a unit of each lot costs, at these dual values of the rows."""
+        costs: Vector = duals[: len(self.rows)] @ self.rows
+        if len(self.others):
+            costs += self.others.priced(duals[len(self.rows) : self.height], len(costs))
+        return costs
+
+    def load(self, lp: LinearProgram, gains: Vector) -> None:
+        """Make `lp` the program that has every lot."""
+        lp.restart(self.lower, self.upper)
+        lp.add_columns(self.rows.T, gains, np.zeros(len(gains)), self.sizes)
+        lp.add_sparse_rows(self.others)
 
 
 @dataclass(frozen=True)
 class Region:
-    """Any w in [floors, caps] with lower <= sums @ w <= upper and sum (w - held)+ <= purchases."""
+    """Any w in [floors, caps] that keeps `rows`, `sums` and sum (w - held)+ <= purchases."""
 
     sums: Mask
     """The first row covers every asset, and its bounds are equal."""
@@ -42,14 +68,17 @@ class Region:
     caps: Vector
     held: Vector | None = None
     purchases: float = np.inf
+    rows: Rows = NO_ROWS
 
     @cached_property
     def lots(self) -> Lots:
         floors, count = self.floors, len(self.floors)
         assets, taken = np.arange(count), self.sums @ floors
         lower, upper = self.lower - taken, self.upper - taken
+        others = self.rows.less(floors) if len(self.rows) else NO_ROWS
         if self.held is None:
-            return Lots(assets, floors, self.caps - floors, self.sums.astype(float), lower, upper)
+            sizes = self.caps - floors
+            return Lots(assets, floors, sizes, self.sums.astype(float), lower, upper, others)
         kept = np.clip(self.held, floors, self.caps)
         owned = np.flatnonzero(kept > floors)
         assets = np.concatenate([assets, owned])
@@ -61,13 +90,15 @@ class Region:
             np.vstack([self.sums[:, assets], bought]).astype(float),
             np.append(lower, -np.inf),
             np.append(upper, self.purchases - self.bought(floors)),
+            others.over(assets),
         )
 
     @property
     def simple(self) -> bool:
         """Whether any one asset from each sum is enough to make a member."""
         disjoint = self.sums[1:].sum(axis=0).max() <= 1
-        return bool(disjoint and self.caps.min() == np.inf and self.held is None)
+        free = self.caps.min() == np.inf and self.held is None and not len(self.rows)
+        return bool(disjoint and free)
 
     def unlimited(self) -> "Region":
         """With only the bounds on the sums."""
@@ -82,17 +113,24 @@ class Region:
         return bool(excess[assets].max() <= FEASIBILITY)
 
     def within_limits(self, weights: Vector) -> bool:
-        """Whether the floors, the caps and the limit on purchases hold."""
-        return self.within_bounds(weights) and self.bought(weights) - self.purchases <= FEASIBILITY
+        """Whether all but the bounds on the sums hold."""
+        affordable = self.bought(weights) - self.purchases <= FEASIBILITY
+        return affordable and self.within_bounds(weights) and not self.broken(weights).any()
+
+    def broken(self, weights: Vector) -> Mask:
+        """Which of `rows` the weights break."""
+        return self.rows.excess(weights) > FEASIBILITY
+
+    def with_sums(self, which: Positions, sums: Vector) -> "Region":
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[which] = upper[which] = sums
+        return replace(self, lower=lower, upper=upper)
 
     def any_portfolio(self, lp: LinearProgram, costs: Vector | None = None) -> Vector | None:
         """A member of least cost, by default in purchases. None if the region is empty."""
         lots = self.lots
-        zeros = np.zeros(len(lots.assets))
-        lp.restart(lots.lower, lots.upper)
-        purchases = zeros if self.held is None else lots.rows[-1]
-        gains = -purchases if costs is None else -costs[lots.assets]
-        lp.add_columns(lots.rows.T, gains, zeros, lots.sizes)
+        purchases = np.zeros(len(lots.assets)) if self.held is None else lots.rows[-1]
+        lots.load(lp, -purchases if costs is None else -costs[lots.assets])
         vertex = lp.solve()
         return None if vertex is None else self.weights(lots.assets, vertex.values)
 

@@ -1,5 +1,7 @@
 """The programs over all assets: the standard model, and stage 1 of the subset model."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from subset_ssd.solver.arrays import Matrix, Positions, Vector
@@ -11,6 +13,7 @@ from subset_ssd.solver.margins import margin
 from subset_ssd.solver.nearest import nearest_within_bounds
 from subset_ssd.solver.problem import Problem
 from subset_ssd.solver.region import Region
+from subset_ssd.solver.rows import NO_ROWS
 from subset_ssd.solver.solution import Optimum
 from subset_ssd.solver.stage2 import Stage2
 from subset_ssd.solver.tie_break import break_tie
@@ -25,10 +28,11 @@ def solve_standard(problem: Problem, region: Region, lp: LinearProgram, log: Log
     returns, everything, index = problem.returns, region.sums[:1], problem.benchmark[None, :]
     (guess,) = guess_portfolios(returns, everything, index, problem.divisors)
     market = Comparison(MARKET, [None], returns, everything, index, problem.divisors, guess)
-    for attempt in (region.unlimited(), region):
-        optimum = Program(market, attempt, lp, log).maximise()
-        if region.within_limits(optimum.weights):
-            break
+    optimum = Program(market, region.unlimited(), lp, log).maximise()
+    without_rows = replace(region, rows=NO_ROWS)
+    for stricter in (without_rows, region):
+        if not stricter.within_limits(optimum.weights):
+            optimum = Program(market, stricter, lp, log).maximise()
     return optimum
 
 

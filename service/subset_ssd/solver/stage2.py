@@ -12,6 +12,7 @@ from subset_ssd.solver.cutting_planes import Comparison, Program, Progress
 from subset_ssd.solver.highs import FEASIBILITY, LinearProgram
 from subset_ssd.solver.problem import Problem
 from subset_ssd.solver.region import Region, no_bounds, with_budget
+from subset_ssd.solver.rows import NO_ROWS
 from subset_ssd.solver.solution import Optimum
 
 _SIDE_BY_SIDE = 800
@@ -48,9 +49,23 @@ class Stage2:
         else:
             for group in problem.groups(funded):
                 weights += self._within_bounds(group, shares, stage1, region)
-        if region.within_limits(weights):
-            return weights
+        entered = np.zeros(len(region.rows), dtype=bool)
+        while replace(region, rows=NO_ROWS).within_limits(weights):
+            if not (broken := region.broken(weights) & ~entered).any():
+                return weights
+            entered |= broken
+            for group in self._joined(funded, region, entered):
+                assets = problem.covered_by(group)
+                if (region.rows.touching(assets & (region.caps > region.floors)) & broken).any():
+                    part = self._solve_group(group, stage1, replace(region, held=None))
+                    weights[assets] = part[assets]
         return outside + self._solve_group(funded, stage1, region)
+
+    def _joined(self, sectors: Positions, region: Region, rows: Mask) -> list[Positions]:
+        """The groups of `sectors` that shared assets, or these of the region's rows, connect."""
+        free, entered = region.caps > region.floors, region.rows.only(rows)
+        spans = [entered.touching(members & free) for members in self._problem.members]
+        return self._problem.groups(sectors, np.array(spans))
 
     def _within_bounds(
         self, group: Positions, shares: Vector, stage1: Vector, region: Region
@@ -63,7 +78,7 @@ class Stage2:
             part = self._solve_group(group, stage1, region.unlimited())
         if region.within_bounds(part, problem.covered_by(group)):
             return part
-        return self._solve_group(group, stage1, replace(region, held=None))
+        return self._solve_group(group, stage1, replace(region, held=None, rows=NO_ROWS))
 
     def _side_by_side(
         self, sectors: Positions, shares: Vector, floors: Vector, caps: Vector
@@ -81,13 +96,21 @@ class Stage2:
         return optima
 
     def _solve_group(self, group: Positions, stage1: Vector, limits: Region) -> Vector:
-        """Maximise the least W_k Y_k of the group, and then their sum."""
+        """Maximise the least W_k Y_k of the group, and then their sum.
+
+        It keeps the rows that no other group has a say in.
+        """
         problem = self._problem
         unfunded = problem.members @ stage1 <= FEASIBILITY
         assets = problem.covered_by(group) & ~problem.covered_by(unfunded)
         sums = with_budget(problem.members[group][:, assets])
         # Taken from the stage-1 portfolio itself, so that rounding cannot empty the region.
         shares = sums @ stage1[assets]
+        elsewhere = ~problem.covered_by(group) & ~problem.covered_by(unfunded)
+        shared = limits.rows.touching(elsewhere & (limits.caps > limits.floors))
+        rows = limits.rows.only(limits.rows.touching(assets) & ~shared).less(stage1 * ~assets)
+        reached = rows.sums(stage1 * assets)
+        rows = rows.bounded(np.minimum(rows.lower, reached), np.maximum(rows.upper, reached))
         region = Region(
             sums,
             shares,
@@ -96,6 +119,7 @@ class Stage2:
             limits.caps[assets],
             None if limits.held is None else limits.held[assets],
             max(limits.purchases, limits.bought(stage1)) - limits.bought(limits.floors * ~assets),
+            rows.over(np.flatnonzero(assets)),
         )
         name = " + ".join(str(problem.sectors[k]) for k in group) if limits.held is None else MARKET
         comparison = self._comparison(name, group, assets, shares[1:])

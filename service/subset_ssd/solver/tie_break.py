@@ -62,8 +62,9 @@ def _attain_outline(
     """Each W that falls short of V adds to the outline a condition that rules it out."""
     rows = np.arange(1, len(region.sums))
     conditions: list[Condition] = []
+    boxed = problem.disjoint and region.held is None
     for _ in range(_TRIES):
-        if problem.disjoint and region.held is None and not conditions:
+        if boxed:
             trial = _nearest_in_box(problem, region)
         else:
             outline = _Outline(region, conditions, LinearProgram(deadline))
@@ -72,9 +73,11 @@ def _attain_outline(
             except SolverFailureError:  # Rounding can empty an outline that is a single point.
                 return None
         found = program.attain_or_exclude(optimum.value, rows, trial)
-        if not isinstance(found, Condition):
+        if isinstance(found, Condition):
+            conditions.append(found)
+        elif found is not None or not (boxed and len(region.rows)):  # The box leaves those out.
             return found
-        conditions.append(found)
+        boxed = False
     return None
 
 
@@ -110,9 +113,7 @@ class _Outline:
     def __init__(self, region: Region, conditions: list[Condition], lp: LinearProgram) -> None:
         self._region, self._lp = region, lp
         lots = region.lots
-        zeros = np.zeros(len(lots.assets))
-        lp.restart(lots.lower, lots.upper)
-        lp.add_columns(lots.rows.T, zeros, zeros, lots.sizes)
+        lots.load(lp, np.zeros(len(lots.assets)))
         for slopes, least in conditions:
             row = slopes @ region.sums[1:]
             lp.add_rows(-row[None, lots.assets], np.array([row @ region.floors - least]))
