@@ -16,12 +16,14 @@ from subset_ssd.moved import MovedModules
 
 if TYPE_CHECKING:
     from subset_ssd.research import Connection, Result, backtest, connect
-    from subset_ssd.solver import Sector, Solution, solve, track
+    from subset_ssd.solver import CategoryLimit, LinearLimit, Sector, Solution, solve, track
 
 __all__ = [
+    "CategoryLimit",
     "Connection",
     "InfeasibleError",
     "InputError",
+    "LinearLimit",
     "Result",
     "Sector",
     "Solution",

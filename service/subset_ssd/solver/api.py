@@ -1,6 +1,6 @@
 """`solve`: checks its arguments, picks a path, and checks the answer."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Literal
 
 import numpy as np
@@ -12,11 +12,14 @@ from subset_ssd.solver.arrays import Vector
 from subset_ssd.solver.checks import check_value, checked_weights, without_dust
 from subset_ssd.solver.core_portfolio import core_weights
 from subset_ssd.solver.cut_log import Log
+from subset_ssd.solver.giving_way import settle
 from subset_ssd.solver.highs import LinearProgram
-from subset_ssd.solver.mandate import active_share, breaches, draw_in, forecast
+from subset_ssd.solver.linear_limits import StatedLimit
+from subset_ssd.solver.mandate import Budget, active_share, breaches, forecast, gave_way
 from subset_ssd.solver.margins import margin
+from subset_ssd.solver.names import choose_names, keeps_names
 from subset_ssd.solver.problem import Problem
-from subset_ssd.solver.region import Region, feasible_region
+from subset_ssd.solver.region import Region
 from subset_ssd.solver.sectors_first import solve_sectors_first
 from subset_ssd.solver.solution import Optimum, Path, Solution
 from subset_ssd.solver.stage1 import solve_stage1, solve_standard, solve_weakest_first
@@ -46,6 +49,11 @@ def solve(
     max_tracking_error: float | None = None,
     days_per_year: float = 252,
     fixed: pd.Series | None = None,
+    limits: Sequence[StatedLimit] = (),
+    max_assets: int | None = None,
+    min_weight: float | None = None,
+    ineligible: Collection[str] = (),
+    wide_search: bool = True,
 ) -> Solution:
     """Find the long-only, fully invested portfolio that best dominates its indices.
 
@@ -74,6 +82,13 @@ def solve(
         days_per_year: Scenarios in a year, to annualise the forecast.
         fixed: Weights that are not to be chosen. They win over every limit on a single asset,
             and sector bounds give way to them: see `Solution.widened_bounds`.
+        limits: Bounds on weighted sums of the weights. One gives way only to its own stocks that
+            are excluded or fixed: see `Solution.gave_way`.
+        max_assets: The most names to hold.
+        min_weight: The least weight of a name that is held. A heuristic meets these two, after
+            the SSD portfolio and the tilt are found.
+        ineligible: Members that are held at their index weight, unless a limit needs otherwise.
+        wide_search: False seeks the budget only between the core and the SSD portfolio.
 
     Raises:
         InputError: An argument is wrong, or the program is too large.
@@ -83,10 +98,11 @@ def solve(
     """
     _check_options(model, scaled, method)
     deadline = Deadline(read_positive("time_limit", time_limit, "seconds"))
-    budget = read_limit("max_tracking_error", max_tracking_error)
+    most_risk = read_limit("max_tracking_error", max_tracking_error)
     year = read_positive("days_per_year", days_per_year, "days")
     if year == np.inf:
         raise InputError("days_per_year must be a positive number of days, not inf")
+    budget = None if most_risk is None else Budget(most_risk, year, wide_search)
     sectors = {} if sectors is None else sectors
     request = Request(
         sectors,
@@ -98,12 +114,16 @@ def solve(
         index_weights,
         max_active_weight,
         check_index_given(
-            index_weights, max_active_weight=max_active_weight, max_tracking_error=budget
+            index_weights, max_active_weight=max_active_weight, max_tracking_error=most_risk
         ),
+        ineligible,
+        () if limits is None else limits,
+        max_assets,
+        min_weight,
     )
     problem = read_problem(returns, benchmark, scaled, request)
     lp, log = LinearProgram(deadline), Log(deadline, problem.unit)
-    region, turnover_limit = feasible_region(problem, lp)
+    problem, region, turnover_limit = settle(problem, lp)
     optimum, path = _optimise(problem, region, model, method, lp, log)
     weights = checked_weights(problem, without_dust(optimum.weights), turnover_limit)
 
@@ -112,22 +132,29 @@ def solve(
     weighted = (shares * margins)[modelled & (shares > 0)]
     check_value(problem, optimum.value, weighted if len(weighted) else np.array([market_margin]))
 
-    tilt, missed = None, False
-    if budget is not None:
+    ssd, tilt, missed = weights, None, False
+    if budget:
         core = core_weights(problem, region, turnover_limit, lp)
-        weights, tilt, missed = draw_in(problem, core, weights, budget, year)
+        weights, tilt, missed = budget.meet(problem, region, core, weights)
         weights = checked_weights(problem, weights, turnover_limit)
+    if not keeps_names(problem, weights):
+        names = choose_names(problem, weights, problem.returns.var(axis=0), lp)
+        weights, turnover_limit = names.nearest(weights), names.turnover_limit
+        if budget and tilt is not None:
+            weights, part, missed = budget.meet(problem, names.region, names.nearest(core), weights)
+            weights, tilt = names.checked(weights), tilt * part
+    if weights is not ssd:
         market_margin, shares, margins = _measure(problem, weights)
 
     by_column = np.zeros(returns.shape[1])
     by_column[problem.columns] = weights
-    names = pd.Index(list(sectors))
+    labels = pd.Index(list(sectors))
     return Solution(
         weights=pd.Series(by_column, returns.columns, name="weight"),
-        sector_weights=pd.Series(shares, names, name="weight"),
+        sector_weights=pd.Series(shares, labels, name="weight"),
         objective=optimum.value * problem.unit + 0.0,  # Adding 0 turns -0.0 into 0.0.
         market_margin=market_margin,
-        sector_margins=pd.Series(margins, names, name="margin"),
+        sector_margins=pd.Series(margins, labels, name="margin"),
         path=path,
         turnover_limit=turnover_limit,
         binding=optimum.binding,
@@ -142,6 +169,7 @@ def solve(
         breaches=breaches(problem, weights),
         budget_missed=missed,
         widened_bounds=problem.widened_bounds,
+        gave_way=gave_way(problem),
     )
 
 

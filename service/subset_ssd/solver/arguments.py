@@ -13,7 +13,9 @@ from subset_ssd.solver.arrays import Mask, Matrix, Positions, Vector
 from subset_ssd.solver.bounds import AssetBounds, widen_for_fixed
 from subset_ssd.solver.conflicts import check_sector_bounds, check_sector_sums
 from subset_ssd.solver.limits import IndexWeights, Limits
+from subset_ssd.solver.linear_limits import StatedLimit, read_linear_limits
 from subset_ssd.solver.problem import Problem
+from subset_ssd.solver.rows import Rows
 
 MAX_SCENARIOS = 5_000
 MAX_ASSETS = 20_000
@@ -47,6 +49,10 @@ class Request(NamedTuple):
     max_active_weight: float | None = None
     follows_index: bool = False
     """Whether a member of the index that cannot be chosen is held at its index weight."""
+    ineligible: Collection[str] = ()
+    limits: Sequence[StatedLimit] = ()
+    max_assets: int | None = None
+    min_weight: float | None = None
 
 
 def read_problem(
@@ -110,9 +116,11 @@ def read_limits(symbols: list[str], request: Request, gaps: Mask | None = None) 
     pins = _take(given, symbols)
     allowed = ~read.select("exclude", request.exclude, position) | fixed
     stray = ~members.any(axis=0) if names else np.zeros(len(symbols), dtype=bool)
+    pinned = read.select("ineligible", request.ineligible, position)
     if request.follows_index:
-        ineligible = (stray if gaps is None else stray | gaps) & (index > 0) & ~fixed
-        pins, fixed = np.where(ineligible, np.minimum(index, cap), pins), fixed | ineligible
+        pinned |= (stray if gaps is None else stray | gaps) & (index > 0)
+    pinned &= ~fixed
+    pins, fixed = np.where(pinned, np.minimum(index, cap), pins), fixed | pinned
     if len(lost := np.flatnonzero(stray & allowed & ~fixed)):
         raise InputError(f"assets in no sector: {read.listing(symbols[i] for i in lost)}")
 
@@ -126,6 +134,9 @@ def read_limits(symbols: list[str], request: Request, gaps: Mask | None = None) 
     widened = np.flatnonzero((lower < bounds[0] - 1e-9) | (upper > bounds[1] + 1e-9))
     held = _take(owned, assets)
     open_ = (members & ~fixed).any(axis=1)
+    closed = members.any(axis=1) & ~open_
+    barred = {symbols[i]: index[i] for i in order[~allowed[order]].tolist()}
+    barred |= {s: beyond.get(s, 0.0) for s in sorted({*owned, *beyond} - barred.keys(), key=str)}
     return Limits(
         assets=assets,
         columns=columns,
@@ -137,6 +148,7 @@ def read_limits(symbols: list[str], request: Request, gaps: Mask | None = None) 
         floors=each.floors,
         caps=each.caps,
         fixed=fixed,
+        pinned=pinned[columns],
         max_weight=cap,
         max_active_weight=max_active_weight,
         index=None
@@ -147,6 +159,11 @@ def read_limits(symbols: list[str], request: Request, gaps: Mask | None = None) 
         max_turnover=max_turnover if invested else None,
         every_sector={name: members[names.index(name)] for name in request.sectors},
         widened_bounds={names[k]: (float(lower[k]), float(upper[k])) for k in widened},
+        closed_sectors=Rows.of(members[closed], lower[closed], upper[closed]),
+        policy=read_linear_limits(request.limits, [*assets, *barred], len(assets)),
+        barred=np.array([*barred.values()]),
+        max_assets=read.read_count("max_assets", request.max_assets),
+        min_weight=read.read_limit("min_weight", request.min_weight) or 0.0,
     )
 
 
@@ -175,7 +192,7 @@ def _check_shape(returns: pd.DataFrame, sectors: Mapping[str, Sector]) -> None:
 
 def _may_have_gaps(returns: pd.DataFrame, request: Request) -> Mask:
     """The assets whose weight will not be chosen from their returns, if those are incomplete."""
-    symbols = set(read.read_weights("fixed", request.fixed))
+    symbols = {*read.read_weights("fixed", request.fixed), *request.ineligible}
     if request.follows_index and request.index_weights is not None:
         symbols |= {s for s, b in read.read_index_weights(request.index_weights).items() if b > 0}
     return np.array([symbol in symbols for symbol in returns.columns.tolist()])

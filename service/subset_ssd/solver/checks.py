@@ -15,19 +15,27 @@ def without_dust(weights: Vector) -> Vector:
     return np.where(np.abs(weights) < _DUST, 0.0, weights)
 
 
-def checked_weights(limits: Limits, weights: Vector, turnover_limit: float | None) -> Vector:
-    """`weights`, exactly within each asset's bounds. Raises unless they keep every limit."""
+def checked_weights(
+    limits: Limits, weights: Vector, turnover_limit: float | None, names: bool = False
+) -> Vector:
+    """`weights`, exactly within each asset's bounds. Raises unless they keep every limit.
+
+    Those on the names count only with `names`.
+    """
     if not np.isfinite(weights).all() or weights.min() < 0:
         raise SolverFailureError("the solver's weights are negative or not finite")
-    for limit, excess in excesses(limits, weights, turnover_limit).items():
+    on_names = [limit.worst(weights) for limit in limits.on_names if names]
+    for limit, excess in [*excesses(limits, weights, turnover_limit), *on_names]:
         if excess > _TOLERANCE:
             raise SolverFailureError(f"the solver's weights break {limit} by {excess:.3g}")
-    return np.clip(weights, limits.floors, limits.caps)
+    return np.clip(weights, limits.folded.floors, limits.folded.caps)
 
 
-def excesses(limits: Limits, weights: Vector, turnover_limit: float | None) -> dict[str, float]:
+def excesses(
+    limits: Limits, weights: Vector, turnover_limit: float | None
+) -> list[tuple[str, float]]:
     """By how much `weights` break each limit; 0 or less where they keep it."""
-    return dict(limit.worst(weights) for limit in [*limits.each, limits.turnover(turnover_limit)])
+    return [limit.worst(weights) for limit in [*limits.each, limits.turnover(turnover_limit)]]
 
 
 def check_budget(forecast: float, budget: float) -> None:

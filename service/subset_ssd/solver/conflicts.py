@@ -1,13 +1,16 @@
 """Says in numbers which limits leave no portfolio."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 
 from subset_ssd.errors import InfeasibleError, InputError
 from subset_ssd.solver.arrays import Mask, Vector
 from subset_ssd.solver.bounds import ROUNDING, AssetBounds
-from subset_ssd.solver.constraints import percent
-from subset_ssd.solver.highs import LinearProgram
+from subset_ssd.solver.constraints import Limit, percent
+from subset_ssd.solver.highs import LinearProgram, Vertex
 from subset_ssd.solver.limits import Limits
+from subset_ssd.solver.rows import Rows, stack
 
 
 def check_sector_sums(
@@ -83,6 +86,54 @@ def overlap_conflict(limits: Limits, lp: LinearProgram) -> InfeasibleError:
         f"these limits conflict, given the assets that the sectors share: {', '.join(culprits)}; "
         f"the nearest portfolio misses them by {percent(-vertex.objective)}"
     )
+
+
+def conflict(
+    each: Sequence[Limit],
+    can_be_kept: Callable[[Sequence[Limit]], bool],
+    assets: int,
+    lp: LinearProgram,
+) -> InfeasibleError:
+    """Names limits that cannot be kept together, though all but any one of them can.
+
+    The first of `each` is the budget, which is always kept.
+    """
+    budget, *culprits = each
+    for limit in each[1:]:
+        if not can_be_kept([budget, *(others := [x for x in culprits if x is not limit])]):
+            culprits = others
+    # The rows that matter have a dual value in the program that misses them by the least.
+    rows = stack([limit.rows for limit in (budget, *culprits)])
+    give = np.append(0.0, np.full(len(rows) - 1, np.inf))
+    vertex = shortfalls(rows, assets, give, give, np.ones(len(rows)), lp)
+    assert vertex is not None, "every row but the budget may be missed"
+    pressure = vertex.duals.reshape(2, -1).sum(axis=0)
+    pressure[np.abs(pressure) < ROUNDING] = 0.0
+    parts = np.split(pressure[1:], np.cumsum([len(limit.rows) for limit in culprits]))
+    words = [limit.describe(part) for limit, part in zip(culprits, parts, strict=False)]
+    if len(words) == 1:
+        return InfeasibleError(f"no portfolio can keep the limit {words[0]}")
+    return InfeasibleError(f"these limits conflict: {'; '.join(words)}")
+
+
+def shortfalls(
+    rows: Rows, assets: int, down: Vector, up: Vector, costs: Vector, lp: LinearProgram
+) -> Vertex | None:
+    """The weights that miss the rows at the least cost, and by no more than `down` and `up`.
+
+    The program has a row for each lower bound, and then one for each upper.
+    """
+    endless = np.full(len(rows), np.inf)
+    sides = stack([rows.bounded(rows.lower, endless), rows.bounded(-endless, rows.upper)])
+    give = np.append(down, up)
+    giving = np.flatnonzero(give > 0)
+    sizes = np.append(np.ones(assets), give[giving])
+    gains = np.append(np.zeros(assets), -np.tile(costs, 2)[giving])
+    lp.restart(np.empty(0), np.empty(0))
+    lp.add_columns(np.empty((len(sizes), 0)), gains, np.zeros(len(sizes)), sizes)
+    signs = np.where(giving < len(rows), 1.0, -1.0)
+    lp.add_sparse_rows(sides.plus(giving, assets + np.arange(len(giving)), signs))
+    return lp.solve()
 
 
 def _capacity(members: Mask, assets: AssetBounds) -> str:

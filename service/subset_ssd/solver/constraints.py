@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from subset_ssd.solver.arrays import Vector
+from subset_ssd.solver.arrays import Mask, Vector
 from subset_ssd.solver.rows import Rows
+from subset_ssd.solver.validation import listing
 
 
 def percent(fraction: float) -> str:
@@ -68,3 +69,75 @@ class Turnover(Limit):
 
     def worst(self, weights: Vector) -> tuple[str, float]:
         return self.name, self.of(weights) - self.most
+
+
+@dataclass(frozen=True, eq=False)
+class Linear(Limit):
+    """A limit that the caller has stated, with a row for each category."""
+
+    stated: Rows
+    """With the bounds as given, and columns also for the stocks that cannot be held."""
+    unit: float
+    """What 1 in the rows is in the caller's terms."""
+    categories: Sequence[str | None]
+
+    @classmethod
+    def of(
+        cls,
+        name: str,
+        stated: Rows,
+        assets: int,
+        unit: float,
+        categories: Sequence[str | None] = (None,),
+    ) -> "Linear":
+        return cls(name, stated.over(np.arange(assets)), stated, unit, categories)
+
+    @property
+    def is_a_weight(self) -> bool:
+        """Whether each row adds up the weights of some stocks, as opposed to taking a mean."""
+        return self.unit == 1 and bool((self.stated.value == 1).all())
+
+    @property
+    def gave_way(self) -> dict[str | None, tuple[float, float]]:
+        """The bounds in force, for each category where they are not the stated ones."""
+        lower, upper = self.rows.lower, self.rows.upper
+        moved = np.flatnonzero((lower != self.stated.lower) | (upper != self.stated.upper))
+        return {
+            self.categories[k]: (lower.item(k) * self.unit, upper.item(k) * self.unit)
+            for k in moved.tolist()
+        }
+
+    def describe(self, pressure: Vector) -> str:
+        bounds = []
+        for k in np.flatnonzero(pressure).tolist():
+            side, ends = (
+                ("most", self.stated.upper) if pressure[k] > 0 else ("least", self.stated.lower)
+            )
+            bound = f"{100 * ends[k]:.4g}%" if self.is_a_weight else f"{ends[k] * self.unit:.6g}"
+            bounds.append(f"{self.categories[k] or ''} at {side} {bound}".lstrip())
+        return f"{self.name} ({listing(bounds)})" if bounds else self.name
+
+
+@dataclass(frozen=True, eq=False)
+class MaxAssets(Limit):
+    most: int
+    stuck: int
+    """How many holdings cannot be traded. Only those may be too many."""
+
+    def worst(self, weights: Vector) -> tuple[str, float]:
+        return self.name, float(np.count_nonzero(weights) - self.most - self.stuck)
+
+    def describe(self, pressure: Vector) -> str:
+        return f"{self.name} of {self.most}"
+
+
+@dataclass(frozen=True, eq=False)
+class MinWeight(Limit):
+    least: float
+    tradable: Mask
+
+    def worst(self, weights: Vector) -> tuple[str, float]:
+        return self.name, self.least - weights[self.tradable & (weights > 0)].min(initial=1.0)
+
+    def describe(self, pressure: Vector) -> str:
+        return f"{self.name} of {percent(self.least)}"

@@ -22,7 +22,7 @@ def index_if_allowed(limits: Limits, turnover_limit: float | None) -> Vector | N
     """The index weights, if no limit is in their way."""
     assert limits.index is not None
     index = limits.index.weights[limits.index.assets]
-    if max(excesses(limits, index, turnover_limit).values()) > 1e-12:
+    if any(excess > 1e-12 for _, excess in excesses(limits, index, turnover_limit)):
         return None
     return np.clip(index, limits.floors, limits.caps)
 

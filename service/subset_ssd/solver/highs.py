@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from highspy import Highs, HighsModelStatus, HighsStatus, ObjSense
+from highspy import Highs, HighsModelStatus, HighsStatus, HighsVarType, ObjSense
 from numpy.typing import NDArray
 
 from subset_ssd.errors import SolverFailureError
@@ -32,6 +32,15 @@ _OPTIONS: Options = {
 }
 _RETRIES: list[Options] = [{}, {"simplex_strategy": 4}, {"solver": "ipm"}]
 """Cold starts for when a warm one stalls or breaks down: dual, primal, then interior point."""
+
+_INTEGER_OPTIONS: Options = {
+    "presolve": "on",
+    "solver": "choose",
+    "mip_feasibility_tolerance": FEASIBILITY,
+    "mip_abs_gap": 1e-6,
+    "mip_rel_gap": 0.01,
+}
+"""Time is no way to stop, as the same inputs must give the same answer."""
 
 _VERDICTS = HighsModelStatus.kOptimal, HighsModelStatus.kInfeasible
 
@@ -99,6 +108,19 @@ class LinearProgram:
         values, duals = np.array(solution.col_value), np.array(solution.row_dual)
         return Vertex(self._highs.getObjectiveValue(), values, duals)
 
+    def solve_integers(self, columns: Positions) -> Vector | None:
+        """Values within 1% of the optimum, with these columns whole. None if there are none."""
+        kinds = np.full(len(columns), HighsVarType.kInteger)
+        _require(self._highs.changeColsIntegrality(len(columns), columns.astype(np.int32), kinds))
+        self._configure(_INTEGER_OPTIONS)
+        status = self._run()
+        self._configure(_OPTIONS)
+        if status == HighsModelStatus.kInfeasible:
+            return None
+        if status != HighsModelStatus.kOptimal:
+            raise self._failure(status)
+        return np.array(self._highs.getSolution().col_value)
+
     def _run_cold(self) -> HighsModelStatus:
         for options in _RETRIES:
             _require(self._highs.clearSolver())
@@ -107,9 +129,12 @@ class LinearProgram:
             self._configure(_OPTIONS)
             if status in _VERDICTS:
                 return status
+        raise self._failure(status)
+
+    def _failure(self, status: HighsModelStatus) -> SolverFailureError:
         self._deadline.remaining()
         reason = self._highs.modelStatusToString(status)
-        raise SolverFailureError(f"HiGHS stopped without an optimum: {reason}")
+        return SolverFailureError(f"HiGHS stopped without an optimum: {reason}")
 
     def _run(self) -> HighsModelStatus:
         highs = self._highs

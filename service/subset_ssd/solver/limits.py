@@ -1,13 +1,24 @@
 """What a portfolio may hold, as checked arrays, with assets and sectors sorted by name."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from subset_ssd.solver.arrays import Mask, Positions, Vector
-from subset_ssd.solver.constraints import EachAsset, Limit, SectorBounds, Turnover, percent
-from subset_ssd.solver.rows import NO_ROWS, Rows
+from subset_ssd.solver.bounds import ROUNDING, AssetBounds
+from subset_ssd.solver.constraints import (
+    EachAsset,
+    Limit,
+    Linear,
+    MaxAssets,
+    MinWeight,
+    SectorBounds,
+    Turnover,
+    percent,
+)
+from subset_ssd.solver.rows import NO_ROWS, Rows, stack
 
 
 @dataclass(frozen=True)
@@ -28,6 +39,14 @@ class IndexWeights:
         return active
 
 
+class Folded(NamedTuple):
+    """The stated limits as a program takes them: a row on one free asset narrows its range."""
+
+    floors: Vector
+    caps: Vector
+    rows: Rows
+
+
 @dataclass(frozen=True)
 class Limits:
     """Covers the N assets that may be held, and the K sectors in which there is a choice."""
@@ -45,6 +64,8 @@ class Limits:
     caps: Vector
     """Each asset's range, from `max_weight`, `max_active_weight` and its being fixed."""
     fixed: Mask
+    pinned: Mask
+    """The fixed assets that could be traded, but are held at their index weight."""
     max_weight: float
     """Infinite if there is none."""
     max_active_weight: float | None
@@ -58,6 +79,13 @@ class Limits:
     """The members of the caller's sectors, in the caller's order."""
     widened_bounds: dict[str, tuple[float, float]]
     """The sector bounds that gave way to fixed weights."""
+    closed_sectors: Rows
+    """The bounds of the sectors that have only fixed assets."""
+    policy: tuple[Linear, ...]
+    barred: Vector
+    """The index's weight in each stock that cannot be held."""
+    max_assets: int | None
+    min_weight: float
 
     @cached_property
     def each(self) -> list[Limit]:
@@ -80,7 +108,64 @@ class Limits:
             rows = Rows.singly(np.flatnonzero(self.fixed), weights, weights)
             words = f"fixed weights of {percent(weights.sum())}"
             each.append(EachAsset("a fixed weight", rows, words))
-        return each
+        return [*each, *self.policy]
+
+    @property
+    def on_names(self) -> list[Limit]:
+        """The limits that are met last, by a choice of names."""
+        limits: list[Limit] = []
+        if self.max_assets:
+            stuck = int(np.count_nonzero(self.floors[self.stuck]))
+            limits.append(MaxAssets("max_assets", NO_ROWS, self.max_assets, stuck))
+        if self.min_weight:
+            limits.append(MinWeight("min_weight", NO_ROWS, self.min_weight, ~self.stuck))
+        return limits
+
+    @cached_property
+    def folded(self) -> Folded:
+        if not self.policy:
+            return Folded(self.floors, self.caps, NO_ROWS)
+        rows = stack([limit.rows for limit in self.policy])
+        alone = rows.totals(~self.fixed[rows.column]) == 1
+        single = rows.only(alone).less(self.floors * self.fixed)
+        free = ~self.fixed[single.column]
+        ends = np.array([single.lower, single.upper]) / single.value[free]
+        ends = np.where(single.value[free] > 0, ends, ends[::-1])
+        floors, caps = self.floors.copy(), self.caps.copy()
+        np.maximum.at(floors, single.column[free], ends[0])
+        np.minimum.at(caps, single.column[free], ends[1])
+        caps = np.where(floors <= caps + ROUNDING, np.maximum(floors, caps), caps)
+        return Folded(floors, caps, rows.only(~alone))
+
+    @property
+    def stuck(self) -> Mask:
+        """The assets that cannot be traded."""
+        return self.fixed & ~self.pinned
+
+    @property
+    def index_everywhere(self) -> Vector:
+        """The index's weights in the assets, and then in the stocks that cannot be held."""
+        index = self.index
+        inside = np.zeros(len(self.assets)) if index is None else index.weights[index.assets]
+        return np.append(inside, self.barred)
+
+    def free_ranges(self) -> tuple[Vector, Vector]:
+        """The floors and caps of those same stocks, were none of them fixed or barred."""
+        index, nothing = self.index_everywhere, np.zeros(len(self.barred))
+        none = np.zeros(len(index), dtype=bool)
+        free = AssetBounds(self.max_weight, self.max_active_weight, index, none, index)
+        floors, caps = np.append(self.floors, nothing), np.append(self.caps, nothing)
+        return np.minimum(free.floors, floors), np.maximum(free.caps, caps)
+
+    def unpinned(self) -> Self:
+        floors, caps = (ends[: len(self.assets)] for ends in self.free_ranges())
+        return replace(
+            self,
+            floors=np.where(self.pinned, floors, self.floors),
+            caps=np.where(self.pinned, caps, self.caps),
+            fixed=self.stuck,
+            pinned=np.zeros_like(self.pinned),
+        )
 
     @cached_property
     def disjoint(self) -> bool:
@@ -90,13 +175,14 @@ class Limits:
     def separable(self) -> bool:
         """Whether each sector's best portfolio can be sought before its weight is known.
 
-        A cap or a turnover limit may turn out idle. Active bounds and fixed weights hardly ever do.
+        A cap or a turnover limit may turn out idle. Floors and fixed weights hardly ever do.
         """
-        return self.disjoint and self.max_active_weight is None and not self.fixed.any()
+        floors = self.max_active_weight is not None or self.folded.floors.any()
+        return self.disjoint and not floors and not self.fixed.any()
 
-    @property
-    def cash(self) -> float:
-        return 1.0 - float(self.held.sum()) - self.forced_sales
+    def purchases(self, turnover: float) -> float:
+        """They exceed sales by the cash, and turnover is the mean of the two."""
+        return turnover + (1.0 - float(self.held.sum()) - self.forced_sales) / 2
 
     def turnover(self, most: float | None) -> Turnover:
         most = np.inf if most is None else most

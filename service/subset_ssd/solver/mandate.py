@@ -1,5 +1,6 @@
 """A portfolio measured against the index weights, and drawn in to a tracking-error budget."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -7,17 +8,37 @@ import numpy as np
 from subset_ssd.errors import InputError
 from subset_ssd.solver.arrays import Vector
 from subset_ssd.solver.checks import check_budget
+from subset_ssd.solver.core_portfolio import index_scales
 from subset_ssd.solver.limits import IndexWeights, Limits
 from subset_ssd.solver.problem import Problem
-from subset_ssd.solver.solution import Breach
+from subset_ssd.solver.projection import Aims, nearest_lots
+from subset_ssd.solver.region import Region
+from subset_ssd.solver.solution import Breach, GaveWay
 
 _ROUNDING = 1e-12
+_CARE_FOR_THE_INDEX = (1e-1, 1e-3, 1e-5, 1e-7)
+"""What distance counts for beside the forecast, in one step after another toward its least."""
 
 
 class Tilted(NamedTuple):
     weights: Vector
     tilt: float
     budget_missed: bool
+
+
+@dataclass(frozen=True)
+class Budget:
+    most: float
+    year: float
+    wide_search: bool
+
+    def meet(self, problem: Problem, region: Region, core: Vector, ssd: Vector) -> Tilted:
+        """If no tilt from the core is in budget, the least forecast takes the core's place."""
+        tilted = draw_in(problem, core, ssd, self.most, self.year)
+        if tilted.budget_missed and self.wide_search:
+            core = least_forecast(problem, region, core, self.year)
+            tilted = draw_in(problem, core, ssd, self.most, self.year)
+        return tilted
 
 
 def draw_in(problem: Problem, core: Vector, ssd: Vector, budget: float, year: float) -> Tilted:
@@ -44,6 +65,27 @@ def draw_in(problem: Problem, core: Vector, ssd: Vector, budget: float, year: fl
     return Tilted(weights, tilt, missed)
 
 
+def least_forecast(problem: Problem, region: Region, core: Vector, year: float) -> Vector:
+    """The portfolio of the region with the least forecast and, among many such, one near the core.
+
+    With more stocks than scenarios many have none at all, most of them by chance and far from the
+    index. So each step minimises the squared forecast plus a dwindling part of the distance moved.
+    """
+    assert problem.index is not None
+    returns, sums = problem.returns, -_deviations(problem, region.floors, year)
+    rows = (returns - returns.mean(axis=0)) * np.sqrt(year / (len(returns) - 1))
+    if len(rows) > rows.shape[1]:
+        turn, rows = np.linalg.qr(rows)
+        sums = turn.T @ sums
+    size = float(np.sqrt((rows**2).sum(axis=0).mean())) or 1.0
+    scales, weights = index_scales(problem.index.weights[problem.index.assets]), core
+    for care in _CARE_FOR_THE_INDEX:
+        aims = Aims(rows / size, sums / size, care)
+        amounts = nearest_lots(region.lots, weights, scales, aims)
+        weights = region.weights(region.lots.assets, amounts)
+    return weights
+
+
 def forecast(problem: Problem, weights: Vector, year: float) -> float | None:
     """The sample standard deviation of the return of x - b, times the root of `year`."""
     if problem.index is None or len(problem.returns) < 2:
@@ -67,6 +109,10 @@ def breaches(limits: Limits, weights: Vector) -> dict[str, Breach]:
     )
     outside = np.abs(index.active(weights)) > limits.max_active_weight + _ROUNDING
     return {index.symbols[i]: reasons[i] for i in np.flatnonzero(outside)}
+
+
+def gave_way(limits: Limits) -> GaveWay:
+    return {limit.name: moved for limit in limits.policy if (moved := limit.gave_way)}
 
 
 def _deviations(problem: Problem, weights: Vector, year: float) -> Vector:

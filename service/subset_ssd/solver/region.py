@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from subset_ssd.solver.arrays import Mask, Matrix, Positions, Vector
-from subset_ssd.solver.conflicts import overlap_conflict
 from subset_ssd.solver.highs import FEASIBILITY, LinearProgram
 from subset_ssd.solver.limits import Limits
 from subset_ssd.solver.rows import NO_ROWS, Rows
@@ -140,27 +139,30 @@ class Region:
         return np.clip(weights, self.floors, self.caps)
 
 
-def feasible_region(limits: Limits, lp: LinearProgram) -> tuple[Region, float | None]:
-    """The portfolios within every limit, and the turnover limit, raised if it has to be."""
-    limit = limits.max_turnover
-    region = Region(
-        sums=with_budget(limits.members),
-        lower=np.append(1.0, limits.lower),
-        upper=np.append(1.0, limits.upper),
-        floors=limits.floors,
-        caps=limits.caps,
-        held=None if limit is None else limits.held,
-    )
-    if limit is None and limits.disjoint and not limits.fixed.any():
+def region_of(limits: Limits, lp: LinearProgram) -> tuple[Region, float | None] | None:
+    """The portfolios within every limit, if there are any, and the turnover limit in force."""
+    floors, caps, rows = limits.folded
+    bounds = np.append(1.0, limits.lower), np.append(1.0, limits.upper)
+    region = Region(with_budget(limits.members), *bounds, floors, caps, rows=rows)
+    plain = limits.disjoint and not limits.fixed.any() and not limits.policy
+    if plain and limits.max_turnover is None:
         return region, None
-    calmest = region.any_portfolio(lp)
-    if calmest is None:
-        raise overlap_conflict(limits, lp)
+    return with_turnover(region, limits, lp)
+
+
+def with_turnover(
+    region: Region, limits: Limits, lp: LinearProgram
+) -> tuple[Region, float | None] | None:
+    """The region under the turnover limit, which is raised if it has to be. None if it is empty."""
+    limit = limits.max_turnover
+    region = replace(region, held=None if limit is None else limits.held, purchases=np.inf)
+    crossed = (region.floors > region.caps).any() or (region.rows.lower > region.rows.upper).any()
+    if crossed or (calmest := region.any_portfolio(lp)) is None:
+        return None
     if limit is None:
         return region, None
     least = limits.turnover(limit).of(calmest)
-    # Purchases exceed sales by the cash, and turnover is the mean of the two.
-    region = replace(region, purchases=max(limit, least) + limits.cash / 2)
+    region = replace(region, purchases=limits.purchases(max(limit, least)))
     return region, least if least > limit + FEASIBILITY else limit
 
 

@@ -15,6 +15,8 @@ HELD = 1e-6
 Path = Literal["sectors-first", "direct"]
 Breach = Literal["excluded", "max_weight", "fixed", "no returns"]
 """Why a stock is further from its index weight than `max_active_weight` allows."""
+GaveWay = Mapping[str, Mapping[str | None, tuple[float, float]]]
+"""The lower and upper bound in force, by limit and category, where they are not the stated ones."""
 
 
 @dataclass(frozen=True)
@@ -63,9 +65,10 @@ class Solution:
     active_share: float | None = None
     breaches: Mapping[str, Breach] = field(default_factory=dict)
     budget_missed: bool = False
-    """No tilt met `max_tracking_error`, so the one with the least forecast was taken."""
+    """No portfolio within the limits meets `max_tracking_error`. This has the least forecast."""
     widened_bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     """The lower and upper bound in force, for each sector whose own gave way to fixed weights."""
+    gave_way: GaveWay = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,3 +82,4 @@ class Core:
     breaches: Mapping[str, Breach]
     widened_bounds: Mapping[str, tuple[float, float]]
     solve_seconds: float
+    gave_way: GaveWay = field(default_factory=dict)

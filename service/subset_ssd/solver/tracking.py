@@ -1,21 +1,24 @@
 """`track` and `check_limits`: what can be said from the limits alone, without any returns."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from subset_ssd.solver.arguments import Request, Sector, check_sectors, read_limits
 from subset_ssd.solver.core_portfolio import core_weights, index_if_allowed
+from subset_ssd.solver.giving_way import settle
 from subset_ssd.solver.highs import LinearProgram
-from subset_ssd.solver.mandate import active_share, breaches
-from subset_ssd.solver.region import feasible_region
+from subset_ssd.solver.linear_limits import StatedLimit
+from subset_ssd.solver.mandate import active_share, breaches, gave_way
+from subset_ssd.solver.names import choose_names, keeps_names
 from subset_ssd.solver.solution import Core
 from subset_ssd.solver.time_limit import Deadline
 from subset_ssd.solver.validation import (
     check_index_given,
     read_index_weights,
     read_positive,
+    read_volatilities,
     read_weights,
 )
 
@@ -31,11 +34,17 @@ def track(
     fixed: pd.Series | None = None,
     max_active_weight: float | None = None,
     time_limit: float = 300.0,
+    limits: Sequence[StatedLimit] = (),
+    max_assets: int | None = None,
+    min_weight: float | None = None,
+    ineligible: Collection[str] = (),
+    volatilities: pd.Series | None = None,
 ) -> Core:
     """Find the portfolio nearest the index that keeps the limits: the index itself, if it does.
 
     The arguments and errors are those of `solve`. Any stock named in `index_weights`, `sectors` or
-    `fixed` may be held, and other holdings are sold.
+    `fixed` may be held, and other holdings are sold. `volatilities`, by stock, guide the choice of
+    names; without them all count as equal.
     """
     deadline = Deadline(read_positive("time_limit", time_limit, "seconds"))
     sectors = {} if sectors is None else sectors
@@ -51,25 +60,34 @@ def track(
         index_weights,
         max_active_weight,
         follows_index=True,
+        ineligible=ineligible,
+        limits=() if limits is None else limits,
+        max_assets=max_assets,
+        min_weight=min_weight,
     )
-    limits = read_limits(symbols, request._replace(exclude=_with_strays(symbols, request)))
-    assert limits.index is not None
-    turnover_limit = limits.max_turnover
-    if (weights := index_if_allowed(limits, turnover_limit)) is None:
+    read = read_limits(symbols, request._replace(exclude=_with_strays(symbols, request)))
+    assert read.index is not None
+    index, turnover_limit = read.index, read.max_turnover
+    if (weights := index_if_allowed(read, turnover_limit)) is None:
         lp = LinearProgram(deadline)
-        region, turnover_limit = feasible_region(limits, lp)
-        weights = core_weights(limits, region, turnover_limit, lp)
+        read, region, turnover_limit = settle(read, lp)
+        weights = core_weights(read, region, turnover_limit, lp)
+    if not keeps_names(read, weights):
+        variances = read_volatilities(volatilities, read.assets) ** 2
+        names = choose_names(read, weights, variances, LinearProgram(deadline))
+        weights, turnover_limit = names.nearest(weights), names.turnover_limit
     by_symbol = np.zeros(len(symbols))
-    by_symbol[limits.columns] = weights
-    shares = {name: weights[members].sum() for name, members in limits.every_sector.items()}
+    by_symbol[read.columns] = weights
+    shares = {name: weights[members].sum() for name, members in read.every_sector.items()}
     return Core(
         weights=pd.Series(by_symbol, symbols, name="weight"),
         sector_weights=pd.Series(shares, name="weight", dtype=float),
         turnover_limit=turnover_limit,
-        active_share=active_share(limits.index, weights),
-        breaches=breaches(limits, weights),
-        widened_bounds=limits.widened_bounds,
+        active_share=active_share(index, weights),
+        breaches=breaches(read, weights),
+        widened_bounds=read.widened_bounds,
         solve_seconds=deadline.elapsed(),
+        gave_way=gave_way(read),
     )
 
 
@@ -98,7 +116,7 @@ def check_limits(
         follows_index=index_weights is not None,
     )
     limits = read_limits(symbols, request._replace(exclude=_with_strays(symbols, request)))
-    feasible_region(limits, LinearProgram(Deadline(np.inf)))
+    settle(limits, LinearProgram(Deadline(np.inf)))
 
 
 def _universe(named: Iterable[str], sectors: Mapping[str, Sector]) -> list[str]:

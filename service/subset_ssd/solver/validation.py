@@ -1,13 +1,13 @@
 """Single arguments of `solve` and `track`, checked and taken out of pandas."""
 
 from collections.abc import Collection, Iterable, Mapping
-from numbers import Real
+from numbers import Integral, Real
 
 import numpy as np
 import pandas as pd
 
 from subset_ssd.errors import InputError
-from subset_ssd.solver.arrays import Mask, Matrix, Vector
+from subset_ssd.solver.arrays import Mask, Matrix, Vector, median
 
 MAX_RETURN = 10_000
 """Only a bad price gains more, and beside it the other returns would drown in rounding."""
@@ -79,6 +79,16 @@ def read_index_weights(weights: pd.Series) -> dict[str, float]:
     return dict(zip(weights.index.tolist(), values.tolist(), strict=True))
 
 
+def read_volatilities(volatilities: pd.Series | None, assets: list[str]) -> Vector:
+    """A stock that has none gets the median."""
+    if volatilities is None:
+        return np.ones(len(assets))
+    values = _nonnegative("volatilities", volatilities)
+    if not len(values) or not np.isfinite(values).all():
+        raise InputError("volatilities must be finite numbers, by stock")
+    return volatilities.reindex(assets).to_numpy(dtype=float, na_value=median(values))
+
+
 def check_index_given(index_weights: object, **limits: float | None) -> bool:
     """Whether there is a limit that is measured from the index weights."""
     given = [name for name, limit in limits.items() if limit is not None]
@@ -99,15 +109,19 @@ def _nonnegative(what: str, weights: pd.Series) -> Vector:
 
 
 def select(what: str, symbols: Collection[str], position: Mapping[str, int]) -> Mask:
+    chosen = np.zeros(len(position), dtype=bool)
+    chosen[locate(what, symbols, position)] = True
+    return chosen
+
+
+def locate(what: str, symbols: Collection[str], position: Mapping[str, int]) -> list[int]:
     if isinstance(symbols, str):
         raise InputError(f"{what} needs a list of assets, not the string {symbols!r}")
-    chosen = np.zeros(len(position), dtype=bool)
     try:
-        chosen[[position[symbol] for symbol in symbols]] = True
+        return [position[symbol] for symbol in symbols]
     except KeyError:
         unknown = listing(symbol for symbol in symbols if symbol not in position)
         raise InputError(f"{what} names assets that are not in returns: {unknown}") from None
-    return chosen
 
 
 def read_fraction(what: str, value: object, most: float = 1.0) -> float:
@@ -118,6 +132,14 @@ def read_fraction(what: str, value: object, most: float = 1.0) -> float:
 
 def read_limit(what: str, value: object) -> float | None:
     return None if value is None else read_fraction(what, value)
+
+
+def read_count(what: str, value: object) -> int | None:
+    if value is None:
+        return None
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < 1:
+        raise InputError(f"{what} must be a whole number from 1, not {value!r}")
+    return int(value)
 
 
 def read_positive(what: str, value: object, unit: str) -> float:

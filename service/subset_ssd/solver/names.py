@@ -1,0 +1,178 @@
+"""`max_assets` and `min_weight`: which names to keep, and the nearest portfolio on them.
+
+It is a heuristic. The names are those with the largest weight x volatility. Only if they cannot
+keep the other limits does an integer program choose, swapping those that matter least.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from subset_ssd.errors import InfeasibleError, SolverFailureError
+from subset_ssd.solver.arrays import Mask, Vector, median
+from subset_ssd.solver.checks import checked_weights
+from subset_ssd.solver.conflicts import conflict
+from subset_ssd.solver.constraints import Limit, MaxAssets, MinWeight
+from subset_ssd.solver.highs import FEASIBILITY, LinearProgram
+from subset_ssd.solver.limits import Limits
+from subset_ssd.solver.projection import Aims, nearest_lots
+from subset_ssd.solver.region import Region, with_budget, with_turnover
+from subset_ssd.solver.rows import Rows, stack
+
+_PREFERENCE = 1.5
+"""For a present holding, so that names near the cut do not come and go."""
+_SECTOR_SCALE = 1e-4
+"""A change in a sector's weight costs as much as one in a stock of 100 times the volatility."""
+_SPREAD = 4.0
+"""No variance counts as less than the median's over this, or one calm stock would take all."""
+
+
+@dataclass(frozen=True)
+class Names:
+    """The portfolios on the chosen names."""
+
+    limits: Limits
+    region: Region
+    turnover_limit: float | None
+    variances: Vector
+
+    def nearest(self, goal: Vector) -> Vector:
+        """The least sum of variance x squared change, holding sector weights where it can."""
+        region, aims = self.region, None
+        if self.limits.every_sector:
+            sectors = np.array([*self.limits.every_sector.values()], dtype=float)
+            sectors = sectors[sectors.any(axis=1)]
+            sectors = sectors[np.lexsort(sectors.T)]  # The caller's order must not matter.
+            aims = Aims(sectors, sectors @ (goal - region.floors), _SECTOR_SCALE)
+        amounts = nearest_lots(region.lots, goal, 1 / self.variances, aims)
+        return self.checked(region.weights(region.lots.assets, amounts))
+
+    def checked(self, weights: Vector) -> Vector:
+        return checked_weights(self.limits, weights, self.turnover_limit, names=True)
+
+
+class Choice(NamedTuple):
+    """Which names may be kept, and the range that each then has."""
+
+    region: Region
+    least: Vector
+    most: Vector
+
+    def on(self, kept: Mask) -> Region:
+        return replace(self.region, floors=self.least * kept, caps=np.where(kept, self.most, 0.0))
+
+    def best(self, count: int, gains: Vector | None, lp: LinearProgram) -> Mask | None:
+        """At most `count` names with nearly the greatest gains, or with the least purchases."""
+        region, lots, assets = self.region, self.region.lots, len(self.least)
+        each, width = np.arange(assets), len(lots.assets)
+        lots.load(lp, np.zeros(width) if gains is not None else -lots.rows[-1])
+        must, may = region.floors > 0, (self.least <= self.most) & (self.most > 0)
+        if (must & ~may).any():
+            return None
+        empty = np.empty((assets, 0))
+        lp.add_columns(
+            empty,
+            np.zeros(assets) if gains is None else gains,
+            must.astype(float),
+            may.astype(float),
+        )
+        above, endless = -region.floors, np.full(assets, np.inf)
+        for ends, bounds in ((self.least, (above, endless)), (self.most, (-endless, above))):
+            weights = Rows.singly(each, *bounds).over(lots.assets)
+            lp.add_sparse_rows(weights.plus(each, width + each, -ends))
+        lp.add_rows(np.append(np.zeros(width), np.ones(assets))[None], np.array([float(count)]))
+        values = lp.solve_integers(width + each)
+        return None if values is None else values[width:] > 0.5
+
+
+def keeps_names(limits: Limits, weights: Vector) -> bool:
+    count = np.count_nonzero(weights)
+    small = (weights > 0) & (weights < limits.min_weight) & ~limits.stuck
+    return bool(count <= (limits.max_assets or count) and not small.any())
+
+
+def choose_names(limits: Limits, goal: Vector, variances: Vector, lp: LinearProgram) -> Names:
+    """For a portfolio `goal` that keeps all the limits but these two."""
+    typical = median(variances) or float(variances.max()) or 1.0
+    variances = np.maximum(variances / typical, 1 / _SPREAD)
+    loose = limits.unpinned()
+    choice = _choice(limits, loose)
+    most = limits.max_assets or len(goal)
+
+    liked = goal * np.where(limits.held > 0, _PREFERENCE, 1.0)
+    scores = liked * np.sqrt(variances)
+    kept = _favourites(choice, goal, liked, scores, most)
+    if kept is None or choice.on(kept).any_portfolio(lp) is None:
+        kept = _swapped(limits, choice, kept, scores, lp)
+    if (found := with_turnover(choice.on(kept), loose, lp)) is None:
+        raise SolverFailureError("HiGHS lost the feasible portfolios of the chosen names")
+    return Names(loose, *found, variances)
+
+
+def _choice(limits: Limits, loose: Limits) -> Choice:
+    """A pinned member is left out, or held at no more than it must be above its pin."""
+    floors, caps, rows = loose.folded
+    rows = stack([rows, limits.closed_sectors])
+    bounds = np.append(1.0, limits.lower), np.append(1.0, limits.upper)
+    region = Region(with_budget(limits.members), *bounds, floors, np.minimum(caps, 1.0), rows=rows)
+    if limits.max_turnover is not None:
+        region = replace(region, held=limits.held, purchases=limits.purchases(limits.max_turnover))
+    least = np.where(limits.stuck, floors, np.maximum(floors, limits.min_weight))
+    pins = np.minimum(np.maximum(limits.caps, least), region.caps)
+    return Choice(region, least, np.where(limits.pinned, pins, region.caps))
+
+
+def _favourites(
+    choice: Choice, goal: Vector, liked: Vector, scores: Vector, most: int
+) -> Mask | None:
+    """None if more than `most` names cannot be left out."""
+    must = choice.region.floors > 0
+    if must.sum() > most or (choice.least > choice.most)[must].any():
+        return None
+    others = np.flatnonzero(~must & (goal > 0) & (choice.least <= choice.most))
+    order = others[np.argsort(-scores[others], kind="stable")]
+    # A name is worth keeping if, with its share of what is dropped, it reaches half its least.
+    shares = (1 - goal[must].sum() - goal[order].cumsum()) / np.arange(1, len(order) + 1)
+    order = order[liked[order] + shares >= choice.least[order] / 2]
+    order = order[choice.least[must].sum() + choice.least[order].cumsum() <= 1 + FEASIBILITY]
+    kept = must.copy()
+    kept[order[: most - must.sum()]] = True
+    return kept
+
+
+def _swapped(
+    limits: Limits, choice: Choice, favourites: Mask | None, scores: Vector, lp: LinearProgram
+) -> Mask:
+    """Names that can keep the other limits, with the least loss of score."""
+    stuck, most = int((limits.floors[limits.stuck] > 0).sum()), limits.max_assets or len(scores)
+    favourites = scores > 0 if favourites is None else favourites
+    cut = scores[favourites & (scores > 0)].min(initial=scores.max())
+    gains = np.where(favourites, scores - cut / 2, np.minimum(scores - cut, 0) - cut / 2) / cut
+    if (kept := choice.best(most, gains, lp)) is not None:
+        return kept
+    # Two things may give way: turnover, and the count to the stocks that cannot be sold.
+    free = choice._replace(region=replace(choice.region, purchases=np.inf))
+    if stuck and (fewest := free.best(most + stuck, -np.ones(len(scores)), lp)) is not None:
+        most = max(most, int(fewest.sum()))
+        kept = choice.best(most, gains, lp)
+    if kept is None and choice.region.held is not None:
+        kept = free.best(most, None, lp)
+    if kept is None:
+        raise _conflict(limits, lp)
+    return kept
+
+
+def _conflict(limits: Limits, lp: LinearProgram) -> InfeasibleError:
+    loose, count, ones = limits.unpinned(), len(limits.assets), np.ones(1)
+
+    def can_be_kept(some: Sequence[Limit]) -> bool:
+        rows = stack([limit.rows for limit in some])
+        box = np.zeros(count), np.ones(count)
+        region = Region(np.ones((1, count), dtype=bool), ones, ones, *box, rows=rows)
+        most = min([x.most + x.stuck for x in some if isinstance(x, MaxAssets)], default=count)
+        least = next((x.least * x.tradable for x in some if isinstance(x, MinWeight)), box[0])
+        return Choice(region, least.astype(float), box[1]).best(most, box[0], lp) is not None
+
+    return conflict([*limits.each, *loose.on_names], can_be_kept, count, lp)
