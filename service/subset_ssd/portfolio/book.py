@@ -1,7 +1,7 @@
 """Holdings: how they are valued, and how they are traded."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import NamedTuple
@@ -178,21 +178,30 @@ def settle_endings(values: dict[int, float], rows: dict[int, int], snapshot: His
     return cash + sum(values.pop(column) for column in snapshot.nameless & values.keys())
 
 
-def execute(order: Order, book: Book, snapshot: History, keep_unpriced_days: int = 0) -> Execution:
+def execute(
+    order: Order,
+    book: Book,
+    snapshot: History,
+    keep_unpriced_days: int = 0,
+    frozen: Collection[str] = (),
+) -> Execution:
     """Trade today's book to the order's weights, and take the cost from NAV.
 
     An asset with no price today is not bought: that money stays in cash until the next rebalance.
     It is sold at its last price, unless it is a member that `keep_unpriced_days` takes for halted.
+    One that is `frozen` is neither bought nor sold.
     """
     wanted = snapshot.renamed(order.weights, order.as_of)
     unpriced = set(snapshot.symbols(np.isnan(snapshot.prices[-1])))
     halted = set(snapshot.symbols(snapshot.halted(keep_unpriced_days)))
-    scale = _room_beside(halted, wanted, book.weights)
-    trades, holdings, left = [], {}, set()
+    scale = _room_beside(halted | {*frozen}, wanted, book.weights)
+    trades, holdings, expected = [], {}, {*frozen}
     for symbol in sorted({*book.holdings, *wanted}):
         before, price_date = book.holdings.get(symbol, (0.0, snapshot.today))
         after, note = wanted.get(symbol, 0.0) * scale, None
-        if symbol in halted and before:
+        if symbol in frozen:
+            after, note = before, "frozen: not traded"
+        elif symbol in halted and before:
             after, note = before, f"no price since {price_date}: kept"
         elif symbol in unpriced and after > before:
             after, note = before, "no price: not bought"
@@ -200,7 +209,7 @@ def execute(order: Order, book: Book, snapshot: History, keep_unpriced_days: int
             note = f"no price: sold at that of {price_date}"
             if _left_with_its_last_price(symbol, price_date, snapshot):
                 note = f"left the index, so {note}"
-                left.add(symbol)
+                expected.add(symbol)
         if after > 0:
             holdings[symbol] = Holding(after, price_date)
         if after != before or note:
@@ -209,7 +218,7 @@ def execute(order: Order, book: Book, snapshot: History, keep_unpriced_days: int
             trades.append(Trade(symbol, before, after, value, cost, note))
     cost = math.fsum(trade.cost for trade in trades)
     traded = Book(book.nav - cost, book.gross_nav, Holdings.of(holdings), snapshot.today)
-    unexpected = tuple(trade for trade in trades if trade.note and trade.symbol not in left)
+    unexpected = tuple(trade for trade in trades if trade.note and trade.symbol not in expected)
     return Execution(order.as_of, tuple(trades), cost, traded, unexpected)
 
 

@@ -1,6 +1,6 @@
 """One trading day of a run: value the holdings, trade what is due, decide if it is time."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 
@@ -8,6 +8,7 @@ from subset_ssd.portfolio.book import Book, Execution, Order, carry_forward, exe
 from subset_ssd.portfolio.calendar import Calendar
 from subset_ssd.portfolio.decision import Decision, decide
 from subset_ssd.portfolio.history import History
+from subset_ssd.portfolio.policy import Policy
 from subset_ssd.settings import Rules
 
 
@@ -48,7 +49,14 @@ def is_due(day: date, position: Position, rules: Rules, calendar: Calendar) -> b
     return position.days % rules.rebalance == 0
 
 
-def close_day(position: Position, snapshot: History, rules: Rules, rebalancing: bool) -> Day:
+def close_day(
+    position: Position,
+    snapshot: History,
+    rules: Rules,
+    rebalancing: bool,
+    bias: Callable[[Day], float] | None = None,
+) -> Day:
+    """`bias` gives that of the forecasts of tracking error, from the day up to its decision."""
     day = value_day(position, snapshot, rules)
     if not rebalancing:
         return end_day(day)
@@ -56,7 +64,7 @@ def close_day(position: Position, snapshot: History, rules: Rules, rebalancing: 
     trade_day = position.days + rules.execution_lag
     ahead = [order for order in day.position.pending if order.trade_day < trade_day]
     held = snapshot.renamed(ahead[-1].weights, ahead[-1].as_of) if ahead else day.closing.weights
-    decision = decide(snapshot, rules, held)
+    decision = decide(snapshot, rules, held, bias(day) if bias else None)
     decided = replace(day.position, failure=decision.reason, decided_on=day.date)
     day = replace(day, decision=decision, position=decided)
     if decision.solution:
@@ -88,7 +96,11 @@ def _trade_what_is_due(day: Day, snapshot: History, rules: Rules) -> Day:
     if not due:
         return day
     # After the lag is shortened, a decision can overtake an earlier one, which is then dropped.
-    execution = execute(due[-1], day.closing, snapshot, rules.keep_unpriced_days)
+    order = due[-1]
+    # A decision of today has seen to the frozen stocks itself.
+    columns = Policy(snapshot, rules).frozen() if order.as_of < day.date else {}
+    frozen = {snapshot.names[column] for column in columns}
+    execution = execute(order, day.closing, snapshot, rules.keep_unpriced_days, frozen)
     later = tuple(order for order in pending if order.as_of > execution.as_of)
     return replace(
         day,

@@ -1,7 +1,7 @@
 """One rebalance: a snapshot and the rules in, weights or a reason out."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
@@ -13,7 +13,9 @@ import pandas as pd
 from subset_ssd.errors import InputError, SolveError
 from subset_ssd.portfolio.calendar import USUAL_YEAR
 from subset_ssd.portfolio.eligibility import barred_columns, eligibility, require_known_sectors
+from subset_ssd.portfolio.forecast_bias import PRIOR
 from subset_ssd.portfolio.history import Flags, History
+from subset_ssd.portfolio.policy import Gauge, Policy, Reading, name_readings
 from subset_ssd.portfolio.sectors import sectors_of, simple_returns
 from subset_ssd.settings import Rules
 from subset_ssd.solver import Core, Sector, Solution, solve, track
@@ -36,9 +38,13 @@ class Decision:
     reason: str | None = None
     index_weights: Mapping[str, float] = field(default_factory=dict)
     halted: tuple[str, ...] = ()
-    """The members that cannot be traded, and so keep the weight that they have."""
+    """The stocks that cannot be traded or are frozen, and so keep the weight that they have."""
     pinned: tuple[str, ...] = ()
     """The members that are not eligible, and that a mandate holds at their index weight."""
+    gauges: Sequence[Gauge] = ()
+    bias: float | None = None
+    """Of past forecasts of tracking error, under `target_tracking_error`."""
+    readings: Sequence[Reading] = ()
 
     @cached_property
     def weights(self) -> dict[str, float]:
@@ -48,45 +54,78 @@ class Decision:
         return dict(zip(held.index, held.tolist(), strict=True))
 
 
-def decide(snapshot: History, rules: Rules, drifted: Mapping[str, float]) -> Decision:
+def decide(
+    snapshot: History, rules: Rules, drifted: Mapping[str, float], bias: float | None = None
+) -> Decision:
     """Choose weights at the snapshot's close, for a portfolio that holds `drifted`."""
-    decision = replace(gather_inputs(snapshot, rules), drifted=drifted)
+    bias = (bias or PRIOR) if rules.target_tracking_error and rules.model != "index" else None
+    decision = replace(gather_inputs(snapshot, rules), drifted=drifted, bias=bias)
     if decision.scenarios is None:
         return decision
-    limits, index = _limits(decision, rules), decision.index_weights
     try:
-        if rules.model == "index":
-            return replace(decision, solution=track(pd.Series(index), decision.sectors, **limits))
-        calendar, today = snapshot.calendar, snapshot.today
-        year = calendar.days_per_year(today, today) if calendar else USUAL_YEAR
-        solution = solve(
-            *decision.scenarios,
-            decision.sectors,
-            model=rules.model,
-            scaled=rules.scaled,
-            method=rules.method,
-            index_weights=pd.Series(index) if index else None,
-            max_tracking_error=rules.max_tracking_error,
-            days_per_year=rules.days_per_year or year,
-            **limits,
-        )
+        solution = _solve(decision, rules, days_per_year(snapshot, rules))
     except (InputError, SolveError) as error:
         return replace(decision, reason=str(error))
-    return replace(decision, solution=solution)
+    decision = replace(decision, solution=solution)
+    weights, blocked = decision.weights, _blocked(decision)
+    readings = [*name_readings(rules, weights, decision.index_weights, decision.halted)]
+    for gauge in decision.gauges:
+        readings += gauge.record(weights, solution.gave_way.get(gauge.name, {}), blocked)
+    return replace(decision, readings=readings)
+
+
+def days_per_year(snapshot: History, rules: Rules) -> float:
+    calendar, today = snapshot.calendar, snapshot.today
+    return rules.days_per_year or (calendar.days_per_year(today, today) if calendar else USUAL_YEAR)
+
+
+def _solve(decision: Decision, rules: Rules, year: float) -> Solution | Core:
+    assert decision.scenarios
+    (returns, benchmark), limits = decision.scenarios, _limits(decision, rules)
+    index = pd.Series(decision.index_weights) if decision.index_weights else None
+    if rules.model == "index":
+        assert index is not None
+        if decision.gauges:  # They may name members that have no weight.
+            index = index.reindex(returns.columns, fill_value=0.0)
+        volatilities = returns.std() if len(returns) > 1 else None
+        return track(index, decision.sectors, volatilities=volatilities, **limits)
+    return solve(
+        returns,
+        benchmark,
+        decision.sectors,
+        model=rules.model,
+        scaled=rules.scaled,
+        method=rules.method,
+        index_weights=index,
+        max_tracking_error=rules.budget(decision.bias),
+        days_per_year=year,
+        wide_search=rules.wide_search,
+        **limits,
+    )
+
+
+def _blocked(decision: Decision) -> dict[str, str]:
+    """Why each stock that a bound may give way to was not free to be chosen."""
+    reasons = dict.fromkeys(decision.halted, "it cannot be traded") | {**decision.exclusions}
+    return {symbol: why for symbol, why in reasons.items() if symbol not in decision.pinned}
 
 
 def _limits(decision: Decision, rules: Rules) -> dict[str, Any]:
     """The arguments that `solve` and `track` share."""
-    index, drifted = decision.index_weights, decision.drifted
-    fixed = {symbol: min(index[symbol], rules.max_weight or 1) for symbol in decision.pinned}
-    fixed |= {symbol: drifted.get(symbol, 0.0) for symbol in decision.halted}
+    assert decision.scenarios
+    drifted, given = decision.drifted, set(decision.scenarios[0].columns.tolist())
+    fixed = {symbol: drifted.get(symbol, 0.0) for symbol in decision.halted}
     return {
         "max_weight": rules.max_weight,
         "max_turnover": rules.max_turnover,
         "max_active_weight": rules.max_active_weight,
         "holdings": pd.Series(drifted) if drifted else None,
         "fixed": pd.Series(fixed) if fixed else None,
-        "exclude": [s for s in decision.exclusions if s in index and s not in fixed],
+        "ineligible": decision.pinned,
+        "exclude": (given & decision.exclusions.keys()) - {*fixed, *decision.pinned},
+        "limits": [limit for gauge in decision.gauges if (limit := gauge.for_the_solver())],
+        "max_assets": rules.max_assets,
+        "min_weight": rules.min_weight,
         "time_limit": rules.time_limit,
     }
 
@@ -98,18 +137,32 @@ def gather_inputs(snapshot: History, rules: Rules) -> Decision:
     decision = Decision(window.today, window.days[0], int(eligible.sum()), exclusions)
     try:
         _require_a_choice(window, rules, decision)
+        return _with_inputs(decision, snapshot, rules, eligible)
     except InputError as error:
         return replace(decision, reason=str(error))
-    weights = window.index_weights
+
+
+def _with_inputs(decision: Decision, snapshot: History, rules: Rules, eligible: Flags) -> Decision:
+    window, policy = snapshot.last(rules.scenarios + 1), Policy(snapshot, rules)
+    members, weights = window.members[-1], window.index_weights
     in_index = np.zeros_like(eligible) if weights is None else weights[-1] > 0
-    halted = snapshot.halted(rules.keep_unpriced_days)
+    halted, frozen = snapshot.halted(rules.keep_unpriced_days), policy.frozen()
+    halted[list(frozen)] = True
+    ruled_out = policy.barred() | frozen
+    reasons = {window.names[column]: why for column, why in ruled_out.items() if members[column]}
+    eligible[list(ruled_out)] = False
     pinned = in_index & ~eligible & ~np.isnan(window.prices[-1]) & rules.has_mandate
-    pinned[list(barred_columns(window, rules))] = False
+    pinned[[*barred_columns(window, rules), *ruled_out]] = False
     holdable = eligible | halted | pinned
+    # A bound gives way to its members that cannot be held, so the solver must know of them.
+    given = holdable | in_index | (members & bool(rules.limits))
     decision = replace(
         decision,
-        scenarios=_scenarios(window, rules, holdable | in_index),
-        sectors=sectors_of(window, rules, holdable),
+        eligible=int(eligible.sum()),
+        exclusions={**decision.exclusions, **reasons},
+        gauges=policy.gauges(given),
+        scenarios=_scenarios(window, rules, given),
+        sectors=sectors_of(window.last(1) if rules.model == "index" else window, rules, holdable),
         index_weights=window.weights_in_index(),
         halted=tuple(window.symbols(halted)),
         pinned=tuple(window.symbols(pinned)),
@@ -158,6 +211,9 @@ def _digest(decision: Decision, rules: Rules, unused: list[str]) -> str:
     if rules.needs_index_weights:
         digest.update(repr((list(decision.index_weights), list(decision.exclusions))).encode())
         series.append(list(decision.index_weights.values()))
+    if decision.gauges:
+        digest.update(repr([(g.name, g.figures) for g in decision.gauges]).encode())
+        digest.update(repr(sorted(decision.exclusions)).encode())
     for values in series:
         digest.update(np.asarray(values, dtype="<f8").tobytes())
     return digest.hexdigest()

@@ -14,6 +14,7 @@ _NO_MOVE = 1e-12
 
 def eligibility(window: History, rules: Rules) -> tuple[Flags, dict[str, str]]:
     """The assets eligible on the window's last day, and the reason for each member left out."""
+    window = window.last(1) if rules.model == "index" else window
     unclassified = np.full(len(window.columns), bool(rules.sectors) and rules.model != "index")
     for flags in window.sectors.values():
         unclassified &= ~flags[-1]

@@ -27,7 +27,7 @@ def verify(database: Database, explanation: Explanation) -> Verification:
     snapshot = (
         Archive(database).history(rules, day, day, explanation.rebalance["run_id"]).as_of(day)
     )
-    again = decide(snapshot, rules, explanation.drifted)
+    again = decide(snapshot, rules, explanation.drifted, stored["forecast_bias"])
 
     after, largest = again.weights, None
     if before and after:

@@ -23,7 +23,7 @@ from subset_ssd.research.progress import Show, progress_line
 from subset_ssd.research.result import Result
 from subset_ssd.runs.replay import plan_replay, replay
 from subset_ssd.settings import Market, Rules, did_you_mean
-from subset_ssd.settings.rules import MarketRules
+from subset_ssd.settings.rules import MarketRules, StrategyRules
 from subset_ssd.store.database import Database
 from subset_ssd.store.history import read_history
 from subset_ssd.store.memory import MemoryDatabase
@@ -77,7 +77,7 @@ def backtest(
         progress: Whether to show it. Default: on long runs, in a terminal or a notebook.
         attributes: Symbols x attributes, or rows as in a file. `limits` can name them.
         settings: Those of a strategy and a market, such as `window=60`, `rebalance="month-end"`,
-            `start`, `cost_bps`, `max_weight` and `max_tracking_error`.
+            `start`, `cost_bps`, `max_weight`, `target_tracking_error` and `limits`.
 
     Raises:
         InputError: The data or a setting is wrong, or a day lacks what the run needs.
@@ -120,7 +120,11 @@ def backtest(
 
 
 def _refuse_unknown(settings: Mapping[str, Any]) -> None:
-    known = [*(backtest.__kwdefaults__ or ()), *Rules.model_fields]
+    known = [
+        *(backtest.__kwdefaults__ or ()),
+        *MarketRules.model_fields,
+        *StrategyRules.model_fields,
+    ]
     for keyword in settings:
         if keyword not in known:
             raise InputError(f"backtest has no keyword '{keyword}'{did_you_mean(keyword, known)}")
@@ -136,6 +140,7 @@ def _rules(settings: Mapping[str, Any]) -> Rules:
         values["start"] = as_day(values["start"], "start")
     if values.get("sector_band", 0) is None:
         values["sector_band"] = "none"
+    values["limits"] = {} if values.get("limits") is None else values["limits"]
     return Rules.parse(values, "backtest")
 
 

@@ -1,7 +1,7 @@
 """The one function that moves a run forward, whether it is live or replayed."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from datetime import date, timedelta
 from threading import Event
 
@@ -10,6 +10,8 @@ from subset_ssd.findings import Finding
 from subset_ssd.portfolio.attribution import allocations
 from subset_ssd.portfolio.calendar import Calendar
 from subset_ssd.portfolio.day import Day, close_day, is_due
+from subset_ssd.portfolio.decision import days_per_year
+from subset_ssd.portfolio.forecast_bias import Close
 from subset_ssd.portfolio.history import History
 from subset_ssd.portfolio.waiting import reason_to_wait
 from subset_ssd.runs.alerts import skip_alerts, step_alerts, wait_alerts
@@ -18,7 +20,7 @@ from subset_ssd.settings.service import Service
 from subset_ssd.store.database import Database
 from subset_ssd.store.doubts import read_history_with_doubts
 from subset_ssd.store.history import read_index
-from subset_ssd.store.runs import Run, read_run
+from subset_ssd.store.runs import Run, read_run, read_track_record
 from subset_ssd.store.steps import Overtaken, Step, save_step, save_waiting
 
 log = logging.getLogger(__name__)
@@ -75,13 +77,12 @@ def _steps(
         history = read_history_with_doubts(database, rules, calendar, span, now, grace)
         benchmark = read_index(database, rules.market, rules.benchmark)
         while run.last_date != block[-1]:
-            days, wait = _close_days(run, history, calendar)
+            days, wait = _close_days(database, run, history, calendar, benchmark)
             if days:
-                base = benchmark[run.first_date if run.last_date else days[0].date]
                 finished_at, next_open = clock(), calendar.next_open(days[-1].date)
                 step = Step(
                     days,
-                    benchmark_navs=[benchmark[day.date] / base for day in days],
+                    benchmark_navs=_benchmark_navs(run, days, benchmark),
                     alerts=[
                         *skip_alerts(run, days, calendar),
                         *step_alerts(run, days, late=finished_at > next_open),
@@ -107,16 +108,40 @@ def _first_day_needed(run: Run) -> date:
     return min([run.next_date, *(h.price_date for h in run.position.traded.holdings.values())])
 
 
-def _close_days(run: Run, history: History, calendar: Calendar) -> tuple[list[Day], Finding | None]:
+def _benchmark_navs(run: Run, days: list[Day], benchmark: Mapping[date, float]) -> list[float]:
+    base = benchmark[run.first_date if run.last_date else days[0].date]
+    return [benchmark[day.date] / base for day in days]
+
+
+def _close_days(
+    database: Database,
+    run: Run,
+    history: History,
+    calendar: Calendar,
+    benchmark: Mapping[date, float],
+) -> tuple[list[Day], Finding | None]:
     """The days of one step and, if a day that is not ready cut it short, what that day lacks."""
     days: list[Day] = []
     position = run.position
+
+    def bias(day: Day) -> float:
+        step = [*days, day]
+        later = [
+            Close(each.closing.nav, level, each.executions[-1].as_of if each.executions else None)
+            for each, level in zip(step, _benchmark_navs(run, step, benchmark), strict=True)
+        ]
+        year = days_per_year(history.as_of(day.date), run.rules)
+        return read_track_record(database, run).bias(later, year)
+
+    has_target = run.rules.target_tracking_error is not None
     for today in calendar.days(run.next_date, history.today):
         snapshot = history.as_of(today)
         rebalancing = is_due(today, position, run.rules, calendar)
         if wait := reason_to_wait(snapshot, run.rules, rebalancing, position):
             return days, wait
-        days.append(close_day(position, snapshot, run.rules, rebalancing))
+        days.append(
+            close_day(position, snapshot, run.rules, rebalancing, bias if has_target else None)
+        )
         position = days[-1].position
         if rebalancing:
             break

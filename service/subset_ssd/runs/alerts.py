@@ -68,11 +68,13 @@ def _of_the_decision(run: Run, day: Day, late: bool) -> Iterator[Message]:
                 f"the other limits allow; max_turnover is {allowed:.2%}",
             )
         if isinstance(solution := decision.solution, Solution) and solution.budget_missed:
+            budget = run.rules.budget(decision.bias)
+            name = "max_tracking_error" if budget == run.rules.max_tracking_error else "the budget"
             yield (
                 "budget_exceeded",
                 f"{rebalance} has a forecast tracking error of "
                 f"{solution.forecast_tracking_error:.2%}, the least that the other limits allow; "
-                f"max_tracking_error is {run.rules.max_tracking_error:.2%}",
+                f"{name} is {budget:.2%}",
             )
         if run.position.failure:
             yield "recovered", f"recovered: the rebalance succeeded on {day.date}"

@@ -66,4 +66,5 @@ def load_history(
 ) -> History:
     """All that is needed to value and decide on each day from `first` through `last`."""
     days = [*calendar.before(first, rules.lookback), *calendar.days(first, last)]
-    return replace(read_history(database, rules.market, days, rules.closes), calendar=calendar)
+    history = read_history(database, rules.market, days, rules.closes, rules.attributes)
+    return replace(history, calendar=calendar)

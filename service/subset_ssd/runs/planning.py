@@ -22,6 +22,7 @@ from subset_ssd.portfolio.readiness import indices_in_use, some
 from subset_ssd.portfolio.sectors import sector_bounds, sectors_of
 from subset_ssd.portfolio.series_checks import unpriced_index
 from subset_ssd.runs.calendars import load_calendar, valued_calendar
+from subset_ssd.runs.policy_checks import check_policy
 from subset_ssd.settings import Rules, canonical, did_you_mean
 from subset_ssd.solver import check_limits
 from subset_ssd.store.database import Database
@@ -115,7 +116,9 @@ def _index_weights_from(
     settings = {
         'model = "index"': rules.model == "index",
         "max_tracking_error": rules.max_tracking_error,
+        "target_tracking_error": rules.target_tracking_error,
         "max_active_weight": rules.max_active_weight,
+        **{f"limits.{name}": limit.is_relative for name, limit in rules.limits.items()},
         'sectors = "constituents"': rules.sectors == "constituents",
     }
     setting, first = next(filter(settings.get, settings), None), catalogue.weights_from
@@ -166,6 +169,7 @@ def _check_names(database: Database, strategy: str, rules: Rules) -> Catalogue:
     require(rules.named_sectors, catalogue.sectors, "asset in the sector", "sectors")
     symbols = catalogue.assets | catalogue.renamed
     require(rules.exclude, symbols, "symbol to exclude called", "prices")
+    check_policy(database, strategy, rules, catalogue)
     from_files = rules.sectors == "constituents" and catalogue.weights_from
     if from_files and not catalogue.sectors and rules.model != "index":
         raise InputError(

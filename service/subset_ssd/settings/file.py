@@ -49,7 +49,7 @@ class Settings(Section):
         strategy = self.strategies[name]
         own = {key: getattr(strategy, key) for key in strategy.model_fields_set}
         values = dict(strategy) | dict(self.markets[strategy.market]) | own
-        return Rules(**{key: values[key] for key in Rules.model_fields})
+        return Rules(**{key: values[key] for key in Rules.model_fields if key in values})
 
 
 def load_settings(path: Path) -> Settings:

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Discriminator, Field, Tag, WrapValidator, field_validator, model_validator
 
 from subset_ssd.settings.base import Count, Day, Fraction, Number, Section, Symbol, canonical
+from subset_ssd.settings.limits import LimitRules, Name
 
 
 def _one_of(description: str) -> WrapValidator:
@@ -118,20 +119,48 @@ class StrategyRules(PriceRules):
     max_turnover: Fraction | None = None
     max_active_weight: Annotated[Number, Field(gt=0, le=1)] | None = None
     max_tracking_error: Annotated[Number, Field(gt=0, le=1)] | None = None
+    target_tracking_error: Annotated[Number, Field(gt=0, le=1)] | None = None
     exclude: tuple[Symbol, ...] = ()
+    max_assets: Annotated[Count, Field(ge=1)] | None = None
+    min_weight: Annotated[Number, Field(ge=0, le=1)] | None = None
+    limits: dict[Name, LimitRules] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _names_can_be_kept(self) -> Self:
+        if self.max_weight and self.max_weight < (self.min_weight or 0):
+            raise ValueError("needs min_weight <= max_weight")
+        if self.max_weight and self.max_assets and self.max_weight * self.max_assets < 1 - 1e-10:
+            raise ValueError("max_assets times max_weight is under 100%")
+        if taken := self.limits.keys() & {"max_assets", "min_weight"}:
+            raise ValueError(f"`{min(taken)}` is a setting of the strategy, not a limit's name")
+        return self
 
     @property
     def has_mandate(self) -> bool:
-        return self.max_active_weight is not None or self.max_tracking_error is not None
+        return bool(self.max_active_weight or self.max_tracking_error or self.target_tracking_error)
+
+    def budget(self, bias: float | None) -> float | None:
+        """The most that the forecast of tracking error may be, given the bias of past forecasts."""
+        target = self.target_tracking_error
+        budgets = self.max_tracking_error, target and min(target / (bias or 1), 1.0)
+        return min(filter(None, budgets), default=None)
+
+    @property
+    def attributes(self) -> frozenset[str]:
+        """Those that the limits name."""
+        return frozenset(canonical(a) for limit in self.limits.values() for a in limit.attributes)
 
     @property
     def needs_index_weights(self) -> bool:
-        return self.has_mandate or self.model == "index"
+        relative = any(limit.is_relative for limit in self.limits.values())
+        return self.has_mandate or relative or self.model == "index"
 
     @property
     def scenarios(self) -> int:
-        """How many returns a decision sees. To hold the index takes none."""
-        return 0 if self.model == "index" else self.window
+        """How many returns a decision sees. The index model needs them only for names or beta."""
+        beta = any(limit.uses_beta for limit in self.limits.values())
+        needed = self.model != "index" or self.max_assets or self.min_weight or beta
+        return self.window if needed else 0
 
     @property
     def lookback(self) -> int:
@@ -142,6 +171,9 @@ class StrategyRules(PriceRules):
 class Rules(MarketRules, StrategyRules):
     """A strategy joined with its market: all that one run needs to know."""
 
+    wide_search: bool = True
+    """No setting: it is False for what was decided before a missed budget was sought further."""
+
     @property
     def uses_index_weights(self) -> bool:
         """For the strategy's own sake, or for its sectors' targets and indices."""
@@ -150,4 +182,5 @@ class Rules(MarketRules, StrategyRules):
     @classmethod
     def stored(cls, text: str) -> Self:
         """The rules of a stored run or rebalance. A rule that it does not name was not in force."""
-        return cls.model_validate({"stale_days": 0, "suspect_prices": "accept"} | json.loads(text))
+        before = {"stale_days": 0, "suspect_prices": "accept", "wide_search": False}
+        return cls.model_validate(before | json.loads(text))

@@ -45,7 +45,7 @@ def read_history_with_doubts(
     """It is one transaction, so that no correction can come between a price and its doubt."""
     with database.reading() as connection:
         stored = StoredMarket(connection, rules.market)
-        history, adjustments = history_and_adjustments(stored, days, rules.closes)
+        history, adjustments = history_and_adjustments(stored, days, rules.closes, rules.attributes)
         doubts = [
             *event_doubts(stored, adjustments, rules.benchmark),
             *(Doubt(f.day, None, f) for f in list_findings(stored, rules.benchmark) if f.day),

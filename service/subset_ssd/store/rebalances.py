@@ -37,6 +37,7 @@ def add_rebalance(
         "input_digest": decision.digest,
         "decided_at": decided_at,
         "next_open": next_open,
+        "forecast_bias": decision.bias,
     }
     details: dict[Any, Any] = {
         results.drifted_weights: decision.drifted.items(),
@@ -46,7 +47,7 @@ def add_rebalance(
         row |= _summary(decision, solution)
         details |= _details(decision, solution)
     if isinstance(solution, Solution):
-        row |= _summary_of_the_solve(solution)
+        row |= _summary_of_the_solve(solution) | {"budget": run.rules.budget(decision.bias)}
         details |= _cut_log(solution)
     added = connection.execute(insert(results.rebalances).returning(results.rebalances.c.id), row)
     owner = added.scalar_one()
@@ -98,6 +99,7 @@ def _details(decision: Decision, solution: Solution | Core) -> dict[Any, Any]:
         results.index_weights: decision.index_weights.items(),
         results.breaches: [(s, reasons.get(s, "max_weight")) for s in solution.breaches],
         results.sector_weights: sectors,
+        results.limit_readings: [r._replace(category=r.category or "") for r in decision.readings],
     }
 
 

@@ -11,6 +11,7 @@ from subset_ssd.findings import Finding
 from subset_ssd.portfolio.book import Book, Holding, Order
 from subset_ssd.portfolio.calendar import DAY
 from subset_ssd.portfolio.day import Position
+from subset_ssd.portfolio.forecast_bias import Close, TrackRecord
 from subset_ssd.settings import Rules
 from subset_ssd.store.database import Database, insert_new, lock
 from subset_ssd.store.history import market_id
@@ -138,6 +139,19 @@ def read_latest_weights(
 def read_valued_days(database: Database, run_id: int) -> list[date]:
     with database.reading() as connection:
         return sorted(connection.scalars(select(nav.c.date).filter_by(run_id=run_id)))
+
+
+def read_track_record(database: Database, run: Run) -> TrackRecord:
+    """As far as the run had come when it was read."""
+    of_run, last = rebalances.c.run_id == run.id, run.last_date or date.min
+    days = select(nav.c.date, nav.c.nav, nav.c.benchmark_nav).filter_by(run_id=run.id)
+    trades = select(executions.c.date, rebalances.c.as_of).join(rebalances).where(of_run)
+    forecasts = select(rebalances.c.as_of, rebalances.c.forecast_tracking_error).where(of_run)
+    with database.reading() as connection:
+        traded = dict(connection.execute(trades.order_by(rebalances.c.as_of)).all())
+        rows = connection.execute(days.where(nav.c.date <= last).order_by(nav.c.date))
+        closes = [Close(value, benchmark, traded.get(day)) for day, value, benchmark in rows]
+        return TrackRecord(closes, dict(connection.execute(forecasts).all()))
 
 
 def _row(connection: Connection, plan: Plan, kind: str, now: datetime) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Tables of runs and their results. Outside a restatement, only `runs` and `holdings` change."""
 
 from sqlalchemy import (
+    Boolean,
     CheckConstraint,
     Column,
     Date,
@@ -95,6 +96,9 @@ rebalances = Table(
     Column("forecast_tracking_error", Double),
     Column("tilt", Double),
     Column("active_share", Double),
+    # The bias of past forecasts that the decision was given, and the budget that it had.
+    Column("forecast_bias", Double),
+    Column("budget", Double),
     UniqueConstraint("run_id", "as_of"),
     CheckConstraint("status IN ('ok', 'failed')", name="status"),
     CheckConstraint("objective IS NULL OR status = 'ok'", name="objective"),
@@ -123,6 +127,21 @@ index_weights = _of_a_rebalance("index_weights", key("symbol", Text), required("
 
 # Each stock that lies outside its active bound, and the limit that won over the bound.
 breaches = _of_a_rebalance("breaches", key("symbol", Text), required("reason", Text))
+
+# Each limit's figure and bounds. The category is blank for a limit that has only one figure.
+limit_readings = _of_a_rebalance(
+    "limit_readings",
+    key("name", Text),
+    key("category", Text),
+    required("value", Double),
+    Column("index_value", Double),
+    Column("lower_bound", Double),
+    Column("upper_bound", Double),
+    required("is_binding", Boolean),
+    Column("coverage", Double),
+    Column("stated_bound", Double),
+    Column("reason", Text),
+)
 
 sector_weights = _of_a_rebalance(
     "sector_weights",

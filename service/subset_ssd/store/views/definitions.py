@@ -17,11 +17,13 @@ from sqlalchemy import Connection, inspect, text
 _SPELLINGS = {
     "sqlite": {
         "setting": "json_extract(r.settings, '$.{}')",
+        "decided": "json_extract(b.settings, '$.{}')",
         "year": "CAST(strftime('%Y', {}) AS INTEGER)",
         "month": "CAST(strftime('%m', {}) AS INTEGER)",
     },
     "postgresql": {
         "setting": "CAST(r.settings AS json) ->> '{}'",
+        "decided": "CAST(b.settings AS json) ->> '{}'",
         "year": "CAST(EXTRACT(year FROM {}) AS INTEGER)",
         "month": "CAST(EXTRACT(month FROM {}) AS INTEGER)",
     },

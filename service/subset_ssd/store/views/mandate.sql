@@ -1,4 +1,4 @@
--- Each decision against the index's weights. A decision made without them has no rows here.
+-- Each decision against the index's weights, where it knew them, and against its limits.
 
 CREATE VIEW v_active_weights AS
 SELECT b.run_id, r.strategy, b.as_of, i.symbol, COALESCE(w.weight, 0.0) AS weight,
@@ -28,3 +28,10 @@ JOIN rebalances b ON b.id = x.rebalance_id
 JOIN runs r ON r.id = b.run_id
 LEFT JOIN weights w ON w.rebalance_id = b.id AND w.symbol = x.symbol
 LEFT JOIN index_weights i ON i.rebalance_id = b.id AND i.symbol = x.symbol;
+
+CREATE VIEW v_limits AS
+SELECT b.run_id, r.strategy, b.as_of, x.name, NULLIF(x.category, '') AS category, x.value,
+    x.index_value, x.lower_bound, x.upper_bound, x.is_binding, x.coverage, x.stated_bound, x.reason
+FROM limit_readings x
+JOIN rebalances b ON b.id = x.rebalance_id
+JOIN runs r ON r.id = b.run_id;

@@ -6,7 +6,11 @@ SELECT b.run_id, r.strategy, b.as_of, b.status, b.reason, b.objective, b.market_
     b.turnover, b.turnover_limit, e.date AS trade_date, e.cost, b.rounds, b.cuts,
     b.solve_seconds, b.stage1_seconds, b.stage2_seconds, b.decided_at,
     r.kind = 'live' AND b.decided_at > b.next_open AS late,
-    b.settings, b.version, b.input_digest, b.forecast_tracking_error, b.tilt, b.active_share
+    b.settings, b.version, b.input_digest, b.forecast_tracking_error, b.tilt, b.active_share,
+    b.forecast_bias,
+    CASE WHEN b.tilt IS NOT NULL THEN COALESCE(
+        b.budget, CAST({decided max_tracking_error} AS DOUBLE PRECISION)
+    ) END AS budget
 FROM rebalances b
 JOIN runs r ON r.id = b.run_id
 LEFT JOIN executions e ON e.rebalance_id = b.id;

@@ -28,7 +28,10 @@ SELECT r.id AS run_id, r.strategy, r.kind, m.name AS market,
     r.settings, r.created_at,
     COALESCE(r.days_per_year, 252.0) AS days_per_year,
     CAST({setting max_active_weight} AS DOUBLE PRECISION) AS max_active_weight,
-    CAST({setting max_tracking_error} AS DOUBLE PRECISION) AS max_tracking_error
+    CAST({setting max_tracking_error} AS DOUBLE PRECISION) AS max_tracking_error,
+    CAST({setting target_tracking_error} AS DOUBLE PRECISION) AS target_tracking_error,
+    CAST({setting max_assets} AS INTEGER) AS max_assets,
+    CAST({setting min_weight} AS DOUBLE PRECISION) AS min_weight
 FROM runs r
 JOIN markets m ON m.id = r.market_id
 LEFT JOIN rebalances b ON b.run_id = r.id

@@ -1,0 +1,62 @@
+"""Checking the attributes and categories that a strategy's limits name, before a run starts."""
+
+from collections.abc import Mapping
+
+from subset_ssd.errors import InputError
+from subset_ssd.findings import Command, Remedy
+from subset_ssd.settings import Rules, canonical, did_you_mean
+from subset_ssd.settings.limits import LimitRules, Range
+from subset_ssd.store.attributes import KnownAttribute, read_known_attributes
+from subset_ssd.store.database import Database
+from subset_ssd.store.history import Catalogue
+
+
+def check_policy(database: Database, strategy: str, rules: Rules, catalogue: Catalogue) -> None:
+    if not rules.limits:
+        return
+    built_in = {
+        "symbol": catalogue.assets | catalogue.renamed,
+        "sector": catalogue.sectors,
+        "beta": frozenset(),
+        "issuer": frozenset(),
+        "country": frozenset(),
+    }
+    known = {
+        canonical(name): KnownAttribute(name, name == "beta", categories, False, None)
+        for name, categories in built_in.items()
+    }
+    known |= read_known_attributes(database, rules.market)
+    for name, limit in rules.limits.items():
+        _check(f"{strategy}: the limit '{name}'", limit, known, rules.market)
+
+
+def _check(
+    subject: str, limit: LimitRules, known: Mapping[str, KnownAttribute], market: str
+) -> None:
+    for name in limit.attributes:
+        if (attribute := known.get(canonical(name))) is None:
+            hint = did_you_mean(name, [each.name for each in known.values()])
+            raise InputError(
+                f"{subject} names the attribute '{name}', which market '{market}' lacks{hint}.",
+                Remedy(
+                    "Correct the settings, or load it with {}.",
+                    commands=(Command("import attributes", ("FILE",), ("--market", market)),),
+                    python="Correct the limit, or pass it in `attributes`.",
+                ),
+            )
+        condition = (limit.where or {}).get(name)
+        if (limit.mean or isinstance(condition, Range)) and not attribute.is_number:
+            raise InputError(
+                f"{subject} needs numbers, but '{attribute.name}' holds categories. "
+                "Use `each`, or `where` with a list of categories."
+            )
+        if limit.each and attribute.is_number and not attribute.categories:
+            raise InputError(f"{subject} needs categories, but '{name}' is a number. Use `mean`.")
+        if isinstance(condition, tuple):
+            categories = {*map(canonical, attribute.categories)}
+            for category in condition:
+                if canonical(category) not in categories:
+                    raise InputError(
+                        f"{subject} names the category '{category}', which no stock's "
+                        f"'{attribute.name}' has{did_you_mean(category, attribute.categories)}"
+                    )
