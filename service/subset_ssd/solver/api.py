@@ -17,7 +17,7 @@ from subset_ssd.solver.highs import LinearProgram
 from subset_ssd.solver.linear_limits import StatedLimit
 from subset_ssd.solver.mandate import Budget, active_share, breaches, forecast, gave_way
 from subset_ssd.solver.margins import margin
-from subset_ssd.solver.names import choose_names, keeps_names
+from subset_ssd.solver.names import choose_names, keeps_names, widened_bounds
 from subset_ssd.solver.problem import Problem
 from subset_ssd.solver.region import Region
 from subset_ssd.solver.sectors_first import solve_sectors_first
@@ -168,7 +168,7 @@ def solve(
         active_share=None if problem.index is None else active_share(problem.index, weights),
         breaches=breaches(problem, weights),
         budget_missed=missed,
-        widened_bounds=problem.widened_bounds,
+        widened_bounds=widened_bounds(problem, weights),
         gave_way=gave_way(problem),
     )
 

@@ -12,6 +12,7 @@ from subset_ssd.solver import validation as read
 from subset_ssd.solver.arrays import Mask, Matrix, Positions, Vector
 from subset_ssd.solver.bounds import AssetBounds, widen_for_fixed
 from subset_ssd.solver.conflicts import check_sector_bounds, check_sector_sums
+from subset_ssd.solver.constraints import SectorBounds
 from subset_ssd.solver.limits import IndexWeights, Limits
 from subset_ssd.solver.linear_limits import StatedLimit, read_linear_limits
 from subset_ssd.solver.problem import Problem
@@ -159,7 +160,11 @@ def read_limits(symbols: list[str], request: Request, gaps: Mask | None = None) 
         max_turnover=max_turnover if invested else None,
         every_sector={name: members[names.index(name)] for name in request.sectors},
         widened_bounds={names[k]: (float(lower[k]), float(upper[k])) for k in widened},
-        closed_sectors=Rows.of(members[closed], lower[closed], upper[closed]),
+        closed_sectors=SectorBounds(
+            "the sectors' bounds",
+            Rows.of(members[closed], lower[closed], upper[closed]),
+            [names[k] for k in np.flatnonzero(closed)],
+        ),
         policy=read_linear_limits(request.limits, [*assets, *barred], len(assets)),
         barred=np.array([*barred.values()]),
         max_assets=read.read_count("max_assets", request.max_assets),

@@ -79,7 +79,7 @@ class Limits:
     """The members of the caller's sectors, in the caller's order."""
     widened_bounds: dict[str, tuple[float, float]]
     """The sector bounds that gave way to fixed weights."""
-    closed_sectors: Rows
+    closed_sectors: SectorBounds
     """The bounds of the sectors that have only fixed assets."""
     policy: tuple[Linear, ...]
     barred: Vector

@@ -14,7 +14,7 @@ from subset_ssd.errors import InfeasibleError, SolverFailureError
 from subset_ssd.solver.arrays import Mask, Vector, median
 from subset_ssd.solver.checks import checked_weights
 from subset_ssd.solver.conflicts import conflict
-from subset_ssd.solver.constraints import Limit, MaxAssets, MinWeight
+from subset_ssd.solver.constraints import Limit, MaxAssets, MinWeight, SectorBounds
 from subset_ssd.solver.highs import FEASIBILITY, LinearProgram
 from subset_ssd.solver.limits import Limits
 from subset_ssd.solver.projection import Aims, nearest_lots
@@ -87,6 +87,15 @@ class Choice(NamedTuple):
         return None if values is None else values[width:] > 0.5
 
 
+def widened_bounds(limits: Limits, weights: Vector) -> dict[str, tuple[float, float]]:
+    """Those that gave way to fixed weights, or to members that the choice of names left out."""
+    closed, widened = limits.closed_sectors, dict(limits.widened_bounds)
+    shares = closed.rows.sums(weights)
+    for k in np.flatnonzero(shares < closed.rows.lower - FEASIBILITY).tolist():
+        widened[closed.sectors[k]] = shares.item(k), closed.rows.upper.item(k)
+    return widened
+
+
 def keeps_names(limits: Limits, weights: Vector) -> bool:
     count = np.count_nonzero(weights)
     small = (weights > 0) & (weights < limits.min_weight) & ~limits.stuck
@@ -114,7 +123,7 @@ def choose_names(limits: Limits, goal: Vector, variances: Vector, lp: LinearProg
 def _choice(limits: Limits, loose: Limits) -> Choice:
     """A pinned member is left out, or held at no more than it must be above its pin."""
     floors, caps, rows = loose.folded
-    rows = stack([rows, limits.closed_sectors])
+    rows = stack([rows, _closed_sectors(limits).rows])
     bounds = np.append(1.0, limits.lower), np.append(1.0, limits.upper)
     region = Region(with_budget(limits.members), *bounds, floors, np.minimum(caps, 1.0), rows=rows)
     if limits.max_turnover is not None:
@@ -122,6 +131,13 @@ def _choice(limits: Limits, loose: Limits) -> Choice:
     least = np.where(limits.stuck, floors, np.maximum(floors, limits.min_weight))
     pins = np.minimum(np.maximum(limits.caps, least), region.caps)
     return Choice(region, least, np.where(limits.pinned, pins, region.caps))
+
+
+def _closed_sectors(limits: Limits) -> SectorBounds:
+    """Their bounds, less the members that may be left out."""
+    rows = limits.closed_sectors.rows
+    lower = rows.lower - rows.sums(limits.floors * limits.pinned)
+    return replace(limits.closed_sectors, rows=rows.bounded(lower, rows.upper))
 
 
 def _favourites(
@@ -175,4 +191,4 @@ def _conflict(limits: Limits, lp: LinearProgram) -> InfeasibleError:
         least = next((x.least * x.tradable for x in some if isinstance(x, MinWeight)), box[0])
         return Choice(region, least.astype(float), box[1]).best(most, box[0], lp) is not None
 
-    return conflict([*limits.each, *loose.on_names], can_be_kept, count, lp)
+    return conflict([*loose.each, _closed_sectors(limits), *loose.on_names], can_be_kept, count, lp)

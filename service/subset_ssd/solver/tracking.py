@@ -11,7 +11,7 @@ from subset_ssd.solver.giving_way import settle
 from subset_ssd.solver.highs import LinearProgram
 from subset_ssd.solver.linear_limits import StatedLimit
 from subset_ssd.solver.mandate import active_share, breaches, gave_way
-from subset_ssd.solver.names import choose_names, keeps_names
+from subset_ssd.solver.names import choose_names, keeps_names, widened_bounds
 from subset_ssd.solver.solution import Core
 from subset_ssd.solver.time_limit import Deadline
 from subset_ssd.solver.validation import (
@@ -85,7 +85,7 @@ def track(
         turnover_limit=turnover_limit,
         active_share=active_share(index, weights),
         breaches=breaches(read, weights),
-        widened_bounds=read.widened_bounds,
+        widened_bounds=widened_bounds(read, weights),
         solve_seconds=deadline.elapsed(),
         gave_way=gave_way(read),
     )
