@@ -114,6 +114,7 @@ def test_numbers_are_read_as_written_and_codes_stay_text(desk, cells, texts, is_
         ("symbol,x,y\nA,1,2\nB,1,2\nC,1\n", 4),
         ("symbol,x\nA,1,5\n", 2),
         ("symbol,x,published\nA,1,2024-03-05\n", 1),
+        ("symbol,attribute,score\nA,x,1\n", 1),
         ("symbol,x,year\nA,1,2024\n", 1),
         ("symbol,x,date added\nA,1,2024-03-05\n", 1),
         ("symbol,x,from,to\nA,1,2024-03-05,2024-03-06\n", 1),
@@ -149,6 +150,14 @@ def test_a_built_in_name_is_skipped_unless_it_is_mapped(desk):
     assert {*known(desk)} == {"CO2", "INDUSTRY", "RATINGYEAR"}
     desk.load("attributes", content, map=("symbol=Papel", "beta=Beta", "sub-industry=4"))
     assert (on(desk, "BETA"), on(desk, "SUB-INDUSTRY")) == ({"A": "1.1"}, {"A": "Oil"})
+
+
+def test_a_mapped_column_outranks_one_with_the_built_in_name(desk):
+    stocks(desk, "A")
+    desk.load("attributes", "symbol,beta,ours\nA,9,1.1\n", map=("beta=ours",))
+    desk.load("attributes", "symbol,beta,x\nA,9,1\n", map=("beta=ours",), shared=True)
+    assert on(desk, "BETA") == {"A": "1.1"}
+    refusal(desk, "symbol,attribute,value\nA,y,1\n", map=("beta=ours",))
 
 
 def test_map_names_the_columns_and_the_attributes_of_a_long_file(desk):

@@ -50,33 +50,27 @@ class _Cell(NamedTuple):
     text: str
 
 
+Columns = dict[tuple[str, int], list[_Cell]]
+"""The cells of each attribute, by its name and the column that they are in."""
+Renames = Sequence[tuple[str, str]]
+"""Each new name, with the file's own."""
+
+
 def read_attributes(table: Table) -> Iterator[Stated]:
-    pairs = {text: pair("--map", "NAME=COLUMN", text) for text in table.options.map}
-    roles = tuple(text for text, (name, _) in pairs.items() if name.lower() in _ROLES)
-    renames = [pairs[text] for text in pairs if text not in roles]
-    table.options = replace(table.options, map=roles)
-    table = find_table(table, headers.SYMBOL)
-    if (header := find_header(table, headers.SYMBOL)) is None:
-        remedy = advise("Under another name, give --map symbol=COLUMN.", "map")
-        raise InputError("needs a header with a column 'symbol'", remedy)
-    table.ignore_flag("column", "every column is read; --map ignore=COLUMN leaves one out")
-    records, columns, cells = _cells(table, header, renames)
-    asked_for = {canonical(name) for name, _ in renames}
-    for name in [*cells]:
-        if canonical(name) in BUILT_IN and canonical(name) not in asked_for:
-            table.summary.warnings.add(_SKIPPED, shown(name))
-            del cells[name]
-    given = {name: _with_a_value(table, name, cells[name]) for name in cells}
-    numeric = {name for name in given if _are_numbers(records, name, given[name])}
-    numbers = Numbers(table, sorted({columns[name] for name in numeric}), header.line)
+    records, columns = _columns(table)
+    table = records.table
+    given = {key: _with_a_value(table, key[0], cells) for key, cells in columns.items()}
+    numeric = {key for key, cells in given.items() if _are_numbers(records, key[0], cells)}
+    numbers = Numbers(table, sorted({column for _, column in numeric}), records.header.line)
     read, symbol = cache(numbers.read), cache(canonical)
-    for name, own in given.items():
+    for (name, column), cells in given.items():
         limits.check_name(name)
-        if own:
-            table.summary.notes.add("numbers" if name in numeric else "categories", shown(name))
-        for row, text in own:
+        are_numbers = (name, column) in numeric
+        if cells:
+            table.summary.notes.add("numbers" if are_numbers else "categories", shown(name))
+        for row, text in cells:
             try:
-                value = read(text) if name in numeric else " ".join(text.split())
+                value = read(text) if are_numbers else " ".join(text.split())
             except ValueError as error:
                 raise records.fault(row, f"{shown(name)}: {error}") from None
             day = records.first_day(row)
@@ -110,46 +104,75 @@ def are_codes(texts: Collection[str]) -> bool:
     return padded or (lettered and len(lengths) == 1 and min(lengths) >= 6)
 
 
-def _cells(
-    table: Table, header: Row, renames: Sequence[tuple[str, str]]
-) -> tuple[Records, dict[str, int], dict[str, list[_Cell]]]:
-    """With the column that each attribute's values are in."""
-    subject = headers.find(header, headers.SYMBOL) or 0
-    names = list(header.cells)
-    for name, old in sorted(renames, key=lambda rename: fold(rename[0]) != "attribute"):
-        # Where each row names its attribute, --map may rename one of those.
-        of_rows = headers.named(header, old) is None and any(fold(n) in _ATTRIBUTE for n in names)
-        if of_rows and not old.isdecimal():
-            continue
-        if (column := column_called(table, header, old)) is not None:
-            names[column] = name
-    renamed = [c for c, name in enumerate(names) if name != header[c]]
-    records = Records(table, Row(header.line, names), subject)
+def _columns(table: Table) -> tuple[Records, Columns]:
+    pairs = {text: pair("--map", "NAME=COLUMN", text) for text in table.options.map}
+    roles = tuple(text for text, (name, _) in pairs.items() if name.lower() in _ROLES)
+    renames = [pairs[text] for text in pairs if text not in roles]
+    table.options = replace(table.options, map=roles)
+    table = find_table(table, headers.SYMBOL)
+    if (header := find_header(table, headers.SYMBOL)) is None:
+        remedy = advise("Under another name, give --map symbol=COLUMN.", "map")
+        raise InputError("needs a header with a column 'symbol'", remedy)
+    table.ignore_flag("column", "every column is read; --map ignore=COLUMN leaves one out")
+    words = {*map(fold, header.cells), *(fold(name) for name, _ in renames)}
+    is_long = "value" in words and not words.isdisjoint(_ATTRIBUTE)
+    mapped, of_rows = {}, []
+    for name, old in renames:
+        if is_long and fold(name) not in ("attribute", "value"):
+            of_rows.append((name, old))
+        elif (column := column_called(table, header, old)) is not None:
+            mapped[column] = name
+    named = Row(header.line, [mapped.get(c, name) for c, name in enumerate(header.cells)])
+    records = Records(table, named, headers.find(header, headers.SYMBOL) or 0)
     _refuse_periods(records)
     records.check_effective()
-    rows = _rows(records, header)
-    label, value = (headers.find(records.header, each) for each in (_ATTRIBUTE, ["value"]))
-    cells: dict[str, list[_Cell]] = defaultdict(list)
-    if label is not None and value is not None:
-        records.refuse_other_dates([label, value])
-        new_names = {canonical(old): name for name, old in renames}
-        spellings: dict[str, str] = {}
-        for row in rows:
-            if not (key := canonical(row[label])):
-                raise records.fault(row, f"has nothing under {shown(header[label])}")
-            name = new_names.get(key, row[label])
-            cells[spellings.setdefault(canonical(name), name)].append(_Cell(row, row[value]))
-        return records, dict.fromkeys(cells, value), cells
-    used = [c for c, name in enumerate(names) if name and c not in (subject, records.start)]
+    label, value = headers.find(named, _ATTRIBUTE), headers.find(named, ["value"])
+    if label is None or value is None:
+        return records, _wide(records, header, mapped)
+    return records, _long(records, header, label, value, of_rows)
+
+
+def _wide(records: Records, header: Row, mapped: Collection[int]) -> Columns:
+    names = records.header.cells
+    used = [c for c, name in enumerate(names) if name and c not in (records.subject, records.start)]
     if not used:
         remedy = advise("If it is a full list, name it with --list NAME.", "list")
         raise InputError("has symbols but no attributes", remedy)
-    records.refuse_other_dates(renamed, used)
+    if headers.find(records.header, ["attribute"]) is not None:
+        remedy = advise("Give --map value=COLUMN.", "map")
+        raise LineError(header.line, "has a column 'attribute', but none called 'value'", remedy)
+    records.refuse_other_dates([*mapped], used)
+    rows = _rows(records, header)
+    columns: Columns = {}
     for column in used:
         if is_date(names[column]):
             raise LineError(header.line, "has dates across the header. Give them in a column.")
-        cells[names[column]] += [_Cell(row, row[column]) for row in rows]
-    return records, {names[column]: column for column in used}, cells
+        if column in mapped or _is_free(records.table, names[column]):
+            columns[names[column], column] = [_Cell(row, row[column]) for row in rows]
+    return columns
+
+
+def _long(records: Records, header: Row, label: int, value: int, renames: Renames) -> Columns:
+    """Each row names its attribute, and `renames` are of those names."""
+    table = records.table
+    records.refuse_other_dates([label, value])
+    names = {canonical(old): name for name, old in renames}
+    columns: Columns = defaultdict(list)
+    for row in _rows(records, header):
+        if not (key := canonical(row[label])):
+            raise records.fault(row, f"has nothing under {shown(header[label])}")
+        if key in names or _is_free(table, row[label]):
+            columns[names.setdefault(key, row[label]), value].append(_Cell(row, row[value]))
+    for name, old in () if table.options.shared else renames:
+        if (name, value) not in columns:
+            raise InputError(f"has no column or attribute {shown(old)}")
+    return columns
+
+
+def _is_free(table: Table, name: str) -> bool:
+    if is_built_in := canonical(name) in BUILT_IN:
+        table.summary.warnings.add(_SKIPPED, shown(name))
+    return not is_built_in
 
 
 def _refuse_periods(records: Records) -> None:

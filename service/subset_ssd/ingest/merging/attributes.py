@@ -76,7 +76,7 @@ class AttributeImport(Pending):
     def changes(
         self, stored: StoredMarket, replace: bool, summary: Summary
     ) -> Iterator[AttributeChange]:
-        events = market_events(stored.connection, stored.id) if stored.id else []
+        events = market_events(stored.connection, stored.id)
         securities = link(stored.assets, events, closes_of(stored))
         match = cache(Spellings(securities.holders).match)
         self._report(stored, securities, match, summary)
@@ -123,6 +123,8 @@ class AttributeImport(Pending):
         days = {row.day for row in self._said}
         if dated := days - {ALWAYS}:
             summary.cover(min(dated), max(dated))
+        if not symbols:
+            summary.notes.add("the list is empty, so no stock is on it")
         if ALWAYS in days:
             summary.notes.add("undated rows hold from the start, which is hindsight in a replay")
         undated = {match(row.symbol) for row in self._said if row.day == ALWAYS}
@@ -177,7 +179,7 @@ def _require_one_sort(name: str, rows: Rows, old: Facts) -> None:
         return
     if all(map(float.is_integer, numbers)) and are_codes(set(map(text_of, values))):
         return
-    is_text = all(isinstance(value, str) for value in kept) if kept else False
+    is_text = any(isinstance(value, str) for value in kept)
     odd = [row for row in rows.values() if isinstance(row.value, str) != is_text]
     row = odd[0] if odd else next(iter(rows.values()))
     text = f"{shown(text_of(row.value))} is {'a' if is_text else 'no'} number, unlike the other"

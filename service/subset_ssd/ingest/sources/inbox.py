@@ -38,7 +38,7 @@ log = logging.getLogger(__name__)
 KINDS: tuple[Kind, ...] = get_args(Kind)
 _TURN: dict[Kind | None, int] = {"constituents": -1, "events": 1, "attributes": 2}
 """Constituents bring the symbols that other files name, and events name only known symbols."""
-_DAY_IN_A_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?!\d)")
+_DAY_IN_A_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?:\d{6})?(?!\d)")
 
 
 def import_inbox(
