@@ -222,3 +222,9 @@ def test_the_command_for_a_rejected_list_has_its_name_and_date(desk):
     collect(desk)
     ((message,),) = desk.rows("SELECT message FROM v_alerts WHERE kind = 'file_rejected'")
     assert all(flag in message for flag in ("--list barred", "--effective 2024-03-04", "--replace"))
+
+
+def test_a_second_currency_raises_an_alert(desk):
+    land(desk, "prices/a.csv", "date,A,B\n2024-03-04,$10,9 EUR\n")
+    collect(desk)
+    assert desk.rows("SELECT kind FROM v_alerts") == [("several_currencies",)]

@@ -35,5 +35,5 @@ class Currencies:
                 topic = f"the values are in several currencies ({listed}), and are not converted"
                 words = "Convert them, or keep the rows of one with --where."
                 self._table.warn(
-                    "currencies", topic, advise(words, "where", python="Convert them.")
+                    "several_currencies", topic, advise(words, "where", python="Convert them.")
                 )
