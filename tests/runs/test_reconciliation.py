@@ -1,9 +1,14 @@
 """The members' return against the index's: the view, and the alert for a large gap."""
 
+from importlib import import_module
+
 import pandas as pd
 import pytest
 
-from tests.ingest.desk import DAYS
+from subset_ssd.clock import utc_now
+from subset_ssd.ingest.merging.importing import import_files
+from subset_ssd.settings import Market
+from tests.ingest.desk import DAYS, Desk
 from tests.ingest.funds import made_up_fund, published, scale
 from tests.markets import import_events, import_table
 
@@ -96,3 +101,16 @@ def test_day_by_day_gives_the_rows_of_all_at_once_and_bridges_a_missing_file(sql
     pd.testing.assert_frame_equal(daily, view(sqlite_project))
     assert list(daily.index) == [DAYS[day] for day in days[1:]]
     assert daily.difference.abs().max() < 1e-6
+
+
+def test_the_released_functions_still_reconcile_and_alert(database, tmp_path):
+    released, desk = import_module("subset_ssd.runs.reconciliation"), Desk(database, tmp_path)
+    fund, market = made_up_fund(days=8), Market(benchmark="IDX", calendar="data")
+    index = level(fund)
+    index.iloc[-1] *= 1.02
+    desk.load("constituents", published(fund), with_prices=True)
+    import_files(database, "m", "indices", [desk.file(index.to_csv())], tell=False)
+    days = released.update_reconciliation(database, "m", market)
+    assert [str(day.date) for day in days] == DAYS[1:8]
+    released.alert_on_gaps(database, "m", market, utc_now)
+    assert desk.rows("SELECT kind FROM v_alerts") == [("index_gap",)]

@@ -33,13 +33,13 @@ _OF_A_WHOLE_SERIES = (
 )
 
 
-def review(database: Database, name: str, market: Market | None) -> None:
-    """It does nothing if nothing has changed since the last time."""
+def review(database: Database, name: str, market: Market | None) -> list[Reconciled]:
+    """Returns the days that it reconciled: none if nothing has changed since the last time."""
     with database.reading() as connection:
         stored = StoredMarket(connection, name)
         old = rows.read_basis(stored)
         if stored.id is None or (basis := _basis(stored, market, old)) == old:
-            return
+            return []
         since = rows.first_changed(stored, old) if old and old[:2] == basis[:2] else date.min
         # A later close can settle a doubt about an earlier day, or raise one.
         first = max(since, date.min + 3 * NEARBY) - NEARBY
@@ -71,6 +71,7 @@ def review(database: Database, name: str, market: Market | None) -> None:
                 connection, stored.id, (f for f in found if not is_confirmed(f, vouched)), covers
             )
             save_growths(now)
+    return reconciled
 
 
 def benchmark_of(stored: StoredMarket, market: Market | None) -> str:

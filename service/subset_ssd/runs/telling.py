@@ -67,6 +67,10 @@ def alert_on_findings(database: Database, name: str, market: Market | None, cloc
         mark_told(connection, new, "alerted")
 
 
+# As they were released, in `runs.reconciliation`.
+update_reconciliation, alert_on_gaps = review, alert_on_findings
+
+
 def condensed(findings: Sequence[Finding], every: Collection[str] = ()) -> list[Finding]:
     """By code, with the latest few of each. Misdated lists make one, whose command mends all.
 
