@@ -97,9 +97,8 @@ def _trade_what_is_due(day: Day, snapshot: History, rules: Rules) -> Day:
         return day
     # After the lag is shortened, a decision can overtake an earlier one, which is then dropped.
     order = due[-1]
-    # A decision of today has seen to the frozen stocks itself.
-    columns = Policy(snapshot, rules).frozen() if order.as_of < day.date else {}
-    frozen = {snapshot.names[column] for column in columns}
+    # Even for a decision of today: a restatement changes the weights that it took to be frozen.
+    frozen = {snapshot.names[column] for column in Policy(snapshot, rules).frozen()}
     execution = execute(order, day.closing, snapshot, rules.keep_unpriced_days, frozen)
     later = tuple(order for order in pending if order.as_of > execution.as_of)
     return replace(

@@ -159,11 +159,13 @@ class Policy:
         """The securities that are neither bought nor sold, for as long as they can be valued."""
         recent = self._snapshot.last(self._rules.keep_unpriced_days + 1)
         alive = recent.members[-1] | ~np.isnan(recent.prices).all(axis=0)
+        return {column: why for column, why in self.listed_as_frozen().items() if alive[column]}
+
+    def listed_as_frozen(self) -> dict[int, str]:
         return {
             column: f"frozen by the limit '{name}'"
             for name, limit in self._rules.limits.items()
             for column in (self._columns(limit) if limit.frozen else ())
-            if alive[column]
         }
 
     def gauges(self, stocks: Flags) -> list[Gauge]:

@@ -52,6 +52,9 @@ def _check(
             )
         if limit.each and attribute.is_number and not attribute.categories:
             raise InputError(f"{subject} needs categories, but '{name}' is a number. Use `mean`.")
+        if limit.frozen and limit.uses_beta:
+            # A trade, a restatement and an order are worked out without a window of returns.
+            raise InputError(f"{subject} cannot freeze stocks by their beta. Use `max`, or a list.")
         if isinstance(condition, tuple):
             categories = {*map(canonical, attribute.categories)}
             for category in condition:

@@ -15,6 +15,7 @@ from subset_ssd.portfolio.doubts import Suspect
 from subset_ssd.portfolio.entitlements import UNKNOWN, Entitlements
 from subset_ssd.portfolio.events import Event
 from subset_ssd.portfolio.history import History
+from subset_ssd.portfolio.policy import Policy
 from subset_ssd.portfolio.securities import plain_securities
 from subset_ssd.portfolio.sizing import exact
 from subset_ssd.runs.calendars import load_calendar
@@ -44,6 +45,10 @@ class Market:
     finished: Sequence[date]
     """The trading days that have closed."""
     valued_through: date
+    frozen: Mapping[str, str]
+    """By which limit, on the day on which orders can next be placed."""
+    barred: Set[str]
+    """The stocks that the limits keep out on that day."""
 
     @cached_property
     def priced_through(self) -> date:
@@ -148,7 +153,12 @@ def read_market(
             elif adjusted:
                 price = float(exact(price) * ratio)
         closes[name] = price, day
-    return Market(history, closes, unclear, dict(events), finished, valued)
+    # There is no window of returns here to give a beta.
+    limits = {name: limit for name, limit in rules.limits.items() if not limit.uses_beta}
+    policy = Policy(ahead.as_of(upcoming), rules.model_copy(update={"limits": limits}))
+    frozen = {history.names[column]: why for column, why in policy.listed_as_frozen().items()}
+    barred = {history.names[column] for column in policy.barred()}
+    return Market(history, closes, unclear, dict(events), finished, valued, frozen, barred)
 
 
 def _closes(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from fractions import Fraction
 
@@ -106,6 +106,8 @@ def plan_orders(
     weights, stocks = after_endings(market, decisions[as_of], held, stocks, scale)
     stocks |= unrecorded_renames(market, weights, held, stocks)
     stocks = {symbol: stocks[symbol] for symbol in sorted({*decisions[as_of], *weights, *held})}
+    for symbol in market.frozen.keys() & {s for s, stock in stocks.items() if not stock.obstacle}:
+        stocks[symbol] = replace(stocks[symbol], obstacle=market.frozen[symbol])
     terms = Terms(
         prices={s: exact(stock.price) for s, stock in stocks.items() if not stock.obstacle},
         cost_rate=exact(rules.cost_bps) / 10_000,
@@ -128,7 +130,8 @@ def plan_orders(
         checks.refuse(unsettled, market.splits)
 
     tickets, left = write_tickets(_exact(weights), _exact(held), exact(account.cash), terms, stocks)
-    if barred := sorted({market.symbols.get(s, s) for s in rules.exclude} & set(weights)):
+    excluded = {market.symbols.get(s, s) for s in rules.exclude} | market.barred
+    if barred := sorted(excluded & (weights.keys() - market.frozen.keys())):
         warnings.append(f"excluded since {as_of}, but still in the weights: {some(barred)}")
     if quotes is not None and (at_closes := [s for s in terms.prices if s in unquoted]):
         warnings.append(

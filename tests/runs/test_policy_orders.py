@@ -1,0 +1,48 @@
+"""Orders for a real account, under a restricted list."""
+
+from datetime import UTC, datetime
+
+import pytest
+
+from subset_ssd.runs.orders import Account, plan_orders
+from subset_ssd.settings import load_settings
+from subset_ssd.store.schema import open_database
+from tests.runs.policies import FIRST, RESTRICTED, Fund
+
+EVENING = datetime(2021, 2, 2, 23, tzinfo=UTC)
+"""After the first decision. The orders are for the next day."""
+
+
+def orders(project, listed, bound, quotes=None):
+    """For an account that has too much of E1 and none of T4, which are both restricted."""
+    fund = Fund.load(project, days=21)
+    fund.restrict(listed, "E1", "T4")
+    fund.configure(model="index", limits={"compliance": {"where": RESTRICTED} | bound})
+    project("run", "--through", FIRST)
+    rules, database = load_settings(project.config).rules("main"), open_database(project.url)
+    account = Account({"E1": 1000}, 200_000)
+    planned = plan_orders(database, "main", rules, account, quotes=quotes, clock=lambda: EVENING)
+    database.close()
+    return planned
+
+
+@pytest.mark.parametrize("quotes", [None, {"E1": (100.0, None), "T4": (100.0, None)}])
+@pytest.mark.parametrize("listed", ["2021-01-04", FIRST, "2021-02-03"])
+def test_a_stock_that_is_frozen_on_the_day_gets_no_order(sqlite_project, listed, quotes):
+    planned = orders(sqlite_project, listed, {"frozen": True}, quotes)
+    traded = {ticket.symbol for ticket in planned.tickets}
+    assert len(traded) == 10 and not traded & {"E1", "T4"}
+    assert planned.cash_left >= 0
+    assert any("E1" in warning and "'compliance'" in warning for warning in planned.warnings)
+
+
+def test_a_stock_that_is_frozen_only_later_is_traded(sqlite_project):
+    sides = {
+        t.symbol: t.side for t in orders(sqlite_project, "2021-02-04", {"frozen": True}).tickets
+    }
+    assert (sides["E1"], sides["T4"]) == ("sell", "buy")
+
+
+def test_a_stock_that_a_limit_has_excluded_since_the_decision_is_pointed_out(sqlite_project):
+    [warning] = orders(sqlite_project, "2021-02-03", {"max": 0}).warnings
+    assert warning.endswith("E1, T4")
