@@ -1,12 +1,14 @@
 #!/usr/bin/env python3
-"""Print the tables of docs/results.md that set each strategy against a tracker, after costs."""
+"""Print the tables of docs/results.md that set strategies and a policy against a tracker."""
 
 import argparse
 import sqlite3
 import subprocess
 import sys
 import tomllib
+from collections.abc import Iterable
 from contextlib import closing
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -14,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from subset_ssd.portfolio.symbols import Spellings
-from subset_ssd.reporting.bootstrap import Interval, bootstrap_lead
+from subset_ssd.reporting.bootstrap import Interval, Lead, bootstrap_lead
 
 # These were fixed before any result was seen. Everything else is a default.
 STRATEGIES = {
@@ -25,6 +27,20 @@ STRATEGIES = {
     "standard-scaled": 'model = "standard"',
     "standard-unscaled": 'model = "standard"\nscaled = false',
 }
+POLICY = """max_active_weight = 0.01
+min_weight = 0.001
+limits.environment = { mean = "environmentScore", max_ratio = 0.7 }
+limits.industries = { each = "GICS Sub-Industry", within = 0.015 }
+limits.beta = { mean = "beta", min = 0.97, max = 1.03 }"""
+POLICIES = {
+    "tracker": 'model = "index"',
+    "tracker-150": 'model = "index"\nmax_assets = 150',
+    "index-policy": f'model = "index"\n{POLICY}',
+    "index-policy-150": f'model = "index"\nmax_assets = 150\n{POLICY}',
+    "ssd-policy": f"target_tracking_error = 0.02\n{POLICY}",
+    "ssd-policy-150": f"target_tracking_error = 0.02\nmax_assets = 150\n{POLICY}",
+}
+TARGETS = {f"target-{percent}": f"target_tracking_error = 0.0{percent}" for percent in (1, 2, 3)}
 COSTS = (0, 10)
 
 
@@ -38,7 +54,7 @@ def configure(folder: Path, benchmark: str, closed: list[object]) -> None:
     tables = [f"[markets.spx]\n{market}\nclosed = [{', '.join(map(str, closed))}]"]
     tables += [
         f'[strategies.{name}-{cost}]\nmarket = "spx"\ncost_bps = {cost}\n{settings}'
-        for name, settings in STRATEGIES.items()
+        for name, settings in (STRATEGIES | POLICIES | TARGETS).items()
         for cost in COSTS
     ]
     (folder / "subset-ssd.toml").write_text("\n\n".join(tables))
@@ -53,6 +69,7 @@ def load_fund(folder: Path, data: Path) -> None:
     subset_ssd(folder, "import", "constituents", *holdings, "--with-prices", *market)
     subset_ssd(folder, "import", "indices", ivv / "SP500.csv", *market)
     subset_ssd(folder, "import", "events", ivv / "events.csv", "--replace", *market)
+    subset_ssd(folder, "import", "attributes", data / "esg" / "sp500_esg_data.csv", *market)
 
 
 def load_papers_period(folder: Path, data: Path) -> None:
@@ -91,26 +108,73 @@ def month_ends(ivv: Path, prices: pd.DataFrame) -> pd.DataFrame:
     return lines.groupby(["date", "symbol"], as_index=False).agg(totals)
 
 
-def compare(folder: Path, start: str) -> None:
-    subset_ssd(folder, "replay", "--start", start)
+def replay(
+    folder: Path, start: str, names: Iterable[str], costs: Iterable[int] = COSTS
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Each run's figures, and its daily returns."""
+    runs = [f"{name}-{cost}" for name, cost in product(names, costs)]
+    subset_ssd(folder, "replay", *runs, "--start", start)
     with closing(sqlite3.connect(folder / "subset-ssd.db")) as database:
-        latest = "run_id IN (SELECT max(run_id) FROM v_runs GROUP BY strategy)"
+        latest = f"run_id IN (SELECT run_id FROM v_runs ORDER BY run_id DESC LIMIT {len(runs)})"
         figures = pd.read_sql(f"SELECT * FROM v_performance WHERE {latest}", database, "strategy")
         nav = pd.read_sql(f"SELECT * FROM v_nav WHERE {latest}", database)
-    # The first purchase costs a tracker and a strategy the same, so returns start after it.
-    returns = nav.pivot(index="date", columns="strategy", values="nav").pct_change().iloc[1:]
+        decided = pd.read_sql(f"SELECT * FROM v_rebalances WHERE {latest}", database)
+    figures["names"] = decided.groupby("strategy").assets.mean()
+    excess = decided.forecast_tracking_error.astype(float) - decided.budget.astype(float)
     print(f"\nFrom {start} to {nav.date.max()}; the index ends at {nav.benchmark_nav.iloc[-1]:.3f}")
-    print(f"Failed rebalances: {figures.failed_rebalances.sum()}")
+    print(
+        f"Failed rebalances: {figures.failed_rebalances.sum()}; over budget: {sum(excess > 1e-9)}"
+    )
+    # The first purchase costs a tracker and a strategy the same, so returns start after it.
+    values = nav.pivot(index="date", columns="strategy", values="nav")
+    return figures, values.pct_change().iloc[1:]
+
+
+def lead_of(returns: pd.DataFrame, name: str, cost: int) -> Lead:
+    ours, trackers = (returns[f"{each}-{cost}"].to_numpy() for each in (name, "tracker"))
+    return bootstrap_lead(ours, trackers, np.zeros(len(returns)))
+
+
+def compare(folder: Path, start: str) -> None:
+    figures, returns = replay(folder, start, STRATEGIES)
     for name in STRATEGIES:
         free, paid = (figures.loc[f"{name}-{cost}"] for cost in COSTS)
-        cells = [name, f"{free.final_value:.3f}", f"{paid.final_value:.3f}"]
-        for cost in COSTS:
-            pair = (returns[f"{each}-{cost}"].to_numpy() for each in (name, "tracker"))
-            lead = bootstrap_lead(next(pair), next(pair), np.zeros(len(returns)))
-            cells.append("" if name == "tracker" else interval(lead.cagr, 100, 1))
-        cells.append("" if name == "tracker" else interval(lead.sharpe, 1, 2))
+        leads = [lead_of(returns, name, cost) for cost in COSTS]
+        ahead = [*(interval(lead.cagr, 100, 1) for lead in leads), interval(leads[-1].sharpe, 1, 2)]
         risks = paid.volatility, paid.max_drawdown, paid.tracking_error, paid.turnover
-        print("|", " | ".join([*cells, *(f"{100 * risk:.1f}" for risk in risks)]), "|")
+        print_row(
+            name,
+            *(f"{run.final_value:.3f}" for run in (free, paid)),
+            *([""] * len(ahead) if name == "tracker" else ahead),
+            *(f"{100 * risk:.1f}" for risk in risks),
+        )
+
+
+def compare_policies(folder: Path, start: str) -> None:
+    figures, returns = replay(folder, start, POLICIES)
+    for name in POLICIES:
+        free, paid = (figures.loc[f"{name}-{cost}"] for cost in COSTS)
+        print_row(
+            name,
+            *(f"{run.final_value:.3f}" for run in (free, paid)),
+            "" if name == "tracker" else interval(lead_of(returns, name, COSTS[-1]).cagr, 100, 1),
+            f"{free.tracking_error:.2%}",
+            f"{free.turnover:.1%}",
+            f"{free.names:.0f}",
+        )
+
+
+def compare_targets(folder: Path, start: str) -> None:
+    figures, _ = replay(folder, start, TARGETS, [0])
+    for name in TARGETS:
+        run = figures.loc[f"{name}-0"]
+        print_row(
+            name, f"{run.tracking_error:.2%}", f"{run.turnover:.0%}", f"{run.final_value:.3f}"
+        )
+
+
+def print_row(*cells: str) -> None:
+    print("|", " | ".join(cells), "|", flush=True)
 
 
 def interval(lead: Interval | None, scale: int, digits: int) -> str:
@@ -121,11 +185,13 @@ def interval(lead: Interval | None, scale: int, digits: int) -> str:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder that holds ivv/ and sp500/")
+    parser.add_argument("data", type=Path, help="the folder that holds ivv/, esg/ and sp500/")
     data = parser.parse_args().data.resolve()
-    studies = {load_fund: ["2023-02-28", "2023-12-29"], load_papers_period: ["2018-12-31"]}
-    for load, starts in studies.items():
-        with TemporaryDirectory() as folder:
-            load(Path(folder), data)
-            for start in starts:
-                compare(Path(folder), start)
+    with TemporaryDirectory() as folder:
+        load_fund(Path(folder), data)
+        for study in (compare_policies, compare_targets, compare):
+            study(Path(folder), "2023-02-28")
+        compare(Path(folder), "2023-12-29")
+    with TemporaryDirectory() as folder:
+        load_papers_period(Path(folder), data)
+        compare(Path(folder), "2018-12-31")
