@@ -7,8 +7,9 @@ from collections.abc import Sequence
 import typer
 
 from subset_ssd.cli.output import Column, print_table, say
-from subset_ssd.reporting.caveats.datasets import price_caveat
+from subset_ssd.reporting.caveats.datasets import Caveat, price_caveat
 from subset_ssd.reporting.caveats.mandate import missed_budget_of
+from subset_ssd.reporting.caveats.policy import HindsightCheck
 from subset_ssd.reporting.performance import benchmarks, performance, summaries
 from subset_ssd.store.database import Database
 from subset_ssd.store.provenance import read_provenance
@@ -49,11 +50,16 @@ def print_comparison(database: Database, run_ids: Sequence[int], as_json: bool) 
     for market in sorted({run["market"] for run in runs}):
         if caveat := price_caveat(read_provenance(database, market)):
             say(f"\n{caveat.title}. {caveat.text}", sys.stderr if as_json else None)
+    hindsight, said = HindsightCheck(database), set[Caveat]()
     for run in runs:
+        rebalances = read_view(database, "v_rebalances", [run["run_id"]])
+        for caveat in {*hindsight.caveats_of(run["market"], rebalances)} - said:
+            say(f"\n{caveat.title}. {caveat.text}", sys.stderr if as_json else None)
+            said.add(caveat)
         if run["failed_rebalances"]:
             count = run["failed_rebalances"]
             log.warning("%s: %d attempts to rebalance failed; see v_rebalances", run[name], count)
-        for caveat in missed_budget_of(read_view(database, "v_rebalances", [run["run_id"]])):
+        for caveat in missed_budget_of(rebalances):
             log.warning("%s: %s", run[name], caveat.text)
         if run["status"] != "complete":
             log.error("%s is %s: %s", run[name], run["status"], run["reason"] or "run it again")

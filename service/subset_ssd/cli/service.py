@@ -77,11 +77,13 @@ def serve(context: typer.Context) -> None:
 @commands.command()
 def status(context: typer.Context, as_json: AsJson = False) -> None:
     """Show the live runs and open findings. Exits 1 if a run is overdue, failing or blocked."""
+    from subset_ssd.daemon.policy import policy_notes
     from subset_ssd.daemon.settings_file import read_settings
     from subset_ssd.daemon.status import feed_warnings, read_standings
     from subset_ssd.runs.telling import condensed
     from subset_ssd.store.findings import open_findings
     from subset_ssd.store.outbox import count_waiting
+    from subset_ssd.store.runs import find_run
     from subset_ssd.store.schema import existing_database
 
     place = workspace(context)
@@ -94,9 +96,15 @@ def status(context: typer.Context, as_json: AsJson = False) -> None:
             log.warning("alerts not yet delivered: %d; see v_alerts", waiting)
         with database.reading() as connection:
             found = {name: open_findings(connection, name) for name in settings.markets}
+        runs = filter(None, (find_run(database, s.strategy, "live") for s in standings))
+        outside = [(run, [*policy_notes(database, run)]) for run in runs]
     _print(standings, as_json)
+    stream = sys.stderr if as_json else None
+    for live, notes in outside:
+        if notes:
+            title = f"\nOutside the policy of {live.strategy} on {live.last_date}:"
+            say("\n  ".join([title, *notes]), stream)
     for market, findings in found.items():
-        stream = sys.stderr if as_json else None
         if findings:
             say(f"\nOpen findings in {market}:", stream)
         for finding in condensed(findings):

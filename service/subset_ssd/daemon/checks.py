@@ -5,6 +5,7 @@ from datetime import date, datetime, timedelta
 
 from subset_ssd.daemon.conditions import Conditions
 from subset_ssd.daemon.mandate import active_weight_breach, tracking_error_breach
+from subset_ssd.daemon.policy import check_policy, policy_conditions
 from subset_ssd.daemon.status import feed_warnings
 from subset_ssd.errors import InputError
 from subset_ssd.portfolio.calendar import ExchangeCalendar
@@ -59,6 +60,11 @@ def check_mandate(
             f"back within the mandate on {name}" if wanted else "its mandate is no longer watched",
             run.id if run else None,
         )
+    if run:
+        check_policy(database, conditions, run)
+    else:
+        for condition in policy_conditions(conditions, strategy):
+            conditions.end(condition, strategy, "its mandate is no longer watched")
 
 
 def mandate_conditions(strategy: str) -> list[str]:

@@ -37,6 +37,9 @@ class Conditions:
     def __contains__(self, condition: str) -> bool:
         return condition in self._begun
 
+    def starting_with(self, prefix: str) -> list[str]:
+        return [condition for condition in self._begun if condition.startswith(prefix)]
+
     def begin(self, alert: Alert) -> None:
         if (first := self._begun.get(alert.condition or "")) is None:
             raise_alert(self._database, alert, self._clock())

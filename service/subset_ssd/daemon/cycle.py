@@ -9,6 +9,7 @@ from threading import Event
 from subset_ssd.clock import Clock
 from subset_ssd.daemon.checks import check_mandate, check_markets, mandate_conditions
 from subset_ssd.daemon.conditions import Conditions
+from subset_ssd.daemon.policy import policy_conditions
 from subset_ssd.daemon.status import Standing, advancing, read_standings
 from subset_ssd.errors import InputError
 from subset_ssd.runs.advance import advance
@@ -79,7 +80,8 @@ class Cycle:
             raise_alert(self._database, Alert("run_stopped", key, message, run.id), self._clock())
             log.warning("%s", message)
         own = _refused(strategy), advancing(strategy), _overdue(strategy)
-        for condition in (*own, *mandate_conditions(strategy)):
+        watched = *mandate_conditions(strategy), *policy_conditions(self._conditions, strategy)
+        for condition in (*own, *watched):
             self._conditions.end(condition, strategy, "it is no longer served")
 
     def _empty_inbox(self, name: str, market: Market) -> None:

@@ -1,5 +1,6 @@
 """The charts of the report."""
 
+import html
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 
@@ -20,6 +21,7 @@ from subset_ssd.reporting.chart_style import (
 )
 from subset_ssd.reporting.decision_inputs import stored_rules
 from subset_ssd.reporting.dominance import SHARES, Tails
+from subset_ssd.reporting.limits import LimitHistory, distance_from_index, tightest
 from subset_ssd.reporting.mandate import rolling_tracking_error
 from subset_ssd.reporting.run_results import Record, column, grouped
 from subset_ssd.store.views import Row
@@ -27,7 +29,18 @@ from subset_ssd.store.views import Row
 PERCENT = {"tickformat": ".2~%", "hoverformat": ".2%"}
 SMALLEST_VIOLATION = 1e-12
 FROM_ZERO = PERCENT | {"rangemode": "tozero", "autorangeoptions": {"include": [0, 0.001]}}
-TRACKING_PENS = {"realised": PENS[0], "forecast": PENS[1], "budget": chart_style.BENCHMARK}
+TRACKING_PENS = {
+    "realised": PENS[0],
+    "forecast": PENS[1],
+    "budget": chart_style.BENCHMARK,
+    "target": PENS[2],
+}
+LIMIT_PENS = {
+    "index": chart_style.BENCHMARK,
+    "portfolio": PENS[0],
+    "lower": PENS[1],
+    "upper": PENS[1],
+}
 ATTRIBUTION_PENS = {
     "allocation": PENS[1],
     "selection": PENS[0],
@@ -99,10 +112,14 @@ def sector_weight(rows: Sequence[Row], last_date: date, decided: Sequence[date] 
 def tracking_error(record: Record) -> Figure:
     rows = _until(record.against_index, record.run["last_date"])
     dates, realised = column(rows, "as_of"), rolling_tracking_error(record)
+    rules = [stored_rules(row["settings"]) for row in rows]
+    # The index model makes no forecast, and so stores no budget.
+    budgets = [row["budget"] or r.max_tracking_error for row, r in zip(rows, rules, strict=True)]
     series = {
         "realised": ([*realised], [*realised.values()], "linear"),
         "forecast": (dates, column(rows, "forecast_tracking_error"), "hv"),
-        "budget": (dates, [stored_rules(r["settings"]).max_tracking_error for r in rows], "hv"),
+        "budget": (dates, budgets, "hv"),
+        "target": (dates, [r.target_tracking_error for r in rules], "hv"),
     }
     traces = [
         line(name, x, y, TRACKING_PENS[name], shape)
@@ -110,6 +127,30 @@ def tracking_error(record: Record) -> Figure:
         if any(value is not None for value in y)
     ]
     return chart(traces, FROM_ZERO) if traces else {"data": []}
+
+
+def limit(history: LimitHistory, decided: Sequence[date], last_date: date) -> Figure:
+    """The lines break off at the `decided` days on which the limit did not apply."""
+    shown = distance_from_index if history.latest.is_band else tightest
+    rows: list[Row] = []
+    for day in decided:
+        if day in history.readings:
+            rows.append(shown(history.readings[day])._asdict() | {"as_of": day})
+        elif rows and rows[-1]["value"] is not None:
+            rows += [rows[-1] | {"as_of": day}, dict.fromkeys(rows[-1]) | {"as_of": day}]
+    rows = [*_until(rows, last_date)]
+    keys = "index_value", "value", "lower_bound", "upper_bound"
+    traces = {
+        name: line(name, column(rows, "as_of"), column(rows, key), pen, "hv")
+        for (name, pen), key in zip(LIMIT_PENS.items(), keys, strict=True)
+        if any(value is not None for value in column(rows, key))
+    }
+    traces["portfolio"]["text"] = [html.escape(row["category"] or "", quote=False) for row in rows]
+    if history.name in ("max_assets", "min_weight"):
+        traces.pop("index", None)  # It is no measure for these, and would flatten the other lines.
+    drawn = [*traces.values()]
+    axis = FROM_ZERO if history.latest.unit == "weight" else {"hoverformat": ",.5~g"}
+    return chart(drawn, axis | {"nticks": 5}, date_axis(drawn) | {"nticks": 5})
 
 
 def active_share(record: Record) -> Figure:

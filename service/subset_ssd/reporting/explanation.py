@@ -11,6 +11,7 @@ from subset_ssd.reporting.caveats.datasets import price_caveat
 from subset_ssd.reporting.decision_inputs import Archive, stored_rules, weights_of
 from subset_ssd.reporting.events import events_during
 from subset_ssd.reporting.formatting import listed
+from subset_ssd.reporting.limits import limit_histories
 from subset_ssd.reporting.run_results import Record, column, read_records
 from subset_ssd.settings import Rules
 from subset_ssd.store.database import Database
@@ -40,6 +41,8 @@ class Explanation:
     breaches: Sequence[Row] = ()
     events: Sequence[Row] = ()
     """Those that touched a holding, from the trade before this one to the trade after it."""
+    policy: Sequence[Row] = ()
+    """Each of `limits`, `max_assets` and `min_weight` in the settings, with its `readings`."""
 
     @property
     def rules(self) -> Rules:
@@ -64,6 +67,7 @@ def explain_rebalance(database: Database, run_id: int, day: date) -> Explanation
         for row in _details(record, "active_weights", day)
     ]
     caveat = price_caveat(read_provenance(database, record.run["market"]))
+    policy = _policy(record, day)
     return Explanation(
         rebalance=rebalance,
         kind=record.run["kind"],
@@ -72,12 +76,32 @@ def explain_rebalance(database: Database, run_id: int, day: date) -> Explanation
         weights=dict(sorted(weights.items())),
         exclusions=_details(record, "exclusions", day),
         sectors=sectors,
-        limits=_limits_reached(rebalance, sectors, weights) + _mandate_reached(rebalance, active),
+        limits=_limits_reached(rebalance, sectors, weights)
+        + _mandate_reached(rebalance, active)
+        + [f"{row['name']}: {row['terms']}" for row in policy if row["is_binding"]],
         trades=sorted(trades, key=lambda row: -abs(row["change"])),
         active_weights=sorted(active, key=lambda row: -row["active_weight"]),
         breaches=_details(record, "breaches", day),
         events=_events_around(record, rebalance),
+        policy=policy,
     )
+
+
+def _policy(record: Record, day: date) -> list[Row]:
+    return [
+        {
+            "name": limit.name,
+            "terms": limit.terms[day].words,
+            "unit": limit.terms[day].unit,
+            "is_binding": any(reading.is_binding for reading in limit.readings[day]),
+            "rebalances": len(limit.readings),
+            "times_binding": limit.times_binding,
+            "times_given_way": limit.times_given_way,
+            "readings": [reading._asdict() for reading in limit.readings[day]],
+        }
+        for limit in limit_histories(record)
+        if day in limit.readings
+    ]
 
 
 def _rebalance_on(record: Record, day: date) -> Row:
@@ -146,12 +170,16 @@ def _active_bound_reached(stock: Row, rebalance: Row) -> str | None:
 
 def _mandate_reached(rebalance: Row, stocks: list[Row]) -> list[str]:
     rules, limits = stored_rules(rebalance["settings"]), []
-    budget, forecast = rules.max_tracking_error, rebalance["forecast_tracking_error"]
+    budget, forecast = rebalance["budget"], rebalance["forecast_tracking_error"]
     if budget is not None and forecast is not None and forecast > budget - AT_A_LIMIT:
         missed = f", missed: the least forecast is {forecast:.2%}" * (
             forecast > budget + AT_A_LIMIT
         )
-        limits.append(f"max_tracking_error of {budget:.2%}{missed}")
+        if budget == rules.max_tracking_error:
+            limits.append(f"max_tracking_error of {budget:.2%}{missed}")
+        else:
+            target = f"target_tracking_error of {rules.target_tracking_error:.2%}"
+            limits.append(f"{target}, as a budget of {budget:.2%}{missed}")
     before = " before the tilt" * (0 < (rebalance["tilt"] or 0) < 1)
     for bound, side in (("upper", "overweight"), ("lower", "underweight")):
         if names := [row["symbol"] for row in stocks if row["at_bound"] == bound]:

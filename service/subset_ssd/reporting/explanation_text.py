@@ -2,9 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 
+from subset_ssd.portfolio.policy import Reading
 from subset_ssd.reporting.dominance import ROUNDING
 from subset_ssd.reporting.explanation import Explanation
 from subset_ssd.reporting.formatting import counted, listed
+from subset_ssd.reporting.limit_terms import FORMATS
+from subset_ssd.reporting.limits import gave_way, reading_of, tightest
 from subset_ssd.reporting.mandate import largest_active_weights
 from subset_ssd.reporting.run_results import grouped
 from subset_ssd.reporting.verification import Verification
@@ -13,6 +16,7 @@ from subset_ssd.store.views import Row
 MOST_TRADES = 10
 MOST_ACTIVE = 5
 MOST_DIVIDENDS = 10
+MOST_CATEGORIES = 12
 
 _PATHS = {
     "sectors-first": "each sector was solved alone, and their sum was proved optimal",
@@ -37,7 +41,7 @@ _COLUMNS = {
 def explanation_text(explanation: Explanation, check: Verification | None = None) -> str:
     lines = [*_decision(explanation)]
     if explanation.rebalance["status"] == "ok":
-        for part in (_solution, _sectors, _active_weights, _trades):
+        for part in (_solution, _policy, _sectors, _active_weights, _trades):
             lines += part(explanation)
     lines += [*_events(explanation), *_exceptions(explanation)]
     return "\n".join([*lines, "", check.message] if check else lines)
@@ -68,8 +72,9 @@ def _decision(explanation: Explanation) -> Iterator[str]:
     if rules.model == "index":
         yield _fact("Model", "index: it holds the index's weights, as far as the limits allow")
     else:
-        span = f"from {row['window_start']} to {row['as_of']}"
         yield _fact("Model", f"{rules.model}, {'scaled' if rules.scaled else 'unscaled'} tails")
+    if rules.scenarios:
+        span = f"from {row['window_start']} to {row['as_of']}"
         yield _fact("Window", f"{rules.window} returns, {span}")
     others = "not eligible" if rules.has_mandate else "left out"
     yield _fact("Members", f"{row['eligible']} eligible, {len(explanation.exclusions)} {others}")
@@ -92,6 +97,10 @@ def _solution(explanation: Explanation) -> Iterator[str]:
         forecast = row["forecast_tracking_error"]
         risk = "" if forecast is None else f", forecast tracking error {forecast:.2%}"
         yield _fact("Index", f"active share {row['active_share']:.1%}{risk}")
+    if row["forecast_bias"] is not None:
+        target = f"tracking error of {explanation.rules.target_tracking_error:.2%}"
+        bias = f"risk is taken to be {row['forecast_bias']:.3f} times its forecast"
+        yield _fact("Target", f"{target}; {bias}, and the budget is {row['budget']:.2%}")
     if row["tilt"] is not None:
         scale = "0 is the portfolio nearest the index, and 1 is the SSD portfolio"
         yield _fact("Tilt", f"{row['tilt']:.3f}, where {scale}")
@@ -111,6 +120,43 @@ def _optimum(explanation: Explanation) -> Iterator[str]:
     yield _fact("Market", f"{margin}: the portfolio {dominates} {rules.benchmark} in the window")
     yield _fact("Path", f"{row['path']}: {_PATHS[row['path']]}")
     yield _fact("Effort", f"{effort}, {row['solve_seconds']:.3f} s")
+
+
+def _policy(explanation: Explanation) -> Iterator[str]:
+    if explanation.policy:
+        yield "\nPolicy"
+    for limit in explanation.policy:
+        readings = [*map(reading_of, limit["readings"])]
+        notable = [reading for reading in readings if reading.is_binding or gave_way(reading)]
+        notable.sort(key=lambda reading: not gave_way(reading))
+        often = f"{limit['times_binding']} of the run's {counted(limit['rebalances'], 'rebalance')}"
+        here = "binds here, and" if limit["is_binding"] else "does not bind here; it binds"
+        coverage = readings[0].coverage
+        covers = "" if coverage is None else f"; coverage {coverage:.1%}"
+        yield f"  {limit['name']}: {limit['terms']}"
+        yield f"    {here} in {often}{covers}"
+        for reading in notable[:MOST_CATEGORIES] or [tightest(readings)]:
+            nearest = "nearest is " if reading.category and not notable else ""
+            yield f"    {nearest}{_reading(reading, FORMATS[limit['unit']])}"
+        if others := notable[MOST_CATEGORIES:]:
+            yield f"    and {len(others)} more at a bound, which v_limits has"
+
+
+def _reading(reading: Reading, style: str) -> str:
+    figures = {
+        "portfolio": reading.value,
+        "index": reading.index_value,
+        "lower": reading.lower_bound,
+        "upper": reading.upper_bound,
+    }
+    text = ", ".join(
+        f"{key} {value:z{style}}" for key, value in figures.items() if value is not None
+    )
+    if gave_way(reading):
+        text += f"; gave way from {reading.stated_bound:z{style}}"
+    if reading.reason:
+        text += f" ({reading.reason})"
+    return f"{reading.category}: {text}" if reading.category else text
 
 
 def _sectors(explanation: Explanation) -> Iterator[str]:

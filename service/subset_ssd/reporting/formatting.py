@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
+from subset_ssd.reporting.limit_terms import percent, terms_of
 from subset_ssd.settings import Rules
 
 MINUS = "\N{MINUS SIGN}"
@@ -40,7 +41,8 @@ def phrases(rules: Rules) -> list[str]:
     schedule = rules.rebalance
     said = [
         f"{rules.model} model",
-        *(_scenarios(rules) if rules.model != "index" else ()),
+        *([_tails(rules)] if rules.model != "index" else ()),
+        *([f"window of {rules.window} days"] if rules.scenarios else ()),
         "rebalanced "
         + ("at month-end" if schedule == "month-end" else f"every {counted(schedule, 'day')}"),
         *([_sectors(rules)] if rules.model != "index" else ()),
@@ -49,6 +51,8 @@ def phrases(rules: Rules) -> list[str]:
     ]
     if rules.max_tracking_error is not None:
         said.append(f"tracking error up to {100 * rules.max_tracking_error:g}%")
+    if rules.target_tracking_error is not None:
+        said.append(f"tracking error aimed at {percent(rules.target_tracking_error)}")
     if rules.max_active_weight is not None:
         said.append(f"active weights within {100 * rules.max_active_weight:g}%")
     if rules.max_weight is not None:
@@ -57,7 +61,7 @@ def phrases(rules: Rules) -> list[str]:
         said.append(f"turnover up to {100 * rules.max_turnover:g}%")
     if rules.exclude:
         said.append(f"without {listed(rules.exclude, 8)}")
-    return said
+    return said + [terms.words for terms in terms_of(rules).values()]
 
 
 def shared_phrases(all_rules: Sequence[Rules]) -> list[str]:
@@ -65,8 +69,8 @@ def shared_phrases(all_rules: Sequence[Rules]) -> list[str]:
     return [phrase for phrase in first if all(phrase in other for other in others)]
 
 
-def _scenarios(rules: Rules) -> list[str]:
-    return ["scaled tails" if rules.scaled else "unscaled tails", f"window of {rules.window} days"]
+def _tails(rules: Rules) -> str:
+    return "scaled tails" if rules.scaled else "unscaled tails"
 
 
 def _sectors(rules: Rules) -> str:

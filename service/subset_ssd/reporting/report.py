@@ -19,8 +19,10 @@ from subset_ssd.reporting.decision_inputs import Archive
 from subset_ssd.reporting.dominance import measure_dominance
 from subset_ssd.reporting.events import events_of_run
 from subset_ssd.reporting.formatting import phrases, shared_phrases
+from subset_ssd.reporting.limits import bound_passed, tightest
 from subset_ssd.reporting.mandate import active_positions
 from subset_ssd.reporting.performance import benchmarks, summaries
+from subset_ssd.reporting.policy import policy_part
 from subset_ssd.reporting.run_results import Record, grouped, read_records
 from subset_ssd.reporting.run_selection import choose_runs
 from subset_ssd.reporting.verdict import position, verdict
@@ -78,11 +80,12 @@ def render_page(database: Database, run_ids: Sequence[int], now: datetime) -> st
     runs = [record.run for record in records]
     origins = {market: read_provenance(database, market) for market in grouped(runs, "market")}
     drawn, archive = _spread(records), Archive(database)
-    dominance, positions, events = {}, {}, {}
+    dominance, positions, events, policies = {}, {}, {}, {}
     for record in drawn:  # Run by run, since the archive keeps one market at a time.
         dominance[record] = measure_dominance(record, archive)
         positions[record] = active_positions(record, archive)
         events[record] = events_of_run(record, archive)
+        policies[record] = policy_part(record, archive)
     revised = {record: found.revised for record, found in dominance.items()}
     is_a_sweep = len(runs) > 2 and runs[0]["sweep_id"] and len(grouped(runs, "sweep_id")) == 1
     pens, benchmark_pen = charts.pens(drawn)
@@ -104,6 +107,7 @@ def render_page(database: Database, run_ids: Sequence[int], now: datetime) -> st
             dominance=dominance,
             positions=positions,
             events=events,
+            policies=policies,
             pens=pens,
             benchmark_pen=benchmark_pen,
             now=now,
@@ -149,9 +153,11 @@ def _environment() -> Environment:
     environment.globals |= {
         "attribution": attribution,
         "bootstrap": bootstrap,
+        "bound_passed": bound_passed,
         "charts": charts,
         "chart_style": chart_style,
         "phrases": phrases,
+        "tightest": tightest,
         "version": VERSION,
     }
     return environment

@@ -89,6 +89,7 @@ class Result:
     trades = _view("trades", "Every purchase and sale.")
     sector_weights = _view("sector_weights", "Each sector's weight and bounds, by rebalance.")
     active_weights = _view("active_weights", "Each weight beside the index's, by rebalance.")
+    limits = _view("limits", "Each limit's figure and bounds, by rebalance.")
     exclusions = _view("exclusions", "The members that each rebalance left out, and why.")
     daily_returns = _view("daily_returns", "Each day's values, returns and drawdowns.")
     monthly_returns = _view("monthly_returns", "Each month's return beside the benchmark's.")

@@ -9,6 +9,7 @@ from subset_ssd.reporting.caveats.benchmark import BenchmarkCheck
 from subset_ssd.reporting.caveats.datasets import Caveat
 from subset_ssd.reporting.caveats.faults import faults_of, faults_of_comparison
 from subset_ssd.reporting.caveats.mandate import breaches_of, low_forecast_of
+from subset_ssd.reporting.caveats.policy import HindsightCheck, bounds_given_way
 from subset_ssd.reporting.run_results import Record
 from subset_ssd.store.provenance import Provenance
 
@@ -35,15 +36,21 @@ def find_caveats(
     """Faults come first, and what several runs have in common is said once."""
     faults, assumptions = [], []
     benchmark = BenchmarkCheck(records[0].database)
+    hindsight = HindsightCheck(records[0].database)
     for record in records:
         origin = origins[record.run["market"]]
         wrong = [
             *faults_of(record, revised.get(record, ())),
             *breaches_of(record),
+            *bounds_given_way(record),
             *benchmark.caveats_of(record),
         ]
         faults += [(fault, record.label) for fault in wrong]
-        assumed = [*assumptions_of(record, origin), *low_forecast_of(record)]
+        assumed = [
+            *assumptions_of(record, origin),
+            *hindsight.caveats_of(record.run["market"], record.solved),
+            *low_forecast_of(record),
+        ]
         assumptions += [(caveat, record.label) for caveat in assumed]
     return [
         *_merged(faults, len(records), is_fault=True),

@@ -1,9 +1,9 @@
 """Caveats on whether a run kept to its mandate."""
 
 from collections.abc import Iterable, Iterator
+from math import sqrt
 
 from subset_ssd.reporting.caveats.datasets import Caveat
-from subset_ssd.reporting.decision_inputs import stored_rules
 from subset_ssd.reporting.formatting import counted, listed
 from subset_ssd.reporting.run_results import Record, column
 from subset_ssd.store.views import Row
@@ -12,6 +12,7 @@ FEWEST_RETURNS = 20
 """With fewer, realised tracking error is mostly noise."""
 
 FAR_ABOVE = 1.1
+NEAR_A_TARGET = 0.15
 
 
 def breaches_of(record: Record) -> Iterator[Caveat]:
@@ -23,6 +24,7 @@ def breaches_of(record: Record) -> Iterator[Caveat]:
             "budget limits a forecast from the past window, which tends to be too low. To keep "
             "the realised figure within a mandate, set max_tracking_error below it.",
         )
+    yield from _missed_target_of(record)
     yield from missed_budget_of(record.solved)
     if breaches := record.view("v_breaches"):
         yield Caveat(
@@ -33,23 +35,38 @@ def breaches_of(record: Record) -> Iterator[Caveat]:
         )
 
 
+def _missed_target_of(record: Record) -> Iterator[Caveat]:
+    target, realised = record.rules.target_tracking_error, _realised(record)
+    if not (target and realised):
+        return
+    two_standard_errors = sqrt(2 / record.run["days"])
+    if realised > target * (1 + max(NEAR_A_TARGET, two_standard_errors)):
+        yield Caveat(
+            "Tracking error above target",
+            f"Realised tracking error was {realised:.2%}, against a target of {target:.2%}. The "
+            "budget is corrected from the run's own record, so it follows a change in risk late.",
+        )
+
+
 def missed_budget_of(rebalances: Iterable[Row]) -> Iterator[Caveat]:
     missed = [
         forecast
         for row in rebalances
         if (forecast := row["forecast_tracking_error"]) is not None
-        and forecast > (stored_rules(row["settings"]).max_tracking_error or forecast) + 1e-9
+        and forecast > (row["budget"] or forecast) + 1e-9
     ]
     if missed:
         yield Caveat(
             "Budget out of reach",
             f"At {counted(len(missed), 'rebalance')} the other limits kept the forecast of "
-            f"tracking error above max_tracking_error. The highest was {max(missed):.2%}.",
+            f"tracking error above its budget. The highest was {max(missed):.2%}.",
         )
 
 
 def low_forecast_of(record: Record) -> Iterator[Caveat]:
-    """For a mandate that kept to its budget, or has none."""
+    """For a mandate that kept to its budget, or has none. A target corrects the forecast."""
+    if record.rules.target_tracking_error:
+        return
     rules, forecast, realised = record.rules, record.mean_forecast, _realised(record)
     within_budget = realised <= (rules.max_tracking_error or realised)
     if rules.has_mandate and forecast and within_budget and realised > FAR_ABOVE * forecast:
