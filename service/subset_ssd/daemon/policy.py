@@ -81,8 +81,14 @@ def _figures(readings: Sequence[Reading], name: str, run: Run) -> str:
     """The broken ones of that limit, the worst first."""
     broken = sorted((r for r in readings if r.name == name and r.is_broken), key=lambda r: r.room)
     style = FORMATS[terms_of(run.rules)[name].unit]
-    said = (f"{r.category or ''} {r.value:{style}} is {bound_passed(r, style)}" for r in broken)
-    return some([text.lstrip() for text in said])
+    return some([_figure(reading, style) for reading in broken])
+
+
+def _figure(reading: Reading, style: str) -> str:
+    if bound_passed(reading, style).endswith(f" {reading.value:{style}}"):
+        style = ".5%" if style.endswith("%") else ".9g"  # Rounding would hide the breach.
+    figure = f"{reading.value:{style}} is {bound_passed(reading, style)}"
+    return f"{reading.category} {figure}" if reading.category else figure
 
 
 def _compliance(database: Database, run: Run) -> Compliance:
