@@ -16,7 +16,8 @@ STRATEGIES = {
     "core": {"max_tracking_error": 0.004, "max_active_weight": 0.01, "cost_bps": 10},
     "bounded": {"max_active_weight": 0.005, "exclude": ["E5"]},
     "tracker": {"model": "index"},
-    "strict": {"max_tracking_error": 0.0001, "exclude": ["E5"]},
+    # The cap leaves nearly equal weights, so no portfolio has so low a forecast.
+    "strict": {"max_tracking_error": 0.0001, "max_weight": 0.017, "sector_band": "none"},
 }
 
 
