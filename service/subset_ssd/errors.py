@@ -33,6 +33,9 @@ class SolveError(SubsetSSDError):
 class InfeasibleError(SolveError):
     """No portfolio meets all the limits."""
 
+    stocks: tuple[str, ...] = ()
+    """Those that have a part in the conflict because they are excluded or fixed."""
+
 
 class TimeLimitError(SolveError):
     """The solver ran out of time."""

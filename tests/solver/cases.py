@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from subset_ssd import Sector
+from subset_ssd import CategoryLimit, LinearLimit, Sector
 from tests.solver.oracle import Oracle
 
 
@@ -74,14 +74,45 @@ def random_case(seed, *, overlap=False, limits=(), model="subset"):
         case["index_weights"] = weights / weights.sum()
     if "max_active_weight" in limits:
         case["max_active_weight"] = min(rng.choice([0.2, 0.5, 1, 3]) / assets, 1.0)
+    if "limits" in limits:
+        case["limits"] = random_limits(rng, pd.Series(inside, returns.columns), home)
     return case
+
+
+def random_limits(rng, inside, home):
+    """Means in any unit, groups, and categories within or across sectors, most near `inside`."""
+
+    def around(value, scale):
+        room = scale * rng.choice([0, 0.02, 0.3, -0.02], 2, p=[0.1, 0.45, 0.42, 0.03])
+        lower, upper = value - room[0], value + room[1]
+        return [(lower, upper), (lower, None), (None, upper)][rng.integers(3)]
+
+    limits, symbols = [], inside.index
+    for number in range(rng.integers(1, 5)):
+        name, kind = f"L{number}", rng.integers(4)
+        if kind == 0:
+            unit = 10.0 ** rng.integers(-3, 7)
+            scores = pd.Series(unit * rng.normal(rng.integers(3), 1, len(symbols)), symbols)
+            limits.append(LinearLimit(name, scores, *around(scores @ inside, unit)))
+        elif kind == 1:
+            group = pd.Series(1.0, symbols[rng.random(len(symbols)) < 0.3])
+            limits.append(LinearLimit(name, group, *around(inside[group.index].sum(), 0.5)))
+        else:
+            nested = 3 * home + rng.integers(3, size=len(home))
+            labels = nested if kind == 2 else rng.integers(len(home), size=len(home))
+            assets = {f"C{k}": list(symbols[labels == k]) for k in np.unique(labels)}
+            room = rng.choice([0.3, 1, 3]) / len(assets)
+            shares = {category: inside[group].sum() for category, group in assets.items()}
+            bounds = {category: (w - room, w + room) for category, w in shares.items()}
+            limits.append(CategoryLimit(name, assets, bounds))
+    return limits
 
 
 def feasible_cases(count, **options):
     """The first of the random cases whose limits do not conflict."""
 
     def feasible(case):
-        limits = {"max_weight", "exclude", "fixed", "max_active_weight"}
+        limits = {"max_weight", "exclude", "fixed", "max_active_weight", "limits"}
         if not limits & {*options.get("limits", ())}:
             return True
         return Oracle(case).least_turnover() is not None
@@ -100,7 +131,22 @@ def shuffled(case, seed):
     changes = {"returns": case["returns"][rng.permutation(case["returns"].columns)]}
     for weights in {"holdings", "fixed", "index_weights"} & {*case}:
         changes[weights] = case[weights].iloc[::-1]
+    if "limits" in case:
+        changes["limits"] = case["limits"][::-1]
     return case | changes | {"sectors": sectors}
+
+
+def with_limits_in_force(case, gave_way):
+    """The same program with the bounds that gave way."""
+    limits = []
+    for limit in case["limits"]:
+        moved = gave_way.get(limit.name, {})
+        if isinstance(limit, CategoryLimit):
+            limits.append(replace(limit, bounds=limit.bounds | moved))
+        else:
+            lower, upper = moved.get(None, (limit.lower, limit.upper))
+            limits.append(replace(limit, lower=lower, upper=upper))
+    return case | {"limits": limits}
 
 
 def with_bounds(case, bounds):

@@ -42,6 +42,23 @@ class Oracle:
         index, room = case["index_weights"][symbol], case["max_active_weight"]
         return min(max(index - room, 0), cap), min(index + room, cap)
 
+    def linear_rows(self):
+        """Each stated limit's coefficients and bounds, scaled to a size of about 1."""
+        columns = self.case["returns"].columns
+        for limit in self.case.get("limits", ()):
+            if hasattr(limit, "coefficients"):
+                row = limit.coefficients.reindex(columns, fill_value=0.0).to_numpy()
+                rows = [(row, limit.lower, limit.upper)]
+            else:
+                rows = [(columns.isin(a), *limit.bounds[c]) for c, a in limit.assets.items()]
+            for row, lower, upper in rows:
+                size = np.abs(row).max() or 1
+                lower, upper = (
+                    -np.inf if lower is None else lower,
+                    np.inf if upper is None else upper,
+                )
+                yield row / size, max(lower / size, -2), min(upper / size, 2)
+
     def least_turnover(self):
         """None if no portfolio meets the other limits."""
         value = self._maximise([], changes=-0.5)
@@ -109,6 +126,7 @@ class Oracle:
             limits.append(np.broadcast_to(limit, len(block)))
 
         sums = [(np.ones(n), 1, 1), *((row, share, share) for row, share in fixed)]
+        sums += self.linear_rows()
         for sector in self.case["sectors"].values():
             sums.append(
                 (self.case["returns"].columns.isin(sector.assets), sector.lower, sector.upper)

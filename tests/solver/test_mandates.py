@@ -12,7 +12,7 @@ from subset_ssd.solver import check_limits
 from tests.solver.cases import feasible_cases, random_case
 from tests.solver.oracle import Oracle
 
-OTHERS = ("max_active_weight", "max_weight", "max_turnover", "exclude", "fixed")
+OTHERS = ("max_active_weight", "max_weight", "max_turnover", "exclude", "fixed", "limits")
 each_limit = pytest.mark.parametrize(
     "limits",
     [(), *((limit,) for limit in OTHERS), OTHERS],
@@ -59,7 +59,12 @@ def check_tilt(case, share):
     """Solves with a budget that is this share of the SSD portfolio's forecast."""
     ssd, (_, core) = solve(**case), core_of(case)
     budget = min(share * ssd.forecast_tracking_error, 1.0)
-    held = solve(**case, max_tracking_error=budget)
+    held = solve(**case, max_tracking_error=budget, wide_search=False)
+    wide = solve(**case, max_tracking_error=budget)
+    if held.budget_missed:
+        check_least_forecast(case, wide, budget)
+    else:
+        assert wide.weights.equals(held.weights)
     tilt, oracle = held.tilt, Oracle(case)
 
     def forecast_at(tilt):
@@ -81,6 +86,20 @@ def check_tilt(case, share):
     assert held.forecast_tracking_error <= budget + 1e-10
     assert tilt == 1 or forecast_at(tilt + 1e-6) > budget
     return "idle" if tilt == 1 else "drawn in"
+
+
+def check_least_forecast(case, solution, budget):
+    """A budget is missed only at the least forecast: toward no portfolio does it fall."""
+    oracle, weights = Oracle(case, solution.turnover_limit), solution.weights
+    forecast = forecast_of(case, weights)
+    assert solution.budget_missed == (forecast > budget + 1e-10)
+    if solution.budget_missed:
+        returns = case["returns"].assign(UNPRICED=case["benchmark"])
+        active = returns @ weights.sub(case["index_weights"], fill_value=0).reindex(
+            returns.columns, fill_value=0
+        )
+        slope = 252 * case["returns"].apply(active.cov).to_numpy() / forecast
+        assert slope @ weights - oracle.cheapest(slope) < 1e-5
 
 
 def weighted_margin(oracle, name, weights):

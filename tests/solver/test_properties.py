@@ -5,16 +5,25 @@ from collections import Counter
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from subset_ssd import InfeasibleError, solve
-from tests.solver.cases import feasible_cases, random_case, shuffled, with_bounds
+from subset_ssd import InfeasibleError, LinearLimit, solve
+from tests.solver.cases import (
+    feasible_cases,
+    random_case,
+    shuffled,
+    with_bounds,
+    with_limits_in_force,
+)
 from tests.solver.oracle import Oracle
 
 ALL_LIMITS = ("max_weight", "max_turnover", "exclude")
 LIMITS = [(), *((limit,) for limit in ALL_LIMITS), ALL_LIMITS]
 LIMITS += [("max_active_weight", *others) for others in LIMITS]
 LIMITS += [("fixed",), ("fixed", "max_active_weight"), ("fixed", "max_active_weight", *ALL_LIMITS)]
+LIMITS += [("limits",), ("limits", "max_turnover"), ("limits", "fixed", "exclude")]
+LIMITS += [("limits", "max_active_weight"), ("limits", "fixed", "max_active_weight", *ALL_LIMITS)]
 each_limit = pytest.mark.parametrize(
     "limits", LIMITS, ids=lambda limits: "+".join(limits) or "plain"
 )
@@ -26,8 +35,11 @@ def check_against_oracle(case):
         solution = solve(**case)
     except InfeasibleError as error:
         assert Oracle(case).least_turnover() is None
-        assert re.search(r"\d%", str(error))
+        assert re.search(r"\d%|L\d \(at (most|least) -?\d", str(error))
         return
+    if solution.gave_way:
+        assert Oracle(case).least_turnover() is None
+        case = with_limits_in_force(case, solution.gave_way)
     if solution.widened_bounds:
         assert Oracle(case).least_turnover() is None
         case = with_bounds(case, solution.widened_bounds)
@@ -56,6 +68,8 @@ def check_limits_and_margins(solution, oracle):
     if oracle.turnover_limit is not None:
         turnover = (np.abs(weights - oracle.held).sum() + oracle.outside) / 2
         assert turnover <= oracle.turnover_limit + 1e-8
+    for row, lower, upper in oracle.linear_rows():
+        assert lower - 1e-8 <= row @ weights <= upper + 1e-8
     assert solution.market_margin == pytest.approx(oracle.margin(None, weights), abs=1e-12)
     for name, sector in case["sectors"].items():
         share = solution.weights[list(sector.assets)].sum()
@@ -96,6 +110,10 @@ def check_stage2(solution, oracle):
         groups = [funded]
     else:  # Turnover played no part, so the answer must be as good as with no limit on it.
         oracle = Oracle(oracle.case)
+        assert weighted[funded].min() == pytest.approx(oracle.stage2(funded, fixed)[0], abs=1e-10)
+        for round_ in solution.rounds:  # A limit that spans sectors may have joined some.
+            if round_.step == "total" and len(joined := round_.subset.split(" + ")) > 1:
+                groups = [group for group in groups if group[0] not in joined] + [joined]
     for group in groups:
         least, total = oracle.stage2(group, fixed)
         assert weighted[group].min() == pytest.approx(least, abs=1e-10)
@@ -126,7 +144,9 @@ def test_both_paths_give_the_same_weights_whether_or_not_the_proof_holds(limits,
 
 
 @each_layout
-@pytest.mark.parametrize("limits", [(), ("max_turnover",), ("fixed", "max_active_weight")])
+@pytest.mark.parametrize(
+    "limits", [(), ("max_turnover",), ("fixed", "max_active_weight"), ("limits",)]
+)
 @pytest.mark.parametrize("model", ["subset", "standard"])
 def test_the_order_of_assets_and_sectors_changes_nothing(model, limits, overlap):
     for seed, case in enumerate(feasible_cases(12, overlap=overlap, limits=limits, model=model)):
@@ -147,6 +167,10 @@ def test_limits_that_cannot_bind_give_the_plain_answer(model, overlap):
         plain = solve(**case)
         limited = solve(**case, max_weight=most, max_turnover=1.0, holdings=holdings)
 
+        assert limited.weights.to_numpy() == pytest.approx(plain.weights.to_numpy(), abs=1e-8), seed
+        scores = pd.Series(np.arange(len(plain.weights)), plain.weights.index)
+        idle = [LinearLimit("score", scores, -1, len(scores))]
+        limited = solve(**case, limits=idle, max_assets=len(scores), min_weight=1e-12)
         assert limited.weights.to_numpy() == pytest.approx(plain.weights.to_numpy(), abs=1e-8), seed
 
 

@@ -166,7 +166,7 @@ def read_limits(symbols: list[str], request: Request, gaps: Mask | None = None) 
             [names[k] for k in np.flatnonzero(closed)],
         ),
         policy=read_linear_limits(request.limits, [*assets, *barred], len(assets)),
-        barred=np.array([*barred.values()]),
+        barred=barred,
         max_assets=read.read_count("max_assets", request.max_assets),
         min_weight=read.read_limit("min_weight", request.min_weight) or 0.0,
     )

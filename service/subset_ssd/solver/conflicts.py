@@ -88,20 +88,21 @@ def overlap_conflict(limits: Limits, lp: LinearProgram) -> InfeasibleError:
     )
 
 
-def conflict(
-    each: Sequence[Limit],
-    can_be_kept: Callable[[Sequence[Limit]], bool],
-    assets: int,
-    lp: LinearProgram,
-) -> InfeasibleError:
-    """Names limits that cannot be kept together, though all but any one of them can.
+def fewest(each: Sequence[Limit], can_be_kept: Callable[[Sequence[Limit]], bool]) -> list[Limit]:
+    """Limits that cannot be kept together, though all but any one of them can.
 
-    The first of `each` is the budget, which is always kept.
+    The first of `each` is the budget, which always stays.
     """
-    budget, *culprits = each
+    culprits = list(each)
     for limit in each[1:]:
-        if not can_be_kept([budget, *(others := [x for x in culprits if x is not limit])]):
+        if not can_be_kept(others := [other for other in culprits if other is not limit]):
             culprits = others
+    return culprits
+
+
+def conflict(each: Sequence[Limit], assets: int, lp: LinearProgram) -> InfeasibleError:
+    """Describes the budget's fellows in `each`, which cannot be kept together."""
+    budget, *culprits = each
     # The rows that matter have a dual value in the program that misses them by the least.
     rows = stack([limit.rows for limit in (budget, *culprits)])
     give = np.append(0.0, np.full(len(rows) - 1, np.inf))

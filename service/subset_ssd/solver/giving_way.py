@@ -6,18 +6,20 @@ it must. Before that, a member that is held at its index weight moves, as it can
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from subset_ssd.errors import InfeasibleError, SolverFailureError
 from subset_ssd.solver.arrays import Vector
-from subset_ssd.solver.conflicts import conflict, overlap_conflict, shortfalls
-from subset_ssd.solver.constraints import Limit, Linear
+from subset_ssd.solver.conflicts import conflict, fewest, overlap_conflict, shortfalls
+from subset_ssd.solver.constraints import EachAsset, Limit, Linear
 from subset_ssd.solver.highs import FEASIBILITY, LinearProgram
-from subset_ssd.solver.limits import Limits
+from subset_ssd.solver.limits import FIXED, Limits
 from subset_ssd.solver.region import Region, region_of
 from subset_ssd.solver.rows import Rows, stack
+from subset_ssd.solver.validation import listing
 
 AnyLimits = TypeVar("AnyLimits", bound=Limits)
 
@@ -62,39 +64,46 @@ def _give_way(limits: AnyLimits, lp: LinearProgram) -> AnyLimits:
 
 
 def _conflict(limits: Limits, each: list[Limit], lp: LinearProgram) -> InfeasibleError:
-    def can_be_kept(some: Sequence[Limit]) -> bool:
-        return _nearest_within_give(limits, some, lp) is not None
-
-    return conflict(each, can_be_kept, len(limits.assets), lp)
+    """It also names the stocks that could end the conflict, were they not barred or fixed."""
+    culprits = fewest(each, lambda some: _nearest_within_give(limits, some, lp) is not None)
+    error, assets = conflict(culprits, len(limits.assets), lp), len(limits.assets)
+    if (freed := _if_all_were_free(limits, culprits, lp)) is not None:
+        needed = [*compress(limits.barred, freed[assets:] > FEASIBILITY)]
+        if needed:
+            error = InfeasibleError(f"{error}, as long as {listing(needed)} cannot be held")
+        if any(limit.name == FIXED for limit in culprits):
+            needed += compress(limits.assets, limits.stuck)
+        error.stocks = tuple(needed)
+    return error
 
 
 def _nearest_within_give(limits: Limits, some: Sequence[Limit], lp: LinearProgram) -> Vector | None:
     """The weights that keep `some` of the limits by moving their bounds the least, if any do."""
-    stated = [limit for limit in some if isinstance(limit, Linear)]
-    if not _possible_if_all_were_free(limits, stated, lp):
+    if _if_all_were_free(limits, some, lp) is None:  # Then it is not the blocked stocks' doing.
         return None
     pins = limits.floors[limits.pinned]
-    parts = [limit.rows for limit in some] + [
-        Rows.singly(np.flatnonzero(limits.pinned), pins, pins)
-    ]
-    gives = [_give(limits, limit) for limit in some] + [Give(*np.ones((2, len(pins))))]
-    rows = stack(parts)
+    pinned = Rows.singly(np.flatnonzero(limits.pinned), pins, pins)
+    rows = stack([*(limit.rows for limit in some), pinned])
+    gives = [*(_give(limits, limit) for limit in some), Give(*np.ones((2, len(pins))))]
     costs = np.append(np.ones(len(rows) - len(pins)), np.full(len(pins), _COST_OF_A_PIN))
     down, up = (np.concatenate(side) for side in zip(*gives, strict=True))
     vertex = shortfalls(rows, len(limits.assets), down, up, costs, lp)
     return None if vertex is None else vertex.values[: len(limits.assets)]
 
 
-def _possible_if_all_were_free(limits: Limits, stated: list[Linear], lp: LinearProgram) -> bool:
-    """A conflict that would stand if no stock were excluded or fixed is not their doing."""
-    floors, caps = limits.free_ranges()
-    rows, ones = stack([limit.stated for limit in stated]), np.ones(1)
-    budget = np.ones((1, len(floors)), dtype=bool)
-    crossed = (rows.lower > rows.upper).any()
-    return (
-        not crossed
-        and Region(budget, ones, ones, floors, caps, rows=rows).any_portfolio(lp) is not None
-    )
+def _if_all_were_free(limits: Limits, some: Sequence[Limit], lp: LinearProgram) -> Vector | None:
+    """Weights that keep the stated limits among `some`, with the least in the barred stocks."""
+    boxes = {limit.name for limit in some if isinstance(limit, EachAsset)}
+    floors, caps = replace(
+        limits,
+        max_weight=limits.max_weight if "max_weight" in boxes else np.inf,
+        max_active_weight=limits.max_active_weight if "max_active_weight" in boxes else None,
+    ).free_ranges()
+    rows, ones = stack([limit.stated for limit in some if isinstance(limit, Linear)]), np.ones(1)
+    if (rows.lower > rows.upper).any():
+        return None
+    region = Region(np.ones((1, len(floors)), dtype=bool), ones, ones, floors, caps, rows=rows)
+    return region.any_portfolio(lp, (np.arange(len(floors)) >= len(limits.assets)).astype(float))
 
 
 def _give(limits: Limits, limit: Limit) -> Give:

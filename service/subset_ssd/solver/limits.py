@@ -20,6 +20,8 @@ from subset_ssd.solver.constraints import (
 )
 from subset_ssd.solver.rows import NO_ROWS, Rows, stack
 
+FIXED = "a fixed weight"
+
 
 @dataclass(frozen=True)
 class IndexWeights:
@@ -82,7 +84,7 @@ class Limits:
     closed_sectors: SectorBounds
     """The bounds of the sectors that have only fixed assets."""
     policy: tuple[Linear, ...]
-    barred: Vector
+    barred: dict[str, float]
     """The index's weight in each stock that cannot be held."""
     max_assets: int | None
     min_weight: float
@@ -100,14 +102,15 @@ class Limits:
             words = f"each asset at most {percent(self.max_weight)}"
             each.append(EachAsset("max_weight", rows, words))
         if self.max_active_weight is not None:
-            rows = Rows.singly(free, self.floors[free], self.caps[free])
+            caps = self.index_everywhere[free] + self.max_active_weight
+            rows = Rows.singly(free, self.floors[free], caps)
             words = f"each asset within {percent(self.max_active_weight)} of the index"
             each.append(EachAsset("max_active_weight", rows, words))
         if self.fixed.any():
             weights = self.floors[self.fixed]
             rows = Rows.singly(np.flatnonzero(self.fixed), weights, weights)
             words = f"fixed weights of {percent(weights.sum())}"
-            each.append(EachAsset("a fixed weight", rows, words))
+            each.append(EachAsset(FIXED, rows, words))
         return [*each, *self.policy]
 
     @property
@@ -147,7 +150,7 @@ class Limits:
         """The index's weights in the assets, and then in the stocks that cannot be held."""
         index = self.index
         inside = np.zeros(len(self.assets)) if index is None else index.weights[index.assets]
-        return np.append(inside, self.barred)
+        return np.append(inside, [*self.barred.values()])
 
     def free_ranges(self) -> tuple[Vector, Vector]:
         """The floors and caps of those same stocks, were none of them fixed or barred."""

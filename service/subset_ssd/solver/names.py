@@ -13,7 +13,7 @@ import numpy as np
 from subset_ssd.errors import InfeasibleError, SolverFailureError
 from subset_ssd.solver.arrays import Mask, Vector, median
 from subset_ssd.solver.checks import checked_weights
-from subset_ssd.solver.conflicts import conflict
+from subset_ssd.solver.conflicts import conflict, fewest
 from subset_ssd.solver.constraints import Limit, MaxAssets, MinWeight, SectorBounds
 from subset_ssd.solver.highs import FEASIBILITY, LinearProgram
 from subset_ssd.solver.limits import Limits
@@ -191,4 +191,5 @@ def _conflict(limits: Limits, lp: LinearProgram) -> InfeasibleError:
         least = next((x.least * x.tradable for x in some if isinstance(x, MinWeight)), box[0])
         return Choice(region, least.astype(float), box[1]).best(most, box[0], lp) is not None
 
-    return conflict([*loose.each, _closed_sectors(limits), *loose.on_names], can_be_kept, count, lp)
+    each = [*loose.each, _closed_sectors(limits), *loose.on_names]
+    return conflict(fewest(each, can_be_kept), count, lp)
