@@ -17,7 +17,9 @@ PERCENT = 100
 class Oracle:
     """Columns: weights, changes, each subset's weighted margin, V, then the tails' variables."""
 
-    def __init__(self, case, turnover_limit=None):
+    def __init__(self, case, turnover_limit=None, names=None):
+        """`names` are the most names and their least weight, which make it an integer program."""
+        self.names = names
         returns, sectors = case["returns"], case["sectors"]
         self.case, self.turnover_limit = case, turnover_limit
         self.ranges = np.array([self._range(symbol) for symbol in returns.columns])
@@ -115,7 +117,8 @@ class Oracle:
         count, n = returns.shape
         tail_width = count + count * count
         at_v = 2 * n + len(subsets)
-        width = at_v + 1 + len(subsets) * tail_width
+        at_names = at_v + 1 + len(subsets) * tail_width
+        width = at_names + n * bool(self.names)
         rows, limits = [], []
 
         def at_most(limit, *blocks):
@@ -161,6 +164,13 @@ class Oracle:
         bounds = self.ranges.tolist()
         bounds += [(0, None)] * n + [(None, None)] * len(subsets) + [(PERCENT * floor, None)]
         bounds += ([(None, None)] * count + [(0, None)] * count**2) * len(subsets)
+        if self.names:
+            most, least = self.names
+            free = ~self.case["returns"].columns.isin(self.case.get("fixed", {}).keys())
+            at_most(0, (0, np.eye(n)), (at_names, -np.eye(n)))
+            at_most(0, (0, -np.eye(n)), (at_names, least * np.diag(free)))
+            at_most(min(most, n), (at_names, np.ones(n)))
+            bounds += [(0, 1)] * n
         gains = np.zeros(width)
         gains[:n], gains[n : 2 * n], gains[2 * n : at_v], gains[at_v] = weights, changes, margins, v
         result = linprog(
@@ -168,6 +178,7 @@ class Oracle:
             sparse.vstack(rows),
             np.concatenate(limits),
             bounds=bounds,
+            integrality=np.arange(width) >= at_names,
             options={"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
         )
         assert result.status in (0, 2), result.message

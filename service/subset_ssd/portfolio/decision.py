@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from subset_ssd.errors import InputError, SolveError
+from subset_ssd.errors import InfeasibleError, InputError, SolveError
 from subset_ssd.portfolio.calendar import USUAL_YEAR
 from subset_ssd.portfolio.eligibility import barred_columns, eligibility, require_known_sectors
 from subset_ssd.portfolio.forecast_bias import PRIOR
 from subset_ssd.portfolio.history import Flags, History
 from subset_ssd.portfolio.policy import Gauge, Policy, Reading, name_readings
+from subset_ssd.portfolio.readiness import some
 from subset_ssd.portfolio.sectors import sectors_of, simple_returns
 from subset_ssd.settings import Rules
 from subset_ssd.solver import Core, Sector, Solution, solve, track
@@ -64,6 +65,10 @@ def decide(
         return decision
     try:
         solution = _solve(decision, rules, days_per_year(snapshot, rules))
+    except InfeasibleError as error:
+        blocked = _blocked(decision)
+        causes = sorted({blocked[symbol] for symbol in error.stocks if symbol in blocked})
+        return replace(decision, reason=f"{error} ({some(causes)})" if causes else str(error))
     except (InputError, SolveError) as error:
         return replace(decision, reason=str(error))
     decision = replace(decision, solution=solution)
