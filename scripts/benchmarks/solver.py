@@ -67,14 +67,14 @@ def report(shared: Path) -> None:
         ("Mandates, with scaled tails", MANDATES, True),
         ("Unscaled tails", WORK, False),
     ]:
-        _start_table(title, COLUMNS)
+        start_table(title, COLUMNS)
         slow = []
         for work in works:
             if work.simulated or (shared / "data" / ("ivv" if work.mandate else "sp500")).is_dir():
                 # A new process for each row, so that its peak memory is its own.
                 with ProcessPoolExecutor(1, get_context("spawn")) as process:
                     ratio, cells = process.submit(_measure, work, scaled, shared).result()
-                print(_line(cells), flush=True)
+                print(line(cells), flush=True)
                 if scaled and ratio < work.target:
                     slow.append(f"\nBelow its target of {work.target:g}x: {work.label}.")
         print(*slow, sep="", flush=True)
@@ -85,13 +85,13 @@ def report(shared: Path) -> None:
 def _measure(work: Work, scaled: bool, shared: Path) -> tuple[float, list[str]]:
     """The median ratio, and the row of the table."""
     windows, calls = _rehearse(work, scaled, shared)
-    our_peak = _peak_mib()
+    our_peak = peak_mib()
     gc.freeze()  # Or a full collection of the imported modules lands on one unlucky program.
 
     seconds = []
     for window, call in zip(windows, calls, strict=True):
-        theirs, (objective, margins) = _timed(Baseline(window, work.model, scaled))
-        ours, solution = _timed(call)
+        theirs, (objective, margins) = timed(Baseline(window, work.model, scaled))
+        ours, solution = timed(call)
         seconds.append((theirs, ours))
         if work.mandate:
             assert solution.forecast_tracking_error <= BUDGET["max_tracking_error"] + 1e-12
@@ -108,7 +108,7 @@ def _measure(work: Work, scaled: bool, shared: Path) -> tuple[float, list[str]]:
         *(f"{1000 * median:,.1f} ms" for median in np.median(seconds, axis=0)),
         f"{np.median(ratios):.1f}x",
         f"{ratios.min():.1f}x",
-        f"{our_peak:,.0f} / {_peak_mib():,.0f}",
+        f"{our_peak:,.0f} / {peak_mib():,.0f}",
     ]
 
 
@@ -132,44 +132,44 @@ def _rehearse(
             options |= work.mandate | {"index_weights": index_weights}
         if work.limited and weights is not None:
             options["holdings"] = drifted(weights, window)
-        calls.append(partial(_solve_and_read_log, window, **options))
+        calls.append(partial(solve_and_read_log, window, **options))
         weights = calls[-1]().weights
     return [market.eligible() if work.mandate else market.window for market in markets], calls
 
 
 def _report_tie_breaks(shared: Path) -> None:
     columns = ("Scenarios", "`solve`", "Rounds", "In the tie-break", "Tie-break over the rest")
-    _start_table("Overlapping sectors, with unscaled tails", columns)
+    start_table("Overlapping sectors, with unscaled tails", columns)
     for scenarios, end in [(250, 1000), (500, 1257)]:
         window = overlapping_window(shared, scenarios, end)
-        seconds, solution = _timed(partial(solve, *window, scaled=False))
+        seconds, solution = timed(partial(solve, *window, scaled=False))
         ties = [round_.seconds for round_ in solution.rounds if round_.step == "tie-break"]
         ratio = sum(ties) / (solution.solve_seconds - sum(ties))
         cells = scenarios, f"{seconds:.1f} s", len(solution.rounds), len(ties), f"{ratio:.2f}"
-        print(_line(map(str, cells)), flush=True)
+        print(line(map(str, cells)), flush=True)
 
 
-def _start_table(title: str, columns: tuple[str, ...]) -> None:
+def start_table(title: str, columns: tuple[str, ...]) -> None:
     print(f"\n{title}:\n")
-    print(_line(columns), _line(["---", *["---:"] * (len(columns) - 1)]), sep="\n")
+    print(line(columns), line(["---", *["---:"] * (len(columns) - 1)]), sep="\n")
 
 
-def _solve_and_read_log(window: Window, **options: Any) -> Solution:
+def solve_and_read_log(window: Window, **options: Any) -> Solution:
     solution = solve(*window, **options)
     list(solution.cuts)
     return solution
 
 
-def _timed(call: Callable[[], Any]) -> tuple[float, Any]:
+def timed(call: Callable[[], Any]) -> tuple[float, Any]:
     start = time.process_time()
     result = call()
     return time.process_time() - start, result
 
 
-def _peak_mib() -> float:
+def peak_mib() -> float:
     unit = 2**20 if sys.platform == "darwin" else 2**10
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
 
 
-def _line(cells: Iterable[str]) -> str:
+def line(cells: Iterable[str]) -> str:
     return f"| {' | '.join(cells)} |"

@@ -93,10 +93,14 @@ def fewest(each: Sequence[Limit], can_be_kept: Callable[[Sequence[Limit]], bool]
 
     The first of `each` is the budget, which always stays.
     """
-    culprits = list(each)
-    for limit in each[1:]:
-        if not can_be_kept(others := [other for other in culprits if other is not limit]):
-            culprits = others
+    culprits, step = list(each), len(each)
+    while step > 1:  # There may be thousands, so they go many at a time while that works.
+        step, at = (step + 1) // 2, 1
+        while at < len(culprits):
+            if can_be_kept(others := culprits[:at] + culprits[at + step :]):
+                at += step
+            else:
+                culprits = others
     return culprits
 
 

@@ -48,12 +48,13 @@ class SectorBounds(Limit):
         return f"the bounds of {self.sectors[int(excess.argmax())]}", float(excess.max())
 
     def describe(self, pressure: Vector) -> str:
-        return ", ".join(
+        bounds = ", ".join(
             f"{self.sectors[k]} at most {percent(self.rows.upper[k])}"
             if pressure[k] > 0
             else f"{self.sectors[k]} at least {percent(self.rows.lower[k])}"
             for k in np.flatnonzero(pressure).tolist()
         )
+        return bounds or self.name
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +91,7 @@ class Linear(Limit):
         unit: float,
         categories: Sequence[str | None] = (None,),
     ) -> "Linear":
-        return cls(name, stated.over(np.arange(assets)), stated, unit, categories)
+        return cls(name, stated.first(assets), stated, unit, categories)
 
     @property
     def is_a_weight(self) -> bool:

@@ -1,6 +1,7 @@
 """The limits that a caller states: bounds on a weighted sum, or on each category's weight."""
 
 import math
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -10,6 +11,7 @@ import pandas as pd
 
 from subset_ssd.errors import InputError
 from subset_ssd.solver import validation as read
+from subset_ssd.solver.arrays import Vector
 from subset_ssd.solver.constraints import Linear
 from subset_ssd.solver.rows import Rows
 
@@ -75,14 +77,14 @@ def read_linear_limits(
     """In order of name. The first `assets` of `symbols` are those that may be held."""
     if not isinstance(limits, Sequence) or not all(isinstance(x, StatedLimit) for x in limits):
         raise InputError("limits must be a list of LinearLimit or CategoryLimit")
-    names = [limit.name for limit in limits]
-    if repeated := sorted({name for name in names if names.count(name) > 1}):
+    names = Counter(limit.name for limit in limits)
+    if repeated := [name for name, count in names.items() if count > 1]:
         raise InputError(f"each limit needs its own name, but {read.listing(repeated)} is repeated")
     position = {symbol: at for at, symbol in enumerate(symbols)} if limits else {}
     return tuple(x.read(position, assets) for x in sorted(limits, key=lambda x: str(x.name)))
 
 
-def _read_bounds(what: str, bounds: Sequence[Bounds]) -> tuple[np.ndarray, np.ndarray]:
+def _read_bounds(what: str, bounds: Sequence[Bounds]) -> tuple[Vector, Vector]:
     for bound in (bound for pair in bounds for bound in pair if bound is not None):
         if not isinstance(bound, float | Real) or isinstance(bound, bool) or math.isnan(bound):
             raise InputError(f"a bound of {what} must be a number or None, not {bound!r}")

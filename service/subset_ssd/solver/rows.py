@@ -69,6 +69,11 @@ class Rows:
         entries = numbers[self.row[kept]], self.column[kept], self.value[kept]
         return Rows(*entries, self.lower[rows], self.upper[rows])
 
+    def first(self, columns: int) -> "Rows":
+        """A[:, :columns]."""
+        kept = self.column < columns
+        return Rows(self.row[kept], self.column[kept], self.value[kept], self.lower, self.upper)
+
     def over(self, columns: Positions) -> "Rows":
         """A[:, columns]. A column may be taken more than once."""
         order = np.argsort(columns, kind="stable")
