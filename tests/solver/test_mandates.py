@@ -12,10 +12,10 @@ from subset_ssd.solver import check_limits
 from tests.solver.cases import feasible_cases, random_case
 from tests.solver.oracle import Oracle
 
-OTHERS = ("max_active_weight", "max_weight", "max_turnover", "exclude", "fixed", "limits")
+OTHERS = ("max_active_weight", "max_weight", "max_turnover", "exclude", "fixed")
 each_limit = pytest.mark.parametrize(
     "limits",
-    [(), *((limit,) for limit in OTHERS), OTHERS],
+    [(), *((limit,) for limit in OTHERS), OTHERS, ("limits",)],
     ids=lambda limits: "+".join(limits) or "plain",
 )
 (RETURNS, BENCHMARK, SECTORS), INDEX = simulated_index(44, 30, seed=0)
@@ -28,7 +28,7 @@ def mandate(returns=RETURNS, sectors=SECTORS, **limits):
 
 def core_of(case):
     """An unpriced member cannot be held, so for `track` it is excluded."""
-    names = {"index_weights", "sectors", "holdings", *OTHERS}
+    names = {"index_weights", "sectors", "holdings", "limits", *OTHERS}
     limits = {name: value for name, value in case.items() if name in names}
     limits["exclude"] = [*case.get("exclude", ()), "UNPRICED"]
     core = track(**limits)
