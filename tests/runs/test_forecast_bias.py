@@ -96,3 +96,13 @@ def test_a_rebalance_from_before_the_wider_search_still_verifies(sqlite_project,
 
 def narrow_solve(*arguments, **keywords):
     return solve(*arguments, **keywords | {"wide_search": False})
+
+
+def test_a_target_that_is_out_of_reach_raises_an_alert(sqlite_project):
+    fund = Fund.load(sqlite_project)
+    fund.configure(target_tracking_error=0.001, exclude=["T4"])
+    sqlite_project("run", "--through", FIRST)
+    row = fund.rows("rebalances", live_run_id(sqlite_project)).loc[FIRST]
+    assert row.forecast_tracking_error > row.budget == pytest.approx(0.001 / 1.15)
+    alerts = sqlite_project.sql("SELECT message FROM v_alerts WHERE kind = 'budget_exceeded'")
+    assert f"{row.budget:.2%}" in alerts.message.item()
