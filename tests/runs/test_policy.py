@@ -192,6 +192,17 @@ def test_a_frozen_stock_is_neither_bought_nor_sold_live_replayed_or_restated(pro
     check_trades()
 
 
+def test_a_list_that_comes_late_undoes_no_trade_in_a_restatement(fund):
+    fund.restrict(fund.market.days[0])
+    run_id = fund.replay(limits=FROZEN)
+    fund.project("run", "--through", fund.market.days[-1])
+    bought = fund.rows("trades", run_id).loc[SECOND].set_index("symbol").value.idxmax()
+    fund.restrict("2021-02-10", bought)
+    fund.project("restate", "main", "--from", FIRST)
+    live = live_run_id(fund.project)
+    assert_same_results(results(fund.project, live), results(fund.project, run_id))
+
+
 def test_a_bound_gives_way_to_its_own_excluded_stocks_and_says_so(project):
     fund = Fund.load(project)
     limits = {"industries": {"each": "industry", "within": 0.03}}

@@ -12,6 +12,7 @@ from subset_ssd.errors import InputError
 from subset_ssd.portfolio.history import History, Positions
 
 _NOTHING = 1e-9
+FROZEN = "frozen: not traded"
 
 
 class Holding(NamedTuple):
@@ -72,6 +73,8 @@ class Order:
     trade_day: int
     weights: Mapping[str, float]
     cost_bps: float
+    frozen: Collection[str] | None = None
+    """For one that is traded again in a restatement, the stocks that were frozen the first time."""
 
 
 class Trade(NamedTuple):
@@ -200,7 +203,7 @@ def execute(
         before, price_date = book.holdings.get(symbol, (0.0, snapshot.today))
         after, note = wanted.get(symbol, 0.0) * scale, None
         if symbol in frozen:
-            after, note = before, "frozen: not traded"
+            after, note = before, FROZEN
         elif symbol in halted and before:
             after, note = before, f"no price since {price_date}: kept"
         elif symbol in unpriced and after > before:

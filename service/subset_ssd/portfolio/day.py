@@ -97,8 +97,10 @@ def _trade_what_is_due(day: Day, snapshot: History, rules: Rules) -> Day:
         return day
     # After the lag is shortened, a decision can overtake an earlier one, which is then dropped.
     order = due[-1]
-    # Even for a decision of today: a restatement changes the weights that it took to be frozen.
-    frozen = {snapshot.names[column] for column in Policy(snapshot, rules).frozen()}
+    if order.frozen is None:
+        frozen = {snapshot.names[column] for column in Policy(snapshot, rules).frozen()}
+    else:
+        frozen = {snapshot.names[snapshot.column(symbol, day.date)] for symbol in order.frozen}
     execution = execute(order, day.closing, snapshot, rules.keep_unpriced_days, frozen)
     later = tuple(order for order in pending if order.as_of > execution.as_of)
     return replace(

@@ -51,15 +51,11 @@ def revalue_run(database: Database, run: Run, first: date, now: datetime) -> Ite
     benchmark = read_index(database, rules.market, rules.benchmark)
     back = max([1, *(then.keep_unpriced_days for _, then in ledger.orders.values())])
     days = [*calendar.before(valued[0], back), *valued]
-    past = [limit for _, then in ledger.orders.values() for limit in then.limits.values()]
-    # Of the limits, a valuation needs only the attributes of those that have frozen a stock.
-    freezes = {str(at): limit for at, limit in enumerate(past) if limit.frozen}
-    reading = rules.model_copy(update={"limits": freezes})
 
     def read(book: Book, block: Sequence[date]) -> History:
         needed = min([block[0], *(day for _, day in book.holdings.values())])
         span = days[max(0, bisect_left(days, needed) - back) : days.index(block[-1]) + 1]
-        return read_history_with_doubts(database, reading, calendar, span, now, timedelta())
+        return read_history_with_doubts(database, rules, calendar, span, now, timedelta())
 
     position = Position()
     if ledger.trade:
