@@ -31,7 +31,10 @@ def _gaps(seed: int) -> list[float]:
     (returns, benchmark, _), index = simulated_index(ASSETS, SCENARIOS, seed)
     carbon = pd.Series(np.random.default_rng(seed).lognormal(0, 1, ASSETS), index.index)
     most = CARBON * (carbon @ index)
-    limits, variances = [LinearLimit("carbon", carbon, upper=most)], returns.var()
+    limits, variances = (
+        [LinearLimit("carbon", carbon, upper=most)],
+        (returns.var() + returns.var().median()) / 2,
+    )
     goal = track(index, limits=limits).weights
     tracker = track(index, limits=limits, max_assets=NAMES, volatilities=returns.std()).weights
     ssd = solve(returns, benchmark, limits=limits, max_assets=NAMES)

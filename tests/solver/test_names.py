@@ -74,7 +74,8 @@ def test_what_is_dropped_goes_to_the_calmer_names():
     volatilities = pd.Series({"A": 1.0, "B": 2.0, "C": 1.0, "D": 1.0, "E": 1.0})
     core = track(FIVE, max_assets=2, volatilities=volatilities)
 
-    assert held(core) == pytest.approx({"A": 0.4 + 0.3 * 0.8, "B": 0.3 + 0.3 * 0.2})
+    # Halfway to the median, B's variance of 4 counts as 2.5.
+    assert held(core) == pytest.approx({"A": 0.4 + 0.3 * 2.5 / 3.5, "B": 0.3 + 0.3 / 3.5})
 
 
 def test_a_volatile_name_or_a_present_holding_is_kept_before_a_slightly_larger_one():

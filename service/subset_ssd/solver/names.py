@@ -25,8 +25,6 @@ _PREFERENCE = 1.5
 """For a present holding, so that names near the cut do not come and go."""
 _SECTOR_SCALE = 1e-4
 """A change in a sector's weight costs as much as one in a stock of 100 times the volatility."""
-_SPREAD = 4.0
-"""No variance counts as less than the median's over this, or one calm stock would take all."""
 
 
 @dataclass(frozen=True)
@@ -105,7 +103,8 @@ def keeps_names(limits: Limits, weights: Vector) -> bool:
 def choose_names(limits: Limits, goal: Vector, variances: Vector, lp: LinearProgram) -> Names:
     """For a portfolio `goal` that keeps all the limits but these two."""
     typical = median(variances) or float(variances.max()) or 1.0
-    variances = np.maximum(variances / typical, 1 / _SPREAD)
+    # Halfway to the median: a short window's noise would be traded, and one calm stock take all.
+    variances = (variances / typical + 1) / 2
     loose = limits.unpinned()
     choice = _choice(limits, loose)
     most = limits.max_assets or len(goal)
