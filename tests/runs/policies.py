@@ -28,14 +28,21 @@ class Fund:
     """Its weights on each day."""
 
     @classmethod
-    def load(cls, project, attributes=ATTRIBUTES, days=45):
+    def load(cls, project, attributes=ATTRIBUTES, days=45, leaver=None):
+        """A `leaver` is a stock and the day from which it has neither weight nor price."""
         market = small_market(days)
         market.settings["sectors"] = "constituents"
         values = market.prices * np.arange(4, 16)
+        if leaver:
+            symbol, day = leaver
+            market.prices.loc[day:, symbol] = np.nan
         market.indices = values.sum(axis=1).to_frame("INDEX")
         index = values.div(market.indices.INDEX, axis=0)
         market.load(project, market.days[0])
         import_index_weights(project, index.iloc[:1], market.sectors)
+        if leaver:
+            rest = index.loc[[day]].drop(columns=symbol)
+            import_index_weights(project, rest / rest.sum().sum(), market.sectors)
         import_table(project, "attributes", attributes)
         return cls(project, market, index)
 
@@ -51,7 +58,7 @@ class Fund:
         path = self.project.folder / "restricted.txt"
         path.write_text("".join(f"{symbol}\n" for symbol in symbols))
         flags = "--market", "test", "--list", "restricted", "--effective", day
-        self.project("import", "attributes", path, *flags)
+        return self.project("import", "attributes", path, *flags)
 
     def rows(self, view, run_id):
         query = f"SELECT * FROM v_{view} WHERE run_id = {run_id} ORDER BY as_of"

@@ -197,10 +197,40 @@ def test_a_list_that_comes_late_undoes_no_trade_in_a_restatement(fund):
     run_id = fund.replay(limits=FROZEN)
     fund.project("run", "--through", fund.market.days[-1])
     bought = fund.rows("trades", run_id).loc[SECOND].set_index("symbol").value.idxmax()
-    fund.restrict("2021-02-10", bought)
+    assert not fund.restrict("2021-02-09").err
+    assert not fund.restrict("2021-03-01", bought).err
+    assert bought in fund.restrict("2021-02-10", bought).err
     fund.project("restate", "main", "--from", FIRST)
     live = live_run_id(fund.project)
     assert_same_results(results(fund.project, live), results(fund.project, run_id))
+
+
+def test_a_stock_that_is_excluded_between_a_decision_and_its_trade_is_not_bought(fund):
+    free = fund.rows("trades", fund.replay(execution_lag=2)).loc[SECOND].set_index("symbol").value
+    bought, sold = free.idxmax(), free.idxmin()
+    fund.restrict("2021-03-01", bought, sold)
+    run_id = fund.replay(execution_lag=2, limits={"banned": {"where": RESTRICTED, "max": 0}})
+    trades = fund.rows("trades", run_id).loc[SECOND].set_index("symbol").value
+    assert trades[[bought, sold]].to_numpy() == close([0, free[sold]])
+    assert trades.sum() == close(-free[bought])
+
+    fund.project("run", "--through", fund.market.days[-1])
+    fund.project("restate", "main", "--from", FIRST)
+    live = live_run_id(fund.project)
+    assert_same_results(results(fund.project, live), results(fund.project, run_id))
+
+
+@pytest.mark.parametrize("settings", [{"model": "index"}, {"max_active_weight": 0.02}])
+def test_a_frozen_stock_that_leaves_the_index_and_its_prices_is_kept(sqlite_project, settings):
+    fund = Fund.load(sqlite_project, leaver=("T4", "2021-02-10"))
+    fund.restrict("2021-02-05", "T4")
+    run_id = fund.replay(limits=FROZEN, min_weight=0.01, **settings)
+    trade = fund.rows("trades", run_id).loc[SECOND].set_index("symbol").loc["T4"]
+    assert (trade.value, trade.weight_after > 0.05) == (0, True)
+    reading = fund.rows("limits", run_id).query("name == 'compliance'").loc[SECOND]
+    assert reading.value == close(trade.weight_after)
+    assert fund.weights(run_id).loc[SECOND].sum() == close(1)
+    sqlite_project("explain", "main", "--date", SECOND, "--verify")
 
 
 def test_a_bound_gives_way_to_its_own_excluded_stocks_and_says_so(project):

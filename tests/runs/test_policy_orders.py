@@ -1,5 +1,6 @@
 """Orders for a real account, under a restricted list."""
 
+from contextlib import closing
 from datetime import UTC, datetime
 
 import pytest
@@ -34,6 +35,20 @@ def test_a_stock_that_is_frozen_on_the_day_gets_no_order(sqlite_project, listed,
     assert len(traded) == 10 and not traded & {"E1", "T4"}
     assert planned.cash_left >= 0
     assert any("E1" in warning and "'compliance'" in warning for warning in planned.warnings)
+
+
+def test_a_listed_stock_that_the_market_lacks_or_spells_otherwise_gets_no_order(sqlite_project):
+    fund = Fund.load(sqlite_project, days=21)
+    fund.restrict(FIRST, "ELSEWHERE", "T4 US Equity")
+    fund.configure(model="index", limits={"compliance": {"where": RESTRICTED, "frozen": True}})
+    sqlite_project("run", "--through", FIRST)
+    rules = load_settings(sqlite_project.config).rules("main")
+    account = Account({"ELSEWHERE": 10, "FREE": 10}, 200_000)
+    terms = {"quotes": dict.fromkeys(account.shares, (50.0, None)), "sell_outside": True}
+    with closing(open_database(sqlite_project.url)) as database:
+        planned = plan_orders(database, "main", rules, account, clock=lambda: EVENING, **terms)
+    traded = {ticket.symbol for ticket in planned.tickets}
+    assert traded & {"ELSEWHERE", "FREE", "T4", "T3"} == {"FREE", "T3"}
 
 
 def test_a_stock_that_is_frozen_only_later_is_traded(sqlite_project):

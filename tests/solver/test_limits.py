@@ -85,6 +85,14 @@ def test_a_conflict_names_only_the_limits_and_categories_that_cause_it(attempt):
     )
 
 
+def test_a_conflict_does_not_blame_a_bound_that_would_give_way(attempt):
+    with pytest.raises(InfeasibleError) as error:
+        attempt(limits=[within(0.01, x="A", y="BCD", z="E")], exclude=["E"])
+
+    assert "industries (x at most 41%, y at most 56%)" in str(error.value)
+    assert error.value.stocks == ("E",)
+
+
 def test_an_excluded_stock_does_not_hide_a_conflict(attempt):
     sectors = {"x": Sector([*"ABE"], upper=0.75), "y": Sector([*"CD"])}
     with pytest.raises(InfeasibleError, match=r"x at most 75%; heavy \(at least 90%\)$"):

@@ -1,7 +1,7 @@
 """Holdings: how they are valued, and how they are traded."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from subset_ssd.errors import InputError
 from subset_ssd.portfolio.history import History, Positions
 
 _NOTHING = 1e-9
-FROZEN = "frozen: not traded"
+FROZEN, BARRED = "frozen: not traded", "excluded since the decision: not bought"
 
 
 class Holding(NamedTuple):
@@ -73,8 +73,8 @@ class Order:
     trade_day: int
     weights: Mapping[str, float]
     cost_bps: float
-    frozen: Collection[str] | None = None
-    """For one that is traded again in a restatement, the stocks that were frozen the first time."""
+    withheld: Mapping[str, str] | None = None
+    """For one that is traded again in a restatement: what the limits stopped the first time."""
 
 
 class Trade(NamedTuple):
@@ -186,24 +186,24 @@ def execute(
     book: Book,
     snapshot: History,
     keep_unpriced_days: int = 0,
-    frozen: Collection[str] = (),
+    withheld: Mapping[str, str] | None = None,
 ) -> Execution:
     """Trade today's book to the order's weights, and take the cost from NAV.
 
     An asset with no price today is not bought: that money stays in cash until the next rebalance.
     It is sold at its last price, unless it is a member that `keep_unpriced_days` takes for halted.
-    One that is `frozen` is neither bought nor sold.
+    `withheld` are the stocks that a limit keeps from being traded, each with its note.
     """
-    wanted = snapshot.renamed(order.weights, order.as_of)
+    wanted, withheld = snapshot.renamed(order.weights, order.as_of), withheld or {}
     unpriced = set(snapshot.symbols(np.isnan(snapshot.prices[-1])))
     halted = set(snapshot.symbols(snapshot.halted(keep_unpriced_days)))
-    scale = _room_beside(halted | {*frozen}, wanted, book.weights)
-    trades, holdings, expected = [], {}, {*frozen}
+    scale = _room_beside(halted | withheld.keys(), wanted, book.weights)
+    trades, holdings, expected = [], {}, {*withheld}
     for symbol in sorted({*book.holdings, *wanted}):
         before, price_date = book.holdings.get(symbol, (0.0, snapshot.today))
         after, note = wanted.get(symbol, 0.0) * scale, None
-        if symbol in frozen:
-            after, note = before, FROZEN
+        if symbol in withheld:
+            after, note = before, withheld[symbol]
         elif symbol in halted and before:
             after, note = before, f"no price since {price_date}: kept"
         elif symbol in unpriced and after > before:

@@ -4,7 +4,16 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 
-from subset_ssd.portfolio.book import Book, Execution, Order, carry_forward, execute, revalue
+from subset_ssd.portfolio.book import (
+    BARRED,
+    FROZEN,
+    Book,
+    Execution,
+    Order,
+    carry_forward,
+    execute,
+    revalue,
+)
 from subset_ssd.portfolio.calendar import Calendar
 from subset_ssd.portfolio.decision import Decision, decide
 from subset_ssd.portfolio.history import History
@@ -96,12 +105,8 @@ def _trade_what_is_due(day: Day, snapshot: History, rules: Rules) -> Day:
     if not due:
         return day
     # After the lag is shortened, a decision can overtake an earlier one, which is then dropped.
-    order = due[-1]
-    if order.frozen is None:
-        frozen = {snapshot.names[column] for column in Policy(snapshot, rules).frozen()}
-    else:
-        frozen = {snapshot.names[snapshot.column(symbol, day.date)] for symbol in order.frozen}
-    execution = execute(order, day.closing, snapshot, rules.keep_unpriced_days, frozen)
+    withheld = _withheld(due[-1], day.closing, snapshot, rules)
+    execution = execute(due[-1], day.closing, snapshot, rules.keep_unpriced_days, withheld)
     later = tuple(order for order in pending if order.as_of > execution.as_of)
     return replace(
         day,
@@ -109,3 +114,14 @@ def _trade_what_is_due(day: Day, snapshot: History, rules: Rules) -> Day:
         executions=(*day.executions, execution),
         position=replace(day.position, traded=execution.book, pending=later),
     )
+
+
+def _withheld(order: Order, book: Book, snapshot: History, rules: Rules) -> dict[str, str]:
+    """The trades that today's limits forbid, though the decision may not have known of them."""
+    names = snapshot.names
+    if order.withheld is not None:
+        return {names[snapshot.column(s, snapshot.today)]: n for s, n in order.withheld.items()}
+    policy, wanted = Policy(snapshot, rules), snapshot.renamed(order.weights, order.as_of)
+    barred, held = [names[column] for column in policy.barred()], book.weights
+    withheld = {symbol: BARRED for symbol in barred if wanted.get(symbol, 0) > held.get(symbol, 0)}
+    return withheld | {names[column]: FROZEN for column in policy.frozen()}

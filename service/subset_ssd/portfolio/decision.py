@@ -1,7 +1,7 @@
 """One rebalance: a snapshot and the rules in, weights or a reason out."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
@@ -42,6 +42,8 @@ class Decision:
     """The stocks that cannot be traded or are frozen, and so keep the weight that they have."""
     pinned: tuple[str, ...] = ()
     """The members that are not eligible, and that a mandate holds at their index weight."""
+    stuck: Mapping[str, str] = field(default_factory=dict)
+    """Why each of `halted` is."""
     gauges: Sequence[Gauge] = ()
     bias: float | None = None
     """Of past forecasts of tracking error, under `target_tracking_error`."""
@@ -60,7 +62,7 @@ def decide(
 ) -> Decision:
     """Choose weights at the snapshot's close, for a portfolio that holds `drifted`."""
     bias = (bias or PRIOR) if rules.target_tracking_error and rules.model != "index" else None
-    decision = replace(gather_inputs(snapshot, rules), drifted=drifted, bias=bias)
+    decision = replace(gather_inputs(snapshot, rules, drifted), drifted=drifted, bias=bias)
     if decision.scenarios is None:
         return decision
     try:
@@ -111,7 +113,7 @@ def _solve(decision: Decision, rules: Rules, year: float) -> Solution | Core:
 
 def _blocked(decision: Decision) -> dict[str, str]:
     """Why each stock that a bound may give way to was not free to be chosen."""
-    reasons = dict.fromkeys(decision.halted, "it cannot be traded") | {**decision.exclusions}
+    reasons = {**decision.exclusions, **decision.stuck}
     return {symbol: why for symbol, why in reasons.items() if symbol not in decision.pinned}
 
 
@@ -135,25 +137,38 @@ def _limits(decision: Decision, rules: Rules) -> dict[str, Any]:
     }
 
 
-def gather_inputs(snapshot: History, rules: Rules) -> Decision:
-    """A decision up to the point of solving: its market data and their digest, or a reason."""
+def gather_inputs(snapshot: History, rules: Rules, held: Collection[str] = ()) -> Decision:
+    """A decision up to the point of solving: its market data and their digest, or a reason.
+
+    A frozen stock that has left the index counts only if it is `held`, and is not in the digest.
+    """
     window = snapshot.last(rules.scenarios + 1)
     eligible, exclusions = eligibility(window, rules)
     decision = Decision(window.today, window.days[0], int(eligible.sum()), exclusions)
     try:
         _require_a_choice(window, rules, decision)
-        return _with_inputs(decision, snapshot, rules, eligible)
+        frozen = Policy(snapshot, rules).frozen()
+        inside = {column: why for column, why in frozen.items() if window.members[-1, column]}
+        left = {c: why for c, why in frozen.items() if c not in inside and window.names[c] in held}
+        inputs = _with_inputs(decision, snapshot, rules, eligible, inside)
+        if not left:
+            return inputs
+        with_leavers = _with_inputs(decision, snapshot, rules, eligible, inside | left)
+        return replace(with_leavers, digest=inputs.digest)
     except InputError as error:
         return replace(decision, reason=str(error))
 
 
-def _with_inputs(decision: Decision, snapshot: History, rules: Rules, eligible: Flags) -> Decision:
+def _with_inputs(
+    decision: Decision, snapshot: History, rules: Rules, eligible: Flags, frozen: dict[int, str]
+) -> Decision:
     window, policy = snapshot.last(rules.scenarios + 1), Policy(snapshot, rules)
     members, weights = window.members[-1], window.index_weights
     in_index = np.zeros_like(eligible) if weights is None else weights[-1] > 0
-    halted, frozen = snapshot.halted(rules.keep_unpriced_days), policy.frozen()
+    halted, eligible = snapshot.halted(rules.keep_unpriced_days), eligible.copy()
     halted[list(frozen)] = True
     ruled_out = policy.barred() | frozen
+    stuck = dict.fromkeys(window.symbols(halted), "it cannot be traded")
     reasons = {window.names[column]: why for column, why in ruled_out.items() if members[column]}
     eligible[list(ruled_out)] = False
     pinned = in_index & ~eligible & ~np.isnan(window.prices[-1]) & rules.has_mandate
@@ -169,7 +184,8 @@ def _with_inputs(decision: Decision, snapshot: History, rules: Rules, eligible: 
         scenarios=_scenarios(window, rules, given),
         sectors=sectors_of(window.last(1) if rules.model == "index" else window, rules, holdable),
         index_weights=window.weights_in_index(),
-        halted=tuple(window.symbols(halted)),
+        halted=tuple(stuck),
+        stuck=stuck | {window.names[column]: why for column, why in frozen.items()},
         pinned=tuple(window.symbols(pinned)),
     )
     # Without a mandate the index's weights choose nothing, so importing them later revises nothing.

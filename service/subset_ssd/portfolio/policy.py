@@ -12,7 +12,7 @@ from subset_ssd.errors import InputError
 from subset_ssd.portfolio.history import Flags, History
 from subset_ssd.portfolio.readiness import some
 from subset_ssd.portfolio.stock_facts import StockFacts
-from subset_ssd.settings import Rules
+from subset_ssd.settings import Rules, canonical
 from subset_ssd.settings.limits import LimitRules
 from subset_ssd.solver import CategoryLimit, LinearLimit
 
@@ -70,8 +70,8 @@ class Gauge:
         """None if barring or freezing its stocks is all that it takes."""
         bounds = {name: self.rules.bounds(f.index_value) for name, f in self.figures.items()}
         if self.rules.each:
-            assets = {str(name): [*figure.coefficients] for name, figure in self.figures.items()}
-            return CategoryLimit(self.name, assets, {str(name): b for name, b in bounds.items()})
+            assets = {self._label(name): [*f.coefficients] for name, f in self.figures.items()}
+            return CategoryLimit(self.name, assets, {self._label(n): b for n, b in bounds.items()})
         lower, upper = bounds[None]
         upper = None if self.rules.is_exclusion else upper
         if lower is None and upper is None:
@@ -105,8 +105,8 @@ class Gauge:
             stocks = self.figures[reading.category].coefficients
             if self.rules.is_exclusion and reading.value > 0:
                 in_force = {None: (in_force.get(None, (-math.inf,))[0], reading.value)}
-            if reading.category in in_force:
-                reading = _given_way(reading, *in_force[reading.category], stocks, weights, blocked)
+            if bounds := in_force.get(reading.category and self._label(reading.category)):
+                reading = _given_way(reading, *bounds, stocks, weights, blocked)
             readings.append(
                 reading._replace(is_binding=bool(stocks) and reading.room < _AT_A_BOUND)
             )
@@ -119,6 +119,12 @@ class Gauge:
             or reading.reason
             or reading is nearest
         ]
+
+    def _label(self, category: str | None) -> str:
+        """What a conflict calls it. An issuer's code tells a reader nothing."""
+        if canonical(self.rules.each or "") == "ISSUER":
+            return " + ".join(self.figures[category].coefficients)
+        return str(category)
 
 
 def _given_way(
@@ -156,12 +162,7 @@ class Policy:
         return barred
 
     def frozen(self) -> dict[int, str]:
-        """The securities that are neither bought nor sold, for as long as they can be valued."""
-        recent = self._snapshot.last(self._rules.keep_unpriced_days + 1)
-        alive = recent.members[-1] | ~np.isnan(recent.prices).all(axis=0)
-        return {column: why for column, why in self.listed_as_frozen().items() if alive[column]}
-
-    def listed_as_frozen(self) -> dict[int, str]:
+        """The securities that are neither bought nor sold, and why."""
         return {
             column: f"frozen by the limit '{name}'"
             for name, limit in self._rules.limits.items()

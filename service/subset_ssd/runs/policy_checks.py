@@ -1,5 +1,6 @@
 """Checking the attributes and categories that a strategy's limits name, before a run starts."""
 
+import logging
 from collections.abc import Mapping
 
 from subset_ssd.errors import InputError
@@ -9,6 +10,10 @@ from subset_ssd.settings.limits import LimitRules, Range
 from subset_ssd.store.attributes import KnownAttribute, read_known_attributes
 from subset_ssd.store.database import Database
 from subset_ssd.store.history import Catalogue
+
+log = logging.getLogger(__name__)
+
+_LOOKS_LIKE_PERCENT = 20
 
 
 def check_policy(database: Database, strategy: str, rules: Rules, catalogue: Catalogue) -> None:
@@ -28,6 +33,9 @@ def check_policy(database: Database, strategy: str, rules: Rules, catalogue: Cat
     known |= read_known_attributes(database, rules.market)
     for name, limit in rules.limits.items():
         _check(f"{strategy}: the limit '{name}'", limit, known, rules.market)
+        if (ratio := max(limit.min_ratio or 0, limit.max_ratio or 0)) >= _LOOKS_LIKE_PERCENT:
+            message = "%s: the limit '%s' is at %g times the index's figure. For %g%%, write %g"
+            log.warning(message, strategy, name, ratio, ratio, ratio / 100)
 
 
 def _check(

@@ -66,15 +66,21 @@ def _give_way(limits: AnyLimits, lp: LinearProgram) -> AnyLimits:
 def _conflict(limits: Limits, each: list[Limit], lp: LinearProgram) -> InfeasibleError:
     """It also names the stocks that could end the conflict, were they not barred or fixed."""
     culprits = fewest(each, lambda some: _nearest_within_give(limits, some, lp) is not None)
-    error, assets = conflict(culprits, len(limits.assets), lp), len(limits.assets)
-    if (freed := _if_all_were_free(limits, culprits, lp)) is not None:
-        needed = [*compress(limits.barred, freed[assets:] > FEASIBILITY)]
-        if needed:
-            error = InfeasibleError(f"{error}, as long as {listing(needed)} cannot be held")
-        if any(limit.name == FIXED for limit in culprits):
-            needed += compress(limits.assets, limits.stuck)
-        error.stocks = tuple(needed)
+    assets = len(limits.assets)
+    if (freed := _if_all_were_free(limits, culprits, lp)) is None:
+        return conflict(culprits, assets, lp)
+    error = conflict([_after_giving(limit, _give(limits, limit)) for limit in culprits], assets, lp)
+    if needed := [*compress(limits.barred, freed[assets:] > FEASIBILITY)]:
+        error = InfeasibleError(f"{error}, as long as {listing(needed)} cannot be held")
+    if any(limit.name == FIXED for limit in culprits):
+        needed += compress(limits.assets, limits.stuck)
+    error.stocks = tuple(needed)
     return error
+
+
+def _after_giving(limit: Limit, give: Give) -> Limit:
+    rows = limit.rows
+    return replace(limit, rows=rows.bounded(rows.lower - give.down, rows.upper + give.up))
 
 
 def _nearest_within_give(limits: Limits, some: Sequence[Limit], lp: LinearProgram) -> Vector | None:

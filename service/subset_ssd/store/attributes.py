@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import date
+from functools import cache
 
 from sqlalchemy import Connection, bindparam, delete, func, insert, select
 
@@ -18,10 +19,11 @@ from subset_ssd.portfolio.attributes import (
     text_of,
 )
 from subset_ssd.portfolio.securities import Securities
-from subset_ssd.settings import canonical
+from subset_ssd.settings import Rules, canonical
 from subset_ssd.store.database import Database, insert_rows
 from subset_ssd.store.imports import AttributeChange, Facts, StoredMarket
 from subset_ssd.store.tables.market import ALWAYS, revisions
+from subset_ssd.store.tables.results import executions, rebalances, runs
 from subset_ssd.store.tables.securities import attributes
 
 _FROM_LISTS = ("ISSUER", "COUNTRY")
@@ -107,6 +109,31 @@ def read_known_attributes(database: Database, market: str) -> Mapping[str, Known
                     first_date=min(days - {ALWAYS}, default=None),
                 )
     return known
+
+
+def read_list_in_force(database: Database, market: str, key: str, day: date) -> list[str]:
+    """Its symbols, whether or not the market has them. Empty if it is no list."""
+    with database.reading() as connection:
+        stored = StoredMarket(connection, market)
+        facts = attribute_facts(stored, attribute_names(stored).get(key, ""))
+    since = max((d for d in facts.get(ALL_OTHERS, ()) if d <= day.toordinal()), default=-1)
+    return [symbol for symbol, timeline in facts.items() if timeline.get(since) == YES]
+
+
+def last_uses(stored: StoredMarket, key: str) -> dict[str, date]:
+    """By live strategy, the day of the latest decision or trade under a limit on `key`."""
+    query = (
+        select(runs.c.strategy, rebalances.c.settings, rebalances.c.as_of, executions.c.date)
+        .select_from(runs.join(rebalances).outerjoin(executions))
+        .where(runs.c.market_id == stored.id, runs.c.kind == "live")
+        .order_by(rebalances.c.as_of)
+    )
+    rules = cache(Rules.stored)
+    return {
+        strategy: traded or decided
+        for strategy, settings, decided, traded in stored.connection.execute(query)
+        if key in rules(settings).attributes
+    }
 
 
 def _from_lists(

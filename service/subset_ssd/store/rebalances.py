@@ -93,7 +93,7 @@ def _details(decision: Decision, solution: Solution | Core) -> dict[Any, Any]:
         sectors.append((name, shares[name], *bounds, sector.target, margin))
     # Only three things win over an active bound: a halt, being left out, and `max_weight`.
     reasons = {s: why for s, why in decision.exclusions.items() if s not in decision.pinned}
-    reasons |= dict.fromkeys(decision.halted, "it cannot be traded")
+    reasons |= decision.stuck
     return {
         results.weights: decision.weights.items(),
         results.index_weights: decision.index_weights.items(),

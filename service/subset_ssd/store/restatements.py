@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, delete, func, insert, select
 
-from subset_ssd.portfolio.book import FROZEN, Book, Holding, Order
+from subset_ssd.portfolio.book import BARRED, FROZEN, Book, Holding, Order
 from subset_ssd.settings import Rules
 from subset_ssd.store.alerts import add_alerts
 from subset_ssd.store.database import Database, insert_rows
@@ -62,10 +62,12 @@ def read_ledger(database: Database, run_id: int, first: date) -> Ledger:
         orders = {}
         for row in connection.execute(decided).all():
             rules, weights = Rules.stored(row.settings), read_weights(connection, row.id)
-            kept = select(trades.c.symbol).filter_by(rebalance_id=row.id, note=FROZEN)
-            frozen = connection.scalars(kept).all()
+            notes = select(trades.c.symbol, trades.c.note).filter_by(rebalance_id=row.id)
+            withheld = dict(
+                connection.execute(notes.where(trades.c.note.in_([FROZEN, BARRED]))).all()
+            )
             orders[row.as_of] = (
-                Order(row.as_of, row.trade_day, weights, rules.cost_bps, frozen),
+                Order(row.as_of, row.trade_day, weights, rules.cost_bps, withheld),
                 rules,
             )
         trade = (orders.pop(min(orders))[0], _book(connection, run_id, last)) if last else None

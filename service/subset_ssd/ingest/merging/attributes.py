@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
+from datetime import date
 from functools import cache
 from pathlib import Path
 
@@ -18,10 +19,11 @@ from subset_ssd.ingest.reading.options import ReadOptions, advise
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.ingest.reading.table import Table, shown
 from subset_ssd.portfolio.attributes import ALL_OTHERS, BUILT_IN, NO, YES, text_of
+from subset_ssd.portfolio.readiness import some
 from subset_ssd.portfolio.securities import Securities, link
 from subset_ssd.portfolio.symbols import Spellings, spelling_key
 from subset_ssd.settings import canonical
-from subset_ssd.store.attributes import attribute_facts, attribute_names
+from subset_ssd.store.attributes import attribute_facts, attribute_names, last_uses
 from subset_ssd.store.events import closes_of, market_events
 from subset_ssd.store.imports import ALWAYS, AttributeChange, FactChange, Facts, StoredMarket
 
@@ -93,6 +95,7 @@ class AttributeImport(Pending):
                 rows = _with_the_omitted(rows, old)
             _require_one_sort(name, rows, old)
             if facts := list(_compare(name, rows, old, replace, summary)):
+                _warn_if_late(name, rows, old, securities, last_uses(stored, key), summary)
                 yield AttributeChange(name, facts)
 
     def _by_attribute(self, match: Callable[[str], str]) -> dict[str, Rows]:
@@ -144,6 +147,32 @@ class AttributeImport(Pending):
             remarks = summary.notes if len(unknown) < len(symbols) else summary.warnings
             for symbol in unknown:
                 remarks.add(Finding("unknown_symbols", text), symbol)
+
+
+def _warn_if_late(
+    name: str, rows: Rows, old: Facts, market: Securities, uses: dict[str, date], summary: Summary
+) -> None:
+    """Name the live strategies that have decided or traded on other values than these."""
+    changed = [*_changed(rows, old)] if uses else []
+    for strategy, used in sorted(uses.items()):
+        late = {s for s, day in changed if day <= used.toordinal() and s in market.holders}
+        if late:
+            text = (
+                f"{shown(name)} comes too late for what {strategy} did up to {used}, which stands. "
+                f"The next rebalance takes the new values of {some(sorted(late))}"
+            )
+            summary.warnings.add(Finding("attribute_late", text, symbols=tuple(sorted(late))))
+
+
+def _changed(rows: Rows, old: Facts) -> Iterator[tuple[str, int]]:
+    """Each symbol and day whose value is not the one that was in force."""
+    for (symbol, day), row in rows.items():
+        days = old.get(ALL_OTHERS) or old.get(symbol, {})
+        since = max((earlier for earlier in days if earlier <= day), default=-1)
+        if symbol == ALL_OTHERS:
+            yield from ((s, day) for s in old if old[s].get(since) == YES and (s, day) not in rows)
+        elif not _same(old.get(symbol, {}).get(since, ""), row.value):
+            yield symbol, day
 
 
 def _same(one: str | float, other: str | float) -> bool:

@@ -36,6 +36,7 @@ Progress = Callable[[float], None]
 
 
 _CAN_CHANGE_A_NUMBER = (
+    "attribute_late",
     "dividend_unfit",
     "event_differs",
     "list_short",

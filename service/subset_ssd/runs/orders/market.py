@@ -10,6 +10,7 @@ from math import log, prod
 
 import numpy as np
 
+from subset_ssd.portfolio.attributes import YES
 from subset_ssd.portfolio.calendar import DAY
 from subset_ssd.portfolio.doubts import Suspect
 from subset_ssd.portfolio.entitlements import UNKNOWN, Entitlements
@@ -19,7 +20,8 @@ from subset_ssd.portfolio.policy import Policy
 from subset_ssd.portfolio.securities import plain_securities
 from subset_ssd.portfolio.sizing import exact
 from subset_ssd.runs.calendars import load_calendar
-from subset_ssd.settings import Rules
+from subset_ssd.settings import Rules, canonical
+from subset_ssd.store.attributes import read_list_in_force
 from subset_ssd.store.database import Database
 from subset_ssd.store.doubts import read_history_with_doubts
 from subset_ssd.store.history import Basis, read_bases, read_quotes
@@ -47,6 +49,8 @@ class Market:
     valued_through: date
     frozen: Mapping[str, str]
     """By which limit, on the day on which orders can next be placed."""
+    listed: Mapping[str, str]
+    """The same for the symbols of its lists that the market lacks, as the lists spell them."""
     barred: Set[str]
     """The stocks that the limits keep out on that day."""
 
@@ -156,9 +160,17 @@ def read_market(
     # There is no window of returns here to give a beta.
     limits = {name: limit for name, limit in rules.limits.items() if not limit.uses_beta}
     policy = Policy(ahead.as_of(upcoming), rules.model_copy(update={"limits": limits}))
-    frozen = {history.names[column]: why for column, why in policy.listed_as_frozen().items()}
+    frozen = {history.names[column]: why for column, why in policy.frozen().items()}
+    listed = {
+        symbol: f"frozen by the limit '{name}'"
+        for name, limit in limits.items()
+        for attribute, wanted in (limit.where or {}).items()
+        if limit.frozen and isinstance(wanted, tuple) and canonical(YES) in map(canonical, wanted)
+        for symbol in read_list_in_force(database, rules.market, canonical(attribute), upcoming)
+        if history.find(symbol, upcoming) is None
+    }
     barred = {history.names[column] for column in policy.barred()}
-    return Market(history, closes, unclear, dict(events), finished, valued, frozen, barred)
+    return Market(history, closes, unclear, dict(events), finished, valued, frozen, listed, barred)
 
 
 def _closes(

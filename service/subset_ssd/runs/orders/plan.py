@@ -106,8 +106,11 @@ def plan_orders(
     weights, stocks = after_endings(market, decisions[as_of], held, stocks, scale)
     stocks |= unrecorded_renames(market, weights, held, stocks)
     stocks = {symbol: stocks[symbol] for symbol in sorted({*decisions[as_of], *weights, *held})}
-    for symbol in market.frozen.keys() & {s for s, stock in stocks.items() if not stock.obstacle}:
-        stocks[symbol] = replace(stocks[symbol], obstacle=market.frozen[symbol])
+    frozen = {matcher.match(symbol): why for symbol, why in market.listed.items()} | {
+        **market.frozen
+    }
+    for symbol in frozen.keys() & {s for s, stock in stocks.items() if not stock.obstacle}:
+        stocks[symbol] = replace(stocks[symbol], obstacle=frozen[symbol])
     terms = Terms(
         prices={s: exact(stock.price) for s, stock in stocks.items() if not stock.obstacle},
         cost_rate=exact(rules.cost_bps) / 10_000,
