@@ -71,6 +71,12 @@ def test_a_member_held_at_its_index_weight_moves_before_a_bound_does(attempt):
     assert kept.gave_way == moved.gave_way == {}
 
 
+def test_a_member_held_at_its_index_weight_does_not_move_past_its_sectors_bound(attempt):
+    sectors = {"x": Sector([*"ABCD"]), "new": Sector(["E"], upper=0.06)}
+    with pytest.raises(InfeasibleError, match=r"more \(at least 8%\); new at most 6%$"):
+        attempt(sectors, limits=[group("more", "E", lower=0.08)], ineligible=["E"])
+
+
 def test_a_conflict_names_only_the_limits_and_categories_that_cause_it(attempt):
     limits = [
         within(0.05, x="A", y="BC", z="DE"),

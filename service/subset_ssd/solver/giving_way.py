@@ -49,8 +49,9 @@ def settle(limits: AnyLimits, lp: LinearProgram) -> tuple[AnyLimits, Region, flo
 
 def _give_way(limits: AnyLimits, lp: LinearProgram) -> AnyLimits:
     loose = limits.unpinned()
-    if (found := _nearest_within_give(limits, loose.each, lp)) is None:
-        raise _conflict(limits, loose.each, lp)
+    each = [*loose.each, loose.closed_sectors]
+    if (found := _nearest_within_give(limits, each, lp)) is None:
+        raise _conflict(limits, each, lp)
     weights = np.clip(found, loose.floors, loose.caps)
     moved = limits.pinned & (np.abs(weights - limits.floors) > FEASIBILITY / 10)
     policy = []

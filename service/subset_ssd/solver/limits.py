@@ -161,6 +161,9 @@ class Limits:
         return np.minimum(free.floors, floors), np.maximum(free.caps, caps)
 
     def unpinned(self) -> Self:
+        """With the pinned members free. A sector that has only those need not hold them."""
+        closed = self.closed_sectors.rows
+        closed = closed.bounded(closed.lower - closed.sums(self.floors * self.pinned), closed.upper)
         floors, caps = (ends[: len(self.assets)] for ends in self.free_ranges())
         return replace(
             self,
@@ -168,6 +171,7 @@ class Limits:
             caps=np.where(self.pinned, caps, self.caps),
             fixed=self.stuck,
             pinned=np.zeros_like(self.pinned),
+            closed_sectors=replace(self.closed_sectors, rows=closed),
         )
 
     @cached_property

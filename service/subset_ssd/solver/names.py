@@ -14,7 +14,7 @@ from subset_ssd.errors import InfeasibleError, SolverFailureError
 from subset_ssd.solver.arrays import Mask, Vector, median
 from subset_ssd.solver.checks import checked_weights
 from subset_ssd.solver.conflicts import conflict, fewest
-from subset_ssd.solver.constraints import Limit, MaxAssets, MinWeight, SectorBounds
+from subset_ssd.solver.constraints import Limit, MaxAssets, MinWeight
 from subset_ssd.solver.highs import FEASIBILITY, LinearProgram
 from subset_ssd.solver.limits import Limits
 from subset_ssd.solver.projection import Aims, nearest_lots
@@ -122,7 +122,7 @@ def choose_names(limits: Limits, goal: Vector, variances: Vector, lp: LinearProg
 def _choice(limits: Limits, loose: Limits) -> Choice:
     """A pinned member is left out, or held at no more than it must be above its pin."""
     floors, caps, rows = loose.folded
-    rows = stack([rows, _closed_sectors(limits).rows])
+    rows = stack([rows, loose.closed_sectors.rows])
     bounds = np.append(1.0, limits.lower), np.append(1.0, limits.upper)
     region = Region(with_budget(limits.members), *bounds, floors, np.minimum(caps, 1.0), rows=rows)
     if limits.max_turnover is not None:
@@ -130,13 +130,6 @@ def _choice(limits: Limits, loose: Limits) -> Choice:
     least = np.where(limits.stuck, floors, np.maximum(floors, limits.min_weight))
     pins = np.minimum(np.maximum(limits.caps, least), region.caps)
     return Choice(region, least, np.where(limits.pinned, pins, region.caps))
-
-
-def _closed_sectors(limits: Limits) -> SectorBounds:
-    """Their bounds, less the members that may be left out."""
-    rows = limits.closed_sectors.rows
-    lower = rows.lower - rows.sums(limits.floors * limits.pinned)
-    return replace(limits.closed_sectors, rows=rows.bounded(lower, rows.upper))
 
 
 def _favourites(
@@ -190,5 +183,5 @@ def _conflict(limits: Limits, lp: LinearProgram) -> InfeasibleError:
         least = next((x.least * x.tradable for x in some if isinstance(x, MinWeight)), box[0])
         return Choice(region, least.astype(float), box[1]).best(most, box[0], lp) is not None
 
-    each = [*loose.each, _closed_sectors(limits), *loose.on_names]
+    each = [*loose.each, loose.closed_sectors, *loose.on_names]
     return conflict(fewest(each, can_be_kept), count, lp)
