@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from math import sqrt
 
 from subset_ssd.reporting.caveats.datasets import Caveat
+from subset_ssd.reporting.decision_inputs import stored_rules
 from subset_ssd.reporting.formatting import counted, listed
 from subset_ssd.reporting.run_results import Record, column
 from subset_ssd.store.views import Row
@@ -50,16 +51,18 @@ def _missed_target_of(record: Record) -> Iterator[Caveat]:
 
 def missed_budget_of(rebalances: Iterable[Row]) -> Iterator[Caveat]:
     missed = [
-        forecast
+        (forecast, row["budget"] == stored_rules(row["settings"]).max_tracking_error)
         for row in rebalances
         if (forecast := row["forecast_tracking_error"]) is not None
         and forecast > (row["budget"] or forecast) + 1e-9
     ]
     if missed:
+        highest, is_stated = max(missed)
+        budget = "max_tracking_error" if is_stated else "the budget of target_tracking_error"
         yield Caveat(
             "Budget out of reach",
             f"At {counted(len(missed), 'rebalance')} the other limits kept the forecast of "
-            f"tracking error above its budget. The highest was {max(missed):.2%}.",
+            f"tracking error above {budget}. The highest was {highest:.2%}.",
         )
 
 
