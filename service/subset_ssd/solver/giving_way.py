@@ -106,10 +106,10 @@ def _if_all_were_free(limits: Limits, some: Sequence[Limit], lp: LinearProgram) 
         max_weight=limits.max_weight if "max_weight" in boxes else np.inf,
         max_active_weight=limits.max_active_weight if "max_active_weight" in boxes else None,
     ).free_ranges()
-    rows, ones = stack([limit.stated for limit in some if isinstance(limit, Linear)]), np.ones(1)
+    rows = stack([limit.stated for limit in some if isinstance(limit, Linear)])
     if (rows.lower > rows.upper).any():
         return None
-    region = Region(np.ones((1, len(floors)), dtype=bool), ones, ones, floors, caps, rows=rows)
+    region = Region.without_sectors(floors, caps, rows)
     return region.any_portfolio(lp, (np.arange(len(floors)) >= len(limits.assets)).astype(float))
 
 

@@ -118,8 +118,7 @@ class Limits:
         """The limits that are met last, by a choice of names."""
         limits: list[Limit] = []
         if self.max_assets:
-            stuck = int(np.count_nonzero(self.floors[self.stuck]))
-            limits.append(MaxAssets("max_assets", NO_ROWS, self.max_assets, stuck))
+            limits.append(MaxAssets("max_assets", NO_ROWS, self.max_assets, self.stuck_holdings))
         if self.min_weight:
             limits.append(MinWeight("min_weight", NO_ROWS, self.min_weight, ~self.stuck))
         return limits
@@ -144,6 +143,10 @@ class Limits:
     def stuck(self) -> Mask:
         """The assets that cannot be traded."""
         return self.fixed & ~self.pinned
+
+    @property
+    def stuck_holdings(self) -> int:
+        return int(np.count_nonzero(self.floors[self.stuck]))
 
     @property
     def index_everywhere(self) -> Vector:

@@ -18,7 +18,7 @@ from subset_ssd.solver.constraints import Limit, MaxAssets, MinWeight
 from subset_ssd.solver.highs import FEASIBILITY, LinearProgram
 from subset_ssd.solver.limits import Limits
 from subset_ssd.solver.projection import Aims, nearest_lots
-from subset_ssd.solver.region import Region, with_budget, with_turnover
+from subset_ssd.solver.region import Region, with_turnover
 from subset_ssd.solver.rows import Rows, stack
 
 _PREFERENCE = 1.5
@@ -123,8 +123,7 @@ def _choice(limits: Limits, loose: Limits) -> Choice:
     """A pinned member is left out, or held at no more than it must be above its pin."""
     floors, caps, rows = loose.folded
     rows = stack([rows, loose.closed_sectors.rows])
-    bounds = np.append(1.0, limits.lower), np.append(1.0, limits.upper)
-    region = Region(with_budget(limits.members), *bounds, floors, np.minimum(caps, 1.0), rows=rows)
+    region = Region.with_sectors(limits, floors, np.minimum(caps, 1.0), rows)
     if limits.max_turnover is not None:
         region = replace(region, held=limits.held, purchases=limits.purchases(limits.max_turnover))
     least = np.where(limits.stuck, floors, np.maximum(floors, limits.min_weight))
@@ -154,7 +153,7 @@ def _swapped(
     limits: Limits, choice: Choice, favourites: Mask | None, scores: Vector, lp: LinearProgram
 ) -> Mask:
     """Names that can keep the other limits, with the least loss of score."""
-    stuck, most = int((limits.floors[limits.stuck] > 0).sum()), limits.max_assets or len(scores)
+    stuck, most = limits.stuck_holdings, limits.max_assets or len(scores)
     favourites = scores > 0 if favourites is None else favourites
     cut = scores[favourites & (scores > 0)].min(initial=scores.max())
     gains = np.where(favourites, scores - cut / 2, np.minimum(scores - cut, 0) - cut / 2) / cut
@@ -173,12 +172,12 @@ def _swapped(
 
 
 def _conflict(limits: Limits, lp: LinearProgram) -> InfeasibleError:
-    loose, count, ones = limits.unpinned(), len(limits.assets), np.ones(1)
+    loose, count = limits.unpinned(), len(limits.assets)
 
     def can_be_kept(some: Sequence[Limit]) -> bool:
         rows = stack([limit.rows for limit in some])
         box = np.zeros(count), np.ones(count)
-        region = Region(np.ones((1, count), dtype=bool), ones, ones, *box, rows=rows)
+        region = Region.without_sectors(*box, rows)
         most = min([x.most + x.stuck for x in some if isinstance(x, MaxAssets)], default=count)
         least = next((x.least * x.tradable for x in some if isinstance(x, MinWeight)), box[0])
         return Choice(region, least.astype(float), box[1]).best(most, box[0], lp) is not None

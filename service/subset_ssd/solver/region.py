@@ -69,6 +69,17 @@ class Region:
     purchases: float = np.inf
     rows: Rows = NO_ROWS
 
+    @classmethod
+    def without_sectors(cls, floors: Vector, caps: Vector, rows: Rows) -> "Region":
+        """Its only sum is the budget."""
+        everything = np.ones((1, len(floors)), dtype=bool)
+        return cls(everything, np.ones(1), np.ones(1), floors, caps, rows=rows)
+
+    @classmethod
+    def with_sectors(cls, limits: Limits, floors: Vector, caps: Vector, rows: Rows) -> "Region":
+        bounds = np.append(1.0, limits.lower), np.append(1.0, limits.upper)
+        return cls(with_budget(limits.members), *bounds, floors, caps, rows=rows)
+
     @cached_property
     def lots(self) -> Lots:
         floors, count = self.floors, len(self.floors)
@@ -141,9 +152,7 @@ class Region:
 
 def region_of(limits: Limits, lp: LinearProgram) -> tuple[Region, float | None] | None:
     """The portfolios within every limit, if there are any, and the turnover limit in force."""
-    floors, caps, rows = limits.folded
-    bounds = np.append(1.0, limits.lower), np.append(1.0, limits.upper)
-    region = Region(with_budget(limits.members), *bounds, floors, caps, rows=rows)
+    region = Region.with_sectors(limits, *limits.folded)
     plain = limits.disjoint and not limits.fixed.any() and not limits.policy
     if plain and limits.max_turnover is None:
         return region, None
