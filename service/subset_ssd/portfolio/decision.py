@@ -56,6 +56,12 @@ class Decision:
         held = self.solution.weights[self.solution.weights > 0]
         return dict(zip(held.index, held.tolist(), strict=True))
 
+    @property
+    def blocked(self) -> dict[str, str]:
+        """Why each stock that a bound may give way to was not free to be chosen."""
+        reasons = {**self.exclusions, **self.stuck}
+        return {symbol: why for symbol, why in reasons.items() if symbol not in self.pinned}
+
 
 def decide(
     snapshot: History, rules: Rules, drifted: Mapping[str, float], bias: float | None = None
@@ -68,13 +74,13 @@ def decide(
     try:
         solution = _solve(decision, rules, days_per_year(snapshot, rules))
     except InfeasibleError as error:
-        blocked = _blocked(decision)
+        blocked = decision.blocked
         causes = sorted({blocked[symbol] for symbol in error.stocks if symbol in blocked})
         return replace(decision, reason=f"{error} ({some(causes)})" if causes else str(error))
     except (InputError, SolveError) as error:
         return replace(decision, reason=str(error))
     decision = replace(decision, solution=solution)
-    weights, blocked = decision.weights, _blocked(decision)
+    weights, blocked = decision.weights, decision.blocked
     readings = [*name_readings(rules, weights, decision.index_weights, decision.halted)]
     for gauge in decision.gauges:
         readings += gauge.record(weights, solution.gave_way.get(gauge.name, {}), blocked)
@@ -109,12 +115,6 @@ def _solve(decision: Decision, rules: Rules, year: float) -> Solution | Core:
         wide_search=rules.wide_search,
         **limits,
     )
-
-
-def _blocked(decision: Decision) -> dict[str, str]:
-    """Why each stock that a bound may give way to was not free to be chosen."""
-    reasons = {**decision.exclusions, **decision.stuck}
-    return {symbol: why for symbol, why in reasons.items() if symbol not in decision.pinned}
 
 
 def _limits(decision: Decision, rules: Rules) -> dict[str, Any]:

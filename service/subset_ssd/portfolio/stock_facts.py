@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 
@@ -26,7 +27,7 @@ class StockFacts:
     def numbers(self, attribute: str) -> Numbers:
         """NaN where a stock has none."""
         if self._is_built_in(attribute, "BETA"):
-            return self._betas()
+            return self._betas
         try:
             return np.array([math.nan if t is None else float(t) for t in self._texts(attribute)])
         except ValueError as error:
@@ -60,7 +61,7 @@ class StockFacts:
         known = np.ones(len(self._sizes), dtype=bool)
         for attribute in attributes:
             if self._is_built_in(attribute, "BETA"):
-                known &= ~np.isnan(self._betas())
+                known &= ~np.isnan(self._betas)
             elif self._is_built_in(attribute, "SECTOR"):
                 known &= self._flags(self.categories(attribute).values())
             else:
@@ -102,6 +103,7 @@ class StockFacts:
             return [*snapshot.names]
         return self._read.get(key, [None] * len(self._sizes))
 
+    @cached_property
     def _betas(self) -> Numbers:
         """Against the benchmark, for the stocks that have every return of the window."""
         window = self._snapshot.last(self._rules.window + 1)

@@ -46,7 +46,7 @@ class Compliance:
         snapshot = self._snapshot
         measured = snapshot.members[-1].copy()
         measured[[snapshot.columns[s] for s in (*self._held, *snapshot.weights_in_index())]] = True
-        gauges = Policy(snapshot, self.rules).gauges(measured)
+        gauges = self._policy.gauges(measured)
         return self._read(self._held, gauges, self.rules, snapshot, self._stuck)
 
     def lasting_breaches(self) -> list[Reading]:
@@ -72,7 +72,7 @@ class Compliance:
         if not bars or not self._held:
             return []
         snapshot = self._snapshot
-        barred = Policy(snapshot, self.rules).barred() | barred_columns(snapshot, self.rules)
+        barred = self._policy.barred() | barred_columns(snapshot, self.rules)
         return [
             ExcludedHolding(
                 symbol,
@@ -144,10 +144,14 @@ class Compliance:
         return self.archive.history(self.rules, self.day, self.day, self.run_id).as_of(self.day)
 
     @cached_property
+    def _policy(self) -> Policy:
+        return Policy(self._snapshot, self.rules)
+
+    @cached_property
     def _stuck(self) -> set[str]:
         snapshot = self._snapshot
         stuck = snapshot.halted(self.rules.keep_unpriced_days)
-        stuck[list(Policy(snapshot, self.rules).frozen())] = True
+        stuck[list(self._policy.frozen())] = True
         return {*snapshot.symbols(stuck)}
 
 

@@ -50,15 +50,15 @@ def phrases(rules: Rules) -> list[str]:
         f"lag of {counted(rules.execution_lag, 'day')}",
     ]
     if rules.max_tracking_error is not None:
-        said.append(f"tracking error up to {100 * rules.max_tracking_error:g}%")
+        said.append(f"tracking error up to {percent(rules.max_tracking_error)}")
     if rules.target_tracking_error is not None:
         said.append(f"tracking error aimed at {percent(rules.target_tracking_error)}")
     if rules.max_active_weight is not None:
-        said.append(f"active weights within {100 * rules.max_active_weight:g}%")
+        said.append(f"active weights within {percent(rules.max_active_weight)}")
     if rules.max_weight is not None:
-        said.append(f"weights up to {100 * rules.max_weight:g}%")
+        said.append(f"weights up to {percent(rules.max_weight)}")
     if rules.max_turnover is not None:
-        said.append(f"turnover up to {100 * rules.max_turnover:g}%")
+        said.append(f"turnover up to {percent(rules.max_turnover)}")
     if rules.exclude:
         said.append(f"without {listed(rules.exclude, 8)}")
     return said + [terms.words for terms in terms_of(rules).values()]
@@ -81,4 +81,4 @@ def _sectors(rules: Rules) -> str:
     named = rules.named_sectors.values()
     if named and all(None not in (sector.lower, sector.upper) for sector in named):
         return "each sector within its own bounds"
-    return f"sector band of {100 * rules.sector_band:g}%"
+    return f"sector band of {percent(rules.sector_band)}"

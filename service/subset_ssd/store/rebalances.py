@@ -92,8 +92,7 @@ def _details(decision: Decision, solution: Solution | Core) -> dict[Any, Any]:
         margin = None if sector.index is None else _or_null(margins[name])
         sectors.append((name, shares[name], *bounds, sector.target, margin))
     # Only three things win over an active bound: a halt, being left out, and `max_weight`.
-    reasons = {s: why for s, why in decision.exclusions.items() if s not in decision.pinned}
-    reasons |= decision.stuck
+    reasons = decision.blocked
     return {
         results.weights: decision.weights.items(),
         results.index_weights: decision.index_weights.items(),
