@@ -14,7 +14,15 @@ import pandas as pd
 
 from scripts.benchmarks.baseline import Baseline
 from scripts.benchmarks.markets import IndexWindow, fund_windows, simulated_index
-from scripts.benchmarks.solver import line, peak_mib, solve_and_read_log, start_table, timed
+from scripts.benchmarks.solver import (
+    COLUMNS,
+    compared,
+    line,
+    peak_mib,
+    solve_and_read_log,
+    start_table,
+    timed,
+)
 from subset_ssd import CategoryLimit, LinearLimit
 
 BUDGET, ACTIVE, INDUSTRY, CARBON, BETA = 0.02 / 1.15, 0.01, 0.015, 0.7, (0.97, 1.03)
@@ -41,7 +49,6 @@ WORK = [
     Work("The policy with 150 names, S&P 500 fund", 0.2, {"min_weight": 0.001, "max_assets": 150}),
     Work("The policy without `min_weight`, 3,000 x 250", 20, {}, is_real=False),
 ]
-COLUMNS = ("Work", "Programs", "Baseline", "`solve`", "Median ratio", "Worst ratio", "Peak MiB")
 
 
 def report(shared: Path) -> None:
@@ -66,21 +73,12 @@ def _measure(work: Work, shared: Path) -> tuple[float, list[str]]:
     calls[0]()
     our_peak = peak_mib()
     gc.freeze()
-    seconds = np.array(
-        [
-            (timed(Baseline(market.eligible(), "subset", True))[0], timed(call)[0])
-            for (market, _), call in zip(markets, calls, strict=True)
-        ]
-    )
-    ratios = seconds[:, 0] / seconds[:, 1]
-    return float(np.median(ratios)), [
-        work.label,
-        str(len(markets)),
-        *(f"{1000 * median:,.1f} ms" for median in np.median(seconds, axis=0)),
-        f"{np.median(ratios):.1f}x",
-        f"{ratios.min():.1f}x",
-        f"{our_peak:,.0f} / {peak_mib():,.0f}",
+    seconds = [
+        (timed(Baseline(market.eligible(), "subset", True))[0], timed(call)[0])
+        for (market, _), call in zip(markets, calls, strict=True)
     ]
+    ratio, cells = compared(work.label, seconds)
+    return ratio, [*cells, f"{our_peak:,.0f} / {peak_mib():,.0f}"]
 
 
 def _report_skfolio(shared: Path) -> None:
@@ -88,15 +86,9 @@ def _report_skfolio(shared: Path) -> None:
     start_table("Under the limits that skfolio can also state", columns)
     markets = _real(shared)
     _skfolio(*markets[0])()
-    seconds = np.array([(timed(_skfolio(*m))[0], timed(_rebalance(*m))[0]) for m in markets])
-    ratios = seconds[:, 0] / seconds[:, 1]
-    times = (f"{1000 * median:,.1f} ms" for median in np.median(seconds, axis=0))
-    label = "The policy without `min_weight`, S&P 500 fund"
-    print(
-        line(
-            [label, str(len(markets)), *times, f"{np.median(ratios):.1f}x", f"{ratios.min():.1f}x"]
-        )
-    )
+    seconds = [(timed(_skfolio(*m))[0], timed(_rebalance(*m))[0]) for m in markets]
+    _, cells = compared("The policy without `min_weight`, S&P 500 fund", seconds)
+    print(line(cells))
 
 
 def _real(shared: Path) -> list[tuple[IndexWindow, Facts]]:

@@ -101,14 +101,19 @@ def _measure(work: Work, scaled: bool, shared: Path) -> tuple[float, list[str]]:
             found = [solution.objective, *solution.sector_margins.iloc[: len(margins)]]
             np.testing.assert_allclose(found, [objective, *margins], rtol=0, atol=1e-8)
 
+    ratio, cells = compared(work.label, seconds)
+    return ratio, [*cells, f"{our_peak:,.0f} / {peak_mib():,.0f}"]
+
+
+def compared(label: str, seconds: list[tuple[float, float]]) -> tuple[float, list[str]]:
+    """The median ratio and a row's cells, from their time and ours on each program."""
     ratios = np.divide(*np.transpose(seconds))
     return float(np.median(ratios)), [
-        work.label,
-        str(len(windows)),
+        label,
+        str(len(seconds)),
         *(f"{1000 * median:,.1f} ms" for median in np.median(seconds, axis=0)),
         f"{np.median(ratios):.1f}x",
         f"{ratios.min():.1f}x",
-        f"{our_peak:,.0f} / {peak_mib():,.0f}",
     ]
 
 

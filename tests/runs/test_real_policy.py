@@ -3,17 +3,13 @@
 import pandas as pd
 import pytest
 
+from scripts.results import POLICY
 from tests.commands import Project
 from tests.markets import assert_same_results, live_run_id, nav_of, results
 from tests.runs.raw_fund import RawFund
 
 pytestmark = pytest.mark.slow
 
-POLICY = """max_active_weight = 0.01
-min_weight = 0.001
-limits.environment = { mean = "environmentScore", max_ratio = 0.7 }
-limits.industries = { each = "GICS Sub-Industry", within = 0.015 }
-limits.beta = { mean = "beta", min = 0.97, max = 1.03 }"""
 POLICIES = {
     "ssd": f"target_tracking_error = 0.02\n{POLICY}",
     "ssd150": f"target_tracking_error = 0.02\nmax_assets = 150\n{POLICY}",
