@@ -1,6 +1,5 @@
 """A run's holdings against its limits, as they have drifted since the last trade."""
 
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -8,10 +7,10 @@ from functools import cached_property
 from subset_ssd.portfolio.decision import gather_inputs
 from subset_ssd.portfolio.eligibility import barred_columns
 from subset_ssd.portfolio.history import History
-from subset_ssd.portfolio.policy import Gauge, Policy, Reading, name_readings
+from subset_ssd.portfolio.policy import Reading
 from subset_ssd.reporting.decision_inputs import Archive, stored_rules, weights_of
 from subset_ssd.reporting.limit_terms import terms_of
-from subset_ssd.reporting.limits import gave_way, reading_of
+from subset_ssd.runs.yardstick import Yardstick
 from subset_ssd.settings import Rules
 from subset_ssd.store.database import Database
 from subset_ssd.store.views import Row, read_view
@@ -43,11 +42,7 @@ class Compliance:
         """Every category of every limit. A bound that gave way for the last trade is in force."""
         if not terms_of(self.rules) or not self._held:
             return []
-        snapshot = self._snapshot
-        measured = snapshot.members[-1].copy()
-        measured[[snapshot.columns[s] for s in (*self._held, *snapshot.weights_in_index())]] = True
-        gauges = self._policy.gauges(measured)
-        return self._read(self._held, gauges, self.rules, snapshot, self._stuck)
+        return self._yardstick.read(self._held)
 
     def lasting_breaches(self) -> list[Reading]:
         """Those that a trade should have cured: its rebalance failed, or it fell short."""
@@ -72,14 +67,14 @@ class Compliance:
         if not bars or not self._held:
             return []
         snapshot = self._snapshot
-        barred = self._policy.barred() | barred_columns(snapshot, self.rules)
+        barred = self._yardstick.policy.barred() | barred_columns(snapshot, self.rules)
         return [
             ExcludedHolding(
                 symbol,
                 snapshot.symbol_on(column, self.first_date),
                 weight,
                 barred[column],
-                is_stuck=symbol in self._stuck,
+                is_stuck=symbol in self._yardstick.stuck,
             )
             for symbol, weight in sorted(self._held.items())
             if (column := snapshot.columns[symbol]) in barred
@@ -102,27 +97,9 @@ class Compliance:
         after = weights_of(self._view("v_weights", decided))
         after |= then.renamed(weights_of(trades, "weight_after"), traded)
         held = {symbol: weight for symbol, weight in after.items() if weight}
-        readings = self._read(held, decision.gauges, rules, then, decision.halted)
+        yardstick = Yardstick(self.database, self.run_id, rules, then, traded_by=self.day)
+        readings = yardstick.read_with(held, decision.gauges, decision.halted)
         return {(reading.name, reading.category) for reading in readings if reading.is_broken}
-
-    def _read(
-        self,
-        weights: Mapping[str, float],
-        gauges: Iterable[Gauge],
-        rules: Rules,
-        snapshot: History,
-        stuck: Iterable[str],
-    ) -> list[Reading]:
-        then, now = terms_of(stored_rules(self._traded["settings"])), terms_of(rules)
-        in_force = {
-            (stored.name, stored.category): stored
-            for stored in map(reading_of, self._view("v_limits", self._traded["as_of"]))
-            if gave_way(stored) and then[stored.name] == now.get(stored.name)
-        }
-        readings = [reading for gauge in gauges for reading in gauge.read(weights)]
-        if weights:
-            readings += name_readings(rules, weights, snapshot.weights_in_index(), [*stuck])
-        return [_widened(r, in_force.get((r.name, r.category))) for r in readings]
 
     def _view(self, name: str, as_of: date | None = None) -> list[Row]:
         return read_view(self.database, name, [self.run_id], as_of=as_of)
@@ -144,23 +121,5 @@ class Compliance:
         return self.archive.history(self.rules, self.day, self.day, self.run_id).as_of(self.day)
 
     @cached_property
-    def _policy(self) -> Policy:
-        return Policy(self._snapshot, self.rules)
-
-    @cached_property
-    def _stuck(self) -> set[str]:
-        snapshot = self._snapshot
-        stuck = snapshot.halted(self.rules.keep_unpriced_days)
-        stuck[list(self._policy.frozen())] = True
-        return {*snapshot.symbols(stuck)}
-
-
-def _widened(reading: Reading, given: Reading | None) -> Reading:
-    """With the side that gave way no tighter than it was."""
-    if given is None or given.stated_bound is None:
-        return reading
-    if given.upper_bound is not None and given.value > given.stated_bound:
-        return reading._replace(upper_bound=max(given.upper_bound, reading.upper_bound or 0))
-    if given.lower_bound is not None and reading.lower_bound is not None:
-        return reading._replace(lower_bound=min(given.lower_bound, reading.lower_bound))
-    return reading
+    def _yardstick(self) -> Yardstick:
+        return Yardstick(self.database, self.run_id, self.rules, self._snapshot)

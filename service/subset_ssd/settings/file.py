@@ -10,6 +10,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from subset_ssd.errors import InputError
+from subset_ssd.settings.account import AccountName, AccountSettings
 from subset_ssd.settings.base import Section, did_you_mean
 from subset_ssd.settings.intake import Intake
 from subset_ssd.settings.rules import MarketRules, Rules, StrategyRules
@@ -28,6 +29,7 @@ class Strategy(StrategyRules):
 class Settings(Section):
     markets: dict[str, Market] = Field(default_factory=dict)
     strategies: dict[str, Strategy] = Field(default_factory=dict)
+    accounts: dict[AccountName, AccountSettings] = Field(default_factory=dict)
     service: Service = Service()
 
     @model_validator(mode="after")
@@ -37,6 +39,30 @@ class Settings(Section):
                 hint = did_you_mean(strategy.market, self.markets)
                 raise ValueError(f"strategies.{name}: unknown market '{strategy.market}'{hint}")
         return self
+
+    @model_validator(mode="after")
+    def _strategies_exist(self) -> Self:
+        for name, account in self.accounts.items():
+            if account.strategy not in self.strategies:
+                hint = did_you_mean(account.strategy, self.strategies)
+                raise ValueError(f"accounts.{name}: unknown strategy '{account.strategy}'{hint}")
+        return self
+
+    def account(self, name: str) -> AccountSettings:
+        """With its benchmark filled in. One of its own is a total-return index, unless it says."""
+        if name not in self.accounts:
+            hint = did_you_mean(name, self.accounts) or f": add [accounts.{name}] to the settings"
+            raise InputError(f"unknown account '{name}'{hint}")
+        account = self.accounts[name]
+        market = self.markets[self.strategies[account.strategy].market]
+        benchmark = account.benchmark or market.benchmark
+        kind = market.benchmark_kind if benchmark == market.benchmark else "total-return"
+        filled = {"benchmark": benchmark, "benchmark_kind": account.benchmark_kind or kind}
+        return account.model_copy(update=filled)
+
+    def accounts_in(self, market: str) -> list[str]:
+        markets = {name: strategy.market for name, strategy in self.strategies.items()}
+        return [name for name, each in self.accounts.items() if markets[each.strategy] == market]
 
     @property
     def live_strategies(self) -> list[str]:

@@ -1,16 +1,18 @@
 """The record of one rebalance."""
 
 import math
-from datetime import datetime
+from datetime import date, datetime
 from functools import cache
 from typing import Any
 
-from sqlalchemy import Connection, insert
+from sqlalchemy import Connection, insert, select
 
 from subset_ssd.portfolio.book import turnover
 from subset_ssd.portfolio.decision import Decision
+from subset_ssd.portfolio.policy import Reading
+from subset_ssd.settings import Rules
 from subset_ssd.solver import HELD, Core, Solution
-from subset_ssd.store.database import insert_rows
+from subset_ssd.store.database import Database, insert_rows
 from subset_ssd.store.runs import Run
 from subset_ssd.store.tables import results
 from subset_ssd.version import VERSION
@@ -100,6 +102,22 @@ def _details(decision: Decision, solution: Solution | Core) -> dict[Any, Any]:
         results.sector_weights: sectors,
         results.limit_readings: [r._replace(category=r.category or "") for r in decision.readings],
     }
+
+
+def read_bounds_given_way(
+    database: Database, run_id: int | None, day: date
+) -> list[tuple[Rules, Reading]]:
+    """Those of the run's last trade through that day, each with the rules that it was under."""
+    decided, row = results.rebalances.c, results.limit_readings.c
+    traded = select(decided.id, decided.settings).join(results.executions)
+    traded = traded.where(decided.run_id == run_id, results.executions.c.date <= day)
+    with database.reading() as connection:
+        if not (last := connection.execute(traded.order_by(decided.as_of.desc()).limit(1)).first()):
+            return []
+        query = select(*(row[name] for name in Reading._fields))
+        query = query.where(row.rebalance_id == last.id, row.stated_bound.is_not(None))
+        rules, found = Rules.stored(last.settings), map(Reading._make, connection.execute(query))
+        return [(rules, each._replace(category=each.category or None)) for each in found]
 
 
 def _cut_log(solution: Solution) -> dict[Any, Any]:

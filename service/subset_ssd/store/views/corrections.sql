@@ -3,10 +3,15 @@
 -- One that was answered before anyone heard of it, as by an event that came first, is left out.
 CREATE VIEW v_findings AS
 SELECT m.name AS market, f.code, f.date, NULLIF(f.symbol, '') AS symbol, f.message, f.remedy,
-    f.is_open
+    f.is_open, CAST(NULL AS TEXT) AS account
 FROM findings f
 JOIN markets m ON m.id = f.market_id
-WHERE f.is_open OR f.told IS NOT NULL;
+WHERE f.is_open OR f.told IS NOT NULL
+UNION ALL
+SELECT a.market, f.code, f.date, NULLIF(f.symbol, ''), f.message, f.remedy, f.is_open, a.name
+FROM account_findings f
+JOIN accounts a ON a.id = f.account_id
+WHERE f.is_open OR f.is_told;
 
 CREATE VIEW v_confirmations AS
 SELECT m.name AS market, c.date, c.symbol, c.value, c.confirmed_at, c.terms

@@ -14,13 +14,14 @@ from subset_ssd.store.views.reading import typed_column
 
 _DTYPES: dict[type, str] = {Date: "datetime64[us]", Moment: "datetime64[us, UTC]", Boolean: "bool"}
 _ORDER = (
-    *("run_id", "as_of", "date", "first_date", "peak_date", "position", "alert_id"),
+    *("account", "run_id", "as_of", "date", "first_date", "peak_date", "position", "alert_id"),
     *("symbol", "sector", "name", "category"),
 )
 _MAY_BE_EMPTY_TEXT = (
     *("strategy", "market", "symbol", "other_symbol", "sector", "binding_sector", "subset"),
     *("kind", "status", "event", "reason", "note", "message", "path", "variant", "source"),
     *("settings", "version", "input_digest", "delivery_error", "scenarios", "name", "category"),
+    *("account", "benchmark", "benchmark_kind"),
 )
 """Where there is no value to show a column's type, these are text and the others are numbers."""
 

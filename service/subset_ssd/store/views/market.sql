@@ -19,11 +19,17 @@ CREATE VIEW v_revisions AS
 SELECT m.name AS market, r.kind, r.symbol, r.date,
     r.old_value, r.new_value, r.old_quoted, r.new_quoted, r.old_sectors, r.new_sectors,
     i.source, i.imported_at AS replaced_at,
-    o.source AS old_source, o.imported_at AS old_imported_at, r.old_text, r.new_text
+    o.source AS old_source, o.imported_at AS old_imported_at, r.old_text, r.new_text,
+    CAST(NULL AS TEXT) AS account
 FROM revisions r
 JOIN imports i ON i.id = r.import_id
 JOIN markets m ON m.id = i.market_id
-LEFT JOIN imports o ON o.id = r.old_import_id;
+LEFT JOIN imports o ON o.id = r.old_import_id
+UNION ALL
+SELECT a.market, r.kind, r.symbol, r.date, r.old_value, r.new_value, r.old_quoted, r.new_quoted,
+    NULL, NULL, r.source, r.replaced_at, r.old_source, r.old_imported_at, NULL, NULL, a.name
+FROM account_revisions r
+JOIN accounts a ON a.id = r.account_id;
 
 CREATE VIEW v_splices AS
 SELECT m.name AS market, i.kind, s.symbol, p.first_date, p.last_date,

@@ -1,0 +1,85 @@
+"""A run's limits on one day, to measure any portfolio by: the run's own, or an account."""
+
+from collections.abc import Collection, Iterable, Mapping
+from datetime import date
+from functools import cached_property
+
+from subset_ssd.portfolio.history import History
+from subset_ssd.portfolio.policy import Gauge, Policy, Reading, name_readings
+from subset_ssd.settings import Rules
+from subset_ssd.store.database import Database
+from subset_ssd.store.rebalances import read_bounds_given_way
+
+
+class Yardstick:
+    """`snapshot` needs the rules' window and attributes. Weights go by its symbols.
+
+    A bound that gave way for the run's last trade is in force, unless the limit has changed since.
+    """
+
+    def __init__(
+        self,
+        database: Database,
+        run_id: int | None,
+        rules: Rules,
+        snapshot: History,
+        traded_by: date | None = None,
+    ) -> None:
+        """`traded_by` is the last day whose trades count, if it is not the snapshot's."""
+        self._database, self._run_id = database, run_id
+        self._traded_by = traded_by or snapshot.today
+        self._rules, self._snapshot = rules, snapshot
+        self._gauges: dict[bytes, list[Gauge]] = {}
+        self.policy = Policy(snapshot, rules)
+
+    def read(self, weights: Mapping[str, float]) -> list[Reading]:
+        """Every category of every limit. An InputError says why one cannot be measured."""
+        columns, measured = self._snapshot.columns, self._snapshot.members[-1].copy()
+        measured[[columns[s] for s in (*weights, *self._index) if s in columns]] = True
+        if (key := measured.tobytes()) not in self._gauges:
+            self._gauges[key] = self.policy.gauges(measured)
+        return self.read_with(weights, self._gauges[key], self.stuck)
+
+    def read_with(
+        self, weights: Mapping[str, float], gauges: Iterable[Gauge], stuck: Collection[str]
+    ) -> list[Reading]:
+        readings = [reading for gauge in gauges for reading in gauge.read(weights)]
+        if weights:
+            readings += name_readings(self._rules, weights, self._index, [*stuck])
+        return [_widened(r, self._given_way.get((r.name, r.category))) for r in readings]
+
+    @cached_property
+    def stuck(self) -> set[str]:
+        """The stocks that are frozen or halted."""
+        stuck = self._snapshot.halted(self._rules.keep_unpriced_days)
+        stuck[list(self.policy.frozen())] = True
+        return {*self._snapshot.symbols(stuck)}
+
+    @cached_property
+    def _index(self) -> dict[str, float]:
+        return self._snapshot.weights_in_index()
+
+    @cached_property
+    def _given_way(self) -> dict[tuple[str, str | None], Reading]:
+        found = read_bounds_given_way(self._database, self._run_id, self._traded_by)
+        return {
+            (reading.name, reading.category): reading
+            for then, reading in found
+            if _terms(then, reading.name) == _terms(self._rules, reading.name)
+        }
+
+
+def _terms(rules: Rules, name: str) -> object:
+    """`max_assets` and `min_weight` are settings of the strategy."""
+    return rules.limits.get(name) or getattr(rules, name, None)
+
+
+def _widened(reading: Reading, given: Reading | None) -> Reading:
+    """With the side that gave way no tighter than it was."""
+    if given is None or given.stated_bound is None:
+        return reading
+    if given.upper_bound is not None and given.value > given.stated_bound:
+        return reading._replace(upper_bound=max(given.upper_bound, reading.upper_bound or 0))
+    if given.lower_bound is not None and reading.lower_bound is not None:
+        return reading._replace(lower_bound=min(given.lower_bound, reading.lower_bound))
+    return reading
