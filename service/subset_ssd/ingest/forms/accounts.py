@@ -1,11 +1,14 @@
-"""The files that orders are made from: holdings, quotes and lot sizes."""
+"""The files about an account: holdings, statements, flows, quotes and lot sizes."""
 
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 
+from subset_ssd.ingest.forms.account_statements import statements_in
+from subset_ssd.ingest.forms.flows import flows_in
 from subset_ssd.ingest.forms.holdings import Holdings, holdings_in
 from subset_ssd.ingest.forms.positions import Positions, find_positions
 from subset_ssd.ingest.forms.quotes import Quotes, latest_quotes
@@ -15,6 +18,7 @@ from subset_ssd.ingest.reading.options import NO_OPTIONS, ReadOptions
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.ingest.reading.table import Table, open_table
 from subset_ssd.ingest.reading.table_choice import choose_table
+from subset_ssd.portfolio.statements import Flow, Statement
 
 
 def read_account(path: Path, options: ReadOptions = NO_OPTIONS) -> Holdings:
@@ -26,6 +30,30 @@ def read_account(path: Path, options: ReadOptions = NO_OPTIONS) -> Holdings:
 def read_holdings(path: Path, options: ReadOptions = NO_OPTIONS) -> dict[str, float]:
     """Symbol -> shares."""
     return read_account(path, options).shares
+
+
+def read_statements(
+    path: Path,
+    options: ReadOptions = NO_OPTIONS,
+    summary: Summary | None = None,
+    *,
+    cash: float | None = None,
+    undated: date | None = None,
+) -> list[Statement]:
+    """One for each day of the file, in order.
+
+    `cash` and `options.effective` outrank the file. `undated` is for a file that has no date.
+    """
+    with _open(path, replace(options, plain_close=True), summary) as table:
+        return statements_in(table, cash, undated)
+
+
+def read_flows(
+    path: Path, options: ReadOptions = NO_OPTIONS, summary: Summary | None = None
+) -> list[Flow]:
+    """In the order of the file. Equal rows are separate flows."""
+    with _open(path, options, summary) as table:
+        return flows_in(table)
 
 
 def read_quotes(path: Path, options: ReadOptions = NO_OPTIONS, minor: bool = False) -> Quotes:
@@ -55,9 +83,10 @@ def read_lot_sizes(path: Path, options: ReadOptions = NO_OPTIONS) -> dict[str, i
 
 
 @contextmanager
-def _open(path: Path, options: ReadOptions) -> Iterator[Table]:
-    summary = Summary()
-    with open_table(path, options, summary) as table:
+def _open(path: Path, options: ReadOptions, summary: Summary | None = None) -> Iterator[Table]:
+    """Without a summary to take them, the notes and warnings are logged."""
+    with open_table(path, options, summary or Summary()) as table:
         yield table
-    for line in [*summary.notes.lines(), *summary.warnings.lines()]:
-        logging.getLogger(__name__).warning("%s", line)
+    if summary is None:
+        for line in [*table.summary.notes.lines(), *table.summary.warnings.lines()]:
+            logging.getLogger(__name__).warning("%s", line)

@@ -2,9 +2,9 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from math import isclose, isnan
 
@@ -19,6 +19,8 @@ from subset_ssd.ingest.reading.numbers import Numbers, is_missing, is_number
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.table import LineError, Row, Table, quoted, shown
 from subset_ssd.ingest.reading.table_choice import choose_table
+from subset_ssd.portfolio.statements import ACCRUED, CASH, Line
+from subset_ssd.portfolio.venues import countries_of
 
 Lots = Mapping[str, Sequence[Row]]
 
@@ -49,29 +51,87 @@ class Holdings:
     prices: dict[str, float]
     """The broker's, where the file has them."""
     identifiers: dict[str, str]
+    exchanges: dict[str, str] = field(default_factory=dict)
+    currencies: dict[str, str] = field(default_factory=dict)
 
 
 def holdings_in(table: Table) -> Holdings:
+    positions = positions_in(table)
+    lots = defaultdict(list)
+    for symbol, row in positions:
+        if symbol in (CASH, ACCRUED):
+            positions.table.skip(row, "as not stocks")
+        else:
+            lots[symbol].append(row)
+    rows = [row for of_symbol in lots.values() for row in of_symbol]
+    require_one_day(positions, lots, rows)
+    require_one_title(positions, rows)
+    _require_one_currency(positions, lots)
+    lines = lines_of(positions, lots)
+    _warn_of_accounts(positions, rows)
+    prices = {symbol: line.price for symbol, line in lines.items() if line.price is not None}
+    if positions.find(headers.MARKET_PRICE) is not None:
+        for symbol in sorted(lines.keys() - prices.keys()):
+            table.summary.notes.add("held, with no price to check the stored one by", symbol)
+    return Holdings(
+        {symbol: line.shares for symbol, line in lines.items()},
+        prices,
+        {symbol: line.identifier for symbol, line in lines.items() if line.identifier},
+        {symbol: line.exchange for symbol, line in lines.items() if line.exchange},
+        {symbol: line.currency for symbol, line in lines.items() if line.currency},
+    )
+
+
+def positions_in(table: Table) -> Positions:
+    """Of the tables in a file, the one that has symbols and their shares."""
     column = table.options.column
     names = [fold(column)] if column else headers.SHARES
     table = choose_table(table, lambda part: find_positions(part, names))
     positions = Positions(table, names, "shares", can_map=True)
     _require_shares(positions)
-    lots = defaultdict(list)
-    for symbol, row in positions:
-        lots[symbol].append(row)
-    rows = [row for of_symbol in lots.values() for row in of_symbol]
-    _require_one_day(positions, lots, rows)
-    _require_one_title(positions, rows)
-    _require_one_listing(positions, lots)
-    numbers = Numbers(table, [positions.column], positions.header.line, unit="count")
+    return positions
+
+
+def lines_of(positions: Positions, lots: dict[str, list[Row]]) -> dict[str, Line]:
+    """The lots of each listing, added up."""
+    numbers = positions.numbers
     _leave_out_totals(positions, lots, numbers)
-    _warn_of_sums(positions, lots)
-    return Holdings(
-        {s: float(sum(_shares(positions, row, numbers) for row in lots[s])) for s in lots},
-        _prices(positions, lots),
-        {s: identifier for s in lots if (identifier := positions.identifier(lots[s][0]))},
-    )
+    listings = dict(pair for symbol in lots for pair in _listings(positions, symbol, lots[symbol]))
+    prices = _prices(positions, listings)
+    lines = {}
+    for name, rows in listings.items():
+        if len(rows) > 1:
+            positions.table.summary.notes.add("added up as lots of one stock", name, len(rows))
+        lines[name] = Line(
+            float(sum(_shares(positions, row, numbers) for row in rows)),
+            prices.get(name),
+            positions.identifier(rows[0]),
+            max(map(positions.exchange, rows)),
+            max(map(positions.currency, rows)),
+        )
+    return lines
+
+
+def _listings(positions: Positions, symbol: str, rows: list[Row]) -> list[tuple[str, list[Row]]]:
+    """The same letters in two countries or currencies are two stocks, such as ASX:AAA."""
+    if len(rows) == 1:
+        return [(symbol, rows)]
+
+    def country(row: Row) -> Hashable:
+        return tuple(countries_of(positions.exchange(row))) or positions.exchange(row)
+
+    countries = {country(row) for row in rows} - {""}
+    currencies = {positions.currency(row) for row in rows} - {""}
+    if len(countries) < 2 and len(currencies) < 2:
+        return [(symbol, rows)]
+    groups = defaultdict(list)
+    for row in rows:
+        groups[country(row), positions.currency(row)].append(row)
+    place = positions.exchange if len(countries) == len(groups) else positions.currency
+    named = {f"{place(group[0])}:{symbol}".lstrip(":"): group for group in groups.values()}
+    if len(named) < len(groups):
+        raise positions.fault(rows[-1], "has rows that cannot be told apart by their exchange")
+    return list(named.items())
 
 
 def _leave_out_totals(positions: Positions, lots: dict[str, list[Row]], numbers: Numbers) -> None:
@@ -141,7 +201,7 @@ def _shares(positions: Positions, row: Row, numbers: Numbers) -> Decimal:
     return -abs(shares) if short else shares
 
 
-def _require_one_day(positions: Positions, lots: Lots, rows: Sequence[Row]) -> None:
+def require_one_day(positions: Positions, lots: Lots, rows: Sequence[Row]) -> None:
     """A column of unknown meaning counts if it has two dates for one symbol."""
     stated = positions.find(headers.POSITION_DATE)
     for column, name in enumerate(positions.header.cells):
@@ -180,7 +240,7 @@ def _in_order(positions: Positions, column: int, cells: set[str]) -> list[str]:
     return [by_day[day] for day in sorted(by_day)]
 
 
-def _require_one_title(positions: Positions, rows: Sequence[Row]) -> None:
+def require_one_title(positions: Positions, rows: Sequence[Row]) -> None:
     """Statements that are pasted one below the other have their dates in their titles."""
     lines, title, first = {row.line for row in rows}, "", None
     for row in positions.table.rows():
@@ -194,7 +254,7 @@ def _require_one_title(positions: Positions, rows: Sequence[Row]) -> None:
             title = day[0]
 
 
-def _require_one_listing(positions: Positions, lots: Lots) -> None:
+def _require_one_currency(positions: Positions, lots: Lots) -> None:
     if (column := positions.find(headers.PRICE_CURRENCY)) is None:
         return
     for first, *others in lots.values():
@@ -207,18 +267,12 @@ def _require_one_listing(positions: Positions, lots: Lots) -> None:
                 )
 
 
-def _warn_of_sums(positions: Positions, lots: Lots) -> None:
-    summary = positions.table.summary
-    for symbol, group in lots.items():
-        if len(group) > 1:
-            summary.notes.add("added up as lots of one stock", symbol, len(group))
+def _warn_of_accounts(positions: Positions, rows: Sequence[Row]) -> None:
     column = positions.find(headers.ACCOUNT)
-    accounts = sorted(
-        {positions.cell(row, column) for rows in lots.values() for row in rows} - {""}
-    )
+    accounts = sorted({positions.cell(row, column) for row in rows} - {""})
     if column is not None and len(accounts) > 1:
         remedy = advise("{} takes one", "where", f"{positions.flag_name(column)}={accounts[0]}")
-        summary.warnings.add(
+        positions.table.summary.warnings.add(
             Finding("accounts", f"{len(accounts)} accounts are taken as one", remedy)
         )
 
@@ -236,6 +290,4 @@ def _prices(positions: Positions, lots: Lots) -> dict[str, float]:
                 # Lots at different prices show what was paid.
                 if not isnan(first) and all(isclose(p, first, rel_tol=0.01) for p in others):
                     found[symbol] = first
-    for symbol in sorted(lots.keys() - found.keys()):
-        positions.table.summary.notes.add("held, with no price to check the stored one by", symbol)
     return found

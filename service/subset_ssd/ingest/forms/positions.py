@@ -2,17 +2,20 @@
 
 import re
 from collections.abc import Iterator
+from functools import cached_property
 
 from subset_ssd.errors import InputError
 from subset_ssd.findings import NO_REMEDY, Remedy
 from subset_ssd.ingest.forms.records import find_header, is_prose
 from subset_ssd.ingest.reading import headers, limits
+from subset_ssd.ingest.reading.currencies import code_of
 from subset_ssd.ingest.reading.dates import is_date
 from subset_ssd.ingest.reading.headers import Names, fold
 from subset_ssd.ingest.reading.numbers import Numbers, is_missing, is_no_symbol, is_number
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.table import NOT_DATA, LineError, Row, Table, shown
 from subset_ssd.ingest.reading.totals import Totals
+from subset_ssd.portfolio.venues import main_currency
 from subset_ssd.settings import canonical
 
 # Beside a column of codes, brokers use these for the company's name.
@@ -53,7 +56,10 @@ class Positions:
         if header is None or symbol is None or column is None:
             raise _lacks(table, values, role, can_map)
         self.table, self.header, self._symbol, self.column = table, header, symbol, column
+        self._folded = [fold(cell) for cell in header.cells]
         self._identifier = self.find(headers.POSITION_IDENTIFIER)
+        self._exchange = self.find(headers.EXCHANGE)
+        self._currency = self.find(headers.PRICE_CURRENCY)
         self._kind, self._detail = self.find(headers.INSTRUMENT_KIND), self.find(headers.DETAIL)
         self._totals = Totals(table, header, symbol)
         self._summarised: set[str] = set()
@@ -73,14 +79,23 @@ class Positions:
 
     def find(self, names: Names) -> int | None:
         """The first column with the most preferred name."""
-        folded = [fold(cell) for cell in self.header.cells]
-        return next((folded.index(name) for name in names if name in folded), None)
+        return next((self._folded.index(name) for name in names if name in self._folded), None)
+
+    @cached_property
+    def numbers(self) -> Numbers:
+        return Numbers(self.table, [self.column], self.header.line, unit="count")
 
     def cell(self, row: Row, column: int | None) -> str:
         return "" if column is None or is_missing(row[column]) else row[column]
 
     def identifier(self, row: Row) -> str:
         return canonical(self.cell(row, self._identifier))
+
+    def exchange(self, row: Row) -> str:
+        return canonical(self.cell(row, self._exchange))
+
+    def currency(self, row: Row) -> str:
+        return main_currency(code_of(self.cell(row, self._currency)) or "")
 
     def number(self, row: Row, numbers: Numbers) -> float:
         name = self.header[self.column]

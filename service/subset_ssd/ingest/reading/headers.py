@@ -170,6 +170,10 @@ POSITION_DATE = _names("""date asof asofdate reportdate positiondate statementda
     businessdate cobdate holdingsdate datum stichtag fecha""")
 POSITION_IDENTIFIER = _names("isin cusip sedol")
 PRICE_CURRENCY = _names("currency pricecurrency ccy currencyprimary wahrung valuta devise")
+EXCHANGE = _names("listingexchange primaryexchange exchange mic exch borse")
+POSITION_VALUE = _names("""marketvalue mktval mktvalue currentvalue positionvalue endingvalue
+    totalvalue value amount balance marktwert kurswert wert""")
+FLOW_KIND = _names("kind type")
 ACCOUNT = _names("accountnumber accountno accountid clientaccountid account konto depot")
 INSTRUMENT_KIND = _names(
     "assetcategory assetclass assettype securitytype sectype instrumenttype type"
