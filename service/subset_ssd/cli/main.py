@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from subset_ssd.cli import corrections, data, orders, reports, service, strategies
+from subset_ssd.cli import corrections, data, orders, preview, reports, service, strategies
 from subset_ssd.cli.output import plain, say
 from subset_ssd.cli.workspace import Workspace, db_flag
 from subset_ssd.errors import InputError, SubsetSSDError
@@ -23,7 +23,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,  # They would print local variables, passwords among them.
     rich_markup_mode=None,
 )
-for module in (data, strategies, service, corrections, orders, reports):
+for module in (data, strategies, service, corrections, preview, orders, reports):
     app.add_typer(module.commands)
 
 

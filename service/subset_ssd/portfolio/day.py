@@ -69,15 +69,13 @@ def close_day(
     day = value_day(position, snapshot, rules)
     if not rebalancing:
         return end_day(day)
-    # The trade will start from the weights of an order that is ahead of it, if there is one.
-    trade_day = position.days + rules.execution_lag
-    ahead = [order for order in day.position.pending if order.trade_day < trade_day]
-    held = snapshot.renamed(ahead[-1].weights, ahead[-1].as_of) if ahead else day.closing.weights
-    decision = decide(snapshot, rules, held, bias(day) if bias else None)
+    decision = decide_day(day, snapshot, rules, bias(day) if bias else None)
     decided = replace(day.position, failure=decision.reason, decided_on=day.date)
     day = replace(day, decision=decision, position=decided)
     if decision.solution:
-        order = Order(day.date, trade_day, decision.weights, rules.cost_bps)
+        order = Order(
+            day.date, position.days + rules.execution_lag, decision.weights, rules.cost_bps
+        )
         day = place_order(day, order, snapshot, rules)
     return end_day(day)
 
@@ -88,6 +86,20 @@ def value_day(position: Position, snapshot: History, rules: Rules) -> Day:
     carried = {symbol: priced for symbol, priced in book.price_dates.items() if priced < today}
     position = replace(position, traded=carry_forward(position.traded, book, snapshot))
     return _trade_what_is_due(Day(carried, today, book, None, (), position), snapshot, rules)
+
+
+def decide_day(day: Day, snapshot: History, rules: Rules, bias: float | None) -> Decision:
+    """`day` is as `value_day` leaves it."""
+    ahead = order_ahead(day, rules)
+    held = snapshot.renamed(ahead.weights, ahead.as_of) if ahead else day.closing.weights
+    return decide(snapshot, rules, held, bias)
+
+
+def order_ahead(day: Day, rules: Rules) -> Order | None:
+    """The order whose weights a decision's trade will start from, if one is traded before it."""
+    trade_day = day.position.days + rules.execution_lag
+    ahead = [order for order in day.position.pending if order.trade_day < trade_day]
+    return ahead[-1] if ahead else None
 
 
 def place_order(day: Day, order: Order, snapshot: History, rules: Rules) -> Day:

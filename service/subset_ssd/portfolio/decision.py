@@ -62,6 +62,12 @@ class Decision:
         reasons = {**self.exclusions, **self.stuck}
         return {symbol: why for symbol, why in reasons.items() if symbol not in self.pinned}
 
+    @property
+    def breaches(self) -> dict[str, str]:
+        """What won over each broken active bound: a halt, being left out, or `max_weight`."""
+        symbols, reasons = self.solution.breaches if self.solution else (), self.blocked
+        return {symbol: reasons.get(symbol, "max_weight") for symbol in symbols}
+
 
 def decide(
     snapshot: History, rules: Rules, drifted: Mapping[str, float], bias: float | None = None

@@ -69,11 +69,9 @@ def _steps(
     calendar = load_calendar(database, rules, run.first_date, min(through, now.date()))
     through = min(through, calendar.last_finished(now))
     if calendar.days(run.next_date, through):
-        calendar = valued_calendar(database, rules, calendar, _first_day_needed(run), run.id)
+        calendar = valued_calendar(database, rules, calendar, first_day_needed(run), run.id)
     while block := calendar.days(run.next_date, through)[:BLOCK_DAYS]:
-        first = _first_day_needed(run)
-        # One day more shows whether a window's first price is a jump.
-        span = [*calendar.before(first, rules.lookback + 1), *calendar.days(first, block[-1])]
+        span = days_to_read(run, calendar, block[-1])
         history = read_history_with_doubts(database, rules, calendar, span, now, grace)
         benchmark = read_index(database, rules.market, rules.benchmark)
         while run.last_date != block[-1]:
@@ -103,9 +101,27 @@ def _steps(
             yield run
 
 
-def _first_day_needed(run: Run) -> date:
+def first_day_needed(run: Run) -> date:
     """Holdings are valued against the prices that they were traded at."""
     return min([run.next_date, *(h.price_date for h in run.position.traded.holdings.values())])
+
+
+def days_to_read(run: Run, calendar: Calendar, last: date) -> list[date]:
+    first = first_day_needed(run)
+    # One day more shows whether a window's first price is a jump.
+    return [*calendar.before(first, run.rules.lookback + 1), *calendar.days(first, last)]
+
+
+def forecast_bias(
+    database: Database, run: Run, step: list[Day], history: History, benchmark: Mapping[date, float]
+) -> float:
+    """From the run's stored days and those of `step`, whose last is the day up to its decision."""
+    later = [
+        Close(each.closing.nav, level, each.executions[-1].as_of if each.executions else None)
+        for each, level in zip(step, _benchmark_navs(run, step, benchmark), strict=True)
+    ]
+    year = days_per_year(history.as_of(step[-1].date), run.rules)
+    return read_track_record(database, run).bias(later, year)
 
 
 def _benchmark_navs(run: Run, days: list[Day], benchmark: Mapping[date, float]) -> list[float]:
@@ -125,13 +141,7 @@ def _close_days(
     position = run.position
 
     def bias(day: Day) -> float:
-        step = [*days, day]
-        later = [
-            Close(each.closing.nav, level, each.executions[-1].as_of if each.executions else None)
-            for each, level in zip(step, _benchmark_navs(run, step, benchmark), strict=True)
-        ]
-        year = days_per_year(history.as_of(day.date), run.rules)
-        return read_track_record(database, run).bias(later, year)
+        return forecast_bias(database, run, [*days, day], history, benchmark)
 
     has_target = run.rules.target_tracking_error is not None
     for today in calendar.days(run.next_date, history.today):

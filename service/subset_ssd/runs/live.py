@@ -34,6 +34,14 @@ def live_run_id(database: Database, strategy: str, rules: Rules, clock: Clock = 
 
 def check_change(database: Database, run: Run, rules: Rules) -> list[str]:
     """The settings that differ from the run's. A change that cannot continue it is refused."""
+    changed = changed_settings(run, rules)
+    if changed and run.last_date:  # One that has not begun is planned afresh.
+        check_rules(database, run.strategy, rules, run.next_date)
+    return changed
+
+
+def changed_settings(run: Run, rules: Rules) -> list[str]:
+    """As `check_change`, without a look at the data."""
     before, after = dict(run.rules), dict(rules)
     changed = [key for key in after if after[key] != before[key]]
     for key in changed:
@@ -43,6 +51,4 @@ def check_change(database: Database, run: Run, rules: Rules) -> list[str]:
                 f"{after[key] or 'unset'}, which cannot continue live run {run.id}. Put it back, "
                 "or give the strategy a new name to start a new run; the old one's history stays."
             )
-    if changed and run.last_date:  # One that has not begun is planned afresh.
-        check_rules(database, run.strategy, rules, run.next_date)
     return changed

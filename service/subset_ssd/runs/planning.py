@@ -49,9 +49,14 @@ def plan_run(database: Database, strategy: str, rules: Rules) -> Plan:
 
 def check_rules(database: Database, strategy: str, rules: Rules, day: date) -> None:
     """Refuse rules under which a run cannot go on from `day`."""
-    _first_day(database, strategy, rules, _check_names(database, strategy, rules), day)
+    check_data(database, strategy, rules, day)
     if rules.needs_index_weights:
         _check_mandate(strategy, rules, read_history(database, rules.market, [day], rules.closes))
+
+
+def check_data(database: Database, strategy: str, rules: Rules, day: date) -> None:
+    """Refuse rules that need a name, or a window before `day`, that the market does not have."""
+    _first_day(database, strategy, rules, _check_names(database, strategy, rules), day)
 
 
 def _require_priced_index(

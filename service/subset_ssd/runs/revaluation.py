@@ -30,6 +30,8 @@ class Revalued:
     allocation: float | None
     doubt: str | None
     """Why the day's prices are not to be relied on yet."""
+    undecided: Day
+    """The day up to its decision."""
 
     @property
     def values(self) -> Values:
@@ -40,13 +42,15 @@ class Revalued:
         return not all(map(same, self.stored, self.values))
 
 
-def revalue_run(database: Database, run: Run, first: date, now: datetime) -> Iterator[Revalued]:
+def revalue_run(
+    database: Database, run: Run, first: date, now: datetime, last: date = date.max
+) -> Iterator[Revalued]:
     """Each day after the last trade before `first`, which stands as it is stored.
 
     The days are those that the run has valued, whatever the calendar says of them now.
     """
     ledger, rules = read_ledger(database, run.id, first), run.rules
-    valued = list(ledger.values)
+    valued = [day for day in ledger.values if day <= last]
     calendar = load_calendar(database, rules, valued[0], valued[-1])
     benchmark = read_index(database, rules.market, rules.benchmark)
     back = max([1, *(then.keep_unpriced_days for _, then in ledger.orders.values())])
@@ -65,20 +69,21 @@ def revalue_run(database: Database, run: Run, first: date, now: datetime) -> Ite
     then = next((decided for _, decided in ledger.orders.values()), rules)
     while block := valued[position.days : position.days + BLOCK_DAYS]:
         history, start = read(position.traded, block), position.traded
-        closed, doubts = [], []
+        opened, closed, doubts = [], [], []
         for today in block:
             snapshot = history.as_of(today)
             order, then = ledger.orders.get(today, (None, then))
             doubts.append(_doubt(snapshot, rules, position, order))
             open_day = value_day(position, snapshot, then)
+            opened.append(open_day)
             closed.append(
                 end_day(place_order(open_day, order, snapshot, then) if order else open_day)
             )
             position = closed[-1].position
         effects = allocations(start, closed, history, rules)
-        for each, effect, doubt in zip(closed, effects, doubts, strict=True):
+        for each, effect, doubt, open_day in zip(closed, effects, doubts, opened, strict=True):
             level = benchmark[each.date] / benchmark[valued[0]]
-            yield Revalued(each, ledger.values[each.date], level, effect, doubt)
+            yield Revalued(each, ledger.values[each.date], level, effect, doubt, open_day)
 
 
 def _doubt(snapshot: History, rules: Rules, position: Position, order: Order | None) -> str | None:

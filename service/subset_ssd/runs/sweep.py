@@ -14,9 +14,8 @@ from subset_ssd.errors import InputError, SubsetSSDError
 from subset_ssd.runs.advance import GRACE, advance
 from subset_ssd.runs.replay import plan_replay
 from subset_ssd.runs.workers import cluster_workers, local_workers
-from subset_ssd.settings import Rules, did_you_mean
-from subset_ssd.settings.limits import LimitRules
-from subset_ssd.settings.rules import StrategyRules
+from subset_ssd.settings import Rules
+from subset_ssd.settings.changes import changed_rules, read_changes, spelled
 from subset_ssd.store.database import Database
 from subset_ssd.store.history import read_catalogue
 from subset_ssd.store.runs import Plan, create_sweep, read_run
@@ -37,7 +36,7 @@ def plan_sweep(
     end: date | None = None,
 ) -> list[Plan]:
     """A plan for each combination of `grid`, whose entries are like `sector_band=0.01,0.02`."""
-    axes = _axes(grid, rules)
+    axes = read_changes(grid, rules)
     if start and "start" in axes:
         raise InputError("give --start or --set start=..., not both")
     if (size := math.prod(map(len, axes.values()))) > MOST_RUNS:
@@ -45,8 +44,7 @@ def plan_sweep(
     plans: dict[str, Plan] = {}
     for values in itertools.product(*axes.values()):
         chosen = dict(zip(axes, values, strict=True))
-        variant = " ".join(f"{key}={text}" for key, text in chosen.items())
-        varied = Rules.parse(_changed(rules, chosen), f"--set {variant}")
+        variant, varied = spelled(chosen), changed_rules(rules, chosen)
         if twin := plans.get(varied.model_dump_json()):
             raise InputError(f"the grid has the same settings twice: {twin.variant} and {variant}")
         plan = plan_replay(database, strategy, varied, start, end)
@@ -102,48 +100,6 @@ def _finish(database: Database, run_id: int, grace: timedelta) -> None:
         advance(database, run_id, grace=grace)
     finally:
         database.close()
-
-
-def _axes(grid: Sequence[str], rules: Rules) -> dict[str, list[str]]:
-    axes, known = {}, set(StrategyRules.model_fields) - {"market"}
-    known |= {f"limits.{name}" for name in rules.limits}
-    known |= {f"limits.{name}.{key}" for name in rules.limits for key in LimitRules.model_fields}
-    for entry in grid:
-        key, _, values = (part.strip() for part in entry.partition("="))
-        if key not in known:
-            raise InputError(f"--set: '{key}' cannot be swept{did_you_mean(key, known)}")
-        if key in axes:
-            raise InputError(f"--set: {key} is given twice; list its values once, with commas")
-        axes[key] = [value.strip() for value in values.split(",")]
-        if not all(axes[key]):
-            raise InputError(f"--set {entry}: a value is missing; write {key}=V1,V2,...")
-    return axes
-
-
-def _changed(rules: Rules, chosen: dict[str, str]) -> dict[str, object]:
-    """`limits.carbon.max=3` changes one limit, `limits.carbon=none` drops it, `limits=none` all."""
-    limits = {name: dict(limit) for name, limit in rules.limits.items()}
-    changes, dropped = {}, set()
-    for key, text in chosen.items():
-        place = key.removeprefix("limits.")
-        if key == "limits" or (place != key and place in limits):
-            if text not in ("none", "keep"):
-                raise InputError(f"--set {key}: write `none` or `keep`, not '{text}'")
-            dropped |= ({*limits} if key == "limits" else {place}) if text == "none" else set()
-        elif place != key:
-            name, _, bound = place.rpartition(".")
-            limits[name][bound] = _value(key, text)
-        else:
-            changes[key] = _value(key, text)
-    kept = {name: limit for name, limit in limits.items() if name not in dropped}
-    return dict(rules) | changes | {"limits": kept}
-
-
-def _value(key: str, text: str) -> object:
-    """Most values stay text, which the settings then read as a number, a flag or a date."""
-    if key == "exclude":
-        return () if text == "none" else text.split("+")
-    return None if text == "none" and key != "sector_band" else text
 
 
 def _digest(database: Database, plans: list[Plan]) -> str:

@@ -39,22 +39,30 @@ def add_rebalance(
         "input_digest": decision.digest,
         "decided_at": decided_at,
         "next_open": next_open,
-        "forecast_bias": decision.bias,
+        **figures_of(decision, run.rules),
     }
     details: dict[Any, Any] = {
         results.drifted_weights: decision.drifted.items(),
         results.exclusions: decision.exclusions.items(),
     }
     if solution := decision.solution:
-        row |= _summary(decision, solution)
         details |= _details(decision, solution)
     if isinstance(solution, Solution):
-        row |= _summary_of_the_solve(solution) | {"budget": run.rules.budget(decision.bias)}
         details |= _cut_log(solution)
     added = connection.execute(insert(results.rebalances).returning(results.rebalances.c.id), row)
     owner = added.scalar_one()
     for table, rows in details.items():
         insert_rows(connection, table, [(owner, *values) for values in rows])
+
+
+def figures_of(decision: Decision, rules: Rules) -> dict[str, Any]:
+    """By the names of their columns. Those that the decision does not have are left out."""
+    figures: dict[str, Any] = {"forecast_bias": decision.bias}
+    if solution := decision.solution:
+        figures |= _summary(decision, solution)
+    if isinstance(solution, Solution):
+        figures |= _summary_of_the_solve(solution) | {"budget": rules.budget(decision.bias)}
+    return figures
 
 
 def _summary(decision: Decision, solution: Solution | Core) -> dict[str, Any]:
@@ -93,12 +101,10 @@ def _details(decision: Decision, solution: Solution | Core) -> dict[Any, Any]:
         # Where a sector's index had gaps, `solve` measured against a stand-in. That is not stored.
         margin = None if sector.index is None else _or_null(margins[name])
         sectors.append((name, shares[name], *bounds, sector.target, margin))
-    # Only three things win over an active bound: a halt, being left out, and `max_weight`.
-    reasons = decision.blocked
     return {
         results.weights: decision.weights.items(),
         results.index_weights: decision.index_weights.items(),
-        results.breaches: [(s, reasons.get(s, "max_weight")) for s in solution.breaches],
+        results.breaches: decision.breaches.items(),
         results.sector_weights: sectors,
         results.limit_readings: [r._replace(category=r.category or "") for r in decision.readings],
     }
