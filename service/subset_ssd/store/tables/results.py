@@ -1,4 +1,4 @@
-"""Tables of runs and their results. Outside a restatement, only `runs` and `holdings` change."""
+"""Tables of runs and their results. A step changes only `runs`, `holdings` and its own month."""
 
 from sqlalchemy import (
     Boolean,
@@ -200,6 +200,28 @@ nav = Table(
     # The part of the day's excess return that came from the sectors' weights, where it is known.
     Column("allocation", Double),
     CheckConstraint("nav > 0 AND gross_nav > 0 AND benchmark_nav > 0", name="positive"),
+    sqlite_with_rowid=False,
+)
+
+# The months whose contributions are known, by their first day. One in cash may have none.
+counted_months = Table(
+    "counted_months",
+    metadata,
+    reference("run_id", "runs", primary_key=True),
+    key("month", Date),
+    required("has_index", Boolean),
+)
+
+# No foreign key: checking one row by row would slow each step.
+contributions = Table(
+    "contributions",
+    metadata,
+    key("run_id", Integer),
+    key("month", Date),
+    key("symbol", Text),
+    Column("sector", Text),
+    required("contribution", Double),
+    Column("index_contribution", Double),
     sqlite_with_rowid=False,
 )
 
