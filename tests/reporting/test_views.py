@@ -171,6 +171,37 @@ def test_the_statistics_agree_with_empyrical(store):
     assert max(row["depth"] for row in view("v_drawdowns")) == approx(expected["max_drawdown"])
 
 
+@pytest.mark.parametrize("lag", [0, 2])
+@pytest.mark.parametrize("fails_at_first", [False, True])
+def test_only_a_lag_takes_days_in_cash_out_of_the_figures_against_the_benchmark(
+    project, lag, fails_at_first
+):
+    market = small_market(days=35)
+    if fails_at_first:  # No stock of this sector has a whole window until a day later.
+        market.prices.iloc[0, :4] = np.nan
+    market.load(project)
+    market.configure(project, main={"start": "2021-02-02", "execution_lag": lag, "cost_bps": 20})
+    project("run", "--through", "2021-02-03", code=None)
+    early = project.sql("SELECT * FROM v_performance").iloc[0]
+    assert (early.days, early.active_days) == (1, 0 if lag else 1)
+
+    project("run", "--through", market.days[-1])
+    days = project.sql("SELECT * FROM v_daily_returns ORDER BY date")[1:]
+    figures = project.sql("SELECT * FROM v_performance").iloc[0]
+    assert figures.failed_rebalances == (1 if fails_at_first else 0)
+    assert figures.volatility == approx(empyrical.annual_volatility(days.portfolio_return))
+    if lag:
+        days = days[days.date > project.sql("SELECT date FROM v_trades").date.min()]
+    ours, index = days.portfolio_return, days.benchmark_return
+    expected = {
+        "active_days": len(days),
+        "beta": empyrical.beta(ours, index),
+        "tracking_error": empyrical.annual_volatility(ours - index),
+        "information_ratio": empyrical.excess_sharpe(ours, index) * math.sqrt(252),
+    }
+    assert figures[list(expected)].to_dict() == approx(expected, rel=1e-9)
+
+
 @pytest.mark.parametrize(
     "view", ["performance", "daily_returns", "monthly_returns", "drawdowns", "attribution"]
 )

@@ -69,6 +69,12 @@ def test_every_table_and_view_has_its_old_rows(released, revision):
         assert "db upgrade" in released("status", code=2).err
         released("db", "upgrade")
     after = contents(released)
+    # The releases counted a lag's days in cash against the benchmark.
+    lagged = before["v_runs"].query("execution_lag > 0").run_id
+    for figures in (before["v_performance"], after["v_performance"]):
+        figures.loc[
+            figures.run_id.isin(lagged), ["tracking_error", "information_ratio", "beta"]
+        ] = 0
     for name, old in before.items():
         new = in_order(after[name].iloc[:, : old.shape[1]])
         pd.testing.assert_frame_equal(new, in_order(old), rtol=1e-12, atol=0, obj=name)

@@ -69,11 +69,7 @@ def rolling_tracking_error(record: Record) -> dict[date, float]:
     """Over as many days as the window that the forecast rests on, from the first trade on."""
     invested = min(filter(None, column(record.solved, "trade_date")), default=date.max)
     active = pd.Series(
-        {
-            day["date"]: day["portfolio_return"] - day["benchmark_return"]
-            for day in record.days
-            if day["date"] > invested
-        },
+        {day["date"]: day["active_return"] for day in record.days if day["date"] > invested},
         dtype=float,
     )
     deviations = active.rolling(record.rules.window).std().dropna()

@@ -40,7 +40,7 @@ def _missed_target_of(record: Record) -> Iterator[Caveat]:
     target, realised = record.rules.target_tracking_error, _realised(record)
     if not (target and realised):
         return
-    two_standard_errors = sqrt(2 / record.run["days"])
+    two_standard_errors = sqrt(2 / record.run["active_days"])
     if realised > target * (1 + max(NEAR_A_TARGET, two_standard_errors)):
         yield Caveat(
             "Tracking error above target",
@@ -83,4 +83,4 @@ def low_forecast_of(record: Record) -> Iterator[Caveat]:
 
 def _realised(record: Record) -> float:
     run = record.run
-    return run["tracking_error"] if record.solved and run["days"] >= FEWEST_RETURNS else 0.0
+    return run["tracking_error"] if record.solved and run["active_days"] >= FEWEST_RETURNS else 0.0

@@ -4,24 +4,28 @@
 CREATE VIEW v_performance AS
 WITH daily AS (
     -- The portfolio's return and the benchmark's, each also less the risk-free return.
+    -- Both again as ra and ba, on the days that have an active return.
     SELECT run_id, day_number, drawdown, benchmark_drawdown,
         portfolio_return AS r, portfolio_return - risk_free_return AS rf,
         benchmark_return AS b, benchmark_return - risk_free_return AS bf,
-        portfolio_return - benchmark_return AS active
+        active_return AS active,
+        CASE WHEN active_return IS NOT NULL THEN portfolio_return END AS ra,
+        CASE WHEN active_return IS NOT NULL THEN benchmark_return END AS ba
     FROM v_daily_returns
     UNION ALL
     -- A run that has no day yet still gets its row.
-    SELECT id, 0, NULL, NULL, NULL, NULL, NULL, NULL, NULL FROM runs
+    SELECT id, 0, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL FROM runs
     WHERE NOT EXISTS (SELECT 1 FROM nav WHERE nav.run_id = runs.id)
 ), moments AS (
     SELECT run_id, day_number,
-        COUNT(b) OVER run AS days,
+        COUNT(b) OVER run AS days, COUNT(active) OVER run AS active_days,
         AVG(r) OVER run AS r_mean, AVG(r * r) OVER run AS r_square,
         AVG(b) OVER run AS b_mean, AVG(b * b) OVER run AS b_square,
         AVG(rf) OVER run AS rf_mean, AVG(rf * rf) OVER run AS rf_square,
         AVG(bf) OVER run AS bf_mean, AVG(bf * bf) OVER run AS bf_square,
         AVG(active) OVER run AS active_mean, AVG(active * active) OVER run AS active_square,
-        AVG(r * b) OVER run AS mean_product,
+        AVG(ba) OVER run AS ba_mean, AVG(ba * ba) OVER run AS ba_square,
+        AVG(ra) OVER run AS ra_mean, AVG(ra * ba) OVER run AS mean_product,
         AVG(CASE WHEN rf > -1e-14 THEN 0 ELSE rf * rf END) OVER run AS rf_loss_square,
         AVG(CASE WHEN bf > -1e-14 THEN 0 ELSE bf * bf END) OVER run AS bf_loss_square,
         MAX(drawdown) OVER run AS max_drawdown,
@@ -40,6 +44,8 @@ WITH daily AS (
              ELSE rf_square - rf_mean * rf_mean END AS rf_variance,
         CASE WHEN bf_square - bf_mean * bf_mean < 1e-24 + 1e-11 * bf_square THEN 0
              ELSE bf_square - bf_mean * bf_mean END AS bf_variance,
+        CASE WHEN ba_square - ba_mean * ba_mean < 1e-24 + 1e-11 * ba_square THEN 0
+             ELSE ba_square - ba_mean * ba_mean END AS ba_variance,
         CASE WHEN active_square - active_mean * active_mean < 1e-24 + 1e-11 * active_square THEN 0
              ELSE active_square - active_mean * active_mean END AS active_variance,
         (SELECT AVG(CAST(b.assets AS FLOAT)) FROM v_rebalances b
@@ -58,7 +64,8 @@ WITH daily AS (
         sqrt(per_year * b_variance * days / NULLIF(days - 1, 0)) AS b_deviation,
         sqrt(per_year * rf_variance * days / NULLIF(days - 1, 0)) AS rf_deviation,
         sqrt(per_year * bf_variance * days / NULLIF(days - 1, 0)) AS bf_deviation,
-        sqrt(per_year * active_variance * days / NULLIF(days - 1, 0)) AS active_deviation
+        sqrt(per_year * active_variance * active_days / NULLIF(active_days - 1, 0))
+            AS active_deviation
     FROM totals t
 )
 -- A tenfold move within days has no CAGR: PostgreSQL would overflow, and fail the whole query.
@@ -74,7 +81,7 @@ SELECT run_id, strategy, days,
     1 / mean_assets AS mean_weight,
     active_deviation AS tracking_error,
     per_year * active_mean / NULLIF(active_deviation, 0) AS information_ratio,
-    (mean_product - r_mean * b_mean) / NULLIF(b_variance, 0) AS beta,
+    (mean_product - ra_mean * ba_mean) / NULLIF(ba_variance, 0) AS beta,
     (SELECT AVG(b.turnover) FROM v_rebalances b
      WHERE b.run_id = d.run_id AND b.status = 'ok' AND b.as_of > d.first_purchase) AS turnover,
     (SELECT COALESCE(SUM(b.cost), 0.0) FROM v_rebalances b
@@ -92,5 +99,6 @@ SELECT run_id, strategy, days,
     per_year * bf_mean / NULLIF(bf_deviation, 0) AS benchmark_sharpe,
     per_year * bf_mean / NULLIF(sqrt(per_year * bf_loss_square), 0) AS benchmark_sortino,
     b_deviation AS benchmark_volatility,
-    benchmark_max_drawdown
+    benchmark_max_drawdown,
+    active_days
 FROM deviations d;

@@ -11,6 +11,7 @@ JOIN runs r ON r.id = n.run_id;
 
 -- NAV starts at 1, so the first purchase's cost is part of the first return and drawdown.
 -- The risk-free rate of a day is the last one dated before it, or else 0.
+-- Under a lag, the days in cash through the first trade have no active return.
 CREATE VIEW v_daily_returns AS
 WITH days AS (
     SELECT r.id AS run_id, r.strategy, n.date, n.nav, n.gross_nav, n.benchmark_nav,
@@ -21,19 +22,34 @@ WITH days AS (
         MAX(n.nav) OVER w AS peak,
         MAX(n.benchmark_nav) OVER w AS benchmark_peak,
         (SELECT x.value FROM rates x WHERE x.market_id = r.market_id AND x.date < n.date
-         ORDER BY x.date DESC LIMIT 1) AS rate
+         ORDER BY x.date DESC LIMIT 1) AS rate,
+        b.as_of AS first_decision, e.date AS first_trade
     FROM runs r
+    LEFT JOIN rebalances b ON b.id = (
+        SELECT o.id FROM rebalances o
+        WHERE o.run_id = r.id AND o.status = 'ok' ORDER BY o.as_of LIMIT 1
+    )
+    LEFT JOIN executions e ON e.rebalance_id = (
+        SELECT o.id FROM rebalances o JOIN executions x ON x.rebalance_id = o.id
+        WHERE o.run_id = r.id ORDER BY o.as_of LIMIT 1
+    )
     JOIN nav n ON n.run_id = r.id
     WINDOW w AS (PARTITION BY r.id ORDER BY n.date)
+), returned AS (
+    SELECT d.*,
+        nav / CASE WHEN day_number = 1 THEN 1 ELSE nav_before END - 1 AS portfolio_return,
+        benchmark_nav / benchmark_before - 1 AS benchmark_return
+    FROM days d
 )
 SELECT run_id, strategy, date, day_number, nav, gross_nav, benchmark_nav,
-    nav / CASE WHEN day_number = 1 THEN 1 ELSE nav_before END - 1 AS portfolio_return,
-    benchmark_nav / benchmark_before - 1 AS benchmark_return,
+    portfolio_return, benchmark_return,
     CASE WHEN day_number > 0 THEN power(1 + COALESCE(rate, 0), 1.0 / days_per_year) - 1 END
         AS risk_free_return,
     1 - nav / CASE WHEN peak > 1 THEN peak ELSE 1 END AS drawdown,
-    1 - benchmark_nav / benchmark_peak AS benchmark_drawdown
-FROM days;
+    1 - benchmark_nav / benchmark_peak AS benchmark_drawdown,
+    CASE WHEN first_decision IS NULL OR first_trade = first_decision OR date > first_trade
+         THEN portfolio_return - benchmark_return END AS active_return
+FROM returned;
 
 -- From one month's last close to the next's. As in v_daily_returns, the first is from 1.
 CREATE VIEW v_monthly_returns AS
