@@ -42,7 +42,7 @@ def test_orders_reach_the_weights_sales_first_and_then_none_are_needed(project):
     after = pd.Series(held).add(signed, fill_value=0)
     values = after * market.prices.iloc[-1]
     reached = values / (values.sum() + cash)
-    weights = project.sql("SELECT symbol, weight FROM v_weights").set_index("symbol").weight
+    weights = project.sql("SELECT symbol, weight FROM v_holdings").set_index("symbol").weight
     assert cash >= 0 and reached.sub(weights, fill_value=0).abs().max() < 1e-4
     assert rows.weight.tolist() == pytest.approx(reached[rows.index].tolist())
     assert orders(project, after.to_dict(), round(cash, 2)).out.startswith("No orders")
@@ -56,6 +56,7 @@ def test_fractional_orders_spend_all_the_cash(sqlite_project):
     assert (
         {row["symbol"] for row in large} == set(rows.symbol[rows.value >= 100]) != set(rows.symbol)
     )
+    assert sum(row["value"] for row in large) > 950
 
 
 def test_holdings_outside_the_universe_are_left_alone_unless_asked(sqlite_project):
@@ -82,22 +83,24 @@ def test_shares_are_priced_as_quoted_after_a_split(project):
 def test_stale_weights_and_prices_are_reported(project, database):
     prepare(project, execution_lag=1)
 
-    def warnings(day):
+    def warnings(day, target="present"):
         rules, now = (
             load_settings(project.config).rules("main"),
             datetime(2021, 2, day, 23, tzinfo=UTC),
         )
-        return plan_orders(database, "main", rules, Account({}, 1e5), clock=lambda: now).warnings
+        terms = {"target": target, "clock": lambda: now}
+        return plan_orders(database, "main", rules, Account({}, 1e5), **terms).warnings
 
     assert warnings(3) == []
     weights, prices = warnings(5)
-    assert weights == "the weights are stale: decided on 2021-02-02, 3 trading days ago"
+    assert weights.startswith("the weights are stale") and "2021-02-03" in weights
+    assert warnings(5, "decided")[0].endswith("decided on 2021-02-02, 3 trading days ago")
     assert prices.startswith("prices are stale, from before 2021-02-05")
 
 
 @pytest.mark.parametrize(
     ("held", "cash", "message"),
-    [({}, -1, "cash must be"), ({}, "nan", "cash must be"), ({"T1": -5}, 1000, "short of T1")],
+    [({}, -1, "up to zero"), ({}, "nan", "cash must be"), ({"T1": -5}, 1000, "short of T1")],
 )
 def test_an_account_that_cannot_be_sized_is_refused(sqlite_project, held, cash, message):
     prepare(sqlite_project)

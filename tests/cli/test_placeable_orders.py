@@ -167,7 +167,8 @@ def test_a_split_counts_only_from_its_day(desk):
 
 def test_a_real_fall_by_half_is_no_split(desk):
     desk.next_day(**{desk.stock: desk.price[desk.stock] / 2})
-    assert desk.plan(desk.account())[desk.stock] > 0
+    assert desk.plan(desk.account()) == {}
+    assert desk.plan(desk.account(), target="decided")[desk.stock] > 0
 
 
 def test_accounts_that_do_not_follow_the_run_are_not_taken_for_splits(desk):

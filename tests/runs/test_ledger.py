@@ -136,11 +136,11 @@ def open_findings(project):
     return sorted(project.sql(OPEN_FINDINGS).astype(str).itertuples(index=False, name=None))
 
 
-def orders(project, shares, cash):
+def orders(project, shares, cash, target="present"):
     rows = "".join(f"{symbol},{held:.6f}\n" for symbol, held in shares.items())
     (project.folder / "account.csv").write_text(f"Symbol,Shares\n{rows}")
     flags = "--holdings", "account.csv", "--cash", f"{cash:.2f}", "--fractional", "--min-trade", 1
-    tickets = project("orders", "main", *flags, "--json").json()
+    tickets = project("orders", "main", *flags, "--target", target, "--json").json()
     return {t["symbol"]: t["shares"] if t["side"] == "buy" else -t["shares"] for t in tickets}
 
 
@@ -170,8 +170,20 @@ def test_orders_agree_with_the_ledger_on_what_the_shares_have_become(new_project
         ledger = Ledger(world, {member: 1e6 * weight}, reinvests=[member])
         shares.update({world.symbol(stock, len(DAYS)): n for stock, n in ledger.shares.items()})
         cash, value = cash + ledger.cash, value + ledger.values[-1]
-    assert orders(project, {}, value) == pytest.approx(dict(shares), rel=1e-5)
-    assert orders(project, shares, cash) == {}
+    assert orders(project, {}, value, "decided") == pytest.approx(dict(shares), rel=1e-5)
+    assert orders(project, shares, cash, "decided") == {}
+
+
+@seeds(sqlite=range(3, 7), postgres=range(1))
+def test_orders_lead_to_the_shares_that_the_ledger_has_by_now(new_project, seed):
+    world, project = random_world(seed), new_project()
+    assert give(project, whole_files(world)) == []
+    project("replay")
+    money = {member: 1e6 * weight for member, weight in world.weights.items()}
+    ledger = Ledger(world, money, reinvests=world.closes)
+    shares = {world.symbol(stock, len(DAYS)): n for stock, n in ledger.shares.items()}
+    assert orders(project, {}, ledger.values[-1]) == pytest.approx(shares, rel=1e-5)
+    assert orders(project, shares, ledger.cash) == {}
 
 
 @seeds(sqlite=range(3), postgres=range(1))

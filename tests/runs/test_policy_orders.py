@@ -58,6 +58,8 @@ def test_a_stock_that_is_frozen_only_later_is_traded(sqlite_project):
     assert (sides["E1"], sides["T4"]) == ("sell", "buy")
 
 
-def test_a_stock_that_a_limit_has_excluded_since_the_decision_is_pointed_out(sqlite_project):
-    [warning] = orders(sqlite_project, "2021-02-03", {"max": 0}).warnings
-    assert warning.endswith("E1, T4")
+def test_a_stock_that_a_limit_has_excluded_since_the_decision_is_not_bought(sqlite_project):
+    planned = orders(sqlite_project, "2021-02-03", {"max": 0})
+    sides = {ticket.symbol: ticket.side for ticket in planned.tickets}
+    assert sides["E1"] == "sell" and "T4" not in sides
+    assert planned.warnings[0].endswith("E1, T4")

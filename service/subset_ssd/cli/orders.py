@@ -28,6 +28,7 @@ from subset_ssd.errors import InputError
 from subset_ssd.ingest.reading.options import ReadOptions
 
 if TYPE_CHECKING:
+    from subset_ssd.runs.orders import Orders
     from subset_ssd.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -44,6 +45,7 @@ COLUMNS = [
     Column("weight", "Weight", ".2%"),
     Column("target_weight", "Target", ".2%"),
 ]
+FEE = Column("fee", "Fee", ",.2f")
 
 
 @commands.command()
@@ -95,6 +97,22 @@ def orders(
     table: TableOption = None,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV in place of the table.")] = False,
     as_json: AsJson = False,
+    target: Annotated[
+        Literal["present", "decided"],
+        typer.Option(help="The run as it stands, or its latest weights as they were decided."),
+    ] = "present",
+    withdraw: Annotated[
+        float, typer.Option(metavar="AMOUNT", help="Leave this much cash to be paid out.")
+    ] = 0.0,
+    keep_cash: Annotated[
+        float, typer.Option(metavar="SHARE", help="Keep this share in cash, such as 0.02.")
+    ] = 0.0,
+    flows_only: Annotated[
+        bool, typer.Option("--flows-only", help="Only place or raise cash, in few orders.")
+    ] = False,
+    fee_per_order: Annotated[
+        float, typer.Option(metavar="AMOUNT", help="What the broker charges for each order.")
+    ] = 0.0,
 ) -> None:
     """List the trades from an account's positions to the latest weights. Nothing is sent.
 
@@ -125,7 +143,9 @@ def orders(
             place.read_only,
             strategy,
             rules,
-            Account(held.shares, cash, held.prices, held.identifiers),
+            Account(
+                held.shares, cash, held.prices, held.identifiers, held.exchanges, held.currencies
+            ),
             quotes=quotes,
             fractional=fractional,
             min_trade=min_trade,
@@ -134,21 +154,39 @@ def orders(
             lot_sizes=lots,
             price_unit=price_unit or _unit_of_the_feed(place.settings, rules.market),
             accept=[symbol for listed in accept or () for symbol in listed.split(",")],
+            target=target,
+            withdraw=withdraw,
+            keep_cash=keep_cash,
+            flows_only=flows_only,
+            fee_per_order=fee_per_order,
         )
     except MismatchError:
         if as_csv:  # Whatever reads the output finds a list of no orders.
-            print_csv([], COLUMNS)
+            print_csv([], [*COLUMNS, FEE])
         raise
     rows = [asdict(ticket) for ticket in planned.tickets]
     if as_csv:
-        print_csv(rows, COLUMNS)
+        print_csv(rows, [*COLUMNS, FEE])
     elif rows or as_json:
-        print_table(rows, COLUMNS, as_json)
+        print_table(rows, [*COLUMNS, FEE] if fee_per_order else COLUMNS, as_json)
     for warning in planned.warnings:
         log.warning("%s", warning)
-    count = "1 order" if len(rows) == 1 else f"{len(rows) or 'No'} orders"
-    summary = f"{count} to reach the weights of {planned.as_of}."
-    say(f"{summary} Cash left: {planned.cash_left:,.2f}", sys.stderr if as_csv or as_json else None)
+    say(_summary(planned, withdraw), sys.stderr if as_csv or as_json else None)
+
+
+def _summary(planned: "Orders", withdraw: float) -> str:
+    tickets = planned.tickets
+    count = "1 order" if len(tickets) == 1 else f"{len(tickets) or 'No'} orders"
+    drift = ", as the run holds them now" if planned.source == "holdings" else ""
+    cash = f"Cash left: {planned.cash_left:,.2f}"
+    if withdraw:
+        cash += f", of which {withdraw:,.2f} is to be withdrawn"
+    after = [f"Distance from the model: {planned.distance:.2%}"]
+    if fees := sum(ticket.fee for ticket in tickets):
+        after.append(f"Fees: {fees:,.2f}")
+    if broken := sorted({reading.name for reading in planned.breaches}):
+        after.append(f"Limits broken: {', '.join(broken)}")
+    return f"{count} to reach the weights of {planned.as_of}{drift}. {cash}\n{'. '.join(after)}"
 
 
 def _lot_sizes(given: list[str], options: ReadOptions) -> tuple[int | None, dict[str, int] | None]:

@@ -1,9 +1,10 @@
-"""The orders that take a real account to a strategy's latest weights."""
+"""The orders that take a real account to a strategy's model portfolio."""
 
 from subset_ssd.runs.orders.checks import MismatchError
-from subset_ssd.runs.orders.plan import Account, Orders, plan_orders
+from subset_ssd.runs.orders.plan import Orders, plan_orders
+from subset_ssd.runs.orders.request import LARGEST_ACCOUNT, SMALLEST_FRACTION, Account
 from subset_ssd.runs.orders.stocks import Quotes
-from subset_ssd.runs.orders.tickets import LARGEST_ACCOUNT, SMALLEST_FRACTION, Ticket
+from subset_ssd.runs.orders.tickets import Ticket
 
 __all__ = [
     "LARGEST_ACCOUNT",

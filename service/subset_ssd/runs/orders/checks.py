@@ -69,6 +69,11 @@ def price_mismatches(
             yield symbol, text
 
 
+def may_be_a_split(move: float) -> bool:
+    """Whether a quote of `move` times the last close is too far from it for a usual day."""
+    return abs(log(move)) > _PRICE_GAP
+
+
 def share_mismatches(
     held: Amounts,
     price_of: Amounts,
@@ -125,10 +130,13 @@ def refuse(mismatches: Mapping[str, str], splits: Mapping[str, Sequence[Event]])
 
 def _account_size(values: np.ndarray, weights: np.ndarray) -> float:
     """The size that most positions imply. Of two equal claims, the larger weight's wins."""
-    sizes = np.log(values / weights)
-    agreeing = np.abs(sizes[:, None] - sizes) <= _SHARES_GAP
-    best = np.argmax(agreeing @ (1 + weights))
-    return float(np.exp(np.median(sizes[agreeing[best]])))
+    order = np.argsort(values / weights)
+    sizes = np.log(values / weights)[order]
+    first = np.searchsorted(sizes, sizes - _SHARES_GAP, "left")
+    last = np.searchsorted(sizes, sizes + _SHARES_GAP, "right")
+    votes = np.concatenate([[0], np.cumsum(1 + weights[order])])
+    best = np.argmax(votes[last] - votes[first])
+    return float(np.exp(np.median(sizes[first[best] : last[best]])))
 
 
 def _is_a_split(ratio: float, one_share: float, known: Sequence[float]) -> bool:

@@ -13,6 +13,7 @@ import numpy as np
 from subset_ssd.portfolio.attributes import YES
 from subset_ssd.portfolio.calendar import DAY
 from subset_ssd.portfolio.doubts import Suspect
+from subset_ssd.portfolio.eligibility import barred_columns
 from subset_ssd.portfolio.entitlements import UNKNOWN, Entitlements
 from subset_ssd.portfolio.events import Event
 from subset_ssd.portfolio.history import History
@@ -52,7 +53,16 @@ class Market:
     listed: Mapping[str, str]
     """The same for the symbols of its lists that the market lacks, as the lists spell them."""
     barred: Set[str]
-    """The stocks that the limits keep out on that day."""
+    """The stocks that the settings or the limits keep out on that day."""
+
+    @cached_property
+    def valued(self) -> History:
+        """The snapshot of the run's last day."""
+        return self.history.as_of(self.valued_through)
+
+    @cached_property
+    def non_members(self) -> set[str]:
+        return set(self.history.symbols(~self.history.members[-1]))
 
     @cached_property
     def priced_through(self) -> date:
@@ -88,6 +98,11 @@ class Market:
             return quote, latest
         return quote * prices[day] / prices[latest], day
 
+    def close(self, symbol: str) -> float:
+        """The latest one, for one of today's shares."""
+        price, day = self.closes[symbol]
+        return price / float(self.shares_since(symbol, day))
+
     def shares_since(self, symbol: str, day: date) -> Fraction:
         """How many of today's shares the splits have made of one of that day."""
         column = self.history.columns.get(symbol, UNKNOWN)
@@ -119,7 +134,7 @@ class Market:
 
     def drifted(self, weights: Mapping[str, float], day: date) -> dict[str, float]:
         """What the weights of that day have grown to."""
-        columns = np.array([self.history.columns[symbol] for symbol in weights])
+        columns = np.array([self.history.columns[symbol] for symbol in weights], np.intp)
         since = np.full(len(columns), self.history.row(day))
         until = np.maximum(since, self.history.last_priced(columns))
         growth = np.nan_to_num(self.history.growth(columns, since, until), nan=1).tolist()
@@ -133,7 +148,8 @@ def read_market(
     rules = rules.model_copy(update={"market": run.rules.market})
     valued = run.last_date or max(decided)
     calendar = load_calendar(database, run.rules, min(decided), now.date())
-    first = min([*decided, *calendar.before(valued, max(1, rules.stale_days))])
+    window = rules.window if any(limit.uses_beta for limit in rules.limits.values()) else 1
+    first = min([*decided, *calendar.before(valued, max(window, rules.stale_days))])
     days = calendar.days(first, now.date() + DAY)
     finished = sorted({*decided, valued, *(day for day in days if calendar.closes(day) <= now)})
     upcoming = next(calendar.after(finished[-1]), finished[-1] + DAY)
@@ -157,7 +173,7 @@ def read_market(
             elif adjusted:
                 price = float(exact(price) * ratio)
         closes[name] = price, day
-    # There is no window of returns here to give a beta.
+    # The days that have no prices yet give no beta.
     limits = {name: limit for name, limit in rules.limits.items() if not limit.uses_beta}
     policy = Policy(ahead.as_of(upcoming), rules.model_copy(update={"limits": limits}))
     frozen = {history.names[column]: why for column, why in policy.frozen().items()}
@@ -169,7 +185,8 @@ def read_market(
         for symbol in read_list_in_force(database, rules.market, canonical(attribute), upcoming)
         if history.find(symbol, upcoming) is None
     }
-    barred = {history.names[column] for column in policy.barred()}
+    kept_out = policy.barred() | barred_columns(ahead, rules)
+    barred = {history.names[column] for column in kept_out}
     return Market(history, closes, unclear, dict(events), finished, valued, frozen, listed, barred)
 
 

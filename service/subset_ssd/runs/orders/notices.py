@@ -1,22 +1,44 @@
 """What to know before placing the orders."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import date
 
+from subset_ssd.portfolio.policy import Reading
 from subset_ssd.portfolio.readiness import some
 from subset_ssd.portfolio.sizing import Terms
 from subset_ssd.runs.orders.market import Market
+from subset_ssd.runs.orders.model import Model
+from subset_ssd.runs.orders.request import Instructions
 from subset_ssd.runs.orders.stocks import Stock
-from subset_ssd.runs.orders.tickets import Ticket
+from subset_ssd.runs.orders.tickets import Outcome, Ticket
 from subset_ssd.store.runs import Run
 
+_MUCH_CASH = 0.01
 
-def about_stocks(market: Market, stocks: Mapping[str, Stock]) -> Iterator[str]:
+
+def about_quotes(doubted: Sequence[str]) -> Iterator[str]:
+    if doubted:
+        yield (
+            f"quoted far from the last close: {some(doubted)}. That is taken for a split, unless "
+            "the account holds the run's shares of before. Import the split or the close to be sure"
+        )
+
+
+def about_stocks(
+    market: Market, stocks: Mapping[str, Stock], leavers: Collection[str]
+) -> Iterator[str]:
+    if unpriced := [symbol for symbol in leavers if stocks[symbol].obstacle]:
+        yield (
+            f"left the index and the model, so sold with no fresh price: {', '.join(unpriced)}. "
+            "The proceeds are not spent, and are not in the cash left"
+        )
     blocked = defaultdict(list)
     for symbol, stock in stocks.items():
+        if symbol in unpriced:
+            continue
         if stock.obstacle:
-            blocked[stock.obstacle].append(symbol + f" ({stock.detail})" * bool(stock.detail))
+            blocked[stock.obstacle].append(f"{symbol} ({stock.detail})" if stock.detail else symbol)
             continue
         for event in market.splits.get(symbol, ()):
             if event.date > (stock.priced_on or date.max):
@@ -39,15 +61,50 @@ def about_lots(
         yield f"sold in full, which takes an odd lot: {some(odd)}"
 
 
-def about_age(market: Market, run: Run, as_of: date, stocks: Mapping[str, Stock]) -> Iterator[str]:
+def about_cash(outcome: Outcome, model: Mapping[str, float], asked: Instructions) -> Iterator[str]:
+    if outcome.size <= 0 or outcome.idle <= _MUCH_CASH * outcome.size:
+        return
+    in_the_model = min(outcome.idle, (1 - sum(model.values())) * outcome.size)
+    limits = "whole lots" if asked.lot_size or asked.lot_sizes else "whole shares"
+    if asked.min_trade > Instructions.min_trade:
+        minimum = f"the minimum trade of {asked.min_trade:,.15g} (--min-trade)"
+        limits = minimum if asked.fractional else f"{minimum} and {limits}"
+    elif asked.fractional:
+        limits = "the minimum trade and fees"
+    parts = {
+        "is cash in the model too": in_the_model,
+        "is for stocks that cannot be bought": outcome.unbought,
+        f"is left over by {limits}": outcome.idle - in_the_model - outcome.unbought,
+    }
+    reasons = [f"{part:,.2f} {why}" for why, part in parts.items() if part > outcome.idle / 20]
+    yield f"{outcome.idle / outcome.size:.1%} stays in cash: {', and '.join(reasons)}"
+
+
+def about_a_breach(reading: Reading) -> str:
+    upper = reading.upper_bound
+    if upper is not None and reading.value > upper:
+        bound = f"above {upper:.4g}"
+    else:
+        bound = f"below {reading.lower_bound:.4g}"
+    category = f" for {reading.category}" if reading.category else ""
+    return (
+        f"after the orders, the limit '{reading.name}' is broken{category}: "
+        f"{reading.value:.4g} is {bound}"
+    )
+
+
+def about_age(market: Market, run: Run, model: Model, stocks: Mapping[str, Stock]) -> Iterator[str]:
     if run.end_date:
         state = "" if run.last_date == run.end_date else f", which stopped at {run.last_date}"
         yield f"{run.strategy} has no live run: the weights are those of replay {run.id}{state}"
     if run.position.failure:
         yield f"the latest rebalance failed: {run.position.failure}"
-    if (age := sum(day > as_of for day in market.finished)) > run.rules.execution_lag:
-        yield f"the weights are stale: decided on {as_of}, {age} trading days ago"
-    latest = market.finished[-1]
+    latest, age = market.finished[-1], sum(day > model.as_of for day in market.finished)
+    if model.source == "holdings":
+        if (valued := market.valued_through) < latest:
+            yield f"the weights are stale: the run stands at {valued}, and may owe a rebalance"
+    elif age > run.rules.execution_lag:
+        yield f"the weights are stale: decided on {model.as_of}, {age} trading days ago"
     if old := [
         f"{symbol} ({stock.priced_on})"
         for symbol, stock in stocks.items()

@@ -1,64 +1,60 @@
 """From an account and a strategy to checked orders."""
 
-import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Set
 from dataclasses import dataclass, field, replace
-from datetime import date
+from datetime import date, datetime
 from fractions import Fraction
+from math import fsum, log
 
 from subset_ssd.clock import Clock, utc_now
 from subset_ssd.errors import InputError
+from subset_ssd.portfolio.policy import Reading
 from subset_ssd.portfolio.readiness import some
 from subset_ssd.portfolio.sizing import Terms, exact
 from subset_ssd.portfolio.symbols import spelling_key
-from subset_ssd.runs.orders import checks, notices
+from subset_ssd.runs.orders import checks, notices, standing
 from subset_ssd.runs.orders.checks import Amounts, PriceUnit
-from subset_ssd.runs.orders.market import Market, read_market
+from subset_ssd.runs.orders.market import read_market
+from subset_ssd.runs.orders.model import Target, model_of, read_decisions
+from subset_ssd.runs.orders.request import Account, Instructions
 from subset_ssd.runs.orders.stocks import (
     ENDED,
+    NO_PRICE,
     SUSPECT,
     UNCLEAR,
     Quotes,
     Stock,
     after_endings,
     quoted_stock,
+    stated_stock,
     stored_stock,
     unrecorded_renames,
 )
 from subset_ssd.runs.orders.symbols import Matcher
-from subset_ssd.runs.orders.tickets import (
-    SMALLEST_FRACTION,
-    Ticket,
-    require_plausible,
-    write_tickets,
-)
+from subset_ssd.runs.orders.tickets import Ticket, write_tickets
+from subset_ssd.runs.yardstick import Yardstick
 from subset_ssd.settings import Rules, canonical
 from subset_ssd.store.constituents import read_identifiers
 from subset_ssd.store.database import Database
-from subset_ssd.store.runs import Run, find_run, read_latest_weights
 
-
-@dataclass(frozen=True)
-class Account:
-    shares: Mapping[str, float]
-    cash: float
-    prices: Mapping[str, float] = field(default_factory=dict)
-    """The broker's own. They only serve to check ours."""
-    identifiers: Mapping[str, str] = field(default_factory=dict)
-    """Each symbol's ISIN or CUSIP, where the broker gives one."""
-
-    def __post_init__(self) -> None:
-        if not 0 <= self.cash < math.inf:
-            raise InputError(f"cash must be zero or more, not {self.cash}")
+_UNVALUED = ENDED, SUSPECT, UNCLEAR
 
 
 @dataclass(frozen=True)
 class Orders:
     as_of: date
+    """The day of the decision that the target comes from."""
     tickets: list[Ticket]
     """Sales first, so that they pay for the purchases; the largest first on each side."""
     cash_left: float
+    """With what is to be withdrawn, and without the proceeds of sales that have no fresh price."""
     warnings: list[str]
+    source: str = "decided"
+    """Of the target: the run's `holdings`, a `pending` decision, or `decided` if that was asked."""
+    distance: float = 0.0
+    """The share of the account that will not be where the model has it."""
+    breaches: list[Reading] = field(default_factory=list)
+    """The limits that the account will break, beyond rounding and the model's own drift."""
 
 
 def plan_orders(
@@ -76,135 +72,255 @@ def plan_orders(
     price_unit: PriceUnit | None = None,
     accept: Collection[str] = (),
     clock: Clock = utc_now,
+    target: Target = "present",
+    withdraw: float = 0.0,
+    keep_cash: float = 0.0,
+    flows_only: bool = False,
+    fee_per_order: float = 0.0,
 ) -> Orders:
     """`quotes` override the latest closes, and are in the unit of the cash.
 
     `lot_size` is for the symbols that `lot_sizes` lacks. `price_unit` is that of the stored closes.
     `accept` names stocks whose shares and price are right, though they look like a split.
+    `keep_cash` is a share of what the account is worth once `withdraw` is paid out.
     """
-    if not 0 <= min_trade < math.inf:
-        raise InputError(f"the minimum trade must be zero or more, not {min_trade}")
-    usual_lot = _usual_lot(lot_size, lot_sizes or {}, fractional)
-    run, decisions = _decisions(database, strategy)
-    as_of = max(decisions)
-    market = read_market(database, run, rules, list(decisions), clock())
-    decisions = {day: market.history.renamed(weights, day) for day, weights in decisions.items()}
-    if price_unit is None:
-        checks.require_known_unit(rules.calendar, decisions[as_of])
-    matcher = Matcher(market.symbols, read_identifiers(database, run.rules.market))
-    accepted = {matcher.match(canonical(symbol)) for symbol in accept}
-    held, warnings = _positions(account, matcher, market, sell_outside)
-    quotes = quotes and matcher.rename(quotes)
-    scale = 0.01 if price_unit == "minor" else 1
-    stocks, unquoted = _stocks(market, rules, quotes or {}, scale, accepted)
-    levels_only = {
-        s for s in decisions[as_of] if not stocks[s].price and stocks[s].obstacle != ENDED
-    }
-    if unpriced := sorted(held.keys() - stocks.keys() | levels_only):
-        raise InputError(f"no current price for {some(unpriced)}: give one with --prices FILE")
-    require_plausible(held, account.cash, stocks)
-    weights, stocks = after_endings(market, decisions[as_of], held, stocks, scale)
-    stocks |= unrecorded_renames(market, weights, held, stocks)
-    stocks = {symbol: stocks[symbol] for symbol in sorted({*decisions[as_of], *weights, *held})}
-    frozen = {matcher.match(symbol): why for symbol, why in market.listed.items()} | {
-        **market.frozen
-    }
-    for symbol in frozen.keys() & {s for s, stock in stocks.items() if not stock.obstacle}:
-        stocks[symbol] = replace(stocks[symbol], obstacle=frozen[symbol])
-    terms = Terms(
-        prices={s: exact(stock.price) for s, stock in stocks.items() if not stock.obstacle},
-        cost_rate=exact(rules.cost_bps) / 10_000,
-        lot=usual_lot,
-        minimum=exact(min_trade),
-        lots={matcher.match(symbol): Fraction(lot) for symbol, lot in (lot_sizes or {}).items()},
+    asked = Instructions(
+        quotes=quotes,
+        fractional=fractional,
+        min_trade=min_trade,
+        sell_outside=sell_outside,
+        lot_size=lot_size,
+        lot_sizes=lot_sizes,
+        accept=accept,
+        withdraw=withdraw,
+        keep_cash=keep_cash,
+        flows_only=flows_only,
+        fee_per_order=fee_per_order,
     )
+    return Desk(database, strategy, rules, clock(), target, price_unit).for_file(account, asked)
 
-    portfolios = [weights, *(market.drifted(decided, day) for day, decided in decisions.items())]
-    theirs = {s: price for s, price in account.prices.items() if account.shares.get(s)}
-    ours = {symbol: stocks[symbol].price for symbol in terms.prices}
-    # A halted stock's value sizes the other orders, and a reverse split often comes with a halt.
-    unvalued = ENDED, SUSPECT, UNCLEAR
-    counted = {s: it.price for s, it in stocks.items() if it.obstacle not in unvalued}
-    mismatches = [
-        *checks.share_mismatches(held, counted, terms, portfolios, market.splits),
-        *checks.price_mismatches(matcher.rename(theirs, account.identifiers), ours, price_unit),
-    ]
-    if unsettled := {symbol: text for symbol, text in mismatches if symbol not in accepted}:
-        checks.refuse(unsettled, market.splits)
 
-    tickets, left = write_tickets(_exact(weights), _exact(held), exact(account.cash), terms, stocks)
-    excluded = {market.symbols.get(s, s) for s in rules.exclude} | market.barred
-    if barred := sorted(excluded & (weights.keys() - market.frozen.keys())):
-        warnings.append(f"excluded since {as_of}, but still in the weights: {some(barred)}")
-    if quotes is not None and (at_closes := [s for s in terms.prices if s in unquoted]):
-        warnings.append(
-            f"no current quote in the prices file, so at their stored closes: {some(at_closes)}"
+class Desk:
+    """A strategy's model and market, read once for any number of accounts."""
+
+    def __init__(
+        self,
+        database: Database,
+        strategy: str,
+        rules: Rules,
+        now: datetime,
+        target: Target = "present",
+        price_unit: PriceUnit | None = None,
+    ) -> None:
+        if target not in ("present", "decided"):
+            raise InputError(f"the target is 'present' or 'decided', not '{target}'")
+        run, decisions = read_decisions(database, strategy)
+        days = {*decisions, *run.position.traded.price_dates.values()}
+        self.market = market = read_market(database, run, rules, sorted(days), now)
+        self._run, self._rules, self._unit = run, rules, price_unit
+        self._scale = 0.01 if price_unit == "minor" else 1
+        self._decisions = {day: market.history.renamed(w, day) for day, w in decisions.items()}
+        self._model = model_of(run, self._decisions, market, target)
+        if price_unit is None:
+            checks.require_known_unit(rules.calendar, self._model.values)
+        identifiers = read_identifiers(database, run.rules.market)
+        self._matcher = Matcher(market.symbols, identifiers, rules.calendar)
+        self._stored = {
+            symbol: stored_stock(market, symbol, self._scale, rules.stale_days)
+            for symbol in market.history.columns
+        }
+        listed = {self._matcher.match(symbol): why for symbol, why in market.listed.items()}
+        self._frozen = listed | {**market.frozen}
+        self._yardstick = Yardstick(database, run.id, rules, market.valued)
+        self._lost = {s for s in market.non_members if self._stored[s].obstacle == NO_PRICE}
+        """A fund's files stop pricing a stock when it leaves, and the run then buys no more."""
+
+    def for_file(self, account: Account, asked: Instructions) -> Orders:
+        """For a broker's list, which goes by the broker's symbols."""
+        given = {symbol: shares for symbol, shares in account.shares.items() if shares}
+        details = account.identifiers, account.exchanges, account.currencies
+        held = self._matcher.rename(given, *details)
+        ours = dict(zip(given, held, strict=True))
+        if asked.quotes:
+            # The holdings file may be the prices file, and a foreign line's price is not ours.
+            foreign = [s for s in given if ours[s] != s and ours[s] not in self._stored]
+            outside = {symbol: account.prices.get(symbol) for symbol in foreign}
+            quotes = {s: quote for s, quote in asked.quotes.items() if outside.get(s) != quote[0]}
+            asked = replace(asked, quotes=quotes)
+        prices = {ours[s]: price for s, price in account.prices.items() if s in ours}
+        planned = self._plan(replace(account, shares=held, prices=prices), asked, None)
+        renamed = [f"{a} as {b}" for a, b in ours.items() if spelling_key(a) != spelling_key(b)]
+        took = [f"took {some(renamed)}"] if renamed else []
+        return replace(planned, warnings=took + planned.warnings)
+
+    def for_statement(
+        self, account: Account, asked: Instructions, prices: Mapping[str, tuple[float, date]]
+    ) -> Orders:
+        """For a stored account, which is checked already and goes by today's symbols."""
+        held = {symbol: shares for symbol, shares in account.shares.items() if shares}
+        stated = {
+            symbol: stated_stock(self.market, symbol, price, day)
+            for symbol, (price, day) in prices.items()
+            if price > 0 and (symbol in self._lost or symbol not in self._stored)
+        }
+        return self._plan(replace(account, shares=held), asked, stated)
+
+    def _plan(
+        self, account: Account, asked: Instructions, stated: Mapping[str, Stock] | None
+    ) -> Orders:
+        """`stated` are the stocks that a stored account's statement may price. A file has None."""
+        market, model = self.market, self._model
+        held, warnings = _counted(account.shares, self._stored, asked.sell_outside)
+        account = replace(account, shares=held)
+        accepted = {self._matcher.match(canonical(symbol)) for symbol in asked.accept}
+        quoted = self._quoted(asked.quotes or {}, accepted)
+        stocks = self._stocks(held, stated or {}, quoted)
+        moves, doubted = self._moves(account, stocks, quoted.keys())
+        weights = model.weights(stocks, moves)
+        stocks |= unrecorded_renames(market, weights, held, stocks)
+        stocks = {symbol: stocks[symbol] for symbol in sorted({*model.values, *weights, *held})}
+        leavers = [
+            symbol
+            for symbol in sorted(held.keys() & market.non_members - weights.keys())
+            if stocks[symbol].obstacle in (None, NO_PRICE, SUSPECT, UNCLEAR)
+            if symbol not in self._frozen and not asked.flows_only
+        ]
+        for symbol in self._frozen.keys() & {s for s, it in stocks.items() if not it.obstacle}:
+            stocks[symbol] = replace(stocks[symbol], obstacle=self._frozen[symbol])
+        terms = self._terms(stocks, asked)
+        outcome = write_tickets(weights, account, stocks, leavers, terms, asked)
+        if stated is None:
+            self._check(account, weights, stocks, terms, accepted)
+
+        if barred := sorted(market.barred & (weights.keys() - market.frozen.keys())):
+            warnings.append(f"not bought: excluded now, but still in the weights: {some(barred)}")
+        if asked.quotes is not None and (rest := [s for s in terms.prices if s not in quoted]):
+            warnings.append(
+                f"no current quote in the prices file, so at their stored closes: {some(rest)}"
+            )
+        warnings += notices.about_quotes(doubted)
+        warnings += notices.about_stocks(market, stocks, leavers)
+        warnings += notices.about_lots(outcome.tickets, terms, asked.lot_size, asked.lot_sizes)
+        warnings += notices.about_cash(outcome, weights, asked)
+        warnings += notices.about_age(market, self._run, model, stocks)
+        try:
+            breaches = standing.breaches(outcome, weights, terms, market, self._yardstick)
+        except InputError as error:
+            breaches = []
+            warnings.append(f"the limits could not be checked: {error}")
+        warnings += map(notices.about_a_breach, breaches)
+        distance = standing.distance(outcome, weights)
+        return Orders(
+            model.as_of, outcome.tickets, outcome.cash, warnings, model.source, distance, breaches
         )
-    warnings += notices.about_stocks(market, stocks)
-    warnings += notices.about_lots(tickets, terms, lot_size, lot_sizes)
-    warnings += notices.about_age(market, run, as_of, stocks)
-    return Orders(as_of, tickets, left, warnings)
+
+    def _quoted(self, quotes: Quotes, accepted: Set[str]) -> dict[str, Stock]:
+        quoted = {
+            symbol: stock
+            for symbol, quote in self._matcher.rename(quotes).items()
+            if (stock := quoted_stock(self.market, symbol, quote, self._stored.get(symbol)))
+        }
+        checks.require_same_unit(
+            {symbol: stock.price for symbol, stock in quoted.items() if symbol not in accepted},
+            {symbol: stock.price for symbol, stock in self._stored.items() if not stock.obstacle},
+        )
+        return quoted
+
+    def _stocks(
+        self, held: Amounts, stated: Mapping[str, Stock], quoted: Mapping[str, Stock]
+    ) -> dict[str, Stock]:
+        """Every stock that has a close, a quote or a statement's price, at the freshest."""
+        stocks = dict(self._stored)
+        for symbol, stock in stated.items():
+            closed = stocks[symbol].priced_on if symbol in stocks else None
+            if not stock.obstacle or (stock.priced_on or date.min) > (closed or date.min):
+                stocks[symbol] = stock
+        stocks |= quoted
+        levels_only = {
+            s for s in self._model.values if not stocks[s].price and stocks[s].obstacle != ENDED
+        }
+        if unpriced := sorted(held.keys() - stocks.keys() | levels_only):
+            raise InputError(f"no current price for {some(unpriced)}: give one with --prices FILE")
+        return stocks | after_endings(
+            self.market, {*held, *self._model.values}, stocks, self._scale
+        )
+
+    def _moves(
+        self, account: Account, stocks: Mapping[str, Stock], quoted: Set[str]
+    ) -> tuple[dict[str, float], list[str]]:
+        """The model's prices over its closes, and the stocks whose quote may show a split.
+
+        Such a quote counts as a move only if the account's position shows it to be one.
+        """
+        market, values = self.market, self._model.values
+        if self._model.source != "holdings":
+            return {}, []
+        moves = {
+            symbol: stocks[symbol].price / (market.close(symbol) * self._scale)
+            for symbol in values
+            if symbol in market.closes and stocks[symbol].obstacle != ENDED
+            if symbol not in market.unclear
+        }
+        doubted = [
+            symbol
+            for symbol in sorted(quoted & moves.keys())
+            if self._stored[symbol].obstacle != SUSPECT and checks.may_be_a_split(moves[symbol])
+        ]
+        held = {symbol: shares * stocks[symbol].price for symbol, shares in account.shares.items()}
+        worth = account.cash + fsum(held.values())
+        for symbol in doubted:
+            share = held.get(symbol, 0) / (values[symbol] * worth) if worth > 0 else 0
+            if not share or abs(log(share)) < abs(log(share / moves[symbol])):
+                del moves[symbol]
+        return moves, doubted
+
+    def _terms(self, stocks: Mapping[str, Stock], asked: Instructions) -> Terms:
+        lots = asked.lot_sizes or {}
+        return Terms(
+            prices={s: exact(stock.price) for s, stock in stocks.items() if not stock.obstacle},
+            cost_rate=exact(self._rules.cost_bps) / 10_000,
+            lot=asked.usual_lot,
+            minimum=exact(asked.min_trade),
+            lots={self._matcher.match(symbol): Fraction(lot) for symbol, lot in lots.items()},
+            fee=exact(asked.fee_per_order),
+            barred=self._lost | self.market.barred,
+        )
+
+    def _check(
+        self,
+        account: Account,
+        weights: Amounts,
+        stocks: Mapping[str, Stock],
+        terms: Terms,
+        accepted: Set[str],
+    ) -> None:
+        """A file's prices must agree with ours. Where it has none, its shares must fit the run."""
+        market, held = self.market, account.shares
+        # A halted stock's value sizes the other orders, and a reverse split often brings a halt.
+        ours = {
+            s: it.price for s, it in stocks.items() if it.obstacle not in _UNVALUED and it.price
+        }
+        differing = dict(checks.price_mismatches(account.prices, ours, self._unit))
+        mismatches = {symbol: text for symbol, text in differing.items() if symbol in terms.prices}
+        if unproved := held.keys() - (account.prices.keys() - differing.keys()):
+            earlier = (market.drifted(decided, day) for day, decided in self._decisions.items())
+            found = checks.share_mismatches(held, ours, terms, [weights, *earlier], market.splits)
+            mismatches = {symbol: text for symbol, text in found if symbol in unproved} | mismatches
+        if unsettled := {s: text for s, text in mismatches.items() if s not in accepted}:
+            checks.refuse(unsettled, market.splits)
 
 
-def _usual_lot(lot_size: int | None, lot_sizes: Mapping[str, int], fractional: bool) -> Fraction:
-    if any(lot is not None and lot < 1 for lot in (lot_size, *lot_sizes.values())):
-        raise InputError("a lot size must be 1 or more")
-    if fractional and lot_size:
-        raise InputError("give --fractional or a --lot-size for all symbols, not both")
-    return SMALLEST_FRACTION if fractional else Fraction(lot_size or 1)
-
-
-def _decisions(database: Database, strategy: str) -> tuple[Run, dict[date, Amounts]]:
-    """The latest weights, and those before, which an account holds until it has traded."""
-    run = find_run(database, strategy, "live") or find_run(database, strategy, "replay")
-    if run and (latest := read_latest_weights(database, run.id)):
-        earlier = read_latest_weights(database, run.id, before=latest[0])
-        return run, dict([earlier or latest, latest])
-    if run and run.position.failure:
-        raise InputError(f"{strategy} has no weights: its rebalance failed: {run.position.failure}")
-    raise InputError(f"{strategy} has no weights yet: `run` decides them, and `status` says when")
-
-
-def _positions(
-    account: Account, matcher: Matcher, market: Market, sell_outside: bool
+def _counted(
+    shares: Amounts, known: Collection[str], sell_outside: bool
 ) -> tuple[dict[str, float], list[str]]:
-    """The shares to count, by today's symbols, and warnings about how they were matched."""
-    given = {symbol: shares for symbol, shares in account.shares.items() if shares}
-    held, warnings = matcher.rename(given, account.identifiers), []
-    if renamed := [
-        f"{theirs} as {ours}"
-        for theirs, ours in zip(given, held, strict=True)
-        if spelling_key(theirs) != spelling_key(ours)
-    ]:
-        warnings.append(f"took {some(renamed)}")
-    if not sell_outside and (outside := sorted(held.keys() - market.history.columns.keys())):
-        held = {symbol: shares for symbol, shares in held.items() if symbol not in outside}
-        warnings.append(
-            f"outside the universe, so left alone and not counted: {', '.join(outside)}. "
-            "--sell-outside sells them. If the market has one under another symbol, write that "
-            "symbol in the holdings file, or the stock may be bought again"
-        )
-    if short := [symbol for symbol, shares in held.items() if shares < 0]:
+    """The positions to count, and a warning about the others."""
+    held = {symbol: count for symbol, count in shares.items() if sell_outside or symbol in known}
+    if short := [symbol for symbol, count in held.items() if count < 0]:
         raise InputError(f"the account is short of {some(short)}; only long positions are handled")
-    return held, warnings
-
-
-def _stocks(
-    market: Market, rules: Rules, quotes: Quotes, scale: float, accepted: Collection[str]
-) -> tuple[dict[str, Stock], set[str]]:
-    """Every stock that the market or the quotes have, and those that are at their stored closes."""
-    stored = {s: stored_stock(market, s, scale, rules.stale_days) for s in market.history.columns}
-    quoted = {
-        symbol: stock
-        for symbol, quote in quotes.items()
-        if (stock := quoted_stock(market, symbol, quote, stored.get(symbol)))
-    }
-    checks.require_same_unit(
-        {symbol: stock.price for symbol, stock in quoted.items() if symbol not in accepted},
-        {symbol: stock.price for symbol, stock in stored.items() if not stock.obstacle},
-    )
-    return stored | quoted, stored.keys() - quoted.keys()
-
-
-def _exact(amounts: Amounts) -> dict[str, Fraction]:
-    return {symbol: exact(amount) for symbol, amount in amounts.items()}
+    if not (outside := sorted(shares.keys() - held.keys())):
+        return held, []
+    return held, [
+        f"outside the universe, so left alone and not counted: {', '.join(outside)}. "
+        "--sell-outside sells them. If the market has one under another symbol, write that "
+        "symbol in the holdings file, or the stock may be bought again"
+    ]

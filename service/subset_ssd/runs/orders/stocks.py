@@ -1,6 +1,6 @@
 """The price at which each stock can be traded today, or the reason why it cannot."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from fractions import Fraction
@@ -33,6 +33,16 @@ CHANGES = "an event takes effect before the next open. Run `orders` again on tha
 
 
 @dataclass(frozen=True)
+class Payout:
+    """What a merger or a delisting gives for one share."""
+
+    last_price: float
+    cash: float
+    stocks: Mapping[str, float]
+    """The value of the shares received, at today's prices."""
+
+
+@dataclass(frozen=True)
 class Stock:
     price: float
     """Of one of today's shares. 0 if it has never had a price."""
@@ -40,6 +50,7 @@ class Stock:
     obstacle: str | None = None
     """Why it cannot be traded."""
     detail: str = ""
+    paid: Payout | None = None
 
 
 def stored_stock(market: Market, symbol: str, scale: float, stale_days: int) -> Stock:
@@ -89,6 +100,16 @@ def quoted_stock(market: Market, symbol: str, quote: Quote, stored: Stock | None
     return _after_events(market, symbol, Stock(price, day))
 
 
+def stated_stock(market: Market, symbol: str, price: float, day: date) -> Stock:
+    """At a statement's price, which is already that of one of today's shares."""
+    stock = Stock(price, day)
+    if day < market.priced_through:
+        stock = replace(stock, obstacle=NO_PRICE, detail=f"last priced on {day}")
+    if symbol not in market.history.columns:
+        return stock
+    return replace(_after_events(market, symbol, stock), price=price)
+
+
 def _is_adjusted(factor: float, shares: Fraction, same_day: bool) -> bool | None:
     """Whether a quote of `factor` times our price is after the split, if that can be told."""
     after, before = abs(log(factor)), abs(log(factor / shares))
@@ -114,34 +135,20 @@ def _after_events(market: Market, symbol: str, stock: Stock) -> Stock:
 
 
 def after_endings(
-    market: Market,
-    weights: Mapping[str, float],
-    held: Mapping[str, float],
-    stocks: Mapping[str, Stock],
-    scale: float,
-) -> tuple[dict[str, float], dict[str, Stock]]:
-    """The weights and stocks once mergers and delistings have paid out.
-
-    What was paid in cash stays under the old symbol, and so is not spent. A stock that the account
-    still shows has not been exchanged yet, and is worth what it will bring.
-    """
-    weights, stocks = dict(weights), dict(stocks)
-    names, today = market.history.names, market.history.today
-    for symbol in [s for s, stock in stocks.items() if stock.obstacle == ENDED and stock.price]:
-        last, since = stocks[symbol].price, stocks[symbol].priced_on or today
+    market: Market, symbols: Iterable[str], stocks: Mapping[str, Stock], scale: float
+) -> dict[str, Stock]:
+    """Those of `symbols` that have merged or been delisted, each worth what it brings."""
+    names, today, ended = market.history.names, market.history.today, {}
+    for symbol in (s for s in symbols if stocks[s].obstacle == ENDED and stocks[s].price):
+        stock, since = stocks[symbol], stocks[symbol].priced_on or today
         became = market.entitlements.between(market.history.columns[symbol], since, today, market)
         if UNKNOWN in became.shares or not all(stocks[names[c]].price for c in became.shares):
             continue
         splits = float(market.shares_since(symbol, since))
         parts = {names[c]: n * stocks[names[c]].price / splits for c, n in became.shares.items()}
-        parts[symbol] = became.cash * scale / splits
-        stocks[symbol] = replace(stocks[symbol], price=sum(parts.values()))
-        shares = weights.pop(symbol, 0) / last
-        for name, value in parts.items():
-            holder = symbol if symbol in held else name
-            weights[holder] = weights.get(holder, 0) + shares * value
-    total = sum(weights.values())
-    return {symbol: weight / total for symbol, weight in weights.items() if weight}, stocks
+        paid = Payout(stock.price, became.cash * scale / splits, parts)
+        ended[symbol] = replace(stock, price=paid.cash + sum(parts.values()), paid=paid)
+    return ended
 
 
 def unrecorded_renames(
