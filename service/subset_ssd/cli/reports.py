@@ -26,6 +26,12 @@ def report(
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="FILE", help="The page to write.")
     ] = Path("report.html"),
+    first: Annotated[
+        date | None, date_option("The period's first day. Default: the earliest.", "--from")
+    ] = None,
+    last: Annotated[
+        date | None, date_option("The period's last day. Default: the latest.", "--to")
+    ] = None,
 ) -> None:
     """Write an HTML report that opens offline."""
     from subset_ssd.reporting.report import write_report
@@ -34,7 +40,7 @@ def report(
     database = workspace(context).read_only
     chosen = choose_runs(database, strategies or (), run_ids or (), sweep)
     with progress_bar("Writing the report"):
-        write_report(database, chosen, output)
+        write_report(database, chosen, output, first, last)
     say(output.expanduser().absolute())
 
 

@@ -37,6 +37,8 @@ class Compliance:
     rules: Rules
     first_date: date
     day: date
+    weights: dict[str, float] | None = None
+    """Those held on `day`, if it is an earlier one."""
 
     def readings(self) -> list[Reading]:
         """Every category of every limit. A bound that gave way for the last trade is in force."""
@@ -106,7 +108,7 @@ class Compliance:
 
     @cached_property
     def _held(self) -> dict[str, float]:
-        return weights_of(self._view("v_holdings"))
+        return weights_of(self._view("v_holdings")) if self.weights is None else self.weights
 
     @cached_property
     def _rebalances(self) -> list[Row]:

@@ -1,5 +1,6 @@
 """Whether the dominance that each decision found in its window held after the trade."""
 
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -12,7 +13,7 @@ from subset_ssd.portfolio.decision import gather_inputs
 from subset_ssd.portfolio.history import History, Numbers, Positions
 from subset_ssd.portfolio.sectors import sector_index_returns, simple_returns
 from subset_ssd.reporting.decision_inputs import Archive, same_inputs, stored_rules
-from subset_ssd.reporting.run_results import Record
+from subset_ssd.reporting.run_results import HoldingPeriod, Record
 from subset_ssd.settings import Rules
 from subset_ssd.solver import margin, tail_differences
 from subset_ssd.store.views import Row
@@ -66,12 +67,12 @@ def tail_curve(returns: Numbers, index: Numbers) -> Numbers:
 
 def measure_dominance(record: Record, archive: Archive) -> Dominance:
     """The index model aims at no dominance, so its rebalances are only checked for revisions."""
-    found, run = Dominance(), record.run
+    found = Dominance()
     periods = {period.as_of: period for period in record.holding_periods}
-    position = {day["date"]: number for number, day in enumerate(record.days)}
+    dates = [day["date"] for day in record.days]
     for rebalance in record.solved:
         as_of, rules = rebalance["as_of"], stored_rules(rebalance["settings"])
-        history = archive.history(rules, run["first_date"], run["last_date"], run["run_id"])
+        history = record.history(archive, rules)
         snapshot = history.as_of(as_of)
         inputs = gather_inputs(snapshot, rules)
         if not same_inputs(rebalance, inputs):
@@ -84,14 +85,13 @@ def measure_dominance(record: Record, archive: Archive) -> Dominance:
         if rules.model != "index":
             window = snapshot.last(rules.window + 1)
             _add_window(found, window, rules, sectors, record.weights(as_of))
-        if (period := periods.get(as_of)) and period.first < period.last:
-            days = record.days[position[period.first] : position[period.last] + 1]
-            if not _add_holding_period(found, history, rules, sectors, period.held(history), days):
+        if period := periods.get(as_of):
+            days = record.days[bisect_left(dates, period.first) : bisect_right(dates, period.last)]
+            if days[1:] and not _add_holding_period(found, history, rules, sectors, period, days):
                 found.revised.add(as_of)
     if periods:
-        found.whole_run.add(
-            *_earned(record.days[position[periods[min(periods)].first] :]), scaled=True
-        )
+        invested = record.days[bisect_left(dates, periods[min(periods)].first) :]
+        found.whole_run.add(*_earned(invested), scaled=True)
     return found
 
 
@@ -118,17 +118,22 @@ def _add_holding_period(
     history: History,
     rules: Rules,
     sectors: Mapping[str, set[int]],
-    held: Mapping[int, float],
+    holding: HoldingPeriod,
     days: list[Row],
 ) -> bool:
     """Whether today's data still gives the stored returns.
 
-    That catches what no digest can: a revised day that is in the NAV but in no window.
+    That catches what no digest can: a revised day that is in the NAV but in no window. The `days`
+    may begin after the trade.
     """
-    snapshot = history.as_of(days[-1]["date"])
-    start = min(snapshot.row_from(days[0]["date"]), len(snapshot.days) - 1)
+    snapshot, held = history.as_of(days[-1]["date"]), holding.held(history)
+    bought, start = (
+        min(snapshot.row_from(day), len(snapshot.days) - 1)
+        for day in (holding.first, days[0]["date"])
+    )
     period = snapshot.last(len(snapshot.days) - start)
-    values = _worth(snapshot, np.array([*held], dtype=np.intp), start) * [*held.values()]
+    worth = _worth(snapshot, np.array([*held], dtype=np.intp), bought)
+    values = worth[start - bought :] * [*held.values()]
 
     earned = _earned(days)
     found.out_of_sample[None].add(*earned, rules.scaled)

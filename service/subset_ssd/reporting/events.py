@@ -12,11 +12,11 @@ _PER: dict[str | None, str] = {"old": ", before the split"}
 
 
 def events_of_run(record: Record, archive: Archive) -> list[Row]:
-    run = record.run
     if not record.holding_periods:
         return []
-    history = archive.history(record.rules, run["first_date"], run["last_date"], run["run_id"])
-    return [row for period in record.holding_periods for row in events_during(period, history)]
+    history = record.history(archive, record.rules)
+    rows = [row for period in record.holding_periods for row in events_during(period, history)]
+    return [row for row in rows if record.covers(row["date"])]
 
 
 def events_during(period: HoldingPeriod, history: History) -> Iterator[Row]:

@@ -1,6 +1,7 @@
 """Numbers, names and settings as a reader expects them."""
 
 from collections.abc import Iterable, Sequence
+from datetime import date
 
 from subset_ssd.reporting.limit_terms import percent, terms_of
 from subset_ssd.settings import Rules
@@ -26,6 +27,12 @@ def period_name(days_per_year: float) -> str:
     if days_per_year > 100:
         return "trading day"
     return {52: "week", 12: "month"}.get(round(days_per_year), "period")
+
+
+def span(first: date | None, last: date | None) -> str:
+    """Such as "from 2024-04-01 through 2024-06-30". Either end may be open."""
+    ends = {"from": first, "through": last}
+    return " ".join(f"{word} {day}" for word, day in ends.items() if day)
 
 
 def listed(items: Iterable[object], most: int = 4) -> str:

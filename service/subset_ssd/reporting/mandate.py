@@ -45,11 +45,9 @@ def largest_active_weights(rows: Sequence[Row], sign: int) -> list[Row]:
 def active_positions(record: Record, archive: Archive) -> ActivePositions | None:
     if not record.against_index:
         return None
-    latest, run = record.against_index[-1], record.run
+    latest = record.against_index[-1]
     rows = record.view("v_active_weights", as_of=latest["as_of"])
-    history = archive.history(
-        stored_rules(latest["settings"]), run["first_date"], run["last_date"], run["run_id"]
-    )
+    history = record.history(archive, stored_rules(latest["settings"]))
     names, numbers = sector_numbers(history.as_of(latest["as_of"]).last(1))
     totals: dict[str | None, dict[str, float]] = defaultdict(lambda: dict.fromkeys(WEIGHTS, 0.0))
     for row in rows:

@@ -5,6 +5,7 @@ from statistics import fmean, median
 
 from subset_ssd.store.database import Database
 from subset_ssd.store.views import Row, read_view
+from subset_ssd.store.views.periods import Period
 
 STATISTICS = (
     "final_value",
@@ -24,6 +25,18 @@ def performance(database: Database, run_ids: Sequence[int]) -> list[Row]:
     described = read_view(database, "v_runs", run_ids)
     measured = read_view(database, "v_performance", run_ids)
     return [run | figures for run, figures in zip(described, measured, strict=True)]
+
+
+def performance_during(database: Database, period: Period) -> Row:
+    """The same for a part of a run. One that ends earlier has the settings of its last decision."""
+    run_ids = [period.run_id]
+    [run] = read_view(database, "v_runs", run_ids)
+    [figures] = read_view(database, "v_performance", run_ids, period=period)
+    run |= figures | {"first_date": period.opening, "last_date": period.closing}
+    rebalances = read_view(database, "v_rebalances", run_ids, "as_of", period=period)
+    if rebalances and not period.ends_the_run:
+        run["settings"] = rebalances[-1]["settings"]
+    return run
 
 
 def benchmarks(runs: Sequence[Row]) -> list[Row]:

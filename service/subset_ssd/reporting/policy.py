@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from subset_ssd.errors import InputError
 from subset_ssd.portfolio.policy import Reading
 from subset_ssd.reporting.compliance import Compliance
-from subset_ssd.reporting.decision_inputs import Archive
+from subset_ssd.reporting.decision_inputs import Archive, weights_of
+from subset_ssd.reporting.holdings import ClosingHoldings
 from subset_ssd.reporting.limit_terms import Terms, terms_of
 from subset_ssd.reporting.limits import LimitHistory, limit_histories, tightest
 from subset_ssd.reporting.run_results import Record
@@ -31,13 +32,14 @@ class PolicyPart:
         return None
 
 
-def policy_part(record: Record, archive: Archive) -> PolicyPart | None:
+def policy_part(record: Record, archive: Archive, holdings: ClosingHoldings) -> PolicyPart | None:
     if not (limits := limit_histories(record)):
         return None
     run, part = record.run, PolicyPart(limits, terms_of(record.rules))
-    today = Compliance(
-        record.database, archive, run["run_id"], record.rules, run["first_date"], run["last_date"]
-    )
+    if holdings.problem:
+        return replace(part, problem=holdings.problem)
+    days, held = (run["first_date"], run["last_date"]), weights_of(holdings.rows)
+    today = Compliance(record.database, archive, run["run_id"], record.rules, *days, held)
     try:
         excluded = [stock.symbol for stock in today.excluded_holdings()]
         return replace(part, today=today.readings(), excluded=excluded)

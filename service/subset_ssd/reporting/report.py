@@ -4,7 +4,7 @@ import uuid
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import datetime
+from datetime import date, datetime
 from importlib.resources import files
 from pathlib import Path
 
@@ -19,26 +19,34 @@ from subset_ssd.reporting.decision_inputs import Archive
 from subset_ssd.reporting.dominance import measure_dominance
 from subset_ssd.reporting.events import events_of_run
 from subset_ssd.reporting.formatting import phrases, shared_phrases
+from subset_ssd.reporting.holdings import closing_holdings
 from subset_ssd.reporting.limits import bound_passed, tightest
 from subset_ssd.reporting.mandate import active_positions
 from subset_ssd.reporting.performance import benchmarks, summaries
 from subset_ssd.reporting.policy import policy_part
 from subset_ssd.reporting.run_results import Record, grouped, read_records
-from subset_ssd.reporting.run_selection import choose_runs
+from subset_ssd.reporting.run_selection import choose_periods, choose_runs
 from subset_ssd.reporting.verdict import position, verdict
 from subset_ssd.store.database import Database
 from subset_ssd.store.frozen import frozen
 from subset_ssd.store.provenance import read_provenance
-from subset_ssd.store.views import Row
+from subset_ssd.store.views import Row, read_view
 from subset_ssd.version import VERSION
 
 MOST_DRAWN = 24
 """Every run is in the tables. At most this many are drawn, and have a chapter."""
 
 
-def write_report(database: Database, run_ids: Sequence[int], path: Path) -> None:
+def write_report(
+    database: Database,
+    run_ids: Sequence[int],
+    path: Path,
+    first: date | None = None,
+    last: date | None = None,
+) -> None:
     """Write a page on the runs as they stand at one moment. Any thread may call it.
 
+    `first` and `last` keep it to the returns of those days and the ones between.
     A reader of `path` sees the old page or the new one, never a part.
     """
     if not run_ids:
@@ -46,7 +54,7 @@ def write_report(database: Database, run_ids: Sequence[int], path: Path) -> None
     try:
         target = _writable(path)
         with frozen(database) as moment:
-            page = render_page(moment, choose_runs(moment, run_ids=run_ids), utc_now())
+            page = render_page(moment, choose_runs(moment, run_ids=run_ids), utc_now(), first, last)
         _replace(target, page)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
@@ -75,17 +83,26 @@ def _replace(target: Path, page: str) -> None:
         draft.unlink(missing_ok=True)
 
 
-def render_page(database: Database, run_ids: Sequence[int], now: datetime) -> str:
-    records = read_records(database, run_ids)
+def render_page(
+    database: Database,
+    run_ids: Sequence[int],
+    now: datetime,
+    first: date | None = None,
+    last: date | None = None,
+) -> str:
+    periods = choose_periods(database, run_ids, first, last) if first or last else {}
+    left_out = [run_id for run_id in run_ids if periods and run_id not in periods]
+    records = read_records(database, [*periods] or run_ids, periods)
     runs = [record.run for record in records]
     origins = {market: read_provenance(database, market) for market in grouped(runs, "market")}
     drawn, archive = _spread(records), Archive(database)
-    dominance, positions, events, policies = {}, {}, {}, {}
+    dominance, positions, events, holdings, policies = {}, {}, {}, {}, {}
     for record in drawn:  # Run by run, since the archive keeps one market at a time.
         dominance[record] = measure_dominance(record, archive)
         positions[record] = active_positions(record, archive)
         events[record] = events_of_run(record, archive)
-        policies[record] = policy_part(record, archive)
+        holdings[record] = closing_holdings(record)
+        policies[record] = policy_part(record, archive, holdings[record])
     revised = {record: found.revised for record, found in dominance.items()}
     is_a_sweep = len(runs) > 2 and runs[0]["sweep_id"] and len(grouped(runs, "sweep_id")) == 1
     pens, benchmark_pen = charts.pens(drawn)
@@ -95,6 +112,8 @@ def render_page(database: Database, run_ids: Sequence[int], now: datetime) -> st
         .render(
             records=records,
             runs=runs,
+            span=formatting.span(first, last),
+            left_out=read_view(database, "v_runs", left_out),
             drawn=drawn,
             groups=_with_benchmarks(records),
             is_a_sweep=is_a_sweep,
@@ -107,6 +126,7 @@ def render_page(database: Database, run_ids: Sequence[int], now: datetime) -> st
             dominance=dominance,
             positions=positions,
             events=events,
+            holdings=holdings,
             policies=policies,
             pens=pens,
             benchmark_pen=benchmark_pen,

@@ -1,7 +1,7 @@
 """What the views say about a run."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -13,29 +13,45 @@ import numpy as np
 
 from subset_ssd.portfolio.history import History
 from subset_ssd.reporting.bootstrap import Lead, bootstrap_lead
-from subset_ssd.reporting.decision_inputs import stored_rules, weights_of
-from subset_ssd.reporting.performance import performance
+from subset_ssd.reporting.decision_inputs import Archive, stored_rules, weights_of
+from subset_ssd.reporting.performance import performance, performance_during
 from subset_ssd.settings import Rules
 from subset_ssd.store.database import Database
 from subset_ssd.store.views import Row, read_view
+from subset_ssd.store.views.periods import Period
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """One run. Its details are read when they are asked for."""
+    """One run, or one period of it. Its details are read when they are asked for."""
 
     database: Database
     label: str
     """A name that no other run of the report has."""
     run: Row
     """Its rows of `v_runs` and `v_performance`."""
+    period: Period | None = None
+
+    @property
+    def reaches_the_end(self) -> bool:
+        return self.period is None or self.period.ends_the_run
+
+    def covers(self, day: date) -> bool:
+        return self.period is None or self.period.has(day)
+
+    def history(self, archive: Archive, rules: Rules) -> History:
+        """The market on all its days, and for all its rebalances."""
+        run = self.run
+        first = min([run["first_date"], *column(self.solved[:1], "as_of")])
+        return archive.history(rules, first, run["last_date"], run["run_id"])
 
     @property
     def rules(self) -> Rules:
         return stored_rules(self.run["settings"])
 
     def view(self, name: str, *order: str, as_of: date | None = None) -> list[Row]:
-        return read_view(self.database, name, [self.run["run_id"]], *order, as_of=as_of)
+        run_ids = [self.run["run_id"]]
+        return read_view(self.database, name, run_ids, *order, as_of=as_of, period=self.period)
 
     @cached_property
     def rebalances(self) -> list[Row]:
@@ -44,6 +60,11 @@ class Record:
     @cached_property
     def solved(self) -> list[Row]:
         return [row for row in self.rebalances if row["status"] == "ok"]
+
+    @property
+    def earlier(self) -> list[Row]:
+        """The rebalances from before its period whose weights it held."""
+        return [row for row in self.solved if not self.covers(row["as_of"])]
 
     @cached_property
     def failed(self) -> list[Row]:
@@ -110,8 +131,14 @@ class HoldingPeriod:
         return {column: weight for column, weight in held.items() if weight}
 
 
-def read_records(database: Database, run_ids: Sequence[int]) -> list[Record]:
-    runs = performance(database, run_ids)
+def read_records(
+    database: Database, run_ids: Sequence[int], periods: Mapping[int, Period] | None = None
+) -> list[Record]:
+    """With `periods`, by run, each record is of that period alone."""
+    if periods:
+        runs = [performance_during(database, periods[run_id]) for run_id in run_ids]
+    else:
+        runs, periods = performance(database, run_ids), {}
     one_strategy = len({run["strategy"] for run in runs}) == 1 < len(runs)
     names = [
         run["variant"]
@@ -120,9 +147,13 @@ def read_records(database: Database, run_ids: Sequence[int]) -> list[Record]:
         for run in runs
     ]
     uses = Counter(names)
-    return [
-        Record(database, name if uses[name] == 1 else f"{name} (run {run['run_id']})", run)
+    labels = [
+        name if uses[name] == 1 else f"{name} (run {run['run_id']})"
         for name, run in zip(names, runs, strict=True)
+    ]
+    return [
+        Record(database, label, run, periods.get(run["run_id"]))
+        for label, run in zip(labels, runs, strict=True)
     ]
 
 

@@ -1,12 +1,16 @@
 """Which runs a command means."""
 
 from collections.abc import Sequence
+from datetime import date
 
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Remedy
+from subset_ssd.reporting.formatting import listed, span
 from subset_ssd.settings import did_you_mean
 from subset_ssd.store.database import Database
 from subset_ssd.store.listing import ListedRun, list_runs
+from subset_ssd.store.views import read_view
+from subset_ssd.store.views.periods import Period, find_period
 
 
 def choose_runs(
@@ -38,6 +42,23 @@ def choose_run(database: Database, strategy: str, run_id: int | None) -> int:
     if (owner := _numbered(list_runs(database), run_id).strategy) != strategy:
         raise InputError(f"run {run_id} belongs to '{owner}', not to '{strategy}'")
     return run_id
+
+
+def choose_periods(
+    database: Database, run_ids: Sequence[int], first: date | None, last: date | None
+) -> dict[int, Period]:
+    """Of each run that has a return from `first` through `last`. None leaves that end open."""
+    if first and last and first > last:
+        raise InputError(f"the period ends on {last}, before it begins on {first}")
+    periods = [find_period(database, run, first or date.min, last or date.max) for run in run_ids]
+    if not any(periods):
+        valued = [run for run in read_view(database, "v_runs", run_ids) if run["last_date"]]
+        spans = {f"{r['strategy']} has {r['first_date']} to {r['last_date']}" for r in valued}
+        raise InputError(
+            f"there is no return to report {span(first, last)}: "
+            f"{listed(sorted(spans)) or 'no day has been valued'}"
+        )
+    return {period.run_id: period for period in periods if period}
 
 
 def _numbered(runs: Sequence[ListedRun], run_id: int) -> ListedRun:

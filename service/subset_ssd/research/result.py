@@ -102,11 +102,22 @@ class Result:
 
         return plot(self.daily_returns, self.strategy, self.settings["benchmark"])
 
-    def report(self, path: str | os.PathLike[str] = "report.html") -> Path:
-        """Write the HTML report, which opens offline, and return its path."""
+    def report(
+        self,
+        path: str | os.PathLike[str] = "report.html",
+        *,
+        start: DayLike | None = None,
+        end: DayLike | None = None,
+    ) -> Path:
+        """Write the HTML report, which opens offline, and return its path.
+
+        `start` and `end` keep it to one period, as `--from` and `--to` do.
+        """
         from subset_ssd.reporting.report import write_report
 
-        write_report(self._database, [self.run_id], Path(path))
+        first = None if start is None else as_day(start, "start")
+        last = None if end is None else as_day(end, "end")
+        write_report(self._database, [self.run_id], Path(path), first, last)
         return Path(path).expanduser().absolute()
 
     def explain(self, date: DayLike, *, verify: bool = False) -> "Explained":

@@ -4,9 +4,11 @@ from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
+from typing import NamedTuple
 
 import numpy as np
 
+from subset_ssd.clock import utc_now
 from subset_ssd.portfolio.attribution import allocations
 from subset_ssd.portfolio.book import Book, Holding, Order
 from subset_ssd.portfolio.day import Day, Position, end_day, place_order, value_day
@@ -42,17 +44,43 @@ class Revalued:
         return not all(map(same, self.stored, self.values))
 
 
+class _Block(NamedTuple):
+    """Consecutive days, valued from one reading of the market."""
+
+    history: History
+    start: Position
+    undecided: list[Day]
+    days: list[Day]
+
+
 def revalue_run(
     database: Database, run: Run, first: date, now: datetime, last: date = date.max
 ) -> Iterator[Revalued]:
-    """Each day after the last trade before `first`, which stands as it is stored.
-
-    The days are those that the run has valued, whatever the calendar says of them now.
-    """
+    """Each day after the last trade before `first`, which stands as it is stored."""
     ledger, rules = read_ledger(database, run.id, first), run.rules
+    benchmark, began = read_index(database, rules.market, rules.benchmark), min(ledger.values)
+    for history, position, undecided, days in _blocks(database, rules, ledger, last, now):
+        effects = allocations(position.traded, days, history, rules)
+        for day, effect, open_day in zip(days, effects, undecided, strict=True):
+            order, _ = ledger.orders.get(day.date, (None, None))
+            doubt = _doubt(history.as_of(day.date), rules, position, order)
+            level = benchmark[day.date] / benchmark[began]
+            yield Revalued(day, ledger.values[day.date], level, effect, doubt, open_day)
+            position = day.position
+
+
+def day_again(database: Database, run: Run, day: date) -> Day:
+    """One of the run's days, valued from the last trade before it."""
+    *_, block = _blocks(database, run.rules, read_ledger(database, run.id, day), day, utc_now())
+    return block.days[-1]
+
+
+def _blocks(
+    database: Database, rules: Rules, ledger: Ledger, last: date, now: datetime
+) -> Iterator[_Block]:
+    """The days are those that the run has valued, whatever the calendar says of them now."""
     valued = [day for day in ledger.values if day <= last]
     calendar = load_calendar(database, rules, valued[0], valued[-1])
-    benchmark = read_index(database, rules.market, rules.benchmark)
     back = max([1, *(then.keep_unpriced_days for _, then in ledger.orders.values())])
     days = [*calendar.before(valued[0], back), *valued]
 
@@ -68,22 +96,18 @@ def revalue_run(
     # A trade follows the rules of the latest decision, which are all that is stored of that time.
     then = next((decided for _, decided in ledger.orders.values()), rules)
     while block := valued[position.days : position.days + BLOCK_DAYS]:
-        history, start = read(position.traded, block), position.traded
-        opened, closed, doubts = [], [], []
+        history, start = read(position.traded, block), position
+        opened, closed = [], []
         for today in block:
             snapshot = history.as_of(today)
             order, then = ledger.orders.get(today, (None, then))
-            doubts.append(_doubt(snapshot, rules, position, order))
             open_day = value_day(position, snapshot, then)
             opened.append(open_day)
             closed.append(
                 end_day(place_order(open_day, order, snapshot, then) if order else open_day)
             )
             position = closed[-1].position
-        effects = allocations(start, closed, history, rules)
-        for each, effect, doubt, open_day in zip(closed, effects, doubts, opened, strict=True):
-            level = benchmark[each.date] / benchmark[valued[0]]
-            yield Revalued(each, ledger.values[each.date], level, effect, doubt, open_day)
+        yield _Block(history, start, opened, closed)
 
 
 def _doubt(snapshot: History, rules: Rules, position: Position, order: Order | None) -> str | None:

@@ -11,7 +11,7 @@ from subset_ssd.reporting.formatting import counted, figure, listed
 from subset_ssd.reporting.run_results import Record, column
 from subset_ssd.runs.restatement import restate_command
 from subset_ssd.store.findings import open_findings
-from subset_ssd.store.runs import read_run
+from subset_ssd.store.runs import Run, read_run
 
 _TITLES = {
     "benchmark_lagged": "The benchmark may be lagged",
@@ -23,15 +23,8 @@ _TITLES = {
 
 def faults_of(record: Record, revised: Collection[date]) -> Iterator[Caveat]:
     run = read_run(record.database, record.run["run_id"])  # A status of "failing" hides these.
-    if run.waiting_for:
-        yield Caveat("Waiting for data", f"The run waits: {run.waiting_for}.")
-    elif run.last_date is None:
-        yield Caveat("Not started", f"Its first day is {run.first_date}.")
-    elif run.end_date and run.last_date < run.end_date:
-        yield Caveat(
-            "Incomplete",
-            f"The replay has come only as far as {run.last_date}. Its end is {run.end_date}.",
-        )
+    if record.reaches_the_end:
+        yield from _unfinished(run)
     if failed := record.failed:
         effect = "earlier holdings were kept" if record.solved else "the run only ever held cash"
         yield Caveat(
@@ -49,7 +42,7 @@ def faults_of(record: Record, revised: Collection[date]) -> Iterator[Caveat]:
             f"({listed(sorted(revised))}). The results stand as they were stored, but the tail "
             f"charts use today's data. {remedy}",
         )
-    if run.differs_from:
+    if run.differs_from and run.differs_from <= record.run["last_date"]:
         command = restate_command(run.strategy, run.differs_from).line(())
         yield Caveat(
             "Restatement due",
@@ -96,6 +89,18 @@ def faults_of(record: Record, revised: Collection[date]) -> Iterator[Caveat]:
         )
 
 
+def _unfinished(run: Run) -> Iterator[Caveat]:
+    if run.waiting_for:
+        yield Caveat("Waiting for data", f"The run waits: {run.waiting_for}.")
+    elif run.last_date is None:
+        yield Caveat("Not started", f"Its first day is {run.first_date}.")
+    elif run.end_date and run.last_date < run.end_date:
+        yield Caveat(
+            "Incomplete",
+            f"The replay has come only as far as {run.last_date}. Its end is {run.end_date}.",
+        )
+
+
 def _open_findings(record: Record) -> Iterator[Caveat]:
     """Those of the market, up to the run's last day."""
     with record.database.reading() as connection:
@@ -116,7 +121,9 @@ def _open_findings(record: Record) -> Iterator[Caveat]:
 
 
 def _restatements(record: Record) -> Iterator[Caveat]:
-    if not (replaced := record.view("v_restatements", "restatement_id")):
+    first, last = record.run["first_date"], record.run["last_date"]
+    rows = record.view("v_restatements", "restatement_id")
+    if not (replaced := [row for row in rows if first <= row["date"] <= last]):
         return
     times, latest = len(set(column(replaced, "restatement_id"))), replaced[-1]["restated_at"]
     moves = [

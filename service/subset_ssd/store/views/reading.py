@@ -4,21 +4,30 @@ from collections.abc import Sequence
 from datetime import date
 from typing import Any
 
-from sqlalchemy import Boolean, ColumnClause, Date, column, select, table, text
+from sqlalchemy import Boolean, ColumnClause, Date, FromClause, column, select, table, text
 
 from subset_ssd.store.database import Database
 from subset_ssd.store.tables.base import Moment
+from subset_ssd.store.views.periods import Period, view_during
 
 Row = dict[str, Any]
 
 
 def read_view(
-    database: Database, view: str, run_ids: Sequence[int], *order: str, as_of: date | None = None
+    database: Database,
+    view: str,
+    run_ids: Sequence[int],
+    *order: str,
+    as_of: date | None = None,
+    period: Period | None = None,
 ) -> list[Row]:
     """The rows of the given runs, run by run, with the same Python types on both databases."""
     with database.reading() as connection:
         names = connection.execute(select(text("*")).select_from(table(view)).limit(0)).keys()
-        source = table(view, *map(typed_column, names))
+        columns = [*map(typed_column, names)]
+        source: FromClause = table(view, *columns)
+        if period:
+            source = view_during(connection.dialect.name, view, period).columns(*columns).subquery()
         query = select(source).order_by(*(source.c[name] for name in order))
         if as_of:
             query = query.where(source.c.as_of == as_of)
