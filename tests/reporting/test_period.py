@@ -66,7 +66,10 @@ def test_a_period_that_has_every_day_is_the_whole_run(of_the_year, run_id):
     [whole] = read_records(of_the_year, [run_id])
     for first in ("2000-01-01", "2021-02-02", "2021-02-03"):
         record = record_of(of_the_year, run_id, first)
-        assert record.run == approx(whole.run, abs=1e-14)
+        assert record.run == {
+            key: approx(value) if isinstance(value, float) else value
+            for key, value in whole.run.items()
+        }
         assert (record.days, record.earlier) == (whole.days, [])
 
 
