@@ -1,49 +1,183 @@
 """A custodian's file as statements: the positions, with their day and their cash."""
 
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from datetime import date
+from math import isclose, isfinite
 
 from subset_ssd.errors import InputError
-from subset_ssd.ingest.forms.as_of import find_as_of
-from subset_ssd.ingest.forms.holdings import lines_of, positions_in, require_one_title
+from subset_ssd.findings import Finding, Remedy
+from subset_ssd.ingest.forms import balances, statement_scope
+from subset_ssd.ingest.forms.entries import Entries, Entry
+from subset_ssd.ingest.forms.holdings import (
+    by_listing,
+    line_of,
+    positions_in,
+    require_one_day,
+    require_one_title,
+)
+from subset_ssd.ingest.forms.marks import mark_of, marks_of
+from subset_ssd.ingest.forms.surroundings import Figure, Surroundings
 from subset_ssd.ingest.reading import headers
-from subset_ssd.ingest.reading.dates import Dates
-from subset_ssd.ingest.reading.numbers import Numbers
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.table import Row, Table, shown
-from subset_ssd.portfolio.statements import ACCRUED, CASH, Statement
+from subset_ssd.portfolio.statements import CASH, Line, Statement
+from subset_ssd.portfolio.venues import CURRENCIES
+
+_CENT = 0.01
 
 
 def statements_in(table: Table, cash: float | None, undated: date | None) -> list[Statement]:
-    positions = positions_in(table)
-    header, column = positions.header, positions.find(headers.POSITION_DATE)
-    days: dict[date | None, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
-    dates = Dates(positions.table, [column or 0], header.line)
-    rows = list(positions)
-    require_one_title(positions, [row for _, row in rows])
-    for symbol, row in rows:
-        day = None
-        if column is not None:
-            if not (ordinal := dates.ordinal(row[column])):
-                raise positions.fault(row, f"{shown(row[column])} is not a date")
-            day = date.fromordinal(ordinal)
-        days[day][symbol].append(row)
-    if len(days) > 1 and (cash is not None or table.options.effective):
-        raise InputError(f"has {len(days)} days, and --effective and --cash are for one")
-    money = Numbers(positions.table, [positions.column], header.line, unit="money")
-    statements = []
-    for stated, lots in (days or {None: {}}).items():
-        titles = (row for row in table.head if row.line < header.line)
-        day = table.options.effective or stated
-        day = day or find_as_of(titles, [], table.options.date_order) or undated
-        if day is None:
-            raise InputError("has no date", advise("Give --effective DATE.", "effective"))
-        if cash is None and CASH not in lots:
-            raise InputError(f"has no cash on {day}", advise("Give --cash AMOUNT.", "cash"))
-        own, accrued = (
-            sum(positions.number(row, money) for row in lots.pop(name, []))
-            for name in (CASH, ACCRUED)
+    if cash is not None and not isfinite(cash):
+        raise InputError(f"--cash must be an amount, not {cash}")
+    file = _StatementFile(table)
+    days = statement_scope.by_day(file.positions, file.entries)
+    if len(days) == 1:
+        ((stated, entries),) = days.items()
+        file.require_one_statement()
+        figures = [f for f in file.figures if not (stated and f.days) or stated in f.days]
+        return [file.statement(file.only_day(stated, undated), entries, figures, cash)]
+    dated = {day for figure in file.figures for day in figure.days}
+    lacks_cash = any(
+        day not in dated and all(entry.kind != "cash" for entry in entries)
+        for day, entries in days.items()
+    )
+    if lacks_cash or cash is not None or table.options.effective:
+        raise file.several_days(len(days))
+    return [
+        file.statement(day, days[day], [f for f in file.figures if day in f.days], None)
+        for day in sorted(filter(None, days))
+    ]
+
+
+class _StatementFile:
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        self.positions = positions = positions_in(table)
+        self._reader = Entries(positions)
+        self.entries = list(self._reader)
+        statement_scope.require_all_rows(positions, self._reader, self.entries)
+        self._held = [entry.row for entry in self.entries if entry.kind not in ("total", "note")]
+        account = statement_scope.one_account(positions.header, self._held)
+        stocks = [entry for entry in self.entries if entry.kind == "stock"]
+        self._marks = marks_of(positions, self._reader, stocks)
+        top = positions.header.line
+        last = max((entry.row.line for entry in self.entries if entry.kind != "note"), default=top)
+        around = Surroundings(table, top, last)
+        around.warn_of_other_holdings()
+        self._titles = around.titles()
+        # Where --where has picked one account, a figure that names none may be for all of them.
+        owners = [account] if table.options.where else [account, ""]
+        self.figures = [f for f in around.figures() if not account or f.account in owners]
+
+    def require_one_statement(self) -> None:
+        if self._titles or len(self._held) < len(self.entries):
+            require_one_title(self.positions, self._held)
+            statement_scope.require_one_heading(self.positions, self.entries)
+
+    def only_day(self, stated: date | None, undated: date | None) -> date:
+        table = self._table
+        if given := table.options.effective:
+            with suppress(InputError):
+                own = stated or statement_scope.day_in_titles(table, self._titles, quietly=True)
+                if own and own != given:
+                    table.warn("other_date", f"is dated {own}, and is taken for {given}")
+            return given
+        titled = statement_scope.day_in_titles(table, self._titles)
+        if stated and titled and stated != titled:
+            remedy = advise("Give {} or {}.", "effective", str(stated), str(titled))
+            raise InputError(f"has rows of {stated} under a title of {titled}", remedy)
+        if day := stated or titled or undated:
+            return day
+        remedy = advise("Give the day of its close with --effective DATE.", "effective")
+        raise InputError("has no date", remedy)
+
+    def several_days(self, count: int) -> InputError:
+        flag = self.positions.flag_name(self.positions.find(headers.POSITION_DATE) or 0)
+        words = f"Take one with --where {flag}=DATE. If lots were bought on those days, give {{}}."
+        return InputError(
+            f"has {count} days. Each needs a row of cash, as --effective and --cash are for one",
+            advise(words, "map", f"ignore={flag}"),
         )
-        lines = lines_of(positions, lots)
-        statements.append(Statement(day, lines, own if cash is None else cash, accrued))
-    return sorted(statements, key=lambda statement: statement.day)
+
+    def statement(
+        self, day: date, entries: Sequence[Entry], figures: Sequence[Figure], cash: float | None
+    ) -> Statement:
+        lines = self._lines(entries)
+        own: float | None = None
+        if cash is None:
+            own = cash = balances.cash_of(entries, figures, lines, day)
+        else:
+            with suppress(InputError):
+                own = balances.cash_of(entries, figures, lines, day)
+            self._warn_of_given_cash(cash, own, lines)
+        column = self.positions.find(headers.ACCRUED_INCOME)
+        stocks = (entry.row for entry in entries if entry.kind == "stock")
+        in_rows = balances.add_up([self._reader.figure(row, column) or 0 for row in stocks])
+        accrued = balances.accrued_of(entries, figures, in_rows)
+        for entry in entries:
+            if entry.kind == "other":
+                self._warn_of(entry)
+        total = balances.stated_total(self.positions, entries, figures)
+        currencies = {line.currency for line in lines.values()} - {""}
+        if total is None or own is None or abs(own - cash) > _CENT or len(currencies) > 1:
+            return Statement(day, lines, cash, accrued)
+        total = self._of_lines_and_cash(total, entries, lines, cash, accrued)
+        return Statement(day, lines, cash, accrued, total)
+
+    def _warn_of_given_cash(
+        self, cash: float, own: float | None, lines: Mapping[str, Line]
+    ) -> None:
+        if own is not None and abs(own - cash) > _CENT:
+            self._table.warn("other_cash", f"has cash of {own:,.2f}, and {cash:,.2f} is taken")
+        for name in ("CASH", *CURRENCIES) if own is None else ():
+            if name in lines and lines[name].price is None:
+                remedy = Remedy(f"If it is money, write {CASH}.")
+                self._table.warn("cash_as_stock", f"{name} is taken for a stock", remedy)
+
+    def _lines(self, entries: Sequence[Entry]) -> dict[str, Line]:
+        positions, lots = self.positions, defaultdict[str, list[Row]](list)
+        for entry in entries:
+            if entry.kind == "stock":
+                lots[entry.symbol].append(entry.row)
+        require_one_day(positions, lots, [])
+        return {
+            name: line_of(positions, name, rows, mark_of(self._marks, rows))
+            for name, rows in by_listing(positions, lots).items()
+        }
+
+    def _warn_of(self, entry: Entry) -> None:
+        topic = Finding("not_stocks", "left out of the account's value, as not stocks or cash")
+        name = entry.symbol or next(cell for cell in entry.row.cells if any(map(str.isalpha, cell)))
+        worth = "" if entry.value is None else f", worth {entry.value:,.2f}"
+        example = f"{self._table.path.name} line {entry.row.line} {shown(name)}{worth}"
+        self._table.summary.warnings.add(topic, example, 1)
+
+    def _of_lines_and_cash(
+        self,
+        total: float,
+        entries: Sequence[Entry],
+        lines: Mapping[str, Line],
+        cash: float,
+        accrued: float,
+    ) -> float | None:
+        """The total less what is not kept. The sum of the rows tells what it covers."""
+        others = [entry.value for entry in entries if entry.kind == "other"]
+        if None in others:
+            return None
+        total = balances.add_up([total, *(-(value or 0) for value in others)])
+        if any(line.price is None and line.shares for line in lines.values()):
+            stocks = sum(entry.value or 0 for entry in entries if entry.kind == "stock")
+        else:
+            stocks = sum(line.shares * (line.price or 0) for line in lines.values())
+        net = balances.add_up([total, -accrued])
+        readings = [(stocks + cash, total), (stocks + cash + accrued, net), (stocks, None)]
+        summed, meant = min(readings, key=lambda reading: abs(reading[0] - total))
+        if isclose(summed, total, rel_tol=1e-4, abs_tol=1):
+            return meant
+        if self._table.options.where:
+            return None
+        topic = f"its rows add up to {stocks + cash:,.2f}, and its own total to {total:,.2f}"
+        self._table.warn("odd_total", topic)
+        return net

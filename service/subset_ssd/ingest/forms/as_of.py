@@ -35,14 +35,19 @@ def find_as_of(
     return next(iter(days), None)
 
 
-def _dates(row: Row) -> Iterable[tuple[bool, int, str]]:
+def dates_in(row: Row) -> Iterable[tuple[str, str]]:
+    """Each date with the words before it, unless those say that it is of something else."""
     text, start = " ".join(filter(None, row.cells)), 0
     for match in _DATE.finditer(text):
         label = text[start : match.start()]
         if readings_of(match[0]):
             start = match.end()
             if not _OTHER_DATE.search(label[-40:]):
-                yield bool(_AS_OF.search(label)), row.line, match[0]
+                yield label, match[0]
+
+
+def _dates(row: Row) -> Iterable[tuple[bool, int, str]]:
+    return ((bool(_AS_OF.search(label)), row.line, text) for label, text in dates_in(row))
 
 
 def _read(line: int, text: str, order: DateOrder | None) -> date:

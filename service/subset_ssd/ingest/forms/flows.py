@@ -1,38 +1,123 @@
 """Money that is paid into an account, or out of it."""
 
+from collections.abc import Sequence
 from datetime import date
 from typing import get_args
 
 from subset_ssd.errors import InputError
-from subset_ssd.ingest.forms.records import find_header, find_table
-from subset_ssd.ingest.reading import headers
+from subset_ssd.findings import Finding
+from subset_ssd.ingest.forms.positions import currency_in
+from subset_ssd.ingest.forms.records import find_header, find_table, is_prose, require_whole_row
+from subset_ssd.ingest.forms.statement_scope import one_account, require_whole_figure
+from subset_ssd.ingest.reading import headers, limits
 from subset_ssd.ingest.reading.dates import Dates
-from subset_ssd.ingest.reading.numbers import Numbers, is_missing
-from subset_ssd.ingest.reading.table import LineError, Table, shown
+from subset_ssd.ingest.reading.headers import fold
+from subset_ssd.ingest.reading.numbers import Numbers, is_missing, is_number
+from subset_ssd.ingest.reading.options import advise
+from subset_ssd.ingest.reading.table import LineError, Row, Table, quoted, shown
 from subset_ssd.portfolio.statements import Flow, FlowKind
 
 _KINDS: dict[str, FlowKind] = {kind: kind for kind in get_args(FlowKind)}
 _KINDS |= {"deposit": "", "withdrawal": ""}
+_TELLING = {*_KINDS, "fees", "dividend", "interest", "in", "out", "debit", "credit", "dr", "cr"}
+"""Words that would change what a row means, if their column were passed over."""
 
 
 def flows_in(table: Table) -> list[Flow]:
     table = find_table(table, headers.DATE, headers.AMOUNT)
-    if (header := find_header(table, headers.DATE, headers.AMOUNT)) is None:
-        raise InputError("needs a header with the columns 'date' and 'amount'")
-    day, amount = headers.find(header, headers.DATE), headers.find(header, headers.AMOUNT)
-    assert day is not None and amount is not None
-    kind = headers.find(header, headers.FLOW_KIND)
-    dates = Dates(table, [day], header.line)
-    numbers = Numbers(table, [amount], header.line, unit="money")
-    flows = []
-    for row in table.rows(header.line):
-        word = "" if kind is None else row[kind].lower()
-        if word not in _KINDS:
-            raise LineError(row.line, f"{shown(word)} is no kind of flow")
-        if not (ordinal := dates.ordinal(row[day])) or is_missing(row[amount]):
-            raise LineError(row.line, "needs a date and an amount")
+    table.ignore_flag("effective", "every flow has its own date")
+    file = _FlowFile(table)
+    return [file.flow(row) for row in file.rows]
+
+
+class _FlowFile:
+    def __init__(self, table: Table) -> None:
+        header = find_header(table, headers.DATE, headers.AMOUNT) or table.head[0]
+        day, amount = headers.find(header, headers.DATE), headers.find(header, headers.AMOUNT)
+        if day is None or amount is None:
+            raise InputError(
+                f"needs a header with 'date' and 'amount', and has {headers.listed(header)}",
+                advise("Name them with --map date=COLUMN --map amount=COLUMN.", "map"),
+            )
+        self._table, self._header, self._day, self._amount = table, header, day, amount
+        self._kind = headers.find(header, headers.FLOW_KIND)
+        self._dates = Dates(table, [day], header.line)
+        self._numbers = Numbers(table, [amount], header.line, unit="money")
+        self.rows = self._data_rows()
+        one_account(header, self.rows)
+        self._require_one_currency(self.rows)
+        self._pass_over_other_columns(self.rows)
+
+    def flow(self, row: Row) -> Flow:
+        if not (ordinal := self._dates.ordinal(row[self._day])):
+            raise LineError(row.line, f"{shown(row[self._day])} is not a date")
+        if is_missing(row[self._amount]):
+            raise LineError(row.line, "has no amount")
         try:
-            flows.append(Flow(date.fromordinal(ordinal), numbers.read(row[amount]), _KINDS[word]))
+            amount = self._numbers.read(row[self._amount]) or 0.0
         except ValueError as error:
             raise LineError(row.line, str(error)) from None
-    return flows
+        word = "" if self._kind is None or is_missing(row[self._kind]) else row[self._kind].lower()
+        if word not in _KINDS:
+            raise LineError(
+                row.line,
+                f"{shown(word)} is no kind of flow. Leave it empty for a deposit or a withdrawal, "
+                "or write transfer, income, fee or tax.",
+            )
+        if (word == "deposit" and amount < 0) or (word == "withdrawal" and amount > 0):
+            message = f"a {word} cannot be {amount:,.2f}. Money in is positive, and out negative."
+            raise LineError(row.line, message)
+        if word in ("fee", "tax") and amount > 0:
+            topic = Finding("refund", "a positive fee or tax is taken as a refund")
+            self._table.summary.warnings.add(topic, f"{self._table.path.name} line {row.line}")
+        return Flow(date.fromordinal(ordinal), amount, _KINDS[word])
+
+    def _data_rows(self) -> list[Row]:
+        rows, width = [], headers.width(self._header)
+        last = None
+        for row in self._table.rows(self._header.line):
+            if self._is_no_flow(row):
+                self._table.skip(row)
+                last = None
+            elif any(row.cells[width:]):
+                raise LineError(row.line, f"has {len(row.cells)} cells, but the header has {width}")
+            else:
+                rows.append(last := row)
+            if len(rows) > limits.LIST_ROWS:
+                raise InputError(f"has over {limits.LIST_ROWS:,} rows, which is the limit")
+        if last:
+            require_whole_row(self._table, last, width, others_are_whole=False)
+            require_whole_figure(self._table, rows)
+        return rows
+
+    def _is_no_flow(self, row: Row) -> bool:
+        if self._dates.ordinal(row[self._day]):
+            return False
+        is_a_note = is_prose(row.words[0]) and not is_number(row[self._amount])
+        is_a_total = any(map(headers.is_total, row.cells))
+        return is_a_note or is_a_total or row.words == self._header.words
+
+    def _require_one_currency(self, rows: Sequence[Row]) -> None:
+        column = headers.find(self._header, headers.PRICE_CURRENCY)
+        cells = {row[c] for row in rows for c in (column, self._amount) if c is not None}
+        currencies = {currency_in(cell) for cell in cells} - {""}
+        if any("$" in cell for cell in cells) and not any(c.endswith("D") for c in currencies):
+            currencies.add("$")
+        if len(currencies) > 1:
+            words = "Convert them to the market's, or keep the rows of one with --where."
+            listed = " and ".join(sorted(currencies))
+            raise InputError(f"has flows in {listed}", advise(words, "where"))
+
+    def _pass_over_other_columns(self, rows: Sequence[Row]) -> None:
+        used = self._day, self._amount, self._kind
+        others = {c: name for c, name in enumerate(self._header.cells) if name and c not in used}
+        for column, name in others.items() if self._kind is None else ():
+            if row := next(
+                (r for r in rows if r[column] and fold(r[column]) in _TELLING - {""}), None
+            ):
+                words = (
+                    f"If it is the kind, give {{}}, and otherwise --map {quoted(f'ignore={name}')}."
+                )
+                remedy = advise(words, "map", f"kind={name}")
+                raise LineError(row.line, f"has {shown(row[column])} under {shown(name)}", remedy)
+        self._table.ignore_columns(others.values())

@@ -10,7 +10,7 @@ from math import isclose, isnan
 
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Finding
-from subset_ssd.ingest.forms.positions import Positions, find_positions, trade_column
+from subset_ssd.ingest.forms.positions import NOT_STOCKS, Positions, find_positions, trade_column
 from subset_ssd.ingest.forms.quotes import PriceColumn
 from subset_ssd.ingest.reading import headers
 from subset_ssd.ingest.reading.dates import Dates, is_date
@@ -28,7 +28,7 @@ _LONG = {"", "long", "l", "buy", "b", "bought", "kauf"}
 _SHORT = {"short", "s", "sell", "sold", "sellshort", "shortsell", "ss", "verkauf"}
 _NOT_SHARES = re.compile(r"[%$€£¥]|\b(USD|EUR|GBP|CHF|JPY|CAD|AUD|(?i:percent|pct|value|lots))\b")
 _SCALED = re.compile(r"000|thousand|million|\btsd\b|[(\[](k|m|mm|mn|mio)\.?[)\]]", re.IGNORECASE)
-_ABOUT_A_LOT = re.compile("acqui|open|purchas|bought|buy|trade|lot|term|period|kauf")
+_ABOUT_A_LOT = re.compile("acqui|added|open|purchas|bought|buy|trade|lot|term|period|kauf")
 _DAY_IN_TEXT = re.compile(
     r"\b(\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}|[A-Z][a-z]+ \d\d?, \d{4}|\d\d? [A-Z][a-z]+ \d{4})\b"
 )
@@ -57,22 +57,20 @@ class Holdings:
 
 def holdings_in(table: Table) -> Holdings:
     positions = positions_in(table)
-    lots = defaultdict(list)
+    lots: dict[str, list[Row]] = defaultdict(list)
     for symbol, row in positions:
         if symbol in (CASH, ACCRUED):
-            positions.table.skip(row, "as not stocks")
+            positions.table.skip(row, NOT_STOCKS)
         else:
             lots[symbol].append(row)
     rows = [row for of_symbol in lots.values() for row in of_symbol]
     require_one_day(positions, lots, rows)
     require_one_title(positions, rows)
     _require_one_currency(positions, lots)
-    lines = lines_of(positions, lots)
+    lots = by_listing(positions, lots)
+    prices = _prices(positions, lots)
+    lines = {name: line_of(positions, name, lots[name], prices.get(name)) for name in lots}
     _warn_of_accounts(positions, rows)
-    prices = {symbol: line.price for symbol, line in lines.items() if line.price is not None}
-    if positions.find(headers.MARKET_PRICE) is not None:
-        for symbol in sorted(lines.keys() - prices.keys()):
-            table.summary.notes.add("held, with no price to check the stored one by", symbol)
     return Holdings(
         {symbol: line.shares for symbol, line in lines.items()},
         prices,
@@ -92,24 +90,22 @@ def positions_in(table: Table) -> Positions:
     return positions
 
 
-def lines_of(positions: Positions, lots: dict[str, list[Row]]) -> dict[str, Line]:
-    """The lots of each listing, added up."""
-    numbers = positions.numbers
-    _leave_out_totals(positions, lots, numbers)
-    listings = dict(pair for symbol in lots for pair in _listings(positions, symbol, lots[symbol]))
-    prices = _prices(positions, listings)
-    lines = {}
-    for name, rows in listings.items():
-        if len(rows) > 1:
-            positions.table.summary.notes.add("added up as lots of one stock", name, len(rows))
-        lines[name] = Line(
-            float(sum(_shares(positions, row, numbers) for row in rows)),
-            prices.get(name),
-            positions.identifier(rows[0]),
-            max(map(positions.exchange, rows)),
-            max(map(positions.currency, rows)),
-        )
-    return lines
+def by_listing(positions: Positions, lots: dict[str, list[Row]]) -> dict[str, list[Row]]:
+    """The rows that add up to each position."""
+    _leave_out_totals(positions, lots, positions.numbers)
+    return dict(pair for symbol in lots for pair in _listings(positions, symbol, lots[symbol]))
+
+
+def line_of(positions: Positions, name: str, rows: Sequence[Row], price: float | None) -> Line:
+    if len(rows) > 1:
+        positions.table.summary.notes.add("added up as lots of one stock", name, len(rows))
+    return Line(
+        float(sum(_shares(positions, row, positions.numbers) for row in rows)),
+        price,
+        positions.identifier(rows[0]),
+        max(map(positions.exchange, rows)),
+        max(map(positions.currency, rows)),
+    )
 
 
 def _listings(positions: Positions, symbol: str, rows: list[Row]) -> list[tuple[str, list[Row]]]:
@@ -137,7 +133,7 @@ def _listings(positions: Positions, symbol: str, rows: list[Row]) -> list[tuple[
 def _leave_out_totals(positions: Positions, lots: dict[str, list[Row]], numbers: Numbers) -> None:
     """The rows that sum up a stock's other rows. Without those, a total is the position itself."""
     totals: list[Row] = []
-    for rows in lots.values():
+    for rows in (rows for rows in lots.values() if len(rows) > 1):
         columns = [c for c in range(len(positions.header.cells)) if len({r[c] for r in rows}) > 1]
         levels = defaultdict(list)
         for row in rows:
@@ -290,4 +286,6 @@ def _prices(positions: Positions, lots: Lots) -> dict[str, float]:
                 # Lots at different prices show what was paid.
                 if not isnan(first) and all(isclose(p, first, rel_tol=0.01) for p in others):
                     found[symbol] = first
+    for symbol in sorted(lots.keys() - found.keys()):
+        positions.table.summary.notes.add("held, with no price to check the stored one by", symbol)
     return found

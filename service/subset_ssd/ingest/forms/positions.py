@@ -26,6 +26,14 @@ _NOT_A_STOCK = re.compile(
 )
 _HEADING = re.compile(r"CASH|STOCKS|EQUITY|EQUITIES|ETFS|FUNDS|BONDS|OPTIONS|USD|EUR|GBP|CAD|CHF")
 _TOTAL = re.compile(r"(sub ?)?totals? (of |for )?\w.*|.* totals?", re.IGNORECASE)
+_CURRENCY = re.compile(r"\b[A-Za-z]{3}\b|[A-Z]+\$|[€£₹₩₪]")
+TOTALS, LOTS, NOT_STOCKS = "as totals", "as lots of a position above", "as not stocks"
+
+
+def currency_in(text: str) -> str:
+    """The first that the text names, by its code. A bare $ is the sign of many."""
+    codes = (main_currency(code_of(written) or "") for written in _CURRENCY.findall(text))
+    return next(filter(None, codes), "")
 
 
 def find_positions(table: Table, values: Names) -> Row | None:
@@ -59,23 +67,31 @@ class Positions:
         self._folded = [fold(cell) for cell in header.cells]
         self._identifier = self.find(headers.POSITION_IDENTIFIER)
         self._exchange = self.find(headers.EXCHANGE)
-        self._currency = self.find(headers.PRICE_CURRENCY)
+        self._currency, self._price = map(self.find, (headers.PRICE_CURRENCY, headers.MARKET_PRICE))
+        self._local_value = self.find(headers.LOCAL_VALUE)
         self._kind, self._detail = self.find(headers.INSTRUMENT_KIND), self.find(headers.DETAIL)
         self._totals = Totals(table, header, symbol)
         self._summarised: set[str] = set()
         self._may_be_blank, self._can_map = role == "price", can_map
 
     def __iter__(self) -> Iterator[tuple[str, Row]]:
+        for symbol, row, why in self.all_rows():
+            if why:
+                self.table.skip(row, why)
+            else:
+                yield symbol, row
+
+    def all_rows(self) -> Iterator[tuple[str, Row, str | None]]:
+        """Each row with its symbol, and the reason if it is no position."""
         width = headers.width(self.header)
         for count, row in enumerate(self.table.rows(self.header.line)):
             if count >= limits.LIST_ROWS:
                 raise InputError(f"has over {limits.LIST_ROWS:,} rows, which is the limit")
-            if why := self._why_skipped(row):
-                self.table.skip(row, why)
-            elif any(row.cells[width:]):
+            name = self._name(row)
+            why = self._why_skipped(row, name)
+            if not why and any(row.cells[width:]):
                 raise LineError(row.line, f"has {len(row.cells)} cells, but the header has {width}")
-            else:
-                yield self._name(row), row
+            yield name, row, why
 
     def find(self, names: Names) -> int | None:
         """The first column with the most preferred name."""
@@ -95,7 +111,11 @@ class Positions:
         return canonical(self.cell(row, self._exchange))
 
     def currency(self, row: Row) -> str:
-        return main_currency(code_of(self.cell(row, self._currency)) or "")
+        """As the row says it, or else the header of its price."""
+        texts = [self.cell(row, self._currency), self.cell(row, self._price)]
+        if (local := self._local_value) is not None:
+            texts += [row[local], "" if self.header[local + 1] else row[local + 1]]
+        return currency_in(" ".join([*texts, self.cell(self.header, self._price)]))
 
     def number(self, row: Row, numbers: Numbers) -> float:
         name = self.header[self.column]
@@ -119,17 +139,21 @@ class Positions:
         remedy = advise("If the row is no position, give {}", "where", others)
         return remedy if self._can_map else NO_REMEDY
 
+    def label(self, row: Row) -> str:
+        return row[self._symbol]
+
     def _name(self, row: Row) -> str:
         cell = row[self._symbol]
         return self.identifier(row) if is_no_symbol(cell) else canonical(cell)
 
-    def _why_skipped(self, row: Row) -> str | None:
-        name, label, filled = self._name(row), row[self._symbol], [c for c in row.cells if c]
-        if [*map(fold, filled)] == [fold(cell) for cell in self.header.cells if cell]:
+    def _why_skipped(self, row: Row, name: str) -> str | None:
+        label, filled = row[self._symbol], [cell for cell in row.cells if cell]
+        is_figure = is_number(row[self.column])
+        if not is_figure and [*map(fold, filled)] == [fold(c) for c in self.header.cells if c]:
             return NOT_DATA
         if self._is_a_total(row, name):
-            return "as totals"
-        if not is_number(row[self.column]):
+            return TOTALS
+        if not is_figure:
             alone = len(filled) == 1 and headers.width(self.header) > 2
             heading = _HEADING.fullmatch(name) or (alone and (len(name) > 6 or name != label))
             if not name or heading or " " in name or name.endswith("*") or is_prose(label):
@@ -142,12 +166,12 @@ class Positions:
             return "for lack of a symbol"
         kind, detail = self.cell(row, self._kind), fold(self.cell(row, self._detail))
         if _NOT_A_STOCK.fullmatch(kind) or (name == "CASH" and self._is_money(row)):
-            return "as not stocks"
+            return NOT_STOCKS
         if detail == "summary":
             self._summarised.add(name)
         dated = re.search(r"\d[-/.]\w+[-/.]\d", label) and is_date(label)
         if dated or (detail == "lot" and name in self._summarised):
-            return "as lots of a position above"
+            return LOTS
         return None
 
     def _is_a_total(self, row: Row, name: str) -> bool:
@@ -160,8 +184,12 @@ class Positions:
         return unidentified and bool(_TOTAL.fullmatch(label) or self._totals.is_total(row, label))
 
     def _is_money(self, row: Row) -> bool:
-        """CASH is also a ticker, but money has a price of 1."""
-        return any(re.fullmatch(r"\W*1([.,]0*)?\W*", cell) for cell in row.cells)
+        """CASH is also a ticker, but money has a price of 1, or a figure in place of a name."""
+        shares = self.find(headers.SHARES)
+        others = (cell for column, cell in enumerate(row.cells) if column != shares)
+        return is_number(self.cell(row, self.find(headers.DESCRIPTION))) or any(
+            re.fullmatch(r"\W*1([.,]0*)?\W*", cell) for cell in others
+        )
 
 
 def _lacks(table: Table, values: Names, role: str, can_map: bool) -> InputError:

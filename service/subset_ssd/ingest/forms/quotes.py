@@ -56,6 +56,11 @@ class PriceColumn:
         return _in_major(value, [cell, header], self._minor or bool(_MINOR.search(currency)))
 
 
+def may_be_minor(header: str, currency: str) -> bool:
+    """Whether a price under that header, or in that currency, may be in hundredths."""
+    return currency in ("GBP", "ZAR", "ILS") or bool(_MINOR.search(header))
+
+
 def latest_quotes(table: Table, minor: bool) -> Quotes:
     column = table.options.column
     names = [headers.fold(column)] if column else headers.MARKET_PRICE + headers.ADJUSTED

@@ -167,14 +167,30 @@ MARKET_PRICE = CLOSE + _names("""lastprice last price shareprice marketprice cur
 SIDE = _role("side", "side longshort longorshort ls direction positionside")
 LOT_SIZE = _names("lotsize lot boardlot roundlot marketlot tradingunit lotsizes 売買単位")
 POSITION_DATE = _names("""date asof asofdate reportdate positiondate statementdate valuationdate
-    businessdate cobdate holdingsdate datum stichtag fecha""")
+    businessdate cobdate holdingsdate snapshotdate datum stichtag fecha""")
 POSITION_IDENTIFIER = _names("isin cusip sedol")
 PRICE_CURRENCY = _names("currency pricecurrency ccy currencyprimary wahrung valuta devise")
 EXCHANGE = _names("listingexchange primaryexchange exchange mic exch borse")
-POSITION_VALUE = _names("""marketvalue mktval mktvalue currentvalue positionvalue endingvalue
-    totalvalue value amount balance marktwert kurswert wert""")
-FLOW_KIND = _names("kind type")
-ACCOUNT = _names("accountnumber accountno accountid clientaccountid account konto depot")
+POSITION_VALUE = [
+    *MARKET_VALUE,
+    *_names("""currentvalue positionvalue endingvalue currenttotal totalvalue value valueineur
+    waardeineur wertineur valoreneur valoreineur valeureneur kurswert wert amount balance total"""),
+]
+LOCAL_VALUE = _names("localvalue lokalewaarde valorlocal valore wert")
+"""It has the line's currency in it, or beside it."""
+SHARE_OF_ACCOUNT = _names("percentofaccount ofaccount ofacct")
+DESCRIPTION = _names("""description securitydescription investmentname securityname name product
+    produkt producto prodotto produit bezeichnung security stock""")
+CASH_BALANCE = _names("""endingcash closingcash totalcash cashbalance cashandcashequivalents
+    cashcashequivalents cash""")
+ACCRUED_INCOME = _names("""accruedincome accrueddividend accrueddividends accruedinterest
+    dividendaccruals interestaccruals""")
+ACCOUNT_VALUE = _names("""netaccountvalue totalaccountvalue accountvalue netliquidationvalue
+    netassetvalue""")
+FLOW_KIND = _names("event kind type flowtype transactiontype")
+"""--map kind=COLUMN calls its column "event"."""
+ACCOUNT = _names("""accountnumber accountno accountid clientaccountid account accountnamenumber
+    accountname acct acctno portfolio portfolioid konto depot""")
 INSTRUMENT_KIND = _names(
     "assetcategory assetclass assettype securitytype sectype instrumenttype type"
 )

@@ -1,0 +1,104 @@
+"""The prices at which a statement values its lines. What was paid for them is no such price."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from math import isclose, isnan
+
+from subset_ssd.ingest.forms.entries import Entries, Entry
+from subset_ssd.ingest.forms.positions import Positions
+from subset_ssd.ingest.forms.quotes import PriceColumn
+from subset_ssd.ingest.reading import headers
+from subset_ssd.ingest.reading.headers import fold
+from subset_ssd.ingest.reading.options import advise
+from subset_ssd.ingest.reading.table import Row, shown
+
+PURCHASE = re.compile(
+    r"cost|paid|purchas|acqui|bought|buy|entry|avg|average|kauf|einstand|trade ?date|open ?date",
+    re.IGNORECASE,
+)
+_EITHER = ("price", "preis", "prix", "precio", "prezzo", "preco")
+"""Names that do not say whether a price is today's."""
+
+Marks = dict[int, float]
+"""By the line of the file."""
+
+
+def marks_of(positions: Positions, entries: Entries, stocks: Sequence[Entry]) -> Marks:
+    """Of several columns of prices, the one that best gives the stated values."""
+    names = positions.header.cells
+    columns = [
+        column
+        for wanted in headers.MARKET_PRICE
+        for column, name in enumerate(names)
+        if fold(name) == wanted and (headers.is_mapped(name) or not PURCHASE.search(name))
+    ]
+    worth = {
+        stock.row.line: abs(stock.value / shares)
+        for stock in stocks
+        if stock.value and (shares := entries.figure(stock.row, positions.column))
+    }
+    columns = [c for c in columns if headers.is_mapped(names[c])] or columns
+    read = {c: _read(positions, c, stocks, worth) for c in (columns if worth else columns[:1])}
+    if not read:
+        return {}
+    agreeing = {
+        column: sum(isclose(marks.get(line, 0), worth[line], rel_tol=1e-3) for line in worth)
+        for column, marks in read.items()
+    }
+    best = max(read, key=agreeing.__getitem__)
+    is_confirmed = 2 * agreeing[best] > len(worth)
+    may_be_paid = fold(names[best]) in _EITHER and not is_confirmed
+    if may_be_paid and (worth or _shows_purchases(positions, stocks, read[best])):
+        flag = f"price={positions.flag_name(best)}"
+        positions.table.warn(
+            "prices_paid",
+            f"{shown(names[best])} seems to be what was paid, and is not used",
+            advise("If it is the day's price, give {}.", "map", flag),
+        )
+        return {}
+    return read[best]
+
+
+def mark_of(marks: Marks, lots: Sequence[Row]) -> float | None:
+    prices = [marks[row.line] for row in lots if row.line in marks]
+    return prices[0] if prices and _are_alike(prices) else None
+
+
+def _read(positions: Positions, column: int, stocks: Sequence[Entry], worth: Marks) -> Marks:
+    prices, marks = PriceColumn(positions, column), {}
+    for row in (stock.row for stock in stocks if any(map(str.isdigit, stock.row[column]))):
+        try:
+            if (price := prices.read(row)) < 0:
+                raise ValueError(f"{row[column]} cannot be a price")
+        except ValueError as error:
+            flag = f"ignore={positions.flag_name(column)}"
+            remedy = advise("To go without these prices, give {}.", "map", flag)
+            raise positions.fault(row, str(error), remedy) from None
+        if not isnan(price):
+            in_pence = price > 0 and isclose(price / 100, worth.get(row.line, 0), rel_tol=0.01)
+            marks[row.line] = price / 100 if in_pence else price
+    return marks
+
+
+def _shows_purchases(positions: Positions, stocks: Sequence[Entry], marks: Marks) -> bool:
+    """Whether the rows say when they were bought, or a day's lots have different prices."""
+    if any(PURCHASE.search(name) and _is_a_day(name) for name in positions.header.cells):
+        return True
+    day, lots = positions.find(headers.POSITION_DATE), defaultdict(list)
+    for stock in stocks:
+        lots[positions.cell(stock.row, day), stock.symbol].append(stock.row)
+    for rows in (rows for rows in lots.values() if len(rows) > 1):
+        listings = {(positions.exchange(row), positions.currency(row)) for row in rows}
+        prices = [marks[row.line] for row in rows if row.line in marks]
+        if len(listings) == 1 and not _are_alike(prices):
+            return True
+    return False
+
+
+def _is_a_day(name: str) -> bool:
+    return bool(re.search("date|datum|acquired|purchased|bought", name, re.IGNORECASE))
+
+
+def _are_alike(prices: Sequence[float]) -> bool:
+    return all(isclose(price, prices[0], rel_tol=0.01) for price in prices)
