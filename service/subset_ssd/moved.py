@@ -36,6 +36,7 @@ MOVED = {
     "reporting.selection": "reporting.run_selection",
     "reporting.wording": "reporting.formatting",
     "runs.news": "runs.alerts",
+    "runs.orders.symbols": "portfolio.matching",
     "runs.reconciliation": "runs.telling",
     "solver.deadline": "solver.time_limit",
     "solver.guess": "solver.warm_start",

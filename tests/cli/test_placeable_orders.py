@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from subset_ssd.portfolio.matching import Matcher
 from subset_ssd.runs.orders import Account, MismatchError, plan_orders
-from subset_ssd.runs.orders.symbols import Matcher
 from subset_ssd.settings import load_settings
 from subset_ssd.store.database import Database
 from tests.commands import Project

@@ -1,6 +1,6 @@
 import pytest
 
-from subset_ssd.runs.orders.symbols import Matcher
+from subset_ssd.portfolio.matching import Matcher
 
 
 def matcher(calendar, *symbols):

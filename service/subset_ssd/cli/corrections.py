@@ -3,12 +3,13 @@
 import logging
 from dataclasses import asdict
 from datetime import date
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from subset_ssd.cli.output import print_json, say
-from subset_ssd.cli.workspace import AsJson, date_option, workspace
+from subset_ssd.cli.workspace import AsJson, Workspace, date_option, workspace
+from subset_ssd.errors import InputError
 
 log = logging.getLogger(__name__)
 commands = typer.Typer()
@@ -17,14 +18,42 @@ commands = typer.Typer()
 @commands.command()
 def confirm(
     context: typer.Context,
-    symbols: Annotated[list[str], typer.Argument(metavar="SYMBOL...")],
     day: Annotated[date, date_option("The day of the price or the finding.", "--date")],
-    market: Annotated[str, typer.Option(metavar="NAME", help="The market that has the price.")],
+    symbols: Annotated[list[str] | None, typer.Argument(metavar="SYMBOL...")] = None,
+    market: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The market that has the price.")
+    ] = None,
+    account: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The account that has the break.")
+    ] = None,
+    verdict: Annotated[
+        Literal["flow", "return"] | None,
+        typer.Option("--as", help="Whether a break is the client's own money, or a gain or loss."),
+    ] = None,
 ) -> None:
-    """Say that a doubted price, event or list is right, or that a late price will not come."""
+    """Vouch for a doubted price, event or list, or a missing price, or say what a break was."""
+    if account and verdict and not (symbols or market):
+        _confirm_break(workspace(context), account, day, verdict)
+    elif symbols and market and not (account or verdict):
+        _confirm_data(workspace(context), market, symbols, day)
+    else:
+        raise InputError("give SYMBOL... and --market NAME, or --account NAME and --as flow|return")
+
+
+def _confirm_break(
+    here: Workspace, account: str, day: date, verdict: Literal["flow", "return"]
+) -> None:
+    from subset_ssd.runs.accounts import confirm_account
+
+    amount = confirm_account(here.existing, here.settings, account, day, verdict)
+    counts = f"{amount:,.2f} counts as {verdict}" if amount else "its findings are closed"
+    say(f"Confirmed: for {account} on {day}, {counts}.")
+
+
+def _confirm_data(here: Workspace, market: str, symbols: list[str], day: date) -> None:
     from subset_ssd.runs import confirmation
 
-    given = confirmation.vouch(workspace(context).existing, market, symbols, day)
+    given = confirmation.vouch(here.existing, market, symbols, day)
     for each, close in given:
         what = f"closed at {close:.6g}" if close else "has no close"
         say(

@@ -7,17 +7,20 @@ from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from subset_ssd.cli import reading
 from subset_ssd.cli.output import Column, print_json, print_table, progress_bar, say
-from subset_ssd.cli.workspace import AsJson, date_option, workspace
+from subset_ssd.cli.workspace import AsJson, Workspace, date_option, workspace
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Place
-from subset_ssd.ingest.reading.options import EndDate, Kind, ReadOptions, Unit, by_hand
+from subset_ssd.ingest.reading.options import AccountKind, EndDate, Kind, ReadOptions, Unit, by_hand
 from subset_ssd.ingest.reading.summary import Summary
+
+if TYPE_CHECKING:
+    from subset_ssd.settings import Market
 
 commands = typer.Typer()
 log = logging.getLogger(__name__)
@@ -31,14 +34,16 @@ Replace = Annotated[
 def import_(
     context: typer.Context,
     kind: Annotated[
-        Kind,
+        Literal[Kind, AccountKind],
         typer.Argument(
             metavar="KIND",
             help="prices, indices, constituents, events, sectors, members, "
-            "targets, rates or attributes.",
+            "targets, rates or attributes; for an account, positions or flows.",
         ),
     ],
-    market: Annotated[str, typer.Option(metavar="NAME", help="The market that the data is of.")],
+    market: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The market that the data is of.")
+    ] = None,
     files: Annotated[
         list[Path] | None,
         typer.Argument(metavar="FILE...", help="CSV, TSV, Excel or Parquet, packed or not."),
@@ -106,23 +111,23 @@ def import_(
         str | None,
         typer.Option("--list", metavar="NAME", help="The symbols are the full list of this name."),
     ] = None,
+    account: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The account of the positions or flows.")
+    ] = None,
+    cash: Annotated[
+        float | None, typer.Option(metavar="AMOUNT", help="A statement's cash, if it lacks that.")
+    ] = None,
 ) -> None:
-    """Load market data from files: all of it, or none."""
+    """Load a market's data, or an account's, from files: all of it, or none."""
+    from subset_ssd.ingest.merging.account_files import import_account_files
     from subset_ssd.ingest.merging.importing import import_files
-    from subset_ssd.runs.restatement import check_market
-    from subset_ssd.settings import did_you_mean
+    from subset_ssd.runs.accounts import update_quietly
 
     if row and kind != "events":
         raise InputError("--row applies to events only")
     if not (files := files or []) and not row:
         raise InputError(f"name the files of {kind} to import")
     here = workspace(context)
-    markets = here.settings.markets if here.config.exists() else {}
-    if markets and market not in markets:
-        for name in markets:
-            if name.casefold() == market.casefold():
-                raise InputError(f"{here.config} spells this market '{name}', not '{market}'")
-        log.warning("%s has no market '%s'%s", here.config, market, did_you_mean(market, markets))
     options = ReadOptions(
         date_order=date_order,
         decimal=decimal,
@@ -148,33 +153,86 @@ def import_(
         list=list_,
     )
     try:
-        with progress_bar(f"Importing {kind}") as advance, _as_a_file(row) as typed:
-            summary = import_files(
+        if kind == "positions" or kind == "flows":
+            owner = _account_of(here, kind, account, market)
+            summary = import_account_files(
                 here.database,
-                market,
+                here.settings,
+                owner,
                 kind,
-                [*files, *typed],
+                files,
                 options,
-                market=markets.get(market),
+                cash=cash,
                 replace=replace,
                 dry_run=dry_run,
-                progress=lambda share: advance(share, 1),
-                source="--row" if row and not files else None,
             )
+        else:
+            if account or cash is not None:
+                raise InputError("--account and --cash apply to positions and flows only")
+            owner, settings = _market_of(here, kind, market)
+            with progress_bar(f"Importing {kind}") as advance, _as_a_file(row) as typed:
+                summary = import_files(
+                    here.database,
+                    owner,
+                    kind,
+                    [*files, *typed],
+                    options,
+                    market=settings,
+                    replace=replace,
+                    dry_run=dry_run,
+                    progress=lambda share: advance(share, 1),
+                    source="--row" if row and not files else None,
+                )
     except InputError as error:
         on = {"replace": replace, "dry_run": dry_run, "json": as_json, "row": tuple(row or ())}
+        on |= {"account": account, "cash": None if cash is None else str(cash)}
         for command in by_hand(error.finding.remedy, kind, files, market, options, **on):
             error.add_note(f"  {command}")
         raise
-    if not dry_run:
-        check_market(here.database, market)
     if as_json:
         remarks = {"notes": summary.notes.lines(), "warnings": summary.warnings.lines()}
-        print_json({"market": market, "kind": kind, "dry_run": dry_run} | vars(summary) | remarks)
-        return
-    _print_summary(market, kind, summary)
-    if dry_run:
+        subject = {"account" if account else "market": owner, "kind": kind, "dry_run": dry_run}
+        print_json(subject | vars(summary) | remarks)
+    else:
+        _print_summary(owner, kind, summary)
+    if dry_run and not as_json:
         say("This was a dry run: nothing was stored.")
+    elif account and not dry_run:
+        update_quietly(here.database, here.settings, [account])
+    elif not dry_run:
+        _follow_up(here, owner)
+
+
+def _account_of(here: Workspace, kind: str, account: str | None, market: str | None) -> str:
+    if not account or market:
+        raise InputError(f"{kind} are an account's: give --account NAME, and no --market")
+    here.settings.account(account)
+    return account
+
+
+def _market_of(here: Workspace, kind: str, market: str | None) -> tuple[str, "Market | None"]:
+    from subset_ssd.settings import did_you_mean
+
+    if market is None:
+        raise InputError(f"give --market NAME, the market that the {kind} are of")
+    markets = here.settings.markets if here.config.exists() else {}
+    if markets and market not in markets:
+        for name in markets:
+            if name.casefold() == market.casefold():
+                raise InputError(f"{here.config} spells this market '{name}', not '{market}'")
+        log.warning("%s has no market '%s'%s", here.config, market, did_you_mean(market, markets))
+    return market, markets.get(market)
+
+
+def _follow_up(here: Workspace, market: str) -> None:
+    """What has been valued already may rest on data that has just changed."""
+    from subset_ssd.runs.restatement import check_market
+
+    check_market(here.database, market)
+    if here.config.exists() and (names := here.settings.accounts_in(market)):
+        from subset_ssd.runs.accounts import update_quietly
+
+        update_quietly(here.database, here.settings, names)
 
 
 @contextmanager
@@ -201,14 +259,13 @@ def remove(
 ) -> None:
     """Withdraw a fund's list, with the closes and events that it alone gave."""
     from subset_ssd.ingest.merging.removal import remove_lists
-    from subset_ssd.runs.restatement import check_market
 
     here = workspace(context)
     markets = here.settings.markets if here.config.exists() else {}
     summary = remove_lists(here.existing, market, days, markets.get(market))
     say(f"Removed the {kind} of {', '.join(map(str, sorted(set(days))))}. v_revisions keeps them.")
     _print_remarks(summary)
-    check_market(here.database, market)
+    _follow_up(here, market)
 
 
 @commands.command()
@@ -246,7 +303,7 @@ def dataset(
 
 
 def _print_summary(market: str, kind: str, summary: Summary, notes: bool = True) -> None:
-    noun = {"targets": "sector", "rates": "rate"}.get(kind, "symbol")
+    noun = {"targets": "sector", "rates": "rate", "flows": "flow"}.get(kind, "symbol")
     subjects = f"{summary.subjects:,} {noun}{'s' * (summary.subjects != 1)}"
     span = f", {summary.first} to {summary.last}" if summary.first else ""
     say(f"{market} {kind}: {subjects}{span}: {summary}")

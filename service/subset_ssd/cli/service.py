@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -31,6 +31,16 @@ COLUMNS = (
     Column("valued_through", "Valued through"),
     Column("next_rebalance", "Next rebalance"),
     Column("reason", "Reason"),
+)
+ACCOUNT_COLUMNS = (
+    Column("account", "Account"),
+    Column("strategy", "Strategy"),
+    Column("status", "Status"),
+    Column("valued_through", "Valued through"),
+    Column("statement_date", "Last statement"),
+    Column("value", "Value", ",.2f"),
+    Column("cash", "Cash", ",.2f"),
+    Column("nav", "NAV", ".4f"),
 )
 
 
@@ -76,11 +86,16 @@ def serve(context: typer.Context) -> None:
 
 @commands.command()
 def status(context: typer.Context, as_json: AsJson = False) -> None:
-    """Show the live runs and open findings. Exits 1 if a run is overdue, failing or blocked."""
+    """Show the live runs, accounts and open findings.
+
+    Exits 1 if a run is overdue, failing or blocked.
+    """
+    from subset_ssd.daemon.accounts import read_account_standings
     from subset_ssd.daemon.policy import policy_notes
     from subset_ssd.daemon.settings_file import read_settings
     from subset_ssd.daemon.status import feed_warnings, read_standings
     from subset_ssd.runs.telling import condensed
+    from subset_ssd.store.account_findings import open_account_findings
     from subset_ssd.store.findings import open_findings
     from subset_ssd.store.outbox import count_waiting
     from subset_ssd.store.runs import find_run
@@ -96,9 +111,12 @@ def status(context: typer.Context, as_json: AsJson = False) -> None:
             log.warning("alerts not yet delivered: %d; see v_alerts", waiting)
         with database.reading() as connection:
             found = {name: open_findings(connection, name) for name in settings.markets}
+            of_accounts = open_account_findings(connection, settings.accounts)
+        found["the accounts"] = [each.finding for each in of_accounts]
+        accounts = [account.row() for account in read_account_standings(database, settings)]
         runs = filter(None, (find_run(database, s.strategy, "live") for s in standings))
         outside = [(run, [*policy_notes(database, run)]) for run in runs]
-    _print(standings, as_json)
+    _print(standings, as_json, accounts)
     stream = sys.stderr if as_json else None
     for live, notes in outside:
         if notes:
@@ -124,8 +142,17 @@ def _announcing_refusal(config: Path) -> Iterator[None]:
         raise
 
 
-def _print(standings: Sequence["Standing"], as_json: bool) -> None:
+def _print(
+    standings: Sequence["Standing"], as_json: bool, accounts: Sequence[dict[str, Any]] = ()
+) -> None:
+    """In JSON, each run's row has its strategy's accounts."""
     if not standings:
         log.warning("the settings have no live strategy")
-    if standings or as_json:
-        print_table([standing.row() for standing in standings], COLUMNS, as_json)
+    rows = [standing.row() for standing in standings]
+    for row in rows if accounts else ():
+        row["accounts"] = [each for each in accounts if each["strategy"] == row["strategy"]]
+    if rows or as_json:
+        print_table(rows, COLUMNS, as_json)
+    if accounts and not as_json:
+        say("")
+        print_table(accounts, ACCOUNT_COLUMNS)

@@ -12,6 +12,7 @@ from subset_ssd.daemon.conditions import Conditions
 from subset_ssd.daemon.policy import policy_conditions
 from subset_ssd.daemon.status import Standing, advancing, read_standings
 from subset_ssd.errors import InputError
+from subset_ssd.runs.accounts import update_accounts
 from subset_ssd.runs.advance import advance
 from subset_ssd.runs.calendars import load_calendar
 from subset_ssd.runs.live import live_run_id
@@ -66,6 +67,7 @@ class Cycle:
             for strategy in self._settings.live_strategies:
                 if self._settings.strategies[strategy].market == name and not self._stop.is_set():
                     self._advance(strategy)
+            self._value_accounts(name)
         standings = read_standings(self._database, self._settings, self._clock())
         for standing in standings:
             if not self._stop.is_set() and not standing.obstacle:
@@ -91,7 +93,7 @@ class Cycle:
         with self._conditions.attempt(inbox, inbox, "it can be read again"):
             from subset_ssd.ingest.sources.inbox import import_inbox
 
-            import_inbox(self._database, name, market, self._clock, self._stop)
+            import_inbox(self._database, name, market, self._clock, self._stop, self._settings)
 
     def _ask_feed(self, name: str, market: Market) -> None:
         if not market.feed or self._stop.is_set():
@@ -132,6 +134,13 @@ class Cycle:
                 self._report_is_stale = True
                 log.info("%s: valued through %s", strategy, run.last_date)
             check_mandate(self._database, self._settings, self._conditions, strategy)
+
+    def _value_accounts(self, market: str) -> None:
+        accounts = f"accounts of {market}"
+        if not self._stop.is_set():
+            with self._conditions.attempt(accounts, accounts, "they are valued again"):
+                names = self._settings.accounts_in(market)
+                update_accounts(self._database, self._settings, names, self._clock, self._stop)
 
     def _fed_through(self, name: str, day: date) -> date:
         """No run goes on while its market's feed still has symbols to ask for."""

@@ -8,6 +8,7 @@ from typing import Any
 
 from prometheus_client.core import GaugeMetricFamily
 
+from subset_ssd.daemon.accounts import AccountStanding, read_account_standings
 from subset_ssd.daemon.conditions import describe
 from subset_ssd.daemon.status import STATES, Standing, read_standings
 from subset_ssd.errors import SubsetSSDError
@@ -17,6 +18,15 @@ from subset_ssd.store.schema import existing_database
 
 PATIENCE_SECONDS = 8
 """How long a check waits for a silent database. Monitors commonly allow ten seconds."""
+_ACCOUNT_METRICS = (
+    ("value", "value", "Its value on its last day"),
+    ("cash", "cash", "Its cash on that day"),
+    ("nav", "nav", "The time-weighted value of 1 on its first day"),
+    ("open_breaks", "open_breaks", "Breaks that are neither mended nor confirmed"),
+    ("open_findings", "open_findings", "All its open findings, breaks included"),
+    ("valued_through_timestamp_seconds", "valued_through", "That day's 00:00 UTC"),
+    ("statement_timestamp_seconds", "statement_date", "The latest statement's day, at 00:00 UTC"),
+)
 
 
 @dataclass(frozen=True)
@@ -26,6 +36,7 @@ class Health:
     last_cycle: datetime | None
     standings: Sequence[Standing] = ()
     alerts_waiting: int | None = None
+    accounts: Sequence[AccountStanding] = ()
 
     @property
     def healthy(self) -> bool:
@@ -33,7 +44,9 @@ class Health:
 
     def summary(self) -> dict[str, Any]:
         runs = [standing.row() for standing in self.standings]
-        return {"healthy": self.healthy, "error": self.fault, "runs": runs}
+        summary = {"healthy": self.healthy, "error": self.fault, "runs": runs}
+        states = {account.account: account.state for account in self.accounts}
+        return summary | {"accounts": states} if states else summary
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         """What prometheus-client asks of a collector."""
@@ -58,6 +71,17 @@ class Health:
                 if seconds := _seconds(getattr(standing, field)):
                     days.add_metric([standing.strategy], seconds)
             yield days
+        if self.accounts:
+            yield from self._of_the_accounts()
+
+    def _of_the_accounts(self) -> Iterator[GaugeMetricFamily]:
+        for name, field, meaning in _ACCOUNT_METRICS:
+            family = GaugeMetricFamily(f"subset_ssd_account_{name}", meaning, labels=["account"])
+            for account in self.accounts:
+                value = getattr(account, field)
+                if (number := _seconds(value) if isinstance(value, date) else value) is not None:
+                    family.add_metric([account.account], number)
+            yield family
 
 
 def read_health(
@@ -67,7 +91,8 @@ def read_health(
     try:
         with existing_database(location, in_a_hurry=_after(PATIENCE_SECONDS)) as database:
             standings = read_standings(database, settings, now)
-            return Health(fault, last_cycle, standings, count_waiting(database))
+            accounts = read_account_standings(database, settings)
+            return Health(fault, last_cycle, standings, count_waiting(database), accounts)
     except SubsetSSDError as error:
         return Health(describe(error), last_cycle)
 

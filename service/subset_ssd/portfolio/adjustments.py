@@ -105,13 +105,16 @@ class Adjustments:
             return quote
         for day in self.entitlements.by_day[column]:
             ratio = self.entitlements.splits(column, day - DAY, day) if day > day_of(close) else 1
-            later = self._across(column, day) if ratio != 1 else None
-            if later and later.after is not None and later.lacking[0] is False:
+            if ratio != 1 and (after := self.close_holding_split(column, day)) is not None:
                 # Where the plain close moves apart from the value, it is on a basis of its own.
-                after = later.after
                 rebased = after["value"] / after["quoted"] * close["quoted"] / close["value"]
                 quote *= ratio if abs(log(rebased)) < abs(log(rebased / ratio)) else 1
         return quote
+
+    def close_holding_split(self, column: int, day: date) -> np.void | None:
+        """The first close after that day's split, if the closes before it are adjusted for it."""
+        later = self._across(column, day)
+        return later.after if later and later.lacking[0] is False else None
 
     def _valued_closes(self, column: int, first: date) -> Closes:
         closes = self.closes(column, first, self.last)

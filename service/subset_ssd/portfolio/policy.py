@@ -96,10 +96,7 @@ class Gauge:
         in_force: Mapping[str | None, tuple[float, float]],
         blocked: Mapping[str, str],
     ) -> list[Reading]:
-        """The readings of a decision. `blocked` says why each stock was not free to be chosen.
-
-        A category of one stock is left out, unless it is at a bound or is the nearest to one.
-        """
+        """The readings of a decision. `blocked` says why each stock was not free to be chosen."""
         readings = []
         for reading in self.read(weights):
             stocks = self.figures[reading.category].coefficients
@@ -107,9 +104,17 @@ class Gauge:
                 in_force = {None: (in_force.get(None, (-math.inf,))[0], reading.value)}
             if bounds := in_force.get(reading.category and self._label(reading.category)):
                 reading = _given_way(reading, *bounds, stocks, weights, blocked)
-            readings.append(
-                reading._replace(is_binding=bool(stocks) and reading.room < _AT_A_BOUND)
-            )
+            readings.append(reading)
+        return self.notable(readings)
+
+    def notable(self, readings: Sequence[Reading]) -> list[Reading]:
+        """A category of one stock is left out, unless it is at a bound or is the nearest to one."""
+        readings = [
+            reading._replace(is_binding=reading.room < _AT_A_BOUND)
+            if self.figures[reading.category].coefficients
+            else reading
+            for reading in readings
+        ]
         nearest = min(readings, key=lambda reading: reading.room, default=None)
         return [
             reading

@@ -1,4 +1,4 @@
-"""Reading the runs that a database holds."""
+"""Reading the runs and accounts that a database holds."""
 
 import os
 import weakref
@@ -9,8 +9,10 @@ import pandas as pd
 
 from subset_ssd.errors import InputError
 from subset_ssd.reporting.run_selection import choose_run, choose_runs
+from subset_ssd.research.account import AccountResult
 from subset_ssd.research.messages import in_python_terms
 from subset_ssd.research.result import Result
+from subset_ssd.settings import did_you_mean
 from subset_ssd.store.database import Database
 from subset_ssd.store.schema import existing_database
 from subset_ssd.store.views.frames import read_frame
@@ -54,6 +56,16 @@ class Connection:
         if len(found) > 1:
             raise InputError(f"name a strategy: {', '.join(self.runs['strategy'].unique())}")
         return Result(self._database, found[0])
+
+    @property
+    def accounts(self) -> pd.DataFrame:
+        """Every account, as it stands on its last day."""
+        return self.view("v_accounts")
+
+    def account(self, name: str) -> AccountResult:
+        if name not in (known := self.accounts["account"].tolist()):
+            raise InputError(f"there is no account '{name}'{did_you_mean(name, known)}")
+        return AccountResult(self._database, name)
 
     def view(self, name: str) -> pd.DataFrame:
         """A whole SQL view, such as `v_performance`."""

@@ -34,11 +34,16 @@ class Yardstick:
 
     def read(self, weights: Mapping[str, float]) -> list[Reading]:
         """Every category of every limit. An InputError says why one cannot be measured."""
-        columns, measured = self._snapshot.columns, self._snapshot.members[-1].copy()
-        measured[[columns[s] for s in (*weights, *self._index) if s in columns]] = True
-        if (key := measured.tobytes()) not in self._gauges:
-            self._gauges[key] = self.policy.gauges(measured)
-        return self.read_with(weights, self._gauges[key], self.stuck)
+        return self.read_with(weights, self._gauges_for(weights), self.stuck)
+
+    def record(self, weights: Mapping[str, float]) -> list[Reading]:
+        """Those of them that `v_limits` would keep."""
+        kept = [
+            reading
+            for gauge in self._gauges_for(weights)
+            for reading in gauge.notable([*map(self._in_force, gauge.read(weights))])
+        ]
+        return kept + self.read_with(weights, [], self.stuck)
 
     def read_with(
         self, weights: Mapping[str, float], gauges: Iterable[Gauge], stuck: Collection[str]
@@ -46,7 +51,17 @@ class Yardstick:
         readings = [reading for gauge in gauges for reading in gauge.read(weights)]
         if weights:
             readings += name_readings(self._rules, weights, self._index, [*stuck])
-        return [_widened(r, self._given_way.get((r.name, r.category))) for r in readings]
+        return [*map(self._in_force, readings)]
+
+    def _in_force(self, reading: Reading) -> Reading:
+        return _widened(reading, self._given_way.get((reading.name, reading.category)))
+
+    def _gauges_for(self, held: Iterable[str]) -> list[Gauge]:
+        columns, measured = self._snapshot.columns, self._snapshot.members[-1].copy()
+        measured[[columns[s] for s in (*held, *self._index) if s in columns]] = True
+        if (key := measured.tobytes()) not in self._gauges:
+            self._gauges[key] = self.policy.gauges(measured)
+        return self._gauges[key]
 
     @cached_property
     def stuck(self) -> set[str]:

@@ -26,6 +26,8 @@ class AccountSettings(Section):
     min_trade: Annotated[Number, Field(ge=0)] = 0.01
     lot_size: int | Literal["fractional"] | Path = 1
     fee_per_order: Annotated[Number, Field(ge=0)] = 0.0
+    price_unit: Literal["major", "minor"] | None = None
+    """Whether the market's closes are in the unit of the account's cash, or in hundredths of it."""
 
     @field_validator("lot_size", mode="plain")
     @classmethod

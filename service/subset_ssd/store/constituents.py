@@ -102,7 +102,11 @@ def read_identifiers(database: Database, market: str) -> dict[str, str]:
     That may be a symbol which an event has since replaced.
     """
     with database.reading() as connection:
-        timelines = StoredMarket(connection, market).facts("identifiers")
+        return identifiers_of(StoredMarket(connection, market))
+
+
+def identifiers_of(stored: StoredMarket) -> dict[str, str]:
+    timelines = stored.facts("identifiers")
     dated = [(day, name, s) for s, known in timelines.items() for day, name in known.items()]
     return {name: symbol for _, name, symbol in sorted(dated)}
 

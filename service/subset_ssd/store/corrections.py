@@ -37,22 +37,28 @@ def read_reach(database: Database, run: Run) -> tuple[int, date | None]:
         if run.last_date is None:
             return latest, None
         checked = run.checked_import or 0
-        # An event that is moved to a later day leaves a day that its import does not mention.
-        revising = select(revisions.c.import_id).where(
-            revisions.c.import_id > checked, revisions.c.date <= run.last_date
-        )
-        reaching = select(func.min(imports.c.id), func.min(imports.c.first_date)).where(
-            of_market,
-            imports.c.id > checked,
-            (imports.c.first_date <= run.last_date) | imports.c.id.in_(revising),
-        )
-        since, first = connection.execute(reaching).one()
-        if since is None:
-            return latest, None
-        first = max(first or date.min, run.first_date)
-        days = _first_changes(connection, owner, since, first, run.last_date)
-        touched = min(days, default=date.max)
-        return latest, max(touched, run.first_date) if touched <= run.last_date else None
+        return latest, first_touched(connection, owner, checked, run.last_date, run.first_date)
+
+
+def first_touched(
+    connection: Connection, owner: int | None, checked: int, last: date, first: date = date.min
+) -> date | None:
+    """The first day from `first` through `last` that the imports after `checked` have changed."""
+    # An event that is moved to a later day leaves a day that its import does not mention.
+    revising = select(revisions.c.import_id).where(
+        revisions.c.import_id > checked, revisions.c.date <= last
+    )
+    reaching = select(func.min(imports.c.id), func.min(imports.c.first_date)).where(
+        imports.c.market_id == owner,
+        imports.c.id > checked,
+        (imports.c.first_date <= last) | imports.c.id.in_(revising),
+    )
+    since, earliest = connection.execute(reaching).one()
+    if owner is None or since is None:
+        return None
+    days = _first_changes(connection, owner, since, max(earliest or first, first), last)
+    touched = min(days, default=date.max)
+    return max(touched, first) if touched <= last else None
 
 
 def _first_changes(

@@ -8,7 +8,8 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, Connection, Engine, Table, func, make_url, select
+from sqlalchemy import URL, Engine, Table, func, make_url, select
+from sqlalchemy import Connection as Connection
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from subset_ssd.errors import DatabaseError, DatabaseSilentError, InputError

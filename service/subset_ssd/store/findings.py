@@ -32,7 +32,7 @@ class Stored(NamedTuple):
 def read_findings(connection: Connection, owner: int | None) -> list[Stored]:
     """Those that the data still shows, answered or not, in order of date."""
     rows = connection.execute(select(findings).filter_by(market_id=owner, is_found=True))
-    found = [Stored(row.id, _finding(row), row.is_open, row.told) for row in rows]
+    found = [Stored(row.id, finding_of(row), row.is_open, row.told) for row in rows]
     return sorted(found, key=lambda each: _key(each.finding))
 
 
@@ -55,12 +55,12 @@ def save_findings(
     gone = [each.id for key, each in known.items() if key not in new and covers(each.finding)]
     _set(connection, gone, is_found=False, is_open=False)
     changed = [
-        f for key, f in new.items() if key not in known or _row(f) != _row(known[key].finding)
+        f for key, f in new.items() if key not in known or row_of(f) != row_of(known[key].finding)
     ]
     for finding in changed:
         day, code, symbol = key = _key(finding)
         own = {"market_id": owner, "date": day, "code": code, "symbol": symbol}
-        row = _row(finding) | (
+        row = row_of(finding) | (
             {} if key in known else {"is_found": True, "is_open": True, "told": None}
         )
         if not connection.execute(update(findings).filter_by(**own).values(row)).rowcount:
@@ -93,7 +93,7 @@ def _key(finding: Finding) -> tuple[date, str, str]:
     return finding.day or date.min, finding.code, next(iter(finding.symbols), "")
 
 
-def _row(finding: Finding) -> dict[str, Any]:
+def row_of(finding: Finding) -> dict[str, Any]:
     """The view's remedy has no --db or --config, since a database can be moved."""
     remedy = finding.remedy
     details = [finding.symbols, dict(finding.figures), remedy.words, remedy.commands, remedy.python]
@@ -105,7 +105,7 @@ def _row(finding: Finding) -> dict[str, Any]:
     }
 
 
-def _finding(row: Any) -> Finding:
+def finding_of(row: Any) -> Finding:
     symbols, figures, words, commands, python = json.loads(row.details)
     steps = tuple(
         Command(verb, tuple(subjects), tuple(flags)) for verb, subjects, flags in commands

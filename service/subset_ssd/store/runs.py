@@ -138,7 +138,20 @@ def read_latest_weights(
 
 def read_valued_days(database: Database, run_id: int) -> list[date]:
     with database.reading() as connection:
-        return sorted(connection.scalars(select(nav.c.date).filter_by(run_id=run_id)))
+        return valued_days(connection, run_id)
+
+
+def valued_days(connection: Connection, run_id: int, first: date = date.min) -> list[date]:
+    query = select(nav.c.date).where(nav.c.run_id == run_id, nav.c.date >= first)
+    return sorted(connection.scalars(query))
+
+
+def read_closing_weights(database: Database, run_id: int) -> tuple[date | None, dict[str, float]]:
+    """The run's last day, and what it holds at that close."""
+    query = select(holdings.c.symbol, holdings.c.weight).filter_by(run_id=run_id)
+    with database.reading() as connection:
+        day = connection.scalar(select(runs.c.last_date).filter_by(id=run_id))
+        return day, dict(connection.execute(query).all())
 
 
 def read_track_record(database: Database, run: Run) -> TrackRecord:

@@ -20,6 +20,8 @@ Kind = Literal[
     "events",
     "attributes",
 ]
+AccountKind = Literal["positions", "flows"]
+"""In an inbox, these are known by their folder only."""
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
 Unit = Literal["fraction", "percent"]
@@ -84,7 +86,7 @@ def by_hand(
     remedy: Remedy,
     kind: str,
     files: Sequence[Path],
-    market: str,
+    market: str | None,
     options: ReadOptions,
     **on: object,
 ) -> list[Command]:

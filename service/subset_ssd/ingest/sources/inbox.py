@@ -19,15 +19,16 @@ from subset_ssd.clock import Clock
 from subset_ssd.errors import DatabaseError, InputError, SubsetSSDError
 from subset_ssd.ingest.forms.constituents import read_holdings
 from subset_ssd.ingest.forms.observations import DatedValues, Symbols
+from subset_ssd.ingest.merging.account_files import import_account_files
 from subset_ssd.ingest.merging.checks import last_possible_day
 from subset_ssd.ingest.merging.importing import applicable, import_files
 from subset_ssd.ingest.merging.redating import LEVEL_MISSING
-from subset_ssd.ingest.reading.options import Kind, ReadOptions, by_hand
+from subset_ssd.ingest.reading.options import NO_OPTIONS, AccountKind, Kind, ReadOptions, by_hand
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.ingest.reading.table import open_table
 from subset_ssd.ingest.sources.arrivals import Arrival, StillWritten, finished_files
 from subset_ssd.runs.telling import alert_on_findings
-from subset_ssd.settings import Market, did_you_mean
+from subset_ssd.settings import Market, Settings, did_you_mean
 from subset_ssd.settings.intake import InboxOptions
 from subset_ssd.store.alerts import Alert, raise_alert
 from subset_ssd.store.database import Database
@@ -36,28 +37,43 @@ from subset_ssd.store.imports import StoredMarket
 log = logging.getLogger(__name__)
 
 KINDS: tuple[Kind, ...] = get_args(Kind)
+ACCOUNT_KINDS: tuple[AccountKind, ...] = get_args(AccountKind)
 _TURN: dict[Kind | None, int] = {"constituents": -1, "events": 1, "attributes": 2}
 """Constituents bring the symbols that other files name, and events name only known symbols."""
 _DAY_IN_A_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?:\d{6})?(?!\d)")
 
 
 def import_inbox(
-    database: Database, name: str, market: Market, clock: Clock, stop: Event | None = None
+    database: Database,
+    name: str,
+    market: Market,
+    clock: Clock,
+    stop: Event | None = None,
+    settings: Settings | None = None,
 ) -> None:
-    """Import what has landed in the market's inbox, oldest first within each turn."""
+    """Import what has landed in the market's inbox, oldest first within each turn.
+
+    `settings` has the accounts. They are not valued here.
+    """
     if market.inbox is None:
         return
     last_possible_day(market, clock())  # A wrong calendar is no file's fault.
     folders = [market.inbox, *(market.inbox / kind for kind in KINDS)]
+    settings = settings or Settings()
+    own = [market.inbox / kind for kind in ACCOUNT_KINDS]
     try:
-        for folder in folders:
+        accounts = [folder / each for folder in own for each in settings.accounts_in(name)]
+        for folder in (*folders, *accounts):
             folder.mkdir(parents=True, exist_ok=True)
-        folders += filter(Path.is_dir, (market.inbox / "attributes").glob("[!.]*/"))
+        folders += filter(Path.is_dir, own)
+        for parent in (market.inbox / "attributes", *own):
+            folders += filter(Path.is_dir, parent.glob("[!.]*/"))
         known = [*folders, market.inbox / "done", market.inbox / "rejected"]
         for stray in (path for folder in folders for path in folder.glob("[!.]*/")):
             if stray.is_dir() and stray not in known:
                 log.warning("%s is not read%s", stray, did_you_mean(stray.name, KINDS))
-        inbox, stop = _Inbox(database, name, market, market.inbox, clock), stop or Event()
+        inbox = _Inbox(database, name, market, market.inbox, clock, settings)
+        stop = stop or Event()
         with (market.inbox / ".lock").open("a") as lock:
             while not _try_to_lock(lock):
                 if stop.wait(0.1):
@@ -83,29 +99,23 @@ class _Inbox:
     market: Market
     folder: Path
     clock: Clock
+    settings: Settings
 
     def take(self, arrival: Arrival, put_off: list[Arrival] | None = None) -> None:
         """A refused file is put off, if it may be, since the others may bring what it lacks."""
         path, options = arrival.path, self._options
         done = _free_name(self.folder / "done", path, self.clock())
-        kinds: list[Kind] = ["prices", "indices"]
+        kinds: list[Kind] = []
+        kind: str
         try:
-            kinds = [kind := self._kind(path, applicable(options, "prices"))]
-            if kind == "attributes":
-                options = replace(options, list=self._list_of(path), effective=_day_in(path))
-            summary = import_files(
-                self.database,
-                self.name,
-                kind,
-                [path],
-                applicable(options, kind),
-                market=self.market,
-                replace=self.market.inbox_options.replace,
-                unattended=True,
-                clock=self.clock,
-                once_read=arrival.require_unchanged,
-                kept_at=done,
-            )
+            if of_an_account := self._account_kind(path):
+                kind, summary = of_an_account, self._import_for_account(arrival, of_an_account)
+            else:
+                kinds = ["prices", "indices"]
+                kinds = [named := self._kind(path, applicable(options, "prices"))]
+                if named == "attributes":
+                    options = replace(options, list=self._list_of(path), effective=_day_in(path))
+                kind, summary = named, self._import(arrival, named, options, done)
         except (DatabaseError, OSError, MemoryError, StillWritten):
             raise
         except InputError as error:
@@ -115,7 +125,10 @@ class _Inbox:
                 log.info("%s waits: %s", path.name, error.finding.text)
             else:
                 target = _free_name(self.folder / "rejected", path, self.clock())
-                self._reject(arrival, self._reason(error, target, kinds, options), target)
+                reason = self._reason(error, target, kinds, options)
+                if of_an_account := self._account_kind(path):
+                    reason = _by_hand_for_account(error, path, target, of_an_account)
+                self._reject(arrival, reason, target)
         except Exception as error:  # Our own fault, but one file must not block those behind it.
             log.exception("could not import %s", path)
             target = _free_name(self.folder / "rejected", path, self.clock())
@@ -126,6 +139,47 @@ class _Inbox:
                 log.warning("%s: %s", path.name, warning)
             arrival.require_unchanged()
             path.rename(done)
+
+    def _import(self, arrival: Arrival, kind: Kind, options: ReadOptions, done: Path) -> Summary:
+        return import_files(
+            self.database,
+            self.name,
+            kind,
+            [arrival.path],
+            applicable(options, kind),
+            market=self.market,
+            replace=self.market.inbox_options.replace,
+            unattended=True,
+            clock=self.clock,
+            once_read=arrival.require_unchanged,
+            kept_at=done,
+        )
+
+    def _account_kind(self, path: Path) -> AccountKind | None:
+        return next((kind for kind in ACCOUNT_KINDS if self.folder / kind in path.parents), None)
+
+    def _import_for_account(self, arrival: Arrival, kind: AccountKind) -> Summary:
+        """The inbox's choices of rows and columns are for the market's files, and not for these."""
+        path, given, account = arrival.path, self._options, arrival.path.parent.name
+        if path.parent.parent == self.folder or account not in self.settings.accounts_in(self.name):
+            hint = did_you_mean(account, self.settings.accounts_in(self.name))
+            raise InputError(f"put it in {kind}/NAME, for an account of {self.name}{hint}")
+        options = ReadOptions(given.date_order, given.decimal, given.encoding, None, given.timezone)
+        undated = None
+        with suppress(InputError):  # Its name matters only if it has no date of its own.
+            undated = _day_in(path)
+        return import_account_files(
+            self.database,
+            self.settings,
+            account,
+            kind,
+            [path],
+            options,
+            undated=undated,
+            replace=self.market.inbox_options.replace,
+            clock=self.clock,
+            once_read=arrival.require_unchanged,
+        )
 
     def _reason(self, error: InputError, file: Path, kinds: list[Kind], given: ReadOptions) -> str:
         """With what to set in place of a flag, and the commands that import the file by hand."""
@@ -174,6 +228,8 @@ class _Inbox:
 
     def _named_kind(self, path: Path) -> Kind | None:
         """By its folder, or else by a word in its name."""
+        if self._account_kind(path):
+            return None
         if self._list_of(path):
             return "attributes"
         name = path.name.lower() if path.parent == self.folder else path.parent.name
@@ -203,6 +259,13 @@ class _Inbox:
                 f"{path}: its symbols do not show if these are prices or indices. {advice}"
             )
         return "prices" if found == {"asset"} else "indices"
+
+
+def _by_hand_for_account(error: InputError, path: Path, kept: Path, kind: AccountKind) -> str:
+    finding = error.finding
+    reason = str(replace(finding, place=finding.place._replace(file=str(path))))
+    commands = by_hand(finding.remedy, kind, [kept], None, NO_OPTIONS, account=path.parent.name)
+    return "\nBy hand: ".join([reason, *map(str, commands)])
 
 
 def _day_in(path: Path) -> date | None:

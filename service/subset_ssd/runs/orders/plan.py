@@ -8,6 +8,7 @@ from math import fsum, log
 
 from subset_ssd.clock import Clock, utc_now
 from subset_ssd.errors import InputError
+from subset_ssd.portfolio.matching import Matcher
 from subset_ssd.portfolio.policy import Reading
 from subset_ssd.portfolio.readiness import some
 from subset_ssd.portfolio.sizing import Terms, exact
@@ -30,7 +31,6 @@ from subset_ssd.runs.orders.stocks import (
     stored_stock,
     unrecorded_renames,
 )
-from subset_ssd.runs.orders.symbols import Matcher
 from subset_ssd.runs.orders.tickets import Ticket, write_tickets
 from subset_ssd.runs.yardstick import Yardstick
 from subset_ssd.settings import Rules, canonical

@@ -104,8 +104,9 @@ account_days = _of_an_account(
     required("value", Double),
     required("cash", Double),
     required("accrued", Double),
-    # Valued, but neither shares nor cash yet: rights, and securities that are on their way.
+    # Securities that are on their way, and rights: valued, but neither shares nor cash yet.
     required("pending", Double),
+    required("rights", Double),
     required("flow", Double),
     required("daily_return", Double),
     required("nav", Double),
@@ -159,6 +160,7 @@ account_findings = Table(
     key("date", Date),
     key("code", Text),
     required("symbol", Text),
+    Column("since", Date),
     required("message", Text),
     required("remedy", Text),
     required("details", Text),

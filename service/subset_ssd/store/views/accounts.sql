@@ -6,7 +6,9 @@ SELECT a.name AS account, a.strategy, a.market, a.benchmark, a.benchmark_kind,
     a.first_date, a.last_date, d.value, d.cash, d.nav,
     (SELECT MAX(s.date) FROM statements s WHERE s.account_id = a.id) AS statement_date,
     (SELECT COUNT(*) FROM account_findings f WHERE f.account_id = a.id AND f.is_open)
-        AS open_findings
+        AS open_findings,
+    (SELECT COUNT(*) FROM account_findings f
+     WHERE f.account_id = a.id AND f.is_open AND f.code = 'account_break') AS open_breaks
 FROM accounts a
 LEFT JOIN account_days d ON d.account_id = a.id AND d.date = a.last_date;
 
@@ -18,7 +20,8 @@ SELECT a.name AS account, d.date, d.value, d.cash, d.flow, d.daily_return, d.nav
          ELSE n.nav / CASE WHEN a.first_date < r.first_date THEN 1.0 ELSE n0.nav END
     END AS model_nav,
     i.value / i0.value AS benchmark_nav,
-    d.is_break, d.is_estimated, d.accrued, d.pending, d.traded, d.difference, d.statement_date
+    d.is_break, d.is_estimated, d.accrued, d.pending + d.rights AS pending, d.traded, d.difference,
+    d.statement_date
 FROM accounts a
 JOIN account_days d ON d.account_id = a.id
 LEFT JOIN v_current_runs r ON r.strategy = a.strategy

@@ -1,0 +1,143 @@
+"""Importing an account's statements or flows: all of them, or none."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from datetime import date
+from math import isclose, isfinite
+from pathlib import Path
+from typing import TypeVar
+
+from subset_ssd.clock import Clock, utc_now
+from subset_ssd.errors import InputError
+from subset_ssd.ingest.forms.accounts import read_flows, read_statements
+from subset_ssd.ingest.merging.checks import last_possible_day
+from subset_ssd.ingest.reading.options import NO_OPTIONS, AccountKind, ReadOptions, advise
+from subset_ssd.ingest.reading.summary import Summary
+from subset_ssd.portfolio.readiness import some
+from subset_ssd.portfolio.statements import Flow, Line, Statement
+from subset_ssd.settings import Settings
+from subset_ssd.store.account_reports import ReportWriter
+from subset_ssd.store.database import Database
+
+Report = TypeVar("Report", Statement, list[Flow])
+
+_OF_THE_FORMAT = {"date_order", "decimal", "encoding", "sheet", "timezone", "map", "where", "table"}
+_OPTIONS = {"positions": {*_OF_THE_FORMAT, "column", "effective"}, "flows": _OF_THE_FORMAT}
+_REPLACE = advise("If this is a correction, give {}.", "replace", True)
+
+
+def import_account_files(
+    database: Database,
+    settings: Settings,
+    name: str,
+    kind: AccountKind,
+    paths: Sequence[Path],
+    options: ReadOptions = NO_OPTIONS,
+    *,
+    cash: float | None = None,
+    undated: date | None = None,
+    replace: bool = False,
+    dry_run: bool = False,
+    clock: Clock = utc_now,
+    once_read: Callable[[], None] = lambda: None,
+) -> Summary:
+    """The counts are of statements, or of days with flows. The account is not valued here.
+
+    `undated` is the day of a statement that has none. `once_read` may raise to call it all off.
+    """
+    market = settings.markets[settings.rules(settings.account(name).strategy).market]
+    for option, value in (vars(options) | {"cash": cash is not None}).items():
+        if value and option not in _OPTIONS[kind] and (option, kind) != ("cash", "positions"):
+            raise InputError(f"--{option.replace('_', '-')} does not apply to {kind}")
+    if cash is not None and not isfinite(cash):
+        raise InputError(f"--cash must be an amount, not {cash}")
+    summary, statements, flows = Summary(), dict[date, Statement](), dict[date, list[Flow]]()
+    if kind == "positions":
+        statements = _one_for_each_day(
+            ((each.day, each), path)
+            for path in paths
+            for each in read_statements(path, options, summary, cash=cash, undated=undated)
+        )
+        if cash is not None and len(statements) > 1:
+            raise InputError("--cash is for one statement, and these files have several days")
+        if (last := max(statements)) > last_possible_day(market, clock()):
+            raise InputError(f"a statement is of a close, and that of {last} is still to come")
+        summary.subjects = len({symbol for each in statements.values() for symbol in each.lines})
+    else:
+        flows = _one_for_each_day(
+            (day, path) for path in paths for day in _by_day(read_flows(path, options, summary))
+        )
+        summary.subjects = sum(map(len, flows.values()))
+    once_read()
+    # A file's name need not be valid text, but the database's must.
+    source = some([str(path) for path in paths], 5).encode(errors="replace").decode()
+    with database.writing() as connection:
+        writer = ReportWriter.open(connection, name, source, clock())
+        for day, statement in sorted(statements.items()):
+            old = writer.statement(day)
+            if _is_new(summary, name, day, statement, old, replace):
+                writer.put_statement(statement, old)
+        for day, new in sorted(flows.items()):
+            stored = writer.flows(day, day)
+            if _is_new(summary, name, day, new, stored or None, replace):
+                writer.put_flows(day, new, stored)
+        if dry_run or not (summary.added or summary.replaced):
+            connection.rollback()
+    return summary
+
+
+def _by_day(flows: Iterable[Flow]) -> Iterable[tuple[date, list[Flow]]]:
+    """A file's rows for a day are that day's whole set, in any order."""
+    days = defaultdict(list)
+    for flow in sorted(flows):
+        days[flow.day].append(flow)
+    return days.items()
+
+
+def _one_for_each_day(read: Iterable[tuple[tuple[date, Report], Path]]) -> dict[date, Report]:
+    found: dict[date, tuple[Report, Path]] = {}
+    for (day, report), path in read:
+        earlier, first = found.setdefault(day, (report, path))
+        if words := _difference(report, earlier):
+            raise InputError(f"{path} and {first} differ for {day}: {words}. Give one of them.")
+    return {day: report for day, (report, _) in found.items()}
+
+
+def _is_new(
+    summary: Summary, name: str, day: date, new: Report, old: Report | None, replace: bool
+) -> bool:
+    summary.cover(day.toordinal(), day.toordinal())
+    if old is None:
+        summary.added += 1
+    elif not (words := _difference(new, old)):
+        summary.unchanged += 1
+        return False
+    elif replace:
+        summary.replaced += 1
+    else:
+        what = "another statement" if isinstance(new, Statement) else "other flows"
+        text = f"account '{name}' has {what} for {day}: {words}"
+        raise InputError(text, _REPLACE, "account_conflict", day=day)
+    return True
+
+
+def _difference(new: Report, old: Report) -> str:
+    """In words, and empty if there is none."""
+    if new == old:
+        return ""
+    if isinstance(new, Statement) and isinstance(old, Statement):
+        figures = {"the cash": (new.cash, old.cash), "accrued income": (new.accrued, old.accrued)}
+        for symbol in sorted({*new.lines, *old.lines}):
+            ours, theirs = (each.lines.get(symbol, Line(0)).shares for each in (new, old))
+            figures[symbol] = ours, theirs
+        changed = [
+            f"{what} is {ours:,.15g}, not {theirs:,.15g}"
+            for what, (ours, theirs) in figures.items()
+            if not isclose(ours, theirs, rel_tol=1e-14)
+        ]
+        return some(changed, 3) or "its prices, identifiers or total differ"
+    return f"{_spelled(new)}, not {_spelled(old)}"
+
+
+def _spelled(flows: list[Flow]) -> str:
+    return some([f"{flow.amount:,.2f} {flow.kind}".strip() for flow in flows])

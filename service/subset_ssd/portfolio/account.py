@@ -1,0 +1,107 @@
+"""An account at one close: how it is carried to the next, and what it is worth."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+from math import fsum
+from typing import NamedTuple
+
+from subset_ssd.portfolio.account_market import AccountMarket, Mark, Stock
+from subset_ssd.portfolio.statements import Flow
+
+
+class Lot(NamedTuple):
+    """All that is held of one stock."""
+
+    shares: float = 0.0
+    rights: float = 0.0
+    """The shares that its rights would pay for. They are valued, and never traded."""
+    stated: Mark | None = None
+    """The statement's own price."""
+
+
+class Holding(NamedTuple):
+    symbol: str
+    shares: float
+    price: float | None
+    price_date: date | None
+    value: float
+
+
+@dataclass(frozen=True)
+class Account:
+    day: date
+    lots: Mapping[Stock, Lot]
+    cash: float
+    accrued: float = 0.0
+    pending: float = 0.0
+    """Securities that only a statement can name: a transfer, or a spin-off known by its value."""
+    total: float | None = None
+    """The custodian's own figure, on the day of a statement."""
+
+    def carried(self, day: date, flows: Iterable[Flow], market: AccountMarket) -> "Account":
+        """At a later close, had nothing been traded. Only the flows in between count."""
+        if day == self.day:
+            return self
+        lots, cash, pending = dict(self.lots), [self.cash], [self.pending]
+        proceeds = market.proceeds(self.day, day)
+        for stock in (eventful := sorted(lots.keys() & proceeds.keys(), key=str)):
+            lots[stock] = Lot(stated=lots[stock].stated)
+        for stock in eventful:
+            (shares, rights, _), each = self.lots[stock], proceeds[stock]
+            cash.append(shares * each.booked.cash)
+            pending.append(shares * each.pending + rights * each.booked.cash)
+            for other, count in each.booked.shares.items():
+                lot = lots.get(other, Lot())
+                extra = rights * count + (shares + rights) * each.rights[other]
+                lots[other] = Lot(lot.shares + shares * count, lot.rights + extra, lot.stated)
+        due = [flow for flow in flows if self.day < flow.day <= day]
+        for flow in due:
+            (pending if flow.kind == "transfer" else cash).append(flow.amount)
+        # Income that is paid is no longer owed.
+        income = fsum(flow.amount for flow in due if flow.kind == "income" and flow.amount > 0)
+        accrued = max(self.accrued - income, min(self.accrued, 0.0))
+        held = {stock: lot for stock, lot in lots.items() if lot.shares} if eventful else lots
+        return Account(day, held, fsum(cash), accrued, fsum(pending))
+
+    def valued(self, market: AccountMarket) -> "Valued":
+        marks = {s: market.mark(s, self.day, lot.stated) for s, lot in self.lots.items()}
+        return Valued(self, marks)
+
+    def with_rights(self, rights: Mapping[Stock, float]) -> "Account":
+        lots = {stock: self.lots[stock]._replace(rights=count) for stock, count in rights.items()}
+        return replace(self, lots={**self.lots, **lots})
+
+
+class Valued:
+    """An account with a price for each stock. One that has none counts as nothing."""
+
+    def __init__(self, account: Account, marks: Mapping[Stock, Mark | None]) -> None:
+        self.account, self.marks = account, marks
+        lots = account.lots
+        self.values = {s: lot.shares * self.price(s) for s, lot in lots.items()}
+        self.rights = fsum(lot.rights * self.price(s) for s, lot in lots.items() if lot.rights)
+        self.settled = fsum([*self.values.values(), self.rights, account.cash, account.pending])
+        """All but accrued income."""
+        self.value = self.settled + account.accrued
+
+    def price(self, stock: Stock) -> float:
+        mark = self.marks[stock]
+        return mark.price if mark else 0.0
+
+    @cached_property
+    def unpriced(self) -> set[Stock]:
+        return {stock for stock in self.account.lots if self.marks[stock] is None}
+
+    @property
+    def is_a_guess(self) -> bool:
+        """Whether a price is missing or adjusted, or a security is not known."""
+        marks = map(self.marks.get, self.account.lots)
+        return bool(self.account.pending) or any(not mark or mark.is_adjusted for mark in marks)
+
+    def holdings(self, market: AccountMarket) -> Iterator[Holding]:
+        name = market.names(self.account.day)
+        for stock, lot in self.account.lots.items():
+            price, day, _ = self.marks[stock] or (None, None, None)
+            yield Holding(name(stock), lot.shares, price, day, self.values[stock])

@@ -1,0 +1,174 @@
+"""A statement set against the account that was carried to its day."""
+
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from math import fsum, isclose, log
+from typing import Literal, NamedTuple
+
+from subset_ssd.findings import Command, Finding, Remedy
+from subset_ssd.portfolio.account import Account, Lot, Valued
+from subset_ssd.portfolio.account_market import AccountMarket, Stock
+from subset_ssd.portfolio.evidence import split_ratio
+from subset_ssd.portfolio.readiness import some
+
+BREAK = "account_break"
+_OF_THE_VALUE, _OF_THE_TRADES, _A_CENT = 0.0005, 0.02, 0.01
+_OTHER_TERMS = log(1.2)
+"""A custodian's price that is this far from our close is not for the same share."""
+_NOTHING = Lot()
+
+
+class Verdict(NamedTuple):
+    """A person's word on a day's findings. For a break, it is on that one difference."""
+
+    kind: Literal["flow", "return"]
+    difference: float
+
+
+def confirm_command(account: str, day: date, kind: str) -> Command:
+    return Command("confirm", (), ("--account", account, "--date", str(day), "--as", kind))
+
+
+def splits_in(finding: Finding) -> tuple[str, ...]:
+    """The stocks of a break that are off by a split's ratio. They are its first symbols."""
+    return finding.symbols[: int(finding.figures.get("splits", 0))]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Both are valued at the same prices, so only shares and cash set them apart."""
+
+    stated: Valued
+    carried: Valued
+    market: AccountMarket
+
+    @classmethod
+    def of(cls, stated: Account, carried: Account, market: AccountMarket) -> "Comparison":
+        """Rights that the statement shows nothing of are still held."""
+        valued = stated.valued(market)
+        marks = dict(valued.marks)
+        for stock, lot in carried.lots.items():
+            marks[stock] = marks.get(stock) or market.mark(stock, carried.day, lot.stated)
+        plain = cls(valued, Valued(carried, marks), market)
+        rights = {
+            stock: lot.rights
+            for stock, lot in carried.lots.items()
+            if lot.rights and stock not in plain.changes and market.has_rights(stock, stated.day)
+        }
+        if not rights:
+            return plain
+        kept = cls(stated.with_rights(rights).valued(market), plain.carried, market)
+        return min(plain, kept, key=lambda each: abs(each.difference))
+
+    @cached_property
+    def changes(self) -> dict[Stock, float]:
+        """The shares that have come or gone. A part of a share that is paid out is no trade."""
+        theirs, ours = self.stated.account.lots, self.carried.account.lots
+        changes = {}
+        for stock in {*theirs, *ours}:
+            new, old = theirs.get(stock, _NOTHING).shares, ours.get(stock, _NOTHING).shares
+            is_rounded = new % 1 == 0 and abs(new - old) < 1
+            if not (is_rounded or isclose(new, old, rel_tol=1e-6)):
+                changes[stock] = new - old
+        return changes
+
+    @cached_property
+    def _moved(self) -> dict[Stock, float]:
+        return {stock: shares * self.carried.price(stock) for stock, shares in self.changes.items()}
+
+    @property
+    def traded(self) -> float:
+        return fsum(map(abs, self._moved.values()))
+
+    @property
+    def difference(self) -> float:
+        """What the statement has more. Cash that has come out of accrued income is no more."""
+        more = self.stated.settled - self.carried.settled
+        paid = max(0.0, self.carried.account.accrued - self.stated.account.accrued)
+        return more - min(max(more, 0.0), paid)
+
+    @property
+    def tolerance(self) -> float:
+        value = max(abs(self.stated.value), abs(self.carried.value))
+        return _OF_THE_VALUE * value + _OF_THE_TRADES * self.traded + _A_CENT
+
+    @cached_property
+    def _mispriced(self) -> dict[Stock, float]:
+        """What the custodian's prices make of each stock beyond our closes, where that is much."""
+        gaps, today = {}, self.stated.account.day
+        for stock, (shares, _, theirs) in self.stated.account.lots.items():
+            ours = self.stated.price(stock)
+            comparable = theirs and theirs.day == today and theirs.price > 0 and ours > 0
+            if theirs and comparable and abs(log(theirs.price / ours)) > _OTHER_TERMS:
+                gaps[stock] = shares * (theirs.price - ours)
+        return gaps
+
+    @property
+    def gap(self) -> float:
+        """The custodian's own figure less ours: by its total, or else by its prices."""
+        if (total := self.stated.account.total) is None:
+            return fsum(self._mispriced.values())
+        return total - (self.stated.settled - self.stated.rights)
+
+    def shows_trades(self, earlier: Account) -> bool:
+        """Shares that are as on the `earlier` statement were not traded, whatever we carried."""
+        lots = self.stated.account.lots
+        return any(
+            stock not in lots or lots[stock].shares != earlier.lots.get(stock, _NOTHING).shares
+            for stock in self.changes
+        )
+
+    def finding(self, account: str, amount: float) -> Finding:
+        """`amount` is the difference or the gap, whichever is too large."""
+        day, name = self.stated.account.day, self.market.names(self.stated.account.day)
+        side = "more" if amount > 0 else "less"
+        size = f"{abs(amount):,.2f} {side}"
+        splits: dict[str, float] = {}
+        if amount == self.difference:
+            text = f"on {day} the statement is worth {size} than the account as it was carried"
+            stocks, splits = self._moved, {name(s): ratio for s, ratio in self._splits().items()}
+        else:
+            text = f"on {day} the custodian values the statement at {size} than we do"
+            stocks = self._mispriced
+        largest = sorted(stocks, key=lambda stock: (-abs(stocks[stock]), name(stock)))
+        listed = some([f"{name(stock)} ({stocks[stock]:+,.2f})" for stock in largest], 5)
+        if splits:
+            ratios = some([f"{symbol} (x {ratio:g})" for symbol, ratio in splits.items()])
+            cause = f"The shares of {ratios} look like a split that only one side has"
+        elif amount != self.difference:
+            cause = f"Its prices differ for {listed}" if stocks else "A line or a price differs"
+        elif abs(fsum(stocks.values())) > abs(amount) / 2 and self._cash_fits(amount):
+            cause = f"An event, a transfer or a position may be missing: {listed}"
+        else:
+            cause = "A flow, a fee or a dividend may not have been reported"
+            cause += f". These stocks differ most: {listed}" if stocks else ""
+        words, kinds = "If our value is right, run {}.", ["return"]
+        if amount == self.difference:
+            words = "If it is the client's own money, run {}. If it is a gain or a loss, run {}."
+            kinds = ["flow", "return"]
+        commands = tuple(confirm_command(account, day, kind) for kind in kinds)
+        return Finding(
+            BREAK,
+            f"{account}: {text}. {cause}",
+            Remedy(f"Import what is missing, or a correction. {words}", commands=commands),
+            day=day,
+            symbols=tuple(dict.fromkeys([*splits, *map(name, largest[:5])])),
+            figures={"difference": amount} | {"splits": len(splits)},
+        )
+
+    def _cash_fits(self, amount: float) -> bool:
+        return abs(self.stated.account.cash - self.carried.account.cash) < abs(amount) / 2
+
+    def _splits(self) -> dict[Stock, float]:
+        """The stocks that are off by a split's ratio, to the share, and that account for much."""
+        theirs, ours, found = self.stated.account.lots, self.carried.account.lots, {}
+        for stock in sorted(self.changes.keys() & theirs.keys() & ours.keys(), key=str):
+            new, old = theirs[stock].shares, ours[stock].shares
+            if min(new, old) <= 0 or abs(self._moved[stock]) < abs(self.difference) / 4:
+                continue
+            known = self.market.splits(stock, date.min, self.stated.account.day)
+            others = [1.25, 1.5, 2.5, max(known, 1 / known)]
+            if ratio := split_ratio(new / old, min(0.05, 1 / min(new, old)), others):
+                found[stock] = ratio
+        return found

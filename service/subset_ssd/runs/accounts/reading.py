@@ -1,0 +1,112 @@
+"""An account as orders and the client's page need it. Nothing here writes."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date
+from functools import partial
+
+from subset_ssd.errors import InputError
+from subset_ssd.portfolio.account import Holding
+from subset_ssd.portfolio.account_breaks import splits_in
+from subset_ssd.portfolio.calendar import DAY
+from subset_ssd.portfolio.readiness import some
+from subset_ssd.runs.accounts.books import Books, require_statement
+from subset_ssd.runs.accounts.model import Model
+from subset_ssd.runs.calendars import load_calendar
+from subset_ssd.settings import Settings
+from subset_ssd.store.account_findings import open_account_findings
+from subset_ssd.store.account_reports import Reports
+from subset_ssd.store.accounts import (
+    LimitState,
+    StoredAccount,
+    read_accounts,
+    read_day,
+)
+from subset_ssd.store.database import Database
+from subset_ssd.store.runs import find_run
+
+
+@dataclass(frozen=True)
+class Carried:
+    """An account on the day that orders are placed, by that day's symbols."""
+
+    statement_day: date
+    shares: dict[str, float]
+    cash: float
+    unspendable: float
+    """Accrued income, and securities that are on their way."""
+    prices: dict[str, tuple[float, date]]
+    """The statement's own, each for a share of today."""
+    mismatches: dict[str, str]
+    """The stocks that an open break shows to be off by a split."""
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    holdings: list[Holding]
+    model_weights: Mapping[str, float]
+    """Empty unless it is the run's last day."""
+    index_weights: Mapping[str, float]
+    limits: list[LimitState]
+
+
+def carried_account(
+    database: Database, settings: Settings, name: str, closed: date, today: date
+) -> Carried:
+    """From the latest statement, with the flows through the close `closed`."""
+    with _open(database, settings, name, closed, today) as (books, account):
+        reports, market = Reports(books.connection, account.id), books.market
+        assert account.last_statement
+        (statement,) = reports.statements([account.last_statement])
+        through = max(closed, statement.day)
+        flows = reports.flows(statement.day + DAY)
+        later = [f"{flow.amount:,.2f} on {flow.day}" for flow in flows if flow.day > through]
+        due = [flow for flow in flows if flow.day <= through]
+        now = books.stated(statement).carried(max(today, through), due, market)
+        symbol, prices = market.names(now.day), {}
+        for stock, (_, _, mark) in now.lots.items():
+            if mark:
+                price = mark.price / market.splits(stock, mark.day, now.day)
+                prices[symbol(stock)] = price, mark.day
+        found = [each.finding for each in open_account_findings(books.connection, [name])]
+    warnings = [str(finding) for finding in found[-3:]]
+    if later:
+        warnings.append(f"flows after the close of {closed} are left out: {some(later)}")
+    return Carried(
+        statement.day,
+        {symbol(stock): lot.shares for stock, lot in now.lots.items()},
+        now.cash,
+        now.accrued + now.pending,
+        prices,
+        {symbol(market.stock(s, f.day or today)): str(f) for f in found for s in splits_in(f)},
+        warnings,
+    )
+
+
+def account_on(database: Database, settings: Settings, name: str, day: date) -> Snapshot:
+    """At the close of one of its valued days."""
+    strategy = settings.account(name).strategy
+    run = find_run(database, strategy, "live") or find_run(database, strategy, "replay")
+    model = Model(database, settings.rules(strategy), run)
+    with _open(database, settings, name, day, day) as (books, account):
+        if not (row := read_day(books.connection, account.id, day)):
+            raise InputError(f"account '{name}' has no value on {day}")
+        held = books.holdings(account, day)
+        traded = partial(books.holdings, account, row.trade_date)
+        limits = model.limits(day, held, row.trade_date, traded)
+    return Snapshot(held, model.weights(day) or {}, model.index_weights(day), limits)
+
+
+@contextmanager
+def _open(
+    database: Database, settings: Settings, name: str, first: date, last: date
+) -> Iterator[tuple[Books, StoredAccount]]:
+    rules = settings.rules(settings.account(name).strategy)
+    with database.reading() as connection:
+        account = require_statement(name, read_accounts(connection, [name]))
+        calendar = load_calendar(
+            database, rules, min(first, account.first_statement or first), last
+        )
+        yield Books(connection, settings, name, calendar, last), account

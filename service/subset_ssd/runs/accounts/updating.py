@@ -1,0 +1,247 @@
+"""Bringing accounts up to date. Each is valued again from the first day that anything changed."""
+
+import logging
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cache, partial
+from hashlib import sha256
+from itertools import groupby
+from threading import Event
+from typing import Any, Literal
+
+from subset_ssd.clock import Clock, utc_now
+from subset_ssd.errors import InputError
+from subset_ssd.findings import Finding
+from subset_ssd.portfolio.account import Holding
+from subset_ssd.portfolio.account_breaks import BREAK, Verdict
+from subset_ssd.portfolio.account_days import AccountDay, Ledger, last_close
+from subset_ssd.portfolio.calendar import DAY, Calendar
+from subset_ssd.runs.accounts.books import Books, require_statement
+from subset_ssd.runs.accounts.model import Model
+from subset_ssd.runs.calendars import load_calendar
+from subset_ssd.runs.telling import condensed
+from subset_ssd.settings import Settings, did_you_mean
+from subset_ssd.store import accounts as store
+from subset_ssd.store.account_findings import mark_told, open_account_findings
+from subset_ssd.store.account_reports import Reports, ReportWriter
+from subset_ssd.store.accounts import StoredAccount, StoredHolding, Valuation
+from subset_ssd.store.alerts import Alert, add_alerts
+from subset_ssd.store.corrections import first_touched
+from subset_ssd.store.database import Connection, Database, lock
+from subset_ssd.store.runs import Run, find_run
+from subset_ssd.store.steps import Overtaken
+
+log = logging.getLogger(__name__)
+
+_OF_THE_DAYS = {"market", "benchmark", "calendar", "closed", "open", "closes", "ready_share"}
+"""The settings that decide which days are valued, and at what prices."""
+
+
+def update_accounts(
+    database: Database,
+    settings: Settings,
+    names: Collection[str],
+    clock: Clock = utc_now,
+    stop: Event | None = None,
+) -> None:
+    """Any number of processes may call this at once, and any of them may die.
+
+    What is wrong with some accounts is raised once the others are up to date.
+    """
+
+    def terms(name: str) -> tuple[str, str]:
+        return settings.accounts[name].strategy, settings.accounts[name].price_unit or ""
+
+    problems: list[str] = []
+    for _, group in groupby(sorted(names, key=terms), key=terms):
+        alike = list(group)
+        while alike:
+            update = _Update(database, settings, alike, stop or Event())
+            try:
+                update.run(clock().date())
+            except InputError as error:
+                update.problems.append(str(error))
+            alike = update.overtaken
+            problems += update.problems
+    _alert(database, names, clock)
+    if problems:
+        raise InputError(" ".join(dict.fromkeys(problems)))
+
+
+@dataclass
+class _Update:
+    """One pass over accounts that follow one strategy."""
+
+    database: Database
+    settings: Settings
+    names: Sequence[str]
+    stop: Event
+    overtaken: list[str] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+
+    def run(self, today: date) -> None:
+        database, strategy = self.database, self.settings.accounts[self.names[0]].strategy
+        rules, live = self.settings.rules(strategy), find_run(database, strategy, "live")
+        live = live if live and live.last_date else None
+        model = Model(database, rules, live or find_run(database, strategy, "replay"))
+        with database.reading() as connection:
+            if not (accounts := store.read_accounts(connection, self.names)):
+                return
+            first = min(account.first_statement or today for account in accounts)
+            calendar = load_calendar(database, rules, first, today)
+            books = Books(connection, self.settings, self.names[0], calendar, today)
+            stale = self._stale(accounts, books, model, live)
+            firsts = [s.day if s else books.opening_day(account) for account, s, _ in stale]
+            days = books.days(live, min(firsts)) if stale else []
+            for account, start, columns in stale:
+                if not self.stop.is_set():
+                    self._save(
+                        account, start, books.ledger(account, start, days), books, model, columns
+                    )
+            known = [symbol for kind, symbol in books.stored.series if kind == "index"]
+        for name in self.names if known else ():
+            if (benchmark := self.settings.account(name).benchmark or "") not in known:
+                hint = did_you_mean(benchmark, known)
+                self.problems.append(f"accounts.{name}: there is no index '{benchmark}'{hint}.")
+
+    def _stale(
+        self, accounts: Sequence[StoredAccount], books: Books, model: Model, live: Run | None
+    ) -> list[tuple[StoredAccount, AccountDay | None, dict[str, Any]]]:
+        """Each with the last day that stays as it is, and what its days will then rest on."""
+        rules, run, latest = books.rules, model.run, books.stored.last_import()
+        held = [*books.market.splits_held()]
+        basis = _digest(rules.model_dump(include=_OF_THE_DAYS), books.unit, held, live and live.id)
+        state = _digest(run and (run.id, run.position.days, run.restated), rules.model_dump_json())
+        touched = cache(partial(first_touched, books.connection, books.stored.id))
+        stale = []
+        for account in accounts:
+            own = self.settings.account(account.name)
+            columns = own.model_dump(include={"strategy", "benchmark", "benchmark_kind"})
+            columns |= {"market": rules.market, "basis": basis, "checked_import": latest}
+            columns["model"] = _digest(columns, state)
+            if account.stale_from or columns["model"] != account.model:
+                since = date.min
+                if account.last_date and account.basis == basis:
+                    changed = touched(account.checked_import or 0, account.last_date)
+                    since = _first_stale_day(account, changed, live, books.calendar)
+                stale.append((account, _start(books.connection, account, since), columns))
+        return stale
+
+    def _save(
+        self,
+        account: StoredAccount,
+        start: AccountDay | None,
+        ledger: Ledger,
+        books: Books,
+        model: Model,
+        columns: dict[str, Any],
+    ) -> None:
+        before = books.opening_day(account) - DAY
+        ledger.find_early(Reports(books.connection, account.id).flows(last=before))
+        first = account.first_date if start else next((each.day for each in ledger.days), None)
+        columns = columns | {"first_date": first, "last_date": ledger.last and ledger.last.day}
+        holdings, limits = [], []
+        if (last := ledger.last) and ledger.valued:
+            held, lots = [*ledger.valued.holdings(books.market)], ledger.valued.account.lots
+            weights, index = model.weights(last.day), model.index_weights(last.day)
+            for holding, lot in zip(held, lots.values(), strict=True):
+                theirs = None if weights is None else weights.get(holding.symbol, 0.0)
+                in_index = index.get(holding.symbol, 0.0) if index else None
+                holdings.append(StoredHolding(holding, lot, theirs, in_index))
+
+            def traded() -> list[Holding]:
+                if ledger.traded:
+                    return [*ledger.traded.holdings(books.market)]
+                return books.holdings(account, last.trade_date)
+
+            try:
+                limits = model.limits(last.day, held, last.trade_date, traded)
+            except InputError as error:
+                self.problems.append(
+                    f"{columns['strategy']}: accounts' limits cannot be measured: {error}."
+                )
+                columns["model"] = None
+        kept = start.day if start else date.min
+        valuation = Valuation(kept, ledger.days, holdings, limits, ledger.findings, columns)
+        try:
+            store.save_valuation(self.database, account, valuation)
+        except Overtaken:
+            self.overtaken.append(account.name)
+
+
+def _first_stale_day(
+    account: StoredAccount, touched: date | None, live: Run | None, calendar: Calendar
+) -> date:
+    """A statement or a flow of a weekend bears on the close before it."""
+    assert account.last_date
+    reported = account.stale_from and last_close(calendar, account.stale_from)
+    beyond = live.next_date if live else None
+    return min(filter(None, [account.last_date + DAY, touched, reported, beyond]))
+
+
+def _start(connection: Connection, account: StoredAccount, since: date) -> AccountDay | None:
+    """The last day that stays as it is. A new statement bears on all days since the one before."""
+    if account.last_date and account.last_statement and since > account.last_date:
+        last = store.read_day(connection, account.id, account.last_date)
+        if last and account.last_statement <= last.statement_date:
+            return last
+    return store.read_last_stated(connection, account.id, before=since)
+
+
+def _digest(*parts: object) -> str:
+    return sha256(repr(parts).encode()).hexdigest()
+
+
+def _alert(database: Database, names: Collection[str], clock: Clock) -> None:
+    """One alert for each code, however many accounts or days its cause has touched."""
+    with database.reading() as connection:
+        if all(each.is_told for each in open_account_findings(connection, names)):
+            return
+    with database.writing() as connection:
+        lock(connection, "findings of accounts")
+        new = [each for each in open_account_findings(connection, names) if not each.is_told]
+        found: Iterable[Finding] = condensed([each.finding for each in new])
+        for code, group in groupby(found, key=lambda finding: finding.code):
+            message, now = " ".join(f"{str(f).removesuffix('.')}." for f in group), clock()
+            add_alerts(connection, [Alert(code, _digest(code, message, now), message)], now)
+            log.warning("%s", message)
+        mark_told(connection, new)
+
+
+def confirm_account(
+    database: Database,
+    settings: Settings,
+    name: str,
+    day: date,
+    kind: Literal["flow", "return"],
+    clock: Clock = utc_now,
+) -> float | None:
+    """Settle that day's findings, or change an earlier verdict. Returns the amount of a break."""
+    settings.account(name)
+    update_quietly(database, settings, [name], clock)
+    with database.writing() as connection:
+        if not store.read_accounts(connection, [name]):
+            require_statement(name, [])
+        writer = ReportWriter.open(connection, name, "confirm", clock())
+        found = [each.finding for each in open_account_findings(connection, [name])]
+        amounts = [f.figures["difference"] for f in found if (f.day, f.code) == (day, BREAK)]
+        earlier = writer.verdicts().get(day)
+        if not earlier and not any(finding.day == day for finding in found):
+            days = ", ".join(sorted({str(finding.day) for finding in found})[-10:])
+            others = f"It has some on {days}" if days else "It has none at all"
+            raise InputError(f"account '{name}' has no open finding on {day}. {others}.")
+        amount = next(iter(amounts), earlier.difference if earlier else 0.0)
+        writer.put_verdict(day, Verdict(kind, amount))
+    update_quietly(database, settings, [name], clock)
+    return amount or None
+
+
+def update_quietly(
+    database: Database, settings: Settings, names: Collection[str], clock: Clock = utc_now
+) -> None:
+    """For a command that has done its own work, whatever keeps an account from being valued."""
+    try:
+        update_accounts(database, settings, names, clock)
+    except InputError as error:
+        log.warning("%s", error)

@@ -1,0 +1,182 @@
+"""Where each account stands, and storing its valued days: whole, and by one process only."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import cache
+from typing import Any, NamedTuple
+
+from sqlalchemy import Connection, column, delete, func, select, table, text, update
+
+from subset_ssd.findings import Finding
+from subset_ssd.portfolio.account import Account, Holding, Lot
+from subset_ssd.portfolio.account_days import AccountDay
+from subset_ssd.portfolio.account_market import AccountMarket, Mark
+from subset_ssd.portfolio.adjustments import Adjustments
+from subset_ssd.portfolio.policy import Reading
+from subset_ssd.portfolio.securities import link
+from subset_ssd.store.account_findings import replace_findings
+from subset_ssd.store.database import Database, insert_rows
+from subset_ssd.store.events import closes_of, market_events
+from subset_ssd.store.imports import StoredMarket
+from subset_ssd.store.steps import Overtaken
+from subset_ssd.store.tables import accounts as tables
+from subset_ssd.store.tables.market import imports
+from subset_ssd.store.views.reading import Row, typed_column
+
+
+class StoredAccount(NamedTuple):
+    id: int
+    name: str
+    version: int
+    stale_from: date | None
+    first_date: date | None
+    last_date: date | None
+    checked_import: int | None
+    basis: str | None
+    model: str | None
+    first_statement: date | None
+    last_statement: date | None
+
+
+class LimitState(NamedTuple):
+    reading: Reading
+    is_breached: bool
+    is_passive: bool
+
+
+class StoredHolding(NamedTuple):
+    holding: Holding
+    lot: Lot
+    model_weight: float | None
+    index_weight: float | None
+
+
+@dataclass(frozen=True)
+class Valuation:
+    """It takes the place of all that is stored for the days after `kept_through`."""
+
+    kept_through: date
+    days: Sequence[AccountDay]
+    holdings: Sequence[StoredHolding]
+    limits: Sequence[LimitState]
+    findings: Sequence[Finding]
+    columns: dict[str, Any]
+    """Those of `accounts` that say what it rests on."""
+
+
+def read_accounts(connection: Connection, names: Collection[str]) -> list[StoredAccount]:
+    """Those of them that have had an import."""
+    row, stated = tables.accounts.c, tables.statements.c
+    ends = (
+        select(end(stated.date)).where(stated.account_id == row.id).scalar_subquery()
+        for end in (func.min, func.max)
+    )
+    query = select(*row[StoredAccount._fields[:-2]], *ends).where(row.name.in_(names))
+    return [StoredAccount(*each) for each in connection.execute(query.order_by(row.id))]
+
+
+def read_day(connection: Connection, account_id: int, day: date) -> AccountDay | None:
+    return _latest(connection, account_id, tables.account_days.c.date == day)
+
+
+def read_dates(connection: Connection, account_id: int, first: date, last: date) -> list[date]:
+    row = tables.account_days.c
+    query = select(row.date).where(row.account_id == account_id, row.date.between(first, last))
+    return sorted(connection.scalars(query))
+
+
+def read_last_stated(connection: Connection, account_id: int, before: date) -> AccountDay | None:
+    """The latest day whose statement says all there is to know of the account."""
+    row = tables.account_days.c
+    whole = (row.statement_date == row.date) & (row.rights == 0)
+    return _latest(connection, account_id, whole & (row.date < before))
+
+
+def _latest(connection: Connection, account_id: int, condition: Any) -> AccountDay | None:
+    row = tables.account_days.c
+    query = select(row.date, *row[AccountDay._fields[1:]]).where(
+        row.account_id == account_id, condition
+    )
+    found = connection.execute(query.order_by(row.date.desc()).limit(1)).first()
+    return AccountDay(*found) if found else None
+
+
+def read_closing(
+    connection: Connection, account_id: int, last: AccountDay, market: AccountMarket
+) -> Account:
+    """The account on its last day."""
+    row = tables.account_holdings.c
+    query = select(row.symbol, row.shares, row.rights, row.stated_price, row.stated_on)
+    rows = connection.execute(query.where(row.account_id == account_id)).all()
+    lots = {
+        market.stock(symbol, last.day): Lot(shares, rights, day and Mark(price, day))
+        for symbol, shares, rights, price, day in rows
+    }
+    return Account(last.day, lots, last.cash, last.accrued, last.pending)
+
+
+def read_account_market(
+    stored: StoredMarket, closes: str | None, today: date, unit: float
+) -> AccountMarket:
+    """A company that is spun off is a security here, even if the market never prices it."""
+
+    @cache
+    def origin(import_id: int) -> tuple[str | None, bool]:
+        query = select(imports.c.closes, imports.c.compounded).filter_by(id=int(import_id))
+        stated, compounded = stored.connection.execute(query).first() or (None, False)
+        return stated, compounded
+
+    def basis(import_id: int) -> str | None:
+        stated, compounded = origin(import_id)
+        return "compounded" if compounded else stated or closes
+
+    events, read = market_events(stored.connection, stored.id), closes_of(stored)
+    received = (event.other_symbol for event in events if event.event != "rename")
+    securities = link([*stored.assets, *filter(None, received)], events, read)
+    adjustments = Adjustments(
+        securities, events, read, lambda each: origin(each)[0], closes, today, today
+    )
+    return AccountMarket(adjustments, basis, unit)
+
+
+def save_valuation(database: Database, account: StoredAccount, valuation: Valuation) -> None:
+    """Raises `Overtaken` if an import or another valuation has come since the account was read."""
+    own = {"account_id": account.id}
+    unmoved = update(tables.accounts).filter_by(id=account.id, version=account.version)
+    values = valuation.columns | {"version": account.version + 1, "stale_from": None}
+    rows = {
+        tables.account_days: valuation.days,
+        tables.account_holdings: [*map(_holding_row, valuation.holdings)],
+        tables.account_limits: [
+            (*reading._replace(category=reading.category or ""), *flags)
+            for reading, *flags in valuation.limits
+        ],
+    }
+    with database.writing() as connection:
+        if connection.execute(unmoved.values(values)).rowcount != 1:
+            raise Overtaken
+        for target, new in rows.items():
+            outdated = delete(target).filter_by(**own)
+            if target is tables.account_days:
+                outdated = outdated.where(target.c.date > valuation.kept_through)
+            connection.execute(outdated)
+            insert_rows(connection, target, ((account.id, *row) for row in new))
+        replace_findings(connection, account.id, valuation.kept_through, valuation.findings)
+
+
+def _holding_row(stored: StoredHolding) -> tuple[Any, ...]:
+    (symbol, shares, *valued), lot = stored.holding, stored.lot
+    stated = lot.stated[:2] if lot.stated else (None, None)
+    return symbol, shares, lot.rights, *stated, *valued, stored.model_weight, stored.index_weight
+
+
+def read_account_view(database: Database, view: str, name: str | None = None) -> list[Row]:
+    """One account's rows or all, by account and date, with the same types on both databases."""
+    with database.reading() as connection:
+        names = connection.execute(select(text("*")).select_from(table(view)).limit(0)).keys()
+        query = select(table(view, *map(typed_column, names)))
+        if name is not None:
+            query = query.where(column("account") == name)
+        rows = [dict(row) for row in connection.execute(query).mappings()]
+    return sorted(rows, key=lambda row: (row["account"] or "", row.get("date", date.min)))
