@@ -84,6 +84,14 @@ def test_the_inbox_takes_an_accounts_files_by_their_folder_only(bank):
     assert "--account smith --replace" in reason and bank.values.cash[OPENED] == CASH
 
 
+def test_a_warning_that_nobody_reads_raises_one_alert(bank):
+    bank.positions(OPENED)
+    for day in (NEXT, "2021-02-05"):
+        bank.write(flows(f"{day},25,fee"), "inbox/flows/smith")
+    bank.run()
+    assert len(bank.alerts("account_file")) == 1 and bank.values.cash[LAST] == CASH + 50
+
+
 def arrivals(bank, days):
     """Everything that happens to an account, each as a function that makes it known."""
     split, traded = {"E1": 2000, "H1": 2000, "T1": 3000}, {"E1": 1500, "NEW": 2000, "T1": 3000}

@@ -132,6 +132,10 @@ class Daemon:
         for market in self.settings.markets.values():
             with suppress(OSError):
                 paths += sorted(market.inbox.iterdir()) if market.inbox else []
+        # These have a folder for each list or account, and a file in that leaves them unchanged.
+        for folder in [path for path in paths if path.name in ("attributes", "positions", "flows")]:
+            with suppress(OSError):
+                paths += sorted(folder.iterdir())
         for path in paths:
             with suppress(OSError):
                 found.append((path, path.stat().st_mtime_ns, path.stat().st_size))

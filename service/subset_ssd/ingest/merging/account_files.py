@@ -1,7 +1,7 @@
 """Importing an account's statements or flows: all of them, or none."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
 from math import isclose, isfinite
 from pathlib import Path
@@ -17,12 +17,14 @@ from subset_ssd.portfolio.readiness import some
 from subset_ssd.portfolio.statements import Flow, Line, Statement
 from subset_ssd.settings import Settings
 from subset_ssd.store.account_reports import ReportWriter
+from subset_ssd.store.alerts import Alert, add_alerts
 from subset_ssd.store.database import Database
 
 Report = TypeVar("Report", Statement, list[Flow])
 
 _OF_THE_FORMAT = {"date_order", "decimal", "encoding", "sheet", "timezone", "map", "where", "table"}
 _OPTIONS = {"positions": {*_OF_THE_FORMAT, "column", "effective"}, "flows": _OF_THE_FORMAT}
+_HARMLESS = ("guessed_encoding", "table_chosen")
 _REPLACE = advise("If this is a correction, give {}.", "replace", True)
 
 
@@ -38,6 +40,7 @@ def import_account_files(
     undated: date | None = None,
     replace: bool = False,
     dry_run: bool = False,
+    unattended: bool = False,
     clock: Clock = utc_now,
     once_read: Callable[[], None] = lambda: None,
 ) -> Summary:
@@ -81,9 +84,19 @@ def import_account_files(
             stored = writer.flows(day, day)
             if _is_new(summary, name, day, new, stored or None, replace):
                 writer.put_flows(day, new, stored)
+        if unattended:
+            add_alerts(connection, [*_alerts(name, summary)], clock())
         if dry_run or not (summary.added or summary.replaced):
             connection.rollback()
     return summary
+
+
+def _alerts(name: str, summary: Summary) -> Iterator[Alert]:
+    """Nobody reads the warnings. A custodian's files are alike, so each comes once a month."""
+    for finding in summary.warnings.findings():
+        if finding.code not in _HARMLESS:
+            key = f"account_file {name} {finding.code} {summary.last or date.min:%Y-%m}"
+            yield Alert("account_file", key, f"{name}: stored, but check this: {finding}")
 
 
 def _by_day(flows: Iterable[Flow]) -> Iterable[tuple[date, list[Flow]]]:

@@ -68,7 +68,7 @@ def import_inbox(
         folders += filter(Path.is_dir, own)
         for parent in (market.inbox / "attributes", *own):
             folders += filter(Path.is_dir, parent.glob("[!.]*/"))
-        known = [*folders, market.inbox / "done", market.inbox / "rejected"]
+        known = {*folders, market.inbox / "done", market.inbox / "rejected"}
         for stray in (path for folder in folders for path in folder.glob("[!.]*/")):
             if stray.is_dir() and stray not in known:
                 log.warning("%s is not read%s", stray, did_you_mean(stray.name, KINDS))
@@ -176,6 +176,7 @@ class _Inbox:
             [path],
             options,
             undated=undated,
+            unattended=True,
             replace=self.market.inbox_options.replace,
             clock=self.clock,
             once_read=arrival.require_unchanged,
