@@ -186,6 +186,20 @@ def test_an_account_waits_for_its_run_and_needs_none_to_begin(new_bank):
     assert values.model_nav[EX] == nav_of(bank.project, 1)[EX]
 
 
+def test_an_account_waits_at_a_suspect_close_of_a_stock_that_only_it_holds(new_bank):
+    bank = new_bank.configure({"exclude": ["E1"]})
+    bank.market.load(bank.project, None, "2021-02-09")
+    bank.positions(OPENED)
+    right = bank.market.prices.loc[[EX]]
+    bank.write(right.assign(E1=right.E1 * 100).to_csv(), "inbox/prices")
+    bank.write(bank.market.indices.loc[[EX]].to_csv(), "inbox/indices")
+    bank.run(EX)
+    assert nav_of(bank.project, 1).index[-1] == EX and bank.values.index[-1] == "2021-02-09"
+    assert bank.findings() == [(EX, "account_waits")] and len(bank.alerts("account_waits")) == 1
+    import_table(bank.project, "prices", right, "--replace")
+    assert bank.values.value[EX] == pytest.approx(bank.worth(EX)) and not bank.findings()
+
+
 def test_closes_that_may_be_in_pence_need_their_unit(new_bank):
     bank = new_bank
     bank.market.prices = bank.market.prices.rename(columns={"E1": "E1.L"})

@@ -16,7 +16,13 @@ from subset_ssd.portfolio.calendar import DAY, Calendar
 from subset_ssd.portfolio.readiness import some
 from subset_ssd.portfolio.statements import Flow
 
-UNPLACED, UNPRICED = "flow_unplaced", "account_unpriced"
+UNPLACED, UNPRICED, WAITS = "flow_unplaced", "account_unpriced", "account_waits"
+STOP_AN_ACCOUNT = (
+    *("price_suspect", "price_unproven", "event_doubted", "event_twice"),
+    *("identifier_changed", "split_misdated", "split_or_rights"),
+)
+"""The market's findings that put a stock's close or shares in doubt."""
+_OVERDRAWN = -0.01
 
 
 class AccountDay(NamedTuple):
@@ -62,88 +68,104 @@ class Ledger:
     def resume(self, last: AccountDay, account: Account) -> None:
         self.last, self.valued, self._stated = last, account.valued(self.market), account
 
-    def walk(self, days: Iterable[date], statements: Iterator[Account]) -> None:
-        """`statements` are those after the last day, in order. The first opens the account."""
+    def walk(
+        self, days: Iterable[date], statements: Iterator[Account], doubts: Sequence[Finding] = ()
+    ) -> None:
+        """`statements` are those after the last day, in order. The first opens the account.
+
+        It stops at a day on which the close of a stock that is held is in doubt.
+        """
         coming = next(statements, None)
         for day in days:
             stated = None
             while coming and coming.day <= day:
                 stated, coming = coming, next(statements, None)
+            if self._must_wait(day, stated, doubts):
+                return
             if self.last:
                 self._close(day, stated)
             elif stated:
                 self._open(day, stated)
 
+    def _must_wait(self, day: date, stated: Account | None, doubts: Sequence[Finding]) -> bool:
+        after = self.last.day if self.last else day - DAY
+        accounts = [*filter(None, [stated, self.valued.account if self.valued else None])]
+        for doubt in (each for each in doubts if each.day and after < each.day <= day):
+            stock = self.market.stock(doubt.symbols[0], day)
+            if any(stock in account.lots for account in accounts):
+                if doubt.code != "price_unproven":  # The next close settles that one.
+                    text = f"{self.name} is not valued from {day} on: {doubt.text}"
+                    self.findings.append(replace(doubt, code=WAITS, text=text, day=day))
+                return True
+        return False
+
     def _open(self, day: date, stated: Account) -> None:
         account = stated.carried(day, self.flows, self.market)
-        flow = _external(self._due(stated.day - DAY, day))
         comparison = Comparison.of(account, account, self.market)
-        is_break = self._breaks(comparison, comparison.gap) is None
-        figures = flow, 0.0, 1.0, None, None, is_break, False, stated.day, day
+        row = _row(comparison.stated, _external(self._due(stated.day - DAY, day)), stated.day, day)
         self._stated = stated
-        self._add(comparison.stated, *figures)
+        self._add(comparison.stated, row._replace(is_break=self._is_break(comparison, 0.0)))
 
     def _close(self, day: date, stated: Account | None) -> None:
-        assert self.last and self.valued and self._stated
+        assert self.last and self.valued
         last, due = self.last, self._due(self.last.day, day)
-        carried, flow = self.valued.account.carried(day, due, self.market), _external(due)
-        traded = difference = None
-        is_break = is_estimated = False
-        stated_on, traded_on = last.statement_date, last.trade_date
+        carried = self.valued.account.carried(day, due, self.market)
         if stated:
             comparison = Comparison.of(stated.carried(day, due, self.market), carried, self.market)
-            valued, traded, difference = comparison.stated, comparison.traded, comparison.difference
-            has_traded = comparison.shows_trades(self._stated)
-            unseen = has_traded and bool(self.calendar.days(stated_on + DAY, day - DAY))
-            if unseen:  # Nothing says on which day, or at what price.
-                is_estimated = last.day <= stated_on or stated.day < day
-                self._estimate_since(stated_on)
-            unexplained = self._breaks(comparison, 0.0 if unseen else difference)
-            is_break = unexplained is None or self._breaks(comparison, comparison.gap) is None
-            flow += unexplained or 0.0
-            stated_on, traded_on = stated.day, day if has_traded else traded_on
-            self._stated = stated
+            valued, row = comparison.stated, self._compared(comparison, stated, last, due)
         else:
             valued = carried.valued(self.market)
-            is_estimated = self._lacks_a_statement(valued, due)
-        gain = (valued.value - flow) / last.value - 1 if last.value > 0 else 0.0
-        figures = flow, gain, last.nav * (1 + gain), traded, difference, is_break, is_estimated
-        self._add(valued, *figures, stated_on, traded_on)
+            row = _row(valued, _external(due), last.statement_date, last.trade_date)
+            if row.value < _OVERDRAWN and row.flow < 0:
+                text = f"on {day} it pays out {-row.flow:,.2f}, which is more than it was worth"
+                words = "Correct the flow, or import that day's statement. If it is right, run {}."
+                self._find(UNPLACED, day, text, words)
+        gain = (row.value - row.flow) / last.value - 1 if last.value > 0 else 0.0
+        self._add(valued, row._replace(daily_return=gain, nav=last.nav * (1 + gain)))
 
-    def _add(self, valued: Valued, *figures: object) -> None:
-        account, before = valued.account, self.valued.unpriced if self.valued else set()
-        parts = account.cash, account.accrued, account.pending, valued.rights
-        row = AccountDay._make((account.day, valued.value, *parts, *figures))
-        self.last = row._replace(is_estimated=row.is_estimated or valued.is_a_guess)
-        self.valued = valued
+    def _compared(
+        self, comparison: Comparison, stated: Account, last: AccountDay, due: Sequence[Flow]
+    ) -> AccountDay:
+        assert self._stated
+        day, since = comparison.stated.account.day, last.statement_date
+        has_traded, self._stated = comparison.shows_trades(self._stated), stated
+        row = _row(
+            comparison.stated, _external(due), stated.day, day if has_traded else last.trade_date
+        )._replace(traded=comparison.traded, difference=comparison.difference)
+        if has_traded and self.calendar.days(since + DAY, day - DAY):
+            # Nothing says on which day it traded, or at what price.
+            self._estimate_since(since)
+            is_estimated = row.is_estimated or last.day <= since or stated.day < day
+            return row._replace(is_break=self._is_break(comparison, 0.0), is_estimated=is_estimated)
+        verdict = self._verdict(comparison, comparison.difference)
+        if verdict == "flow" and abs(comparison.difference) > comparison.tolerance:
+            row = row._replace(flow=row.flow + comparison.difference)
+        return row._replace(is_break=self._is_break(comparison, comparison.difference))
+
+    def _is_break(self, comparison: Comparison, difference: float) -> bool:
+        for amount in (difference, comparison.gap):
+            if abs(amount) > comparison.tolerance:
+                if is_open := self._verdict(comparison, amount) is None:
+                    self.findings.append(comparison.finding(self.name, amount))
+                return is_open
+        return False
+
+    def _verdict(self, comparison: Comparison, amount: float) -> str | None:
+        verdict = self.verdicts.get(comparison.stated.account.day)
+        fits = verdict and abs(amount - verdict.difference) <= comparison.tolerance
+        return verdict.kind if verdict and fits else None
+
+    def _add(self, valued: Valued, row: AccountDay) -> None:
+        new = valued.unpriced - (self.valued.unpriced if self.valued else set())
+        self.last, self.valued = row, valued
+        self.days.append(row)
         if row.trade_date == row.day:
             self.traded = valued
-        self.days.append(self.last)
-        if new := sorted(map(self.market.names(account.day), valued.unpriced - before)):
-            text = f"from {account.day} there is no price for {some(new)}, so it counts as nothing"
+        if new:
+            names = sorted(map(self.market.names(row.day), new))
+            text = f"from {row.day} there is no price for {some(names)}, so it counts as nothing"
             words = "Import its closes, or a statement with its price. If it is worthless, run {}."
-            self._find(UNPRICED, account.day, text, words, new)
-
-    def _breaks(self, comparison: Comparison, amount: float) -> float | None:
-        """None if that amount is a break. Otherwise, as much of it as is confirmed as a flow."""
-        if abs(amount) <= comparison.tolerance:
-            return 0.0
-        verdict = self.verdicts.get(comparison.stated.account.day)
-        if verdict and any(
-            abs(each - verdict.difference) <= comparison.tolerance
-            for each in (amount, comparison.difference)
-        ):
-            return amount if verdict.kind == "flow" else 0.0
-        self.findings.append(comparison.finding(self.name, amount))
-        return None
-
-    def _lacks_a_statement(self, valued: Valued, due: Sequence[Flow]) -> bool:
-        day = valued.account.day
-        if valued.value < -0.01 and (paid := _external(due)) < 0:
-            text = f"on {day} it pays out {-paid:,.2f}, which is more than it was worth"
-            words = "Correct the flow, or import that day's statement. If it is right, run {}."
-            self._find(UNPLACED, day, text, words)
-        return valued.value < -0.01
+            self._find(UNPRICED, row.day, text, words, names)
 
     def _estimate_since(self, day: date) -> None:
         first = bisect_right(self.days, day, key=lambda row: row.day)
@@ -168,6 +190,27 @@ class Ledger:
             text = f"the flow of {amount:,.2f} on {day} is before any statement, so counts nowhere"
             words = "Import an earlier statement. If it is part of the opening value, run {}."
             self._find(UNPLACED, day, text, words)
+
+
+def _row(valued: Valued, flow: float, stated_on: date, traded_on: date) -> AccountDay:
+    account = valued.account
+    return AccountDay(
+        day=account.day,
+        value=valued.value,
+        cash=account.cash,
+        accrued=account.accrued,
+        pending=account.pending,
+        rights=valued.rights,
+        flow=flow,
+        daily_return=0.0,
+        nav=1.0,
+        traded=None,
+        difference=None,
+        is_break=False,
+        is_estimated=valued.is_a_guess or valued.value < _OVERDRAWN,
+        statement_date=stated_on,
+        trade_date=traded_on,
+    )
 
 
 def closes_of(

@@ -6,8 +6,15 @@ from datetime import date
 from functools import cached_property
 
 from subset_ssd.errors import InputError
+from subset_ssd.findings import Finding
 from subset_ssd.portfolio.account import Account, Holding, Lot
-from subset_ssd.portfolio.account_days import AccountDay, Ledger, closes_of, last_close
+from subset_ssd.portfolio.account_days import (
+    STOP_AN_ACCOUNT,
+    AccountDay,
+    Ledger,
+    closes_of,
+    last_close,
+)
 from subset_ssd.portfolio.account_market import Mark, Stock
 from subset_ssd.portfolio.calendar import DAY, Calendar
 from subset_ssd.portfolio.matching import Matcher
@@ -25,6 +32,7 @@ from subset_ssd.store.accounts import (
 )
 from subset_ssd.store.constituents import identifiers_of
 from subset_ssd.store.database import Connection
+from subset_ssd.store.findings import open_findings
 from subset_ssd.store.history import history_on
 from subset_ssd.store.imports import StoredMarket
 from subset_ssd.store.runs import Run, valued_days
@@ -51,6 +59,11 @@ class Books:
     def _matcher(self) -> Matcher:
         symbols = {symbol: symbol for symbol in self.market.securities.holders}
         return Matcher(symbols, identifiers_of(self.stored), self.rules.calendar)
+
+    @cached_property
+    def doubts(self) -> list[Finding]:
+        found = open_findings(self.connection, self.rules.market)
+        return [each for each in found if each.code in STOP_AN_ACCOUNT and each.symbols]
 
     def days(self, live: Run | None, first: date) -> list[date]:
         """The live run's, so that an account waits where it does. Before it, all with data."""
@@ -95,7 +108,7 @@ class Books:
         elif start:
             ledger.resume(start, read_closing(self.connection, account.id, start, self.market))
             statements = iter(())
-        ledger.walk(days[bisect_right(days, first) :], statements)
+        ledger.walk(days[bisect_right(days, first) :], statements, self.doubts)
         return ledger
 
     def holdings(self, account: StoredAccount, day: date) -> list[Holding]:

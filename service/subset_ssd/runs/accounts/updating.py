@@ -15,7 +15,7 @@ from subset_ssd.errors import InputError
 from subset_ssd.findings import Finding
 from subset_ssd.portfolio.account import Holding
 from subset_ssd.portfolio.account_breaks import BREAK, Verdict
-from subset_ssd.portfolio.account_days import AccountDay, Ledger, last_close
+from subset_ssd.portfolio.account_days import WAITS, AccountDay, Ledger, last_close
 from subset_ssd.portfolio.calendar import DAY, Calendar
 from subset_ssd.runs.accounts.books import Books, require_statement
 from subset_ssd.runs.accounts.model import Model
@@ -112,7 +112,8 @@ class _Update:
         rules, run, latest = books.rules, model.run, books.stored.last_import()
         held = [*books.market.splits_held()]
         basis = _digest(rules.model_dump(include=_OF_THE_DAYS), books.unit, held, live and live.id)
-        state = _digest(run and (run.id, run.position.days, run.restated), rules.model_dump_json())
+        moves = run and (run.id, run.position.days, run.restated)
+        state = _digest(moves, rules.model_dump_json(), books.doubts)
         touched = cache(partial(first_touched, books.connection, books.stored.id))
         stale = []
         for account in accounts:
@@ -225,6 +226,7 @@ def confirm_account(
             require_statement(name, [])
         writer = ReportWriter.open(connection, name, "confirm", clock())
         found = [each.finding for each in open_account_findings(connection, [name])]
+        found = [finding for finding in found if finding.code != WAITS]  # That is the market's.
         amounts = [f.figures["difference"] for f in found if (f.day, f.code) == (day, BREAK)]
         earlier = writer.verdicts().get(day)
         if not earlier and not any(finding.day == day for finding in found):
