@@ -234,6 +234,15 @@ def test_what_is_no_stock_is_warned_of_and_taken_off_the_total(read, row):
     assert read(content) == (read(TITLED)[0], {"not_stocks"})
 
 
+def test_shares_without_a_symbol_are_warned_of(read):
+    assert read("date,symbol,shares\n2024-03-15,,7\n2024-03-15,$CASH,1\n")[1] == {"not_stocks"}
+
+
+@pytest.mark.parametrize("content", [TITLED, A_QUERY, WITH_LOTS, IN_SECTIONS], ids=range(4))
+def test_a_whole_file_needs_no_last_line_break(read, content):
+    assert read(content.rstrip(), undated=DAY) == read(content, undated=DAY)
+
+
 def test_another_table_of_holdings_is_warned_of(read):
     bonds = "\nBonds\nDescription,Quantity,Market Value\nA note,1000,990\n"
     assert read(WITH_A_CASH_TABLE + bonds)[1] == {"not_stocks"}
@@ -328,8 +337,17 @@ def test_one_account_of_several_is_taken_by_its_column(read):
         ("date,symbol,shares,price\n2024-03-15,$CASH,1,\n2024-0", "cut short"),
         (f"{TITLE}symbol,shares,price\n$CASH,1,\nA,1,2.50\nB,1,3.50\nC,1,12", "cut short"),
         (WITH_A_CORE_FUND.split("10001,Trust,BBB")[0], "cut short.* 84%"),
+        (TITLED.split(',"--","--","--","$200')[0], "cut short"),
+        (A_QUERY.split(',"MarkPrice')[0], "cut short"),
+        (TITLE + WITH_LOTS.split("00.00,\nTOTAL")[0], "cut short"),
+        (f"{TITLE}symbol,shares,price\n$CASH,1,\nBRK B,,400\n", "line 5.*nothing under"),
+        (f"{TITLE}symbol,shares,price\n$CASH,1,\nKO,5,abc\n", "line 5.*not a number"),
+        ("date,symbol,shares\n2024-03-15,KO,5\n2024-03-15,$CASH,1\n" * 2, "one copy"),
+        (f"{TITLE}day,symbol,shares\n2024-03-15,$CASH,1\n2024-03-18,$CASH,2\n", "--map date=day"),
+        (f"{TITLE}Symbol,Qty,Value\nCash & equivalents,,9\nUSD,5,5\nSweep,4,4\n", "line 4.*sum"),
+        (f"{TITLE}Symbol,Qty,Value\nKO,5,300\nDebit balance,,90\n", "line 5.*--cash"),
     ],
-    ids=range(20),
+    ids=range(29),
 )
 def test_a_doubtful_statement_is_refused(read, content, message):
     with pytest.raises(InputError, match=message):

@@ -8,7 +8,7 @@ from math import isclose, isfinite
 
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Finding, Remedy
-from subset_ssd.ingest.forms import balances, statement_scope
+from subset_ssd.ingest.forms import balances, cut_short, statement_scope
 from subset_ssd.ingest.forms.entries import Entries, Entry
 from subset_ssd.ingest.forms.holdings import (
     by_listing,
@@ -57,7 +57,7 @@ class _StatementFile:
         self.positions = positions = positions_in(table)
         self._reader = Entries(positions)
         self.entries = list(self._reader)
-        statement_scope.require_all_rows(positions, self._reader, self.entries)
+        cut_short.require_all_rows(table, positions, self._reader, self.entries)
         self._held = [entry.row for entry in self.entries if entry.kind not in ("total", "note")]
         account = statement_scope.one_account(positions.header, self._held)
         stocks = [entry for entry in self.entries if entry.kind == "stock"]
@@ -88,7 +88,8 @@ class _StatementFile:
         if stated and titled and stated != titled:
             remedy = advise("Give {} or {}.", "effective", str(stated), str(titled))
             raise InputError(f"has rows of {stated} under a title of {titled}", remedy)
-        if day := stated or titled or undated:
+        days = {day for figure in self.figures for day in figure.days}
+        if day := stated or titled or (days.pop() if len(days) == 1 else undated):
             return day
         remedy = advise("Give the day of its close with --effective DATE.", "effective")
         raise InputError("has no date", remedy)
@@ -104,13 +105,14 @@ class _StatementFile:
     def statement(
         self, day: date, entries: Sequence[Entry], figures: Sequence[Figure], cash: float | None
     ) -> Statement:
+        statement_scope.require_no_copy(self.positions, entries)
         lines = self._lines(entries)
         own: float | None = None
         if cash is None:
-            own = cash = balances.cash_of(entries, figures, lines, day)
+            own = cash = balances.cash_of(self.positions, entries, figures, lines, day)
         else:
             with suppress(InputError):
-                own = balances.cash_of(entries, figures, lines, day)
+                own = balances.cash_of(self.positions, entries, figures, lines, day)
             self._warn_of_given_cash(cash, own, lines)
         column = self.positions.find(headers.ACCRUED_INCOME)
         stocks = (entry.row for entry in entries if entry.kind == "stock")
@@ -149,7 +151,7 @@ class _StatementFile:
 
     def _warn_of(self, entry: Entry) -> None:
         topic = Finding("not_stocks", "left out of the account's value, as not stocks or cash")
-        name = entry.symbol or next(cell for cell in entry.row.cells if any(map(str.isalpha, cell)))
+        name = entry.symbol or next((c for c in entry.row.cells if any(map(str.isalpha, c))), "")
         worth = "" if entry.value is None else f", worth {entry.value:,.2f}"
         example = f"{self._table.path.name} line {entry.row.line} {shown(name)}{worth}"
         self._table.summary.warnings.add(topic, example, 1)
@@ -179,5 +181,8 @@ class _StatementFile:
         if self._table.options.where:
             return None
         topic = f"its rows add up to {stocks + cash:,.2f}, and its own total to {total:,.2f}"
+        cut_short.require_line_break(
+            self._table, entries[-1].row if entries else self.positions.header, topic
+        )
         self._table.warn("odd_total", topic)
         return net

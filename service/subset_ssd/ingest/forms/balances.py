@@ -13,6 +13,7 @@ from subset_ssd.ingest.forms.positions import Positions
 from subset_ssd.ingest.forms.surroundings import Figure
 from subset_ssd.ingest.reading import headers
 from subset_ssd.ingest.reading.headers import fold
+from subset_ssd.ingest.reading.numbers import is_number
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.table import LineError
 from subset_ssd.portfolio.statements import CASH, Line
@@ -23,7 +24,11 @@ _GIVE_CASH = advise("Give all the cash, in the market's currency, with --cash AM
 
 
 def cash_of(
-    entries: Sequence[Entry], figures: Sequence[Figure], lines: Mapping[str, Line], day: date
+    positions: Positions,
+    entries: Sequence[Entry],
+    figures: Sequence[Figure],
+    lines: Mapping[str, Line],
+    day: date,
 ) -> float:
     """The rows of cash add up. A summary's figure is for a table without any."""
     rows = [entry for entry in entries if entry.kind == "cash"]
@@ -35,6 +40,23 @@ def cash_of(
     if not rows and not stated:
         words = f"Give --cash AMOUNT, or add a row with the symbol {CASH}."
         raise InputError(f"has no cash for {day}", advise(words, "cash"))
+    _require_one_currency(rows, stated, lines)
+    amounts = [entry.value or 0 for entry in rows]
+    has_shares = [is_number(entry.row[positions.column]) for entry in rows]
+    is_headed = len(rows) > 1 and not has_shares[0] and all(has_shares[1:])
+    if is_headed and amounts[0] and _agree(amounts[0], add_up(amounts[1:])):
+        raise LineError(rows[0].row.line, "may be cash, or the sum of the cash below", _GIVE_CASH)
+    summed = add_up([figure.amount for figure in stated])
+    if rows and stated and not any(_agree(summed, a) for a in [add_up(amounts), *amounts]):
+        message = f"gives the cash as {summed:,.2f}, but its rows have {add_up(amounts):,.2f}"
+        raise LineError(stated[0].line, message, _GIVE_CASH)
+    return add_up(amounts) if rows else summed
+
+
+def _require_one_currency(
+    rows: Sequence[Entry], stated: Sequence[Figure], lines: Mapping[str, Line]
+) -> None:
+    """Cash is in the market's currency, which most lines are in too."""
     currencies = {entry.currency for entry in rows if entry.value}
     currencies = (currencies | {figure.currency for figure in stated if figure.amount}) - {""}
     if len(currencies) > 1:
@@ -46,12 +68,6 @@ def cash_of(
         if held[currency] < count:
             message = f"has its cash in {currency}, and most of its lines in {usual}"
             raise InputError(message, _GIVE_CASH)
-    amounts = [entry.value or 0 for entry in rows]
-    summed = add_up([figure.amount for figure in stated])
-    if rows and stated and not any(_agree(summed, a) for a in [add_up(amounts), *amounts]):
-        message = f"gives the cash as {summed:,.2f}, but its rows have {add_up(amounts):,.2f}"
-        raise LineError(stated[0].line, message, _GIVE_CASH)
-    return add_up(amounts) if rows else summed
 
 
 def accrued_of(entries: Sequence[Entry], figures: Sequence[Figure], in_rows: float) -> float:

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 from subset_ssd.ingest.forms.positions import LOTS, NOT_STOCKS, TOTALS, Positions, currency_in
 from subset_ssd.ingest.forms.quotes import may_be_minor
+from subset_ssd.ingest.forms.records import is_prose
 from subset_ssd.ingest.reading import headers
 from subset_ssd.ingest.reading.numbers import Numbers, is_missing, is_number
 from subset_ssd.ingest.reading.table import NOT_DATA, Row, shown
@@ -24,7 +25,7 @@ _BESIDE_CASH = (
 _CASH = re.compile(
     rf"{_BESIDE_CASH}\b(cash|dollars?|currency|(margin|credit|debit) balance|bargeld|kontostand"
     rf"|liquidit[aäé]t?)\b{_BESIDE_CASH}"
-    r"|.*\b(money (market|mkt|fund|account)s?|mmkt|sweep|cash reserves|bank deposits?|fcash"
+    r"|.*\b(money (market|mkt|fund|account)s?|sweep|cash reserves|bank deposits?|fcash"
     r"|unsettled|pending (activity|trades?|settlements?|purchases?|sales?)"
     r"|(trades?|sales|purchases) (pending|receivable|payable))\b.*",
     re.IGNORECASE,
@@ -34,6 +35,7 @@ _ACCRUED = re.compile(
     r"|(income|dividends?|interest) (accru(ed|als?)|receivable)\b.*",
     re.IGNORECASE,
 )
+_OWED = re.compile(r"\b(debit|payable|purchases?|margin balance)\b", re.IGNORECASE)
 _MONEY_FUND = re.compile(r"[A-Z]{3}XX\**|\w+\*\*")
 """Nasdaq keeps the ending XX for money-market funds, and two stars mark an account's core fund."""
 _OPTION = re.compile(r".*(\d{6}[CP][\d.]+|\d [\d.]+ [CP]| (CALL|PUT))")
@@ -66,6 +68,8 @@ class Entries:
             kind = self._kind(symbol, row, why)
             if kind in ("cash", "accrued"):
                 amount = self._amount(symbol, row)
+                if amount and amount > 0 and any(map(_OWED.search, self._labels_of(row))):
+                    amount = None  # Some write a debt without its sign.
                 yield Entry(kind, symbol, row, amount, self._currency(row))
             else:
                 if kind != "stock":
@@ -97,23 +101,27 @@ class Entries:
             return money
         if not why:
             return "other" if self._is_a_bond_or_an_option(symbol, row) else "stock"
+        label, shares = self._positions.label(row), row[self._positions.column]
+        if why != NOT_STOCKS and symbol and not is_prose(label) and self.figure(row, self._price):
+            return "stock"  # It lacks its shares, and is refused for that.
+        if not label and is_number(shares):
+            return "other" if self.figure(row, self._positions.column) else "note"
         is_named = any(re.search(r"[^\W\d]", cell) and not is_missing(cell) for cell in row.cells)
-        column = self._positions.column if self.value_column is None else self.value_column
-        held = self.figure(row, column) or self.figure(row, self._positions.column)
+        held = self.figure(row, self.value_column) or self.figure(row, self._positions.column)
         return "other" if is_named and held else "note"
 
     def _kind_of_money(self, symbol: str, row: Row, why: str | None) -> Kind | None:
         """Words alone do not make a row money: it has no shares, or else each is worth 1."""
         shares = self._positions.column
-        labels = [self._positions.label(row), *(row[column] for column in self._labels)]
+        labels = self._labels_of(row)
         if not is_number(row[shares]):
             if not self._amounts_in(row):
                 return None
             labels += row.cells[:1]
         elif why == NOT_STOCKS and symbol == "CASH":
             return "cash"
-        elif labels[0] in ("CASH", "cash") and not self._is_at_par(row):
-            labels = labels[1:]  # It is a ticker too, so only more words tell.
+        elif re.fullmatch("[A-Z]+|[a-z]+", labels[0]) and not self._is_at_par(row):
+            labels = labels[1:]  # One word may be a ticker, as CASH is.
         kind: Kind
         if any(map(_ACCRUED.fullmatch, labels)):
             kind = "accrued"
@@ -124,6 +132,9 @@ class Entries:
         else:
             return None
         return None if self._is_at_par(row) is False else kind
+
+    def _labels_of(self, row: Row) -> list[str]:
+        return [self._positions.label(row), *(row[column] for column in self._labels)]
 
     def _is_at_par(self, row: Row) -> bool | None:
         """Whether a unit is worth 1, if the row tells."""
@@ -184,7 +195,7 @@ class Entries:
 
     def _currency(self, row: Row) -> str:
         positions = self._positions
-        labels = [positions.label(row), *(row[column] for column in self._labels)]
+        labels = self._labels_of(row)
         amounts = [row[positions.column], positions.cell(row, self.value_column)]
         return currency_in(" ".join(labels + amounts)) or positions.currency(row)
 

@@ -6,9 +6,10 @@ from typing import get_args
 
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Finding
+from subset_ssd.ingest.forms.cut_short import require_whole_end
 from subset_ssd.ingest.forms.positions import currency_in
-from subset_ssd.ingest.forms.records import find_header, find_table, is_prose, require_whole_row
-from subset_ssd.ingest.forms.statement_scope import one_account, require_whole_figure
+from subset_ssd.ingest.forms.records import find_header, find_table, is_prose
+from subset_ssd.ingest.forms.statement_scope import one_account
 from subset_ssd.ingest.reading import headers, limits
 from subset_ssd.ingest.reading.dates import Dates
 from subset_ssd.ingest.reading.headers import fold
@@ -74,20 +75,16 @@ class _FlowFile:
 
     def _data_rows(self) -> list[Row]:
         rows, width = [], headers.width(self._header)
-        last = None
         for row in self._table.rows(self._header.line):
             if self._is_no_flow(row):
                 self._table.skip(row)
-                last = None
             elif any(row.cells[width:]):
                 raise LineError(row.line, f"has {len(row.cells)} cells, but the header has {width}")
             else:
-                rows.append(last := row)
+                rows.append(row)
             if len(rows) > limits.LIST_ROWS:
                 raise InputError(f"has over {limits.LIST_ROWS:,} rows, which is the limit")
-        if last:
-            require_whole_row(self._table, last, width, others_are_whole=False)
-            require_whole_figure(self._table, rows)
+        require_whole_end(self._table, self._header, rows)
         return rows
 
     def _is_no_flow(self, row: Row) -> bool:

@@ -19,6 +19,7 @@ PURCHASE = re.compile(
 )
 _EITHER = ("price", "preis", "prix", "precio", "prezzo", "preco")
 """Names that do not say whether a price is today's."""
+_UNPRICED = ("", "unavailable", "unpriced", "notpriced")
 
 Marks = dict[int, float]
 """By the line of the file."""
@@ -67,7 +68,7 @@ def mark_of(marks: Marks, lots: Sequence[Row]) -> float | None:
 
 def _read(positions: Positions, column: int, stocks: Sequence[Entry], worth: Marks) -> Marks:
     prices, marks = PriceColumn(positions, column), {}
-    for row in (stock.row for stock in stocks if any(map(str.isdigit, stock.row[column]))):
+    for row in (stock.row for stock in stocks if fold(stock.row[column]) not in _UNPRICED):
         try:
             if (price := prices.read(row)) < 0:
                 raise ValueError(f"{row[column]} cannot be a price")

@@ -1,28 +1,28 @@
-"""A statement is the whole of one account on one day. Which day, and is it all there?"""
+"""A statement is of one account on one day."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import date
 
 from subset_ssd.errors import InputError
 from subset_ssd.ingest.forms.as_of import dates_in, find_as_of
-from subset_ssd.ingest.forms.entries import Entries, Entry
+from subset_ssd.ingest.forms.entries import Entry
 from subset_ssd.ingest.forms.marks import PURCHASE
 from subset_ssd.ingest.forms.positions import Positions
-from subset_ssd.ingest.forms.records import is_prose, require_whole_row
 from subset_ssd.ingest.reading import headers
-from subset_ssd.ingest.reading.dates import Dates
+from subset_ssd.ingest.reading.dates import Dates, is_date
 from subset_ssd.ingest.reading.headers import fold
-from subset_ssd.ingest.reading.numbers import is_missing, is_number
+from subset_ssd.ingest.reading.numbers import is_missing
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.table import LineError, Row, Table, shown
+from subset_ssd.portfolio.statements import CASH
 
 _TIME = r"(?P<hour>\d\d?):\d\d(:\d\d)? ?(?P<half>[AP])?\.?M?\.? ?(?P<zone>[A-Z]{2,4})?"
 _AS_OF = re.compile(
     r"(\b(as.?of|as at|stand|stichtag|per|(statement|valuation|position|holdings|snapshot) date"
-    r"|period end(ed|ing)?|(positions|holdings|statement|portfolio|valuation)( (on|at|for))?)"
-    r"|^date)"
+    r"|period end(ed|ing)?"
+    r"|(positions|holdings|statement|portfolio|valuation)( (report|on|at|for))*)|^date)"
     rf"\W*((date|close( of business)?( on)?|[a-z]+day)\W*)?({_TIME}\W*)?$",
     re.IGNORECASE,
 )
@@ -123,45 +123,18 @@ def require_one_heading(positions: Positions, entries: Sequence[Entry]) -> None:
             is_closed = True
 
 
-def require_all_rows(positions: Positions, reader: Entries, entries: Sequence[Entry]) -> None:
-    """A file that is cut short may end within a row, or its rows be less than 100% of it."""
-    if not entries:
-        return
-    last = entries[-1]
-    is_a_footnote = last.kind == "note" and is_prose(last.row[0]) and not _has_figures(last.row)
-    if not is_a_footnote:
-        width = headers.width(positions.header)
-        if last.kind == "total" and reader.value_column is not None:
-            width = min(width, reader.value_column + 2)
-        require_whole_row(positions.table, last.row, width, others_are_whole=False)
-        require_whole_figure(positions.table, [e.row for e in entries if e.kind != "note"])
-    column = positions.find(headers.SHARE_OF_ACCOUNT)
-    if column is None or any(entry.kind == "total" for entry in entries):
-        return
-    parts = [(entry.value, entry.row) for entry in entries if entry.value]
-    shares = [(value, reader.figure(row, column)) for value, row in parts if "%" in row[column]]
-    share = sum(share or 0 for _, share in shares)
-    counted = sum(value for value, _ in shares)
-    if share > 0 and counted > 0:
-        share *= max(1, sum(value for value, _ in parts) / counted)
-        if share < 0.99 - 5e-5 * len(parts):
-            flag = f"ignore={positions.flag_name(column)}"
-            remedy = advise("If that is the whole account, give {}.", "map", flag)
-            raise InputError(f"is cut short: its rows are {share:.0%} of the account", remedy)
-
-
-def require_whole_figure(table: Table, rows: Sequence[Row]) -> None:
-    """A file that ends within a number lacks its line break, and the decimals of those above."""
-    if len(rows) < 3 or table.ends_with_a_line_break():
-        return
-    column = len(rows[-1].cells) - 1
-    cells = [row[column] for row in rows if is_number(row[column])]
-    *above, own = [len(re.sub(r"^.*[.,]|^[^.,]*$", "", cell)) for cell in cells] or [0]
-    is_last = next(table.rows(rows[-1].line), None) is None
-    if is_last and is_number(rows[-1][column]) and len(above) > 1 and own < min(above):
-        words = "If the file is whole, end it with a line break."
-        raise LineError(rows[-1].line, f"{shown(cells[-1])} looks cut short. {words}")
-
-
-def _has_figures(row: Row) -> bool:
-    return any(map(is_number, row.cells))
+def require_no_copy(positions: Positions, entries: Sequence[Entry]) -> None:
+    """Neither a statement that is there twice, nor two days' cash, may be added up."""
+    copies = Counter(tuple(e.row.cells) for e in entries if e.kind in ("stock", "cash"))
+    cash = [entry for entry in entries if entry.kind == "cash"]
+    if cash and min(copies.values()) > 1:
+        raise LineError(cash[-1].row.line, "repeats a row above, as every row does. Keep one copy.")
+    plain = [entry.row for entry in cash if entry.symbol == CASH]
+    for column in range(len(positions.header.cells)):
+        days = {row[column] for row in plain if is_date(row[column])}
+        if len(days) > 1 and column not in (
+            positions.column,
+            positions.find(headers.POSITION_DATE),
+        ):
+            remedy = advise("Give {}.", "map", f"date={positions.flag_name(column)}")
+            raise positions.fault(plain[-1], "is of another day than the cash above", remedy)

@@ -87,7 +87,7 @@ class Surroundings:
             row = Row(row.line, [part.strip() for part in "".join(row.cells).split(":", 1)])
         numbers = [column for column, text in enumerate(row.cells) if is_number(text)]
         named = {fold(header[c]): c for c in numbers if fold(header[c]) in _NAMES}
-        labels = [fold(text) for c, text in enumerate(row.cells) if text != header[c]]
+        labels = [fold(text) for c, text in enumerate(row.cells) if fold(text) != fold(header[c])]
         label = next((label for label in labels if label in _NAMES), "")
         if names and _CASH_TITLE.fullmatch(fold(section.name)) and not named:
             label = "" if label == "total" else label or "cashbalance"
