@@ -8,6 +8,7 @@ import typer
 
 from subset_ssd.cli.output import progress_bar, say
 from subset_ssd.cli.workspace import AsJson, date_option, workspace
+from subset_ssd.errors import InputError
 
 commands = typer.Typer()
 
@@ -32,15 +33,24 @@ def report(
     last: Annotated[
         date | None, date_option("The period's last day. Default: the latest.", "--to")
     ] = None,
+    account: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Write this account's page for its client.")
+    ] = None,
 ) -> None:
     """Write an HTML report that opens offline."""
+    from subset_ssd.reporting.client.page import write_client_page
     from subset_ssd.reporting.report import write_report
     from subset_ssd.reporting.run_selection import choose_runs
 
-    database = workspace(context).read_only
-    chosen = choose_runs(database, strategies or (), run_ids or (), sweep)
-    with progress_bar("Writing the report"):
-        write_report(database, chosen, output, first, last)
+    place = workspace(context)
+    if account is None:
+        chosen = choose_runs(place.read_only, strategies or (), run_ids or (), sweep)
+        with progress_bar("Writing the report"):
+            write_report(place.read_only, chosen, output, first, last)
+    elif strategies or run_ids or sweep is not None:
+        raise InputError("--account writes one client's page: give no strategy, --run or --sweep")
+    else:
+        write_client_page(place.read_only, place.settings, account, output, first, last)
     say(output.expanduser().absolute())
 
 

@@ -67,7 +67,7 @@ def _bounds(limit: LimitRules) -> Iterator[str]:
     if span := _span(written(limit.min), written(limit.max)):
         yield span
     if limit.within is not None:
-        distance = _number(limit.within) if limit.mean else _points(limit.within)
+        distance = _number(limit.within) if limit.mean else points(limit.within)
         yield f"within {distance} of the index's"
     if span := _span(_number(limit.min_ratio), _number(limit.max_ratio)):
         yield f"{span} times the index's"
@@ -85,7 +85,7 @@ def _number(value: float | None) -> str:
     return "" if value is None else f"{value:.12g}"
 
 
-def _points(share: float) -> str:
+def points(share: float) -> str:
     return "1 percentage point" if share == 0.01 else f"{100 * share:g} percentage points"
 
 

@@ -1,9 +1,7 @@
 """The report: one HTML page that needs no other file."""
 
-import uuid
 from collections import defaultdict
 from collections.abc import Sequence
-from contextlib import suppress
 from datetime import date, datetime
 from importlib.resources import files
 from pathlib import Path
@@ -22,13 +20,13 @@ from subset_ssd.reporting.formatting import phrases, shared_phrases
 from subset_ssd.reporting.holdings import closing_holdings
 from subset_ssd.reporting.limits import bound_passed, tightest
 from subset_ssd.reporting.mandate import active_positions
+from subset_ssd.reporting.page_file import write_page
 from subset_ssd.reporting.performance import benchmarks, summaries
 from subset_ssd.reporting.policy import policy_part
 from subset_ssd.reporting.run_results import Record, grouped, read_records
 from subset_ssd.reporting.run_selection import choose_periods, choose_runs
 from subset_ssd.reporting.verdict import position, verdict
 from subset_ssd.store.database import Database
-from subset_ssd.store.frozen import frozen
 from subset_ssd.store.provenance import read_provenance
 from subset_ssd.store.views import Row, read_view
 from subset_ssd.version import VERSION
@@ -51,36 +49,11 @@ def write_report(
     """
     if not run_ids:
         raise InputError("a report needs at least one run")
-    try:
-        target = _writable(path)
-        with frozen(database) as moment:
-            page = render_page(moment, choose_runs(moment, run_ids=run_ids), utc_now(), first, last)
-        _replace(target, page)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
 
+    def render(moment: Database) -> str:
+        return render_page(moment, choose_runs(moment, run_ids=run_ids), utc_now(), first, last)
 
-def _writable(path: Path) -> Path:
-    target = path.expanduser().resolve()
-    if not target.parent.is_dir():
-        raise InputError(f"cannot write {path}: its folder does not exist")
-    if target.is_dir():
-        raise InputError(f"cannot write {path}: it is a folder. Name a file in it")
-    # A slip of the hand must not replace the database or the settings.
-    if target.exists() and target.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{path} exists and is not an .html file, so it was left as it is")
-    return target
-
-
-def _replace(target: Path, page: str) -> None:
-    draft = target.with_name(f".report-{uuid.uuid4().hex}")
-    try:
-        draft.write_text(page, encoding="utf-8")
-        with suppress(FileNotFoundError):
-            draft.chmod(target.stat().st_mode)
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
+    write_page(database, path, render)
 
 
 def render_page(

@@ -4,11 +4,15 @@ from collections.abc import Collection, Iterable, Mapping
 from datetime import date
 from functools import cached_property
 
+from subset_ssd.portfolio.eligibility import barred_columns
 from subset_ssd.portfolio.history import History
 from subset_ssd.portfolio.policy import Gauge, Policy, Reading, name_readings
 from subset_ssd.settings import Rules
 from subset_ssd.store.database import Database
 from subset_ssd.store.rebalances import read_bounds_given_way
+
+_NEAR = 0.0001
+"""A stock this near its bound is at it, as far as whole shares can tell."""
 
 
 class Yardstick:
@@ -52,6 +56,28 @@ class Yardstick:
         if weights:
             readings += name_readings(self._rules, weights, self._index, [*stuck])
         return [*map(self._in_force, readings)]
+
+    def read_stocks(self, weights: Mapping[str, float]) -> list[Reading]:
+        """Each stock against `max_weight` and `max_active_weight`, as a rebalance bounds it.
+
+        One that is barred or capped may be below its band, and one that is stuck has no bounds.
+        """
+        most, band, index = self._rules.max_weight, self._rules.max_active_weight, self._index
+        columns = self.policy.barred() | barred_columns(self._snapshot, self._rules)
+        barred, readings = {self._snapshot.names[column] for column in columns}, []
+        for symbol in sorted({*weights, *index}):
+            bounds: dict[str, tuple[float | None, float | None]] = {}
+            theirs = index.get(symbol, 0.0)
+            if most:
+                bounds["max_weight"] = None, most
+            if band and index:
+                lower = None if symbol in barred else min(theirs - band, most or 1.0)
+                bounds["max_active_weight"] = lower, theirs + band
+            for name, given in bounds.items():
+                in_force = (None, None) if symbol in self.stuck else given
+                reading = Reading(name, symbol, weights.get(symbol, 0.0), theirs, *in_force)
+                readings.append(reading._replace(is_binding=reading.room < _NEAR))
+        return readings
 
     def _in_force(self, reading: Reading) -> Reading:
         return _widened(reading, self._given_way.get((reading.name, reading.category)))

@@ -1,23 +1,28 @@
 """What a strategy's accounts are set beside: its holdings, its index and its limits."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 from math import fsum
 
+from subset_ssd.errors import InputError
 from subset_ssd.portfolio.account import Holding
 from subset_ssd.portfolio.history import History
 from subset_ssd.portfolio.policy import Reading
 from subset_ssd.runs.calendars import load_calendar, load_history, valued_calendar
+from subset_ssd.runs.revaluation import day_again
 from subset_ssd.runs.yardstick import Yardstick
 from subset_ssd.settings import Rules
 from subset_ssd.store.accounts import LimitState
 from subset_ssd.store.database import Database
-from subset_ssd.store.runs import Run, read_closing_weights
+from subset_ssd.store.runs import Run, read_closing_weights, read_valued_days
 
 _AS_FAR = 0.001
 """Whole shares keep an account from being exactly where its model is."""
+_Key = tuple[str, str | None]
+_Read = Callable[[Yardstick, Mapping[str, float]], list[Reading]]
 
 
 @dataclass
@@ -27,11 +32,19 @@ class Model:
     run: Run | None
     _yardsticks: dict[date, Yardstick] = field(default_factory=dict)
     _index: dict[date, dict[str, float]] = field(default_factory=dict)
+    _earlier: dict[date, dict[str, float] | None] = field(default_factory=dict)
 
     def weights(self, day: date) -> Mapping[str, float] | None:
-        """A run keeps those of its last day only."""
+        """A run stores those of its last day only. Earlier ones are valued again, if possible."""
         last, weights = self._closing
-        return weights if last == day else None
+        if last == day:
+            return weights
+        if day not in self._earlier:
+            self._earlier[day] = None
+            if self.run and day in read_valued_days(self.database, self.run.id):
+                with suppress(InputError):
+                    self._earlier[day] = day_again(self.database, self.run, day).closing.weights
+        return self._earlier[day]
 
     def index_weights(self, day: date) -> Mapping[str, float]:
         if day not in self._index:
@@ -45,22 +58,49 @@ class Model:
         traded_on: date,
         held_then: Callable[[], Sequence[Holding]],
     ) -> list[LimitState]:
-        """A breach is passive if the last trade left the limit kept, or the model is as far out."""
-        rules, weights = self.rules, _invested({each.symbol: each.value for each in holdings})
+        rules, weights = self.rules, _weights(holdings)
         if not weights or not (rules.limits or rules.max_assets or rules.min_weight):
             return []
         readings = self._yardstick(day).record(weights)
-        active = {_key(reading): reading for reading in readings if reading.is_broken}
+        return self._states(readings, Yardstick.read, day, traded_on, held_then)
+
+    def stock_limits(
+        self,
+        day: date,
+        holdings: Sequence[Holding],
+        traded_on: date,
+        held_then: Callable[[], Sequence[Holding]],
+    ) -> list[LimitState]:
+        """Of `max_weight` and `max_active_weight`, with each stock as a category."""
+        rules, weights = self.rules, _weights(holdings)
+        if not weights or not (rules.max_weight or rules.max_active_weight):
+            return []
+        readings = self._yardstick(day).read_stocks(weights)
+        return self._states(readings, Yardstick.read_stocks, day, traded_on, held_then)
+
+    def _states(
+        self,
+        readings: Sequence[Reading],
+        read: _Read,
+        day: date,
+        traded_on: date,
+        held_then: Callable[[], Sequence[Holding]],
+    ) -> list[LimitState]:
+        """A breach is active only if it goes beyond the model's, and did after the last trade."""
+        active = self._beyond_the_model(readings, read, day)
         if active and traded_on < day:
-            then = _invested({each.symbol: each.value for each in held_then()})
-            broken = {_key(r) for r in self._yardstick(traded_on).read(then) if r.is_broken}
-            active = {key: reading for key, reading in active.items() if key in broken}
-        if active and (theirs := _invested(self.weights(day) or {})):
-            for model in self._yardstick(day).read(theirs):
-                own = active.get(_key(model))
-                if own and model.is_broken and own.room > model.room - _AS_FAR:
-                    del active[_key(own)]
+            then = read(self._yardstick(traded_on), _weights(held_then()))
+            active &= self._beyond_the_model(then, read, traded_on)
         return [LimitState(r, r.is_broken, r.is_broken and _key(r) not in active) for r in readings]
+
+    def _beyond_the_model(self, readings: Sequence[Reading], read: _Read, day: date) -> set[_Key]:
+        broken = {_key(reading): reading for reading in readings if reading.is_broken}
+        if broken and (theirs := _invested(self.weights(day) or {})):
+            for model in read(self._yardstick(day), theirs):
+                own, is_out = broken.get(_key(model)), model.is_broken or model.is_binding
+                if own and is_out and own.room > model.room - _AS_FAR:
+                    del broken[_key(own)]
+        return {*broken}
 
     def _yardstick(self, day: date) -> Yardstick:
         if day not in self._yardsticks:
@@ -81,8 +121,12 @@ class Model:
         return read_closing_weights(self.database, self.run.id) if self.run else (None, {})
 
 
-def _key(reading: Reading) -> tuple[str, str | None]:
+def _key(reading: Reading) -> _Key:
     return reading.name, reading.category
+
+
+def _weights(holdings: Sequence[Holding]) -> dict[str, float]:
+    return _invested({each.symbol: each.value for each in holdings})
 
 
 def _invested(values: Mapping[str, float]) -> dict[str, float]:

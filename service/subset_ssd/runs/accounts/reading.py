@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
-from functools import partial
+from functools import cache, partial
 
 from subset_ssd.errors import InputError
 from subset_ssd.portfolio.account import Holding
@@ -14,7 +14,7 @@ from subset_ssd.portfolio.readiness import some
 from subset_ssd.runs.accounts.books import Books, require_statement
 from subset_ssd.runs.accounts.model import Model
 from subset_ssd.runs.calendars import load_calendar
-from subset_ssd.settings import Settings
+from subset_ssd.settings import Rules, Settings
 from subset_ssd.store.account_findings import open_account_findings
 from subset_ssd.store.account_reports import Reports
 from subset_ssd.store.accounts import (
@@ -24,7 +24,10 @@ from subset_ssd.store.accounts import (
     read_day,
 )
 from subset_ssd.store.database import Database
-from subset_ssd.store.runs import find_run
+from subset_ssd.store.runs import Run, find_run
+from subset_ssd.store.views import read_view
+
+_OF_THE_LIMITS = "limits", "exclude", "max_assets", "min_weight", "max_weight", "max_active_weight"
 
 
 @dataclass(frozen=True)
@@ -47,9 +50,12 @@ class Carried:
 class Snapshot:
     holdings: list[Holding]
     model_weights: Mapping[str, float]
-    """Empty unless it is the run's last day."""
+    """Empty if the run has not valued that day."""
     index_weights: Mapping[str, float]
     limits: list[LimitState]
+    stock_limits: list[LimitState]
+    rules: Rules
+    """With the limits that these were measured by."""
 
 
 def carried_account(
@@ -89,14 +95,28 @@ def account_on(database: Database, settings: Settings, name: str, day: date) -> 
     """At the close of one of its valued days."""
     strategy = settings.account(name).strategy
     run = find_run(database, strategy, "live") or find_run(database, strategy, "replay")
-    model = Model(database, settings.rules(strategy), run)
+    rules = _rules_on(database, settings.rules(strategy), run, day)
+    model = Model(database, rules, run)
     with _open(database, settings, name, day, day) as (books, account):
         if not (row := read_day(books.connection, account.id, day)):
             raise InputError(f"account '{name}' has no value on {day}")
         held = books.holdings(account, day)
-        traded = partial(books.holdings, account, row.trade_date)
+        traded = cache(partial(books.holdings, account, row.trade_date))
         limits = model.limits(day, held, row.trade_date, traded)
-    return Snapshot(held, model.weights(day) or {}, model.index_weights(day), limits)
+        of_stocks = model.stock_limits(day, held, row.trade_date, traded)
+    weights = model.weights(day) or {}, model.index_weights(day)
+    return Snapshot(held, *weights, limits, of_stocks, rules)
+
+
+def _rules_on(database: Database, present: Rules, run: Run | None, day: date) -> Rules:
+    """A day that the run has left behind has the limits of its last rebalance."""
+    if run is None or day >= (run.last_date or day):
+        return present
+    rows = read_view(database, "v_rebalances", [run.id], "as_of")
+    if not (decided := [row for row in rows if row["as_of"] <= day]):
+        return present
+    then = Rules.stored(decided[-1]["settings"])
+    return present.model_copy(update={key: getattr(then, key) for key in _OF_THE_LIMITS})
 
 
 @contextmanager

@@ -1,0 +1,1 @@
+"""The page that a client is sent: one account over one period."""

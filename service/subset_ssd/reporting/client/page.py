@@ -1,0 +1,144 @@
+"""Reading all that the client's page says at one moment, and writing it as one HTML file."""
+
+import logging
+from datetime import date
+from math import fsum, isclose
+from pathlib import Path
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from subset_ssd.clock import utc_now
+from subset_ssd.errors import InputError
+from subset_ssd.portfolio.calendar import DAY
+from subset_ssd.portfolio.statements import Flow
+from subset_ssd.reporting.caveats.datasets import price_caveat
+from subset_ssd.reporting.client import words
+from subset_ssd.reporting.client.chart import chart_of
+from subset_ssd.reporting.client.comparison import ACCOUNT, benchmark_series, model_series
+from subset_ssd.reporting.client.holdings import assets_of, bets_of
+from subset_ssd.reporting.client.limits import limit_lines
+from subset_ssd.reporting.client.notes import doubts, open_breaks
+from subset_ssd.reporting.client.period import Period
+from subset_ssd.reporting.formatting import figure
+from subset_ssd.reporting.page_file import write_page
+from subset_ssd.runs.accounts import Snapshot, account_on
+from subset_ssd.runs.calendars import load_calendar
+from subset_ssd.settings import Rules, Settings
+from subset_ssd.store.accounts import read_account_view, read_accounts
+from subset_ssd.store.database import Database
+from subset_ssd.store.provenance import read_provenance
+from subset_ssd.store.runs import read_run
+from subset_ssd.store.views import Row
+
+log = logging.getLogger(__name__)
+
+
+def write_client_page(
+    database: Database,
+    settings: Settings,
+    name: str,
+    path: Path,
+    first: date | None = None,
+    last: date | None = None,
+) -> None:
+    write_page(database, path, lambda moment: _render(moment, settings, name, first, last))
+
+
+def _render(
+    database: Database, settings: Settings, name: str, first: date | None, last: date | None
+) -> str:
+    account = settings.account(name)
+    rules, stored = settings.rules(account.strategy), _valued_account(database, settings, name)
+    flows = [
+        Flow(row["date"], row["amount"], row["kind"] or "")
+        for row in read_account_view(database, "v_account_flows", name)
+    ]
+    period = Period.of(read_account_view(database, "v_account_values", name), flows, first, last)
+    snapshot = account_on(database, settings, name, period.closed_on)
+    _require_same_value(name, snapshot, period.days[-1])
+    run = read_run(database, stored["run_id"]) if stored["run_id"] else None
+    others = benchmark_series(period, account), model_series(database, period, run)
+    series = [ACCOUNT, *(each for each in others if not each.why_not)]
+    returns = {each.nav: period.returns(each.nav) for each in series}
+    days, following = [day["date"] for day in period.days], _day_after(database, rules, period)
+    provisional, notes = open_breaks(period), [*doubts(period, snapshot.holdings)]
+    notes += filter(None, [price_caveat(read_provenance(database, rules.market))])
+    if provisional:
+        log.warning("%s has open breaks in this period, so the page says it is provisional", name)
+    if last and period.closed_on == stored["last_date"] and following <= last:
+        log.warning("%s is valued only through %s, so the page ends there", name, period.closed_on)
+    part = "%Y" if period.is_by_year else "%Y-%m"
+    return (
+        _environment()
+        .get_template("page.html")
+        .render(
+            name=name,
+            strategy=account.strategy,
+            period=period,
+            is_cut_short=format(following, part) == format(period.closed_on, part),
+            series=series,
+            not_compared=[each.why_not for each in others if each.why_not],
+            chart=chart_of(days, returns) if len(days) > 1 else None,
+            assets=assets_of(snapshot, period.days[-1]),
+            bets=bets_of(snapshot),
+            limits=[*limit_lines(snapshot)],
+            provisional=provisional,
+            doubts=notes,
+            today=utc_now().astimezone().date(),
+        )
+    )
+
+
+def _valued_account(database: Database, settings: Settings, name: str) -> Row:
+    """Its row of `v_accounts`. It must reflect the latest statements, flows and settings."""
+    stored = next(iter(read_account_view(database, "v_accounts", name)), None)
+    if stored is None or stored["last_date"] is None:
+        raise InputError(
+            f"account '{name}' has no valued day yet. It needs a statement from `import "
+            "positions`, and that day's prices."
+        )
+    with database.reading() as connection:
+        (account,) = read_accounts(connection, [name])
+    own = dict(settings.account(name))
+    if account.stale_from or any(stored[key] != own[key] for key in ("strategy", "benchmark")):
+        raise _out_of_date(name)
+    return stored
+
+
+def _require_same_value(name: str, snapshot: Snapshot, day: Row) -> None:
+    """The holdings are valued at today's prices, which may have been corrected."""
+    others = (day[part] for part in ("cash", "accrued", "pending"))
+    value = fsum([*(holding.value for holding in snapshot.holdings), *others])
+    if not isclose(value, day["value"], abs_tol=0.005):
+        raise _out_of_date(name)
+
+
+def _out_of_date(name: str) -> InputError:
+    return InputError(
+        f"account '{name}' was last valued before its data or settings changed. Bring it up to "
+        "date with `run`."
+    )
+
+
+def _day_after(database: Database, rules: Rules, period: Period) -> date:
+    calendar = load_calendar(database, rules, period.closed_on, period.closed_on)
+    return next(calendar.after(period.closed_on), period.closed_on + DAY)
+
+
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("subset_ssd.reporting.client", "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "figure": figure,
+        "long_date": words.long_date,
+        "money": words.money,
+        "share_count": words.share_count,
+        "short_date": words.short_date,
+        "signed": words.signed,
+    }
+    return environment
