@@ -25,7 +25,7 @@ from subset_ssd.settings import Rules, canonical
 from subset_ssd.store.attributes import read_list_in_force
 from subset_ssd.store.database import Database
 from subset_ssd.store.doubts import read_history_with_doubts
-from subset_ssd.store.history import Basis, read_bases, read_quotes
+from subset_ssd.store.history import Basis, read_bases, read_catalogue, read_quotes
 from subset_ssd.store.runs import Run
 
 _BEFORE_THE_OPEN = timedelta(hours=9)
@@ -154,15 +154,17 @@ def read_market(
     finished = sorted({*decided, valued, *(day for day in days if calendar.closes(day) <= now)})
     upcoming = next(calendar.after(finished[-1]), finished[-1] + DAY)
     begun = calendar.next_open(finished[-1]) - now <= _BEFORE_THE_OPEN
-    ahead = read_history_with_doubts(
-        database, rules, calendar, [*finished, upcoming], now, timedelta()
-    )
+    stored = read_quotes(database, rules.market, read_catalogue(database, rules.market).assets)
+    # Where the prices ended years ago, the empty days since would take most of the memory.
+    priced = max([valued, *(day for _, day in stored.values())])
+    grid = [*(day for day in finished[:-1] if day <= priced), finished[-1], upcoming]
+    ahead = read_history_with_doubts(database, rules, calendar, grid, now, timedelta())
     history = ahead.as_of(upcoming if begun else finished[-1])
     events = defaultdict(list)
     for column, event in ahead.events:
         events[history.names[column]].append(event)
     closes, unclear = {}, set()
-    for name, (symbol, price, day) in _closes(database, rules, history).items():
+    for name, (symbol, price, day) in _closes(stored, history).items():
         splits = [e for e in events.get(name, ()) if e.event == "split" and e.date > day]
         if splits and rules.closes != "quoted":
             ratio = prod(exact(split.ratio or 1) for split in splits)
@@ -191,13 +193,11 @@ def read_market(
 
 
 def _closes(
-    database: Database, rules: Rules, history: History
+    stored: Mapping[str, tuple[float, date]], history: History
 ) -> dict[str, tuple[str, float, date]]:
     """Each stock's latest close and its day, after the symbol that it is stored under."""
     if history.securities is None:
-        stored = read_quotes(database, rules.market, history.columns)
         return {symbol: (symbol, *close) for symbol, close in stored.items()}
-    stored = read_quotes(database, rules.market, history.securities.holders)
     closes: dict[str, tuple[str, float, date]] = {}
     for name, security in zip(history.names, history.securities.all, strict=True):
         for symbol, since, until in security.price_spans():
