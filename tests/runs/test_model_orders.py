@@ -88,6 +88,13 @@ def test_the_runs_own_shares_need_no_orders_at_any_prices(fund, rounded):
     assert not plan(fund, shares, day=NEXT).tickets
 
 
+@pytest.mark.parametrize("rounded", [np.floor, np.round])
+def test_the_rounding_of_positions_that_cannot_be_traded_brings_no_orders(fund, rounded):
+    fund.restrict(NEXT, "E3", "E4", "H1", "H2", "H3", "H4", "T1", "T2")
+    for size in range(1_000_000, 1_010_000, 2500):
+        assert not plan(fund, rounded(own_shares(fund, size))).tickets
+
+
 def test_a_quote_at_half_the_close_is_a_split_or_a_fall_as_the_position_shows(loaded):
     shares, half = own_shares(loaded).round(), closes(loaded)["T4"] / 2
     for held in (shares, {**shares, "T4": 2 * shares["T4"]}):
@@ -169,7 +176,7 @@ def test_a_frozen_stock_is_not_sold_for_a_withdrawal(fund):
     fund.restrict(NEXT, "T4")
     shares = own_shares(fund).round()
     assert "T4" not in signed(plan(fund, shares, withdraw=500_000))
-    with pytest.raises(InputError, match="cannot withdraw 950,000.00"):
+    with pytest.raises(InputError, match="cannot withdraw 950,000"):
         plan(fund, shares, withdraw=950_000)
 
 

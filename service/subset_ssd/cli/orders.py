@@ -3,11 +3,12 @@
 import logging
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
-from dataclasses import asdict, replace
+from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -23,12 +24,13 @@ from subset_ssd.cli.reading import (
     TimezoneOption,
     WhereOption,
 )
-from subset_ssd.cli.workspace import AsJson, workspace
+from subset_ssd.cli.workspace import AsJson, Workspace, workspace
 from subset_ssd.errors import InputError
 from subset_ssd.ingest.reading.options import ReadOptions
 
 if TYPE_CHECKING:
     from subset_ssd.runs.orders import Orders
+    from subset_ssd.runs.orders.model import Target
     from subset_ssd.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -45,17 +47,19 @@ COLUMNS = [
     Column("weight", "Weight", ".2%"),
     Column("target_weight", "Target", ".2%"),
 ]
-FEE = Column("fee", "Fee", ",.2f")
+FEE, ACCOUNT = Column("fee", "Fee", ",.2f"), Column("account", "Account")
 
 
 @commands.command()
 def orders(
     context: typer.Context,
-    strategy: str,
+    strategy: Annotated[str | None, typer.Argument(help="With --holdings and --cash.")] = None,
     holdings: Annotated[
-        Path, typer.Option(metavar="FILE", help="The account's symbols and shares.")
-    ],
-    cash: Annotated[float, typer.Option(metavar="AMOUNT", help="The cash that may be spent.")],
+        Path | None, typer.Option(metavar="FILE", help="The account's symbols and shares.")
+    ] = None,
+    cash: Annotated[
+        float | None, typer.Option(metavar="AMOUNT", help="Its cash, which may be negative.")
+    ] = None,
     prices: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Quotes to use before the stored closes.")
     ] = None,
@@ -63,8 +67,8 @@ def orders(
         bool, typer.Option("--fractional", help="Trade parts of shares.")
     ] = False,
     min_trade: Annotated[
-        float, typer.Option(metavar="AMOUNT", help="Leave out orders worth less.")
-    ] = 0.01,
+        float | None, typer.Option(metavar="AMOUNT", help="List no order that is worth less.")
+    ] = None,
     sell_outside: Annotated[
         bool, typer.Option("--sell-outside", help="Sell holdings that the market does not have.")
     ] = False,
@@ -105,21 +109,31 @@ def orders(
         float, typer.Option(metavar="AMOUNT", help="Leave this much cash to be paid out.")
     ] = 0.0,
     keep_cash: Annotated[
-        float, typer.Option(metavar="SHARE", help="Keep this share in cash, such as 0.02.")
-    ] = 0.0,
+        float | None, typer.Option(metavar="SHARE", help="Keep this share in cash, such as 0.02.")
+    ] = None,
     flows_only: Annotated[
         bool, typer.Option("--flows-only", help="Only place or raise cash, in few orders.")
     ] = False,
     fee_per_order: Annotated[
-        float, typer.Option(metavar="AMOUNT", help="What the broker charges for each order.")
-    ] = 0.0,
+        float | None, typer.Option(metavar="AMOUNT", help="What the broker charges for an order.")
+    ] = None,
+    account: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Start from this stored account.")
+    ] = None,
+    all_accounts: Annotated[
+        bool, typer.Option("--all-accounts", help="List the orders of every stored account.")
+    ] = False,
+    carry: Annotated[
+        bool, typer.Option("--carry", help="Nothing has traded since the latest statement.")
+    ] = False,
 ) -> None:
-    """List the trades from an account's positions to the latest weights. Nothing is sent.
+    """List the trades that take an account to its strategy's portfolio. Nothing is sent.
 
-    --sheet, --table, --column, --map and --where apply to the holdings file.
+    Give --account, --all-accounts, or a STRATEGY with --holdings and --cash. Flags outrank an
+    account's settings. --sheet, --table, --column, --map and --where apply to the holdings file.
     """
     from subset_ssd.ingest.forms.accounts import read_account, read_quotes
-    from subset_ssd.runs.orders import Account, MismatchError, plan_orders
+    from subset_ssd.runs.orders import Account, Instructions, MismatchError, plan_orders
 
     if as_csv and as_json:
         raise InputError("give --csv or --json, not both")
@@ -129,52 +143,152 @@ def orders(
     selection = replace(
         options, sheet=sheet, table=table, map=tuple(roles or ()), where=tuple(where or ())
     )
-    held = read_account(holdings, replace(selection, column=column))
     usual_lot, lots = _lot_sizes(lot_size or [], options)
-    quotes = None
+    amounts = {"min_trade": min_trade, "keep_cash": keep_cash, "fee_per_order": fee_per_order}
+    given: dict[str, Any] = {name: value for name, value in amounts.items() if value is not None}
+    given |= {"sell_outside": sell_outside, "withdraw": withdraw, "flows_only": flows_only}
+    if fractional or lot_size:
+        given |= {"fractional": fractional, "lot_size": usual_lot, "lot_sizes": lots}
+    Instructions(**given)  # A bad flag is one error, and not one for each account.
+    place, output = workspace(context), _Output(as_csv, as_json, withdraw)
+
+    if account is not None or all_accounts:
+        of_a_file = {"STRATEGY": strategy, "--holdings": holdings, "--cash": cash}
+        more = {"--accept": accept, "--price-unit": price_unit, "--sheet": sheet, "--table": table}
+        selectors = {"--column": column, "--map": roles or None, "--where": where or None}
+        for flag, value in (of_a_file | more | selectors).items():
+            if value is not None:
+                raise InputError(f"{flag} is for a holdings file, and not for a stored account")
+        if all_accounts and (account is not None or withdraw):
+            raise InputError("--account and --withdraw are for one account, not --all-accounts")
+        plan = _planner(place, given, prices, options, target, carry)
+        if account is None:
+            _list_all(plan, sorted(place.settings.accounts), output)
+            return
+        with output.empty_on(MismatchError):
+            output.show(plan(account))
+        return
+
+    if strategy is None or holdings is None or cash is None or carry:
+        raise InputError(
+            "give --account NAME or --all-accounts, perhaps with --carry, or else STRATEGY with "
+            "--holdings FILE and --cash AMOUNT"
+        )
+    held = read_account(holdings, replace(selection, column=column))
     if prices:
         same_file = prices.resolve() == holdings.resolve()
         with nullcontext() if same_file else _another_file():
-            quotes = read_quotes(prices, selection if same_file else options, price_unit == "minor")
-    place = workspace(context)
+            how = selection if same_file else options
+            given["quotes"] = read_quotes(prices, how, price_unit == "minor")
     rules = place.settings.rules(strategy)
-    try:
+    details = held.prices, held.identifiers, held.exchanges, held.currencies
+    with output.empty_on(MismatchError):
         planned = plan_orders(
             place.read_only,
             strategy,
             rules,
-            Account(
-                held.shares, cash, held.prices, held.identifiers, held.exchanges, held.currencies
-            ),
-            quotes=quotes,
-            fractional=fractional,
-            min_trade=min_trade,
-            sell_outside=sell_outside,
-            lot_size=usual_lot,
-            lot_sizes=lots,
+            Account(held.shares, cash, *details),
             price_unit=price_unit or _unit_of_the_feed(place.settings, rules.market),
             accept=[symbol for listed in accept or () for symbol in listed.split(",")],
             target=target,
-            withdraw=withdraw,
-            keep_cash=keep_cash,
-            flows_only=flows_only,
-            fee_per_order=fee_per_order,
+            **given,
         )
-    except MismatchError:
-        if as_csv:  # Whatever reads the output finds a list of no orders.
-            print_csv([], [*COLUMNS, FEE])
-        raise
-    rows = [asdict(ticket) for ticket in planned.tickets]
-    if as_csv:
-        print_csv(rows, [*COLUMNS, FEE])
-    elif rows or as_json:
-        print_table(rows, [*COLUMNS, FEE] if fee_per_order else COLUMNS, as_json)
-    for warning in planned.warnings:
-        log.warning("%s", warning)
-    say(_summary(planned, withdraw), sys.stderr if as_csv or as_json else None)
+    output.show(planned)
 
 
-def _summary(planned: "Orders", withdraw: float) -> str:
+def _planner(
+    place: Workspace,
+    given: Mapping[str, Any],
+    prices: Path | None,
+    options: ReadOptions,
+    target: "Target",
+    carry: bool,
+) -> Callable[[str], "Orders"]:
+    """A function from a stored account's name to its orders. `given` outranks its settings."""
+    from subset_ssd.clock import utc_now
+    from subset_ssd.ingest.forms.accounts import read_lot_sizes, read_quotes
+    from subset_ssd.runs.orders import Instructions
+    from subset_ssd.runs.orders.accounts import AccountOrders
+
+    accounts = AccountOrders(place.read_only, place.settings, utc_now(), target)
+    quotes_in, lots_in = cache(read_quotes), cache(read_lot_sizes)
+
+    def plan(name: str) -> "Orders":
+        account = place.settings.account(name)
+        own = account.model_dump(include={"min_trade", "keep_cash", "fee_per_order"})
+        with _another_file():
+            if prices:
+                own["quotes"] = quotes_in(prices, options, account.price_unit == "minor")
+            lot = None if "lot_size" in given else account.lot_size
+            if isinstance(lot, Path):
+                own["lot_sizes"] = lots_in(lot, options)
+            elif lot == "fractional":
+                own["fractional"] = True
+            elif lot != 1:
+                own["lot_size"] = lot
+        return accounts.plan(name, Instructions(**{**own, **given}), carry)
+
+    return plan
+
+
+def _list_all(plan: Callable[[str], "Orders"], names: Sequence[str], output: "_Output") -> None:
+    """One custodian's late statement does not hold up the other accounts' orders."""
+    from subset_ssd.portfolio.readiness import some
+
+    if not names:
+        raise InputError("there are no accounts: add [accounts.NAME] to the settings")
+    planned, refused = {}, {}
+    for name in names:
+        try:
+            planned[name] = plan(name)
+        except InputError as error:
+            refused[name] = error
+    rows = [vars(t) | {"account": name} for name, each in planned.items() for t in each.tickets]
+    output.table(rows, ACCOUNT)
+    for name, each in planned.items():
+        output.remarks(each, f"{name}: ")
+    for name, reason in refused.items():
+        log.error("%s: %s", name, reason)
+    if refused:
+        count = f"{len(refused)} of {len(names)} accounts"
+        raise InputError(f"no orders are listed for {count}: {some(list(refused))}")
+
+
+@dataclass(frozen=True)
+class _Output:
+    as_csv: bool
+    as_json: bool
+    withdraw: float
+
+    def show(self, planned: "Orders") -> None:
+        self.table([vars(ticket) for ticket in planned.tickets])
+        self.remarks(planned)
+
+    def table(self, rows: Sequence[Mapping[str, Any]], *more: Column) -> None:
+        if self.as_csv:
+            print_csv(rows, [*COLUMNS, FEE, *more])
+        elif rows or self.as_json:
+            fees = [FEE] if any(row["fee"] for row in rows) else []
+            print_table(rows, [*more, *COLUMNS, *fees], self.as_json)
+
+    def remarks(self, planned: "Orders", prefix: str = "") -> None:
+        for warning in planned.warnings:
+            log.warning("%s%s", prefix, warning)
+        for line in _summary(planned, self.withdraw):
+            say(prefix + line, sys.stderr if self.as_csv or self.as_json else None)
+
+    @contextmanager
+    def empty_on(self, stop: type[Exception]) -> Iterator[None]:
+        """Whatever reads the CSV finds a list of no orders."""
+        try:
+            yield
+        except stop:
+            if self.as_csv:
+                self.table([])
+            raise
+
+
+def _summary(planned: "Orders", withdraw: float) -> list[str]:
     tickets = planned.tickets
     count = "1 order" if len(tickets) == 1 else f"{len(tickets) or 'No'} orders"
     drift = ", as the run holds them now" if planned.source == "holdings" else ""
@@ -186,7 +300,7 @@ def _summary(planned: "Orders", withdraw: float) -> str:
         after.append(f"Fees: {fees:,.2f}")
     if broken := sorted({reading.name for reading in planned.breaches}):
         after.append(f"Limits broken: {', '.join(broken)}")
-    return f"{count} to reach the weights of {planned.as_of}{drift}. {cash}\n{'. '.join(after)}"
+    return [f"{count} to reach the weights of {planned.as_of}{drift}. {cash}", ". ".join(after)]
 
 
 def _lot_sizes(given: list[str], options: ReadOptions) -> tuple[int | None, dict[str, int] | None]:

@@ -2,7 +2,7 @@
 
 from subset_ssd.runs.orders.checks import MismatchError
 from subset_ssd.runs.orders.plan import Orders, plan_orders
-from subset_ssd.runs.orders.request import LARGEST_ACCOUNT, SMALLEST_FRACTION, Account
+from subset_ssd.runs.orders.request import LARGEST_ACCOUNT, SMALLEST_FRACTION, Account, Instructions
 from subset_ssd.runs.orders.stocks import Quotes
 from subset_ssd.runs.orders.tickets import Ticket
 
@@ -10,6 +10,7 @@ __all__ = [
     "LARGEST_ACCOUNT",
     "SMALLEST_FRACTION",
     "Account",
+    "Instructions",
     "MismatchError",
     "Orders",
     "Quotes",

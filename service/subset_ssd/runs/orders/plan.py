@@ -165,6 +165,16 @@ class Desk:
         }
         return self._plan(replace(account, shares=held), asked, stated)
 
+    def far_from_closes(self, prices: Amounts, asked: Instructions) -> list[str]:
+        """The stocks that would be traded at a close which is far from these later prices."""
+        quoted = self._matcher.rename(asked.quotes or {})
+        return [
+            symbol
+            for symbol in sorted(prices.keys() & self._stored.keys() - quoted.keys())
+            if prices[symbol] > 0 and not self._stored[symbol].obstacle
+            if checks.may_be_a_split(prices[symbol] / self._stored[symbol].price)
+        ]
+
     def _plan(
         self, account: Account, asked: Instructions, stated: Mapping[str, Stock] | None
     ) -> Orders:

@@ -119,14 +119,21 @@ def _targets(
     wanted = {symbol: weight for symbol, weight in weights.items() if symbol in terms.prices}
     if size <= 0 or free <= 0:
         return {}
+    whole = size
     for symbol, shares in held.items():
         # The acquirer's shares are on their way to an account that still shows the old ones.
         if paid := stocks[symbol].paid:
             for other in wanted.keys() & paid.stocks.keys():
                 wanted[other] = max(0.0, wanted[other] - shares * paid.stocks[other] / size)
     room = {s: held.get(s, 0) * stocks[s].price for s in terms.barred & wanted.keys()}
-    share = math.fsum(wanted.values())
-    scale = min(size, free / share) if share else size
+    if not (share := math.fsum(wanted.values())):
+        return {}
+    for symbol in weights.keys() - (wanted.keys() - room.keys()):
+        # What a position only owes to rounding is no reason to trade the others.
+        lacks = weights[symbol] * whole - held.get(symbol, 0) * stocks[symbol].price
+        if symbol in held and abs(lacks) < float(terms.lot_of(symbol)) * stocks[symbol].price:
+            size += lacks / share
+    scale = min(size, free / share)
     # What a barred stock may not take leaves the others more, up to their own weights.
     for symbol in sorted(room, key=lambda s: room[s] / (wanted[s] or math.inf)):
         if room[symbol] < wanted[symbol] * scale:
