@@ -43,6 +43,7 @@ VIEWS = [
     "v_trades",
     "v_nav",
     "v_carried_prices",
+    "v_contributions",
 ]
 MAY_DIFFER = ("run_id", "strategy", "seconds", "decided_at", "late")
 PATIENCE_SECONDS = 900

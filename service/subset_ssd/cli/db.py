@@ -16,6 +16,7 @@ commands = typer.Typer(help="Upgrade the database, or back it up.", no_args_is_h
 @commands.command()
 def upgrade(context: typer.Context) -> None:
     """Bring the database to this version's format. A SQLite file is backed up first."""
+    from subset_ssd.runs.backfill import fill_in_contributions
     from subset_ssd.store.backup import back_up
     from subset_ssd.store.database import Database
     from subset_ssd.store.schema import REVISIONS, migrate, revision
@@ -23,6 +24,7 @@ def upgrade(context: typer.Context) -> None:
     with closing(Database(workspace(context).location)) as database:
         found, latest = revision(database), REVISIONS[-1]
         if found == latest:
+            fill_in_contributions(database)  # An upgrade may have been stopped before this.
             say(f"Database {database} already has format {latest}.")
             return
         if found and database.is_sqlite:
@@ -30,6 +32,7 @@ def upgrade(context: typer.Context) -> None:
             back_up(database, copy)
             say(f"Backed up to {copy}.")
         migrate(database)
+        fill_in_contributions(database)
         say(f"Database {database} now has format {latest}.")
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from subset_ssd.errors import InputError
-from subset_ssd.portfolio.history import History, Positions
+from subset_ssd.portfolio.history import History, Numbers, Positions
 
 _NOTHING = 1e-9
 FROZEN, BARRED = "frozen: not traded", "excluded since the decision: not bought"
@@ -121,6 +121,21 @@ def revalue(book: Book, snapshot: History) -> Book:
         price_dates={names[column]: days[rows[column]] for column in values},
     )
     return Book(book.nav * growth, book.gross_nav * growth, holdings, snapshot.today)
+
+
+def worth(book: Book, snapshot: History) -> Numbers:
+    """What each security of the book has become, by column and in units of gross NAV.
+
+    What an ending pays counts for the security that ended.
+    """
+    columns, bought = _locate(book, snapshot)
+    growth = snapshot.growth(columns, bought, snapshot.last_priced(columns))
+    values = np.zeros(len(snapshot.columns))
+    np.add.at(values, columns, growth * [*book.weights.values()])
+    for column in snapshot.endings.keys() & columns.tolist():
+        held = {column: values.item(column)}
+        values[column] = settle_endings(held, {}, snapshot) + math.fsum(held.values())
+    return values * book.gross_nav
 
 
 def carry_forward(traded: Book, closing: Book, snapshot: History) -> Book:

@@ -13,6 +13,7 @@ from subset_ssd.errors import InputError
 from subset_ssd.reporting import attribution, bootstrap, chart_style, charts, formatting
 from subset_ssd.reporting.caveats import find_caveats
 from subset_ssd.reporting.caveats.datasets import price_caveat
+from subset_ssd.reporting.contributions import contributors
 from subset_ssd.reporting.decision_inputs import Archive
 from subset_ssd.reporting.dominance import measure_dominance
 from subset_ssd.reporting.events import events_of_run
@@ -69,11 +70,12 @@ def render_page(
     runs = [record.run for record in records]
     origins = {market: read_provenance(database, market) for market in grouped(runs, "market")}
     drawn, archive = _spread(records), Archive(database)
-    dominance, positions, events, holdings, policies = {}, {}, {}, {}, {}
+    dominance, positions, events, holdings, policies, contributions = {}, {}, {}, {}, {}, {}
     for record in drawn:  # Run by run, since the archive keeps one market at a time.
         dominance[record] = measure_dominance(record, archive)
         positions[record] = active_positions(record, archive)
         events[record] = events_of_run(record, archive)
+        contributions[record] = contributors(record, archive)
         holdings[record] = closing_holdings(record)
         policies[record] = policy_part(record, archive, holdings[record])
     revised = {record: found.revised for record, found in dominance.items()}
@@ -99,6 +101,7 @@ def render_page(
             dominance=dominance,
             positions=positions,
             events=events,
+            contributions=contributions,
             holdings=holdings,
             policies=policies,
             pens=pens,

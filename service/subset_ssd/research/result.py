@@ -94,6 +94,7 @@ class Result:
     daily_returns = _view("daily_returns", "Each day's values, returns and drawdowns.")
     monthly_returns = _view("monthly_returns", "Each month's return beside the benchmark's.")
     yearly_returns = _view("yearly_returns", "Each year's return beside the benchmark's.")
+    contributions = _view("contributions", "What each stock added to each month's return.")
     drawdowns = _view("drawdowns", "Each fall from a peak, and its recovery.")
 
     def plot(self) -> "Figure":

@@ -9,6 +9,7 @@ from subset_ssd.clock import Clock, utc_now
 from subset_ssd.findings import Finding
 from subset_ssd.portfolio.attribution import allocations
 from subset_ssd.portfolio.calendar import Calendar
+from subset_ssd.portfolio.contributions import count_months
 from subset_ssd.portfolio.day import Day, close_day, is_due
 from subset_ssd.portfolio.decision import days_per_year
 from subset_ssd.portfolio.forecast_bias import Close
@@ -21,7 +22,7 @@ from subset_ssd.store.database import Database
 from subset_ssd.store.doubts import read_history_with_doubts
 from subset_ssd.store.history import read_index
 from subset_ssd.store.runs import Run, read_run, read_track_record
-from subset_ssd.store.steps import Overtaken, Step, save_step, save_waiting
+from subset_ssd.store.steps import Overtaken, Step, save_step, save_waiting, tally_of
 
 log = logging.getLogger(__name__)
 
@@ -74,9 +75,11 @@ def _steps(
         span = days_to_read(run, calendar, block[-1])
         history = read_history_with_doubts(database, rules, calendar, span, now, grace)
         benchmark = read_index(database, rules.market, rules.benchmark)
+        tally = tally_of(database, run)
         while run.last_date != block[-1]:
             days, wait = _close_days(database, run, history, calendar, benchmark)
             if days:
+                months, tally = count_months(tally, run.position.traded, days, history)
                 finished_at, next_open = clock(), calendar.next_open(days[-1].date)
                 step = Step(
                     days,
@@ -90,6 +93,7 @@ def _steps(
                     days_per_year=rules.days_per_year
                     or calendar.days_per_year(run.first_date, days[-1].date),
                     allocations=allocations(run.position.traded, days, history, rules),
+                    months=months,
                 )
                 run = save_step(database, run, step)
                 for alert in step.alerts:

@@ -8,7 +8,7 @@ from datetime import date
 from subset_ssd.clock import Clock, utc_now
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Command
-from subset_ssd.runs.revaluation import Revalued, revalue_run
+from subset_ssd.runs.revaluation import Revalued, months_again, revalue_run
 from subset_ssd.settings import Rules
 from subset_ssd.store.alerts import Alert
 from subset_ssd.store.corrections import live_runs, read_reach, save_check
@@ -81,6 +81,7 @@ def _restate(database: Database, run: Run, first: date, clock: Clock) -> Restate
     differs_from = min((day for day in earlier if day < first), default=None)
     message = f"{run.strategy}: restated from {first}. {_change(last)}. The decisions stand"
     alert = Alert("restated", f"restated {run.id} {run.restated}", message, run.id)
+    gross = {each.day.date: each.values.gross_nav for each in days}
     step = Step(
         [each.day for each in days],
         benchmark_navs=[each.benchmark_nav for each in days],
@@ -88,6 +89,7 @@ def _restate(database: Database, run: Run, first: date, clock: Clock) -> Restate
         finished_at=now,
         next_open=now,
         allocations=[each.allocation for each in days],
+        months=months_again(database, run, first, gross),
     )
     figures = save_restatement(database, run, step, differs_from)
     navs = last.stored.nav, last.values.nav

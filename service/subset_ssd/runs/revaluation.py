@@ -1,9 +1,10 @@
 """Valuing a run's stored decisions again, from the data as it is today."""
 
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
+from math import isclose
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from subset_ssd.clock import utc_now
 from subset_ssd.portfolio.attribution import allocations
 from subset_ssd.portfolio.book import Book, Holding, Order
+from subset_ssd.portfolio.contributions import Month, Tally, count_months, first_of_month
 from subset_ssd.portfolio.day import Day, Position, end_day, place_order, value_day
 from subset_ssd.portfolio.history import History
 from subset_ssd.portfolio.waiting import doubtful_data
@@ -22,6 +24,8 @@ from subset_ssd.store.doubts import read_history_with_doubts
 from subset_ssd.store.history import read_index
 from subset_ssd.store.restatements import Ledger, Values, read_ledger, same
 from subset_ssd.store.runs import Run
+
+_ADDS_UP = 1e-13
 
 
 @dataclass(frozen=True)
@@ -73,6 +77,30 @@ def day_again(database: Database, run: Run, day: date) -> Day:
     """One of the run's days, valued from the last trade before it."""
     *_, block = _blocks(database, run.rules, read_ledger(database, run.id, day), day, utc_now())
     return block.days[-1]
+
+
+def months_again(
+    database: Database, run: Run, first: date, restated: Mapping[date, float] | None = None
+) -> list[Month]:
+    """The contributions from the month of `first` on, for the months whose return they add up to.
+
+    That return is the stored one, or that of the `restated` gross NAVs, which are to be stored.
+    """
+    first = first_of_month(first)
+    ledger = read_ledger(database, run.id, first)
+    counted: dict[date, Month] = {}
+    tally = None
+    for history, start, _, days in _blocks(database, run.rules, ledger, date.max, utc_now()):
+        months, tally = count_months(tally or Tally(start.traded), start.traded, days, history)
+        counted |= {month.first: month for month in months if month.first >= first}
+    gross = {day: values.gross_nav for day, values in ledger.values.items()} | {**(restated or {})}
+    ends = {first_of_month(day): level for day, level in gross.items()}
+    openings = dict(zip(ends, [1.0, *ends.values()], strict=False))
+    return [
+        month
+        for start_of, month in counted.items()
+        if isclose(month.growth, ends[start_of] / openings[start_of], rel_tol=_ADDS_UP)
+    ]
 
 
 def _blocks(

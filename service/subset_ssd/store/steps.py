@@ -9,8 +9,15 @@ from typing import Any
 from sqlalchemy import Connection, delete, select, update
 
 from subset_ssd.findings import Finding
+from subset_ssd.portfolio.contributions import Month, Tally
 from subset_ssd.portfolio.day import Day
 from subset_ssd.store.alerts import Alert, add_alerts
+from subset_ssd.store.contributions import (
+    add_months,
+    read_counted_months,
+    read_tally,
+    replace_months,
+)
 from subset_ssd.store.database import Database, insert_rows
 from subset_ssd.store.rebalances import add_rebalance
 from subset_ssd.store.runs import Run
@@ -32,6 +39,17 @@ class Step:
     next_open: datetime
     days_per_year: float | None = None
     allocations: Sequence[float | None] = ()
+    months: Sequence[Month] = ()
+    """The contributions of the months that the days fall in."""
+
+
+def tally_of(database: Database, run: Run) -> Tally:
+    """What the run's next step goes on from. Raises `Overtaken` if the run has moved."""
+    unmoved = select(results.runs.c.id).filter_by(**_as_read(run))
+    with database.reading() as connection:
+        if connection.scalar(unmoved) is None:
+            raise Overtaken
+        return read_tally(connection, run)
 
 
 def save_step(database: Database, run: Run, step: Step) -> Run:
@@ -68,24 +86,36 @@ def save_waiting(
     return replace(run, waiting_for=str(wait), wait=wait)
 
 
+def save_months(database: Database, run: Run, months: Sequence[Month]) -> None:
+    """Add months that the run lacks, unless a rival has. Raises `Overtaken` if it has moved."""
+    if months:
+        with database.writing() as connection:
+            claim(connection, run)
+            counted = read_counted_months(connection, run.id)
+            add_months(connection, run.id, [m for m in months if m.first not in counted])
+
+
 def claim(connection: Connection, run: Run, **changes: Any) -> None:
     """Update the run only if it is still where we read it. Rivals wait on its row, then fail.
 
     What we store may lack an import that came after we read the run, so that one is unchecked.
     """
-    unmoved = update(results.runs).filter_by(
-        id=run.id, days=run.position.days, restated=run.restated
-    )
+    unmoved = update(results.runs).filter_by(**_as_read(run))
     values = {"checked_import": run.checked_import} | changes
     if connection.execute(unmoved.values(values)).rowcount != 1:
         raise Overtaken
 
 
+def _as_read(run: Run) -> dict[str, int]:
+    return {"id": run.id, "days": run.position.days, "restated": run.restated}
+
+
 def add_valuation(connection: Connection, run_id: int, step: Step) -> None:
-    """All that follows from the decisions: trades, NAV and holdings."""
+    """All that follows from the decisions: trades, NAV, holdings and contributions."""
     _add_trades(connection, run_id, step.days)
     _add_nav(connection, run_id, step)
     _replace_holdings(connection, run_id, step.days[-1])
+    replace_months(connection, run_id, step.days[0].date, step.months)
 
 
 def _add_trades(connection: Connection, run_id: int, days: Sequence[Day]) -> None:

@@ -33,3 +33,9 @@ SELECT run_id, strategy, "year", "month", first_date, last_date,
     net - benchmark AS excess_return,
     allocation, gross - benchmark - allocation AS selection, net - gross AS costs
 FROM months;
+
+CREATE VIEW v_contributions AS
+SELECT c.run_id, r.strategy, {year c.month} AS "year", {month c.month} AS "month", c.symbol,
+    c.sector, c.contribution, c.index_contribution
+FROM contributions c
+JOIN runs r ON r.id = c.run_id;

@@ -15,7 +15,7 @@ from subset_ssd.store.views.reading import typed_column
 _DTYPES: dict[type, str] = {Date: "datetime64[us]", Moment: "datetime64[us, UTC]", Boolean: "bool"}
 _ORDER = (
     *("account", "run_id", "as_of", "date", "first_date", "peak_date", "position", "alert_id"),
-    *("symbol", "sector", "name", "category"),
+    *("year", "month", "symbol", "sector", "name", "category"),
 )
 _MAY_BE_EMPTY_TEXT = (
     *("strategy", "market", "symbol", "other_symbol", "sector", "binding_sector", "subset"),
