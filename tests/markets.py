@@ -112,7 +112,6 @@ RESULTS = {
     "v_cuts": ("as_of, position", "scenarios"),
     "v_trades": ("as_of, symbol", "date, value, cost, note"),
     "v_nav": ("date", "nav, gross_nav, benchmark_nav, carried"),
-    "v_contributions": ("year, month, symbol", "sector, contribution, index_contribution"),
 }
 
 

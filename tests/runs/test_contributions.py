@@ -162,7 +162,7 @@ def test_a_month_that_was_begun_uncounted_is_left_out_until_it_is_filled_in(sqli
         project.sql(f"DELETE FROM {table}")
     project("run", "--through", market.days[-1])
     assert_months_add_up(project, 1, [3])
-    assert "Only for the 1 whole month" in report_text(project)
+    assert "Only for the 1 month" in report_text(project)
     project("db", "upgrade")
     expected = contributions(project, replay(project))
     pd.testing.assert_frame_equal(contributions(project, 1), expected, check_exact=True)
@@ -189,7 +189,10 @@ def test_the_report_links_the_months_and_follows_a_rename(sqlite_project):
     assert f"Best Portfolio Index Difference NEW Tech {gain:+.2%} {gain:+.2%}" in report_text(
         project
     )
-    partly = report_text(project, "--from", "2021-02-10", "--to", "2021-04-05")
-    assert "1 whole month with contributions, from 2021-03-01 through 2021-03-31" in partly
+    for first, opening in (("2021-02-10", "2021-02-09"), ("2021-03-13", "2021-03-12")):
+        level = market.prices.sum(axis=1)
+        partly = report_text(project, "--from", first, "--to", "2021-04-05")
+        earned = f"{level['2021-04-05'] / level[opening] - 1:+.2%}".replace("-", "\N{MINUS SIGN}")
+        assert f"which was {earned}" in partly and "Only for" not in partly
     with connect(project.url) as database:
         assert database.run(1).contributions.month.unique().tolist() == [2, 3, 4]

@@ -1,12 +1,18 @@
 """The months of `v_contributions`, linked into a run or a period, and the stocks that led."""
 
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from math import fsum
 
+from subset_ssd.errors import InputError
 from subset_ssd.portfolio.contributions import column_of
 from subset_ssd.reporting.decision_inputs import Archive
 from subset_ssd.reporting.mandate import MOST_LISTED
-from subset_ssd.reporting.run_results import Record, column, grouped
+from subset_ssd.reporting.run_results import Record, column
+from subset_ssd.runs.revaluation import months_again
+from subset_ssd.store.runs import read_run
 from subset_ssd.store.views import Row, read_view
 
 _SIDES = "contribution", "index_contribution"
@@ -34,22 +40,13 @@ class Contributors:
 
 def contributors(record: Record, archive: Archive) -> Contributors | None:
     """Each month's parts are scaled by the growth before it, so they add up to the whole return."""
-    rows = record.view("v_contributions")
-    if not rows:
+    counted, run = list(_months(record)), record.run
+    if not counted:
         return None
-    run, by_year = record.run, grouped(rows, "year")
-    by_month = {year: grouped(of_year, "month") for year, of_year in by_year.items()}
-    months = [
-        month
-        for month in read_view(record.database, "v_monthly_returns", [run["run_id"]], "last_date")
-        if record.covers(month["first_date"]) and record.covers(month["last_date"])
-        if month["month"] in by_month.get(month["year"], ())
-    ]
     history = record.history(archive, record.rules).as_of(run["last_date"])
     stocks: dict[str, Row] = {}
     growth, has_index = dict.fromkeys(_SIDES, 1.0), True
-    for month in months:
-        parts = by_month[month["year"]][month["month"]]
+    for month, parts in counted:
         has_index = has_index and parts[0]["index_contribution"] is not None
         for part in parts:
             place = column_of(history, part["symbol"], month["last_date"])
@@ -64,4 +61,25 @@ def contributors(record: Record, archive: Archive) -> Contributors | None:
         stock["difference"] = stock["contribution"] - stock["index_contribution"]
         if not has_index:
             stock["difference"] = stock["index_contribution"] = None
+    months = [month for month, _ in counted]
     return Contributors(months, sum(column(months, "days")) == run["days"], [*stocks.values()])
+
+
+def _months(record: Record) -> Iterator[tuple[Row, list[Row]]]:
+    """Those that have contributions. A part of a month is not stored, so it is valued again."""
+    database, run_id = record.database, record.run["run_id"]
+    stored = defaultdict(list)
+    for row in read_view(database, "v_contributions", [run_id]):
+        stored[row["year"], row["month"]].append(row)
+    whole = read_view(database, "v_monthly_returns", [run_id])
+    spans = {(month["first_date"], month["last_date"]) for month in whole}
+    for month in record.view("v_monthly_returns", "last_date"):
+        parts, span = [], (month["first_date"], month["last_date"])
+        if span in spans:
+            parts = stored[month["year"], month["month"]]
+        else:
+            with suppress(InputError):
+                again = months_again(database, read_run(database, run_id), *span)
+                parts = [stock._asdict() for part in again for stock in part.stocks]
+        if parts:
+            yield month, parts

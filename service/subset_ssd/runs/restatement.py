@@ -8,6 +8,7 @@ from datetime import date
 from subset_ssd.clock import Clock, utc_now
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Command
+from subset_ssd.portfolio.contributions import first_of_month
 from subset_ssd.runs.revaluation import Revalued, months_again, revalue_run
 from subset_ssd.settings import Rules
 from subset_ssd.store.alerts import Alert
@@ -89,7 +90,7 @@ def _restate(database: Database, run: Run, first: date, clock: Clock) -> Restate
         finished_at=now,
         next_open=now,
         allocations=[each.allocation for each in days],
-        months=months_again(database, run, first, gross),
+        months=months_again(database, run, first_of_month(first), restated=gross),
     )
     figures = save_restatement(database, run, step, differs_from)
     navs = last.stored.nav, last.values.nav

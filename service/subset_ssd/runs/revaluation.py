@@ -1,7 +1,7 @@
 """Valuing a run's stored decisions again, from the data as it is today."""
 
 from bisect import bisect_left
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from math import isclose
@@ -80,27 +80,40 @@ def day_again(database: Database, run: Run, day: date) -> Day:
 
 
 def months_again(
-    database: Database, run: Run, first: date, restated: Mapping[date, float] | None = None
+    database: Database,
+    run: Run,
+    first: date,
+    last: date = date.max,
+    restated: Mapping[date, float] | None = None,
 ) -> list[Month]:
-    """The contributions from the month of `first` on, for the months whose return they add up to.
+    """The contributions from `first` through `last`, in the months whose return they add up to.
 
     That return is the stored one, or that of the `restated` gross NAVs, which are to be stored.
     """
-    first = first_of_month(first)
     ledger = read_ledger(database, run.id, first)
-    counted: dict[date, Month] = {}
-    tally = None
-    for history, start, _, days in _blocks(database, run.rules, ledger, date.max, utc_now()):
-        months, tally = count_months(tally or Tally(start.traded), start.traded, days, history)
-        counted |= {month.first: month for month in months if month.first >= first}
+    blocks = _blocks(database, run.rules, ledger, last, utc_now())
+    counted = {month.first: month for month in _count_from(first, blocks)}
     gross = {day: values.gross_nav for day, values in ledger.values.items()} | {**(restated or {})}
-    ends = {first_of_month(day): level for day, level in gross.items()}
-    openings = dict(zip(ends, [1.0, *ends.values()], strict=False))
-    return [
-        month
-        for start_of, month in counted.items()
-        if isclose(month.growth, ends[start_of] / openings[start_of], rel_tol=_ADDS_UP)
-    ]
+    *_, opening = [1.0, *(level for day, level in gross.items() if day < first)]
+    ends = {first_of_month(day): level for day, level in gross.items() if first <= day <= last}
+    growth = {
+        month: end / before
+        for (month, end), before in zip(ends.items(), [opening, *ends.values()], strict=False)
+    }
+    return [m for m in counted.values() if isclose(m.growth, growth[m.first], rel_tol=_ADDS_UP)]
+
+
+def _count_from(first: date, blocks: Iterable[_Block]) -> Iterator[Month]:
+    """A month that two blocks share comes again, with more of its days."""
+    tally = None
+    for history, start, _, days in blocks:
+        tally, traded = tally or Tally(start.traded), start.traded
+        if earlier := [day for day in days if day.date < first]:
+            tally, traded = Tally(earlier[-1].closing), earlier[-1].position.traded
+        if later := days[len(earlier) :]:
+            month = tally.month or Month(first_of_month(later[0].date), tally.closing.gross_nav)
+            months, tally = count_months(replace(tally, month=month), traded, later, history)
+            yield from months
 
 
 def _blocks(
