@@ -219,8 +219,25 @@ def test_an_open_break_makes_it_provisional_until_it_is_confirmed_as_money_paid_
     assert 'class="provisional"' not in page.source and page.amount("paid-in") == 62_000
 
 
+def test_a_transfer_is_paid_in_and_a_closed_account_keeps_its_return(client):
+    price, day = client.fund.market.prices.T1, "2021-04-06"
+    moved = round(100 * price[day], 2)
+    client.give("flows", pd.DataFrame([{"date": day, "amount": moved, "kind": "transfer"}]))
+    client.state(day, T1=100)
+    page = client.page("--from", day, "--to", day)
+    assert page.amount("paid-in") == moved and f"{moved:,.2f} of it in securities" in page.text
+    assert_shown(page.figures["return"], client.time_weighted("2021-04-05", day))
+
+    worth = round(client.values[LAST] + 100 * price[LAST], 2)
+    before = client.page().figures["return"]
+    client.give("flows", pd.DataFrame([{"date": LAST, "amount": -worth, "kind": ""}]))
+    client.give("positions", pd.DataFrame([{"date": LAST, "symbol": "$CASH", "shares": 0}]))
+    page = client.page()
+    assert (page.amount("closing"), page.figures["return"]) == (0, before)
+
+
 def test_the_notes_name_carried_and_estimated_days_and_old_prices_only_where_there_are_any(client):
-    titles = ["Since the last statement", "Estimated days", "Earlier prices", "without a price"]
+    titles = ["since the last statement", "Estimated days", "Earlier prices", "without a price"]
 
     def notes(*flags):
         return [title for title in titles if title in client.page(*flags).part("notes").text]
@@ -247,6 +264,21 @@ def test_a_limit_is_kept_then_drifts_and_is_breached_only_by_a_trade(client):
     assert_shown(figure.split()[0], largest[day])
     client.state(LAST, more_cash=-2000 * client.fund.market.prices.E1[LAST], E1=2000)
     assert statuses(client.page()) == ["Breached"] * 3
+
+
+def test_a_rebalance_that_the_account_has_yet_to_follow_makes_no_breach(sqlite_project):
+    limits = {"limits": {"carbon": {"mean": "carbon", "max_ratio": 0.8}}}
+    client = Client.open(sqlite_project, **limits)
+    prices, seen = client.fund.market.prices, set()
+    for decided, filled, end in [
+        (FIRST, "2021-02-03", SECOND),
+        (SECOND, "2021-03-01", "2021-03-31"),
+    ]:
+        shares = (1e6 * client.fund.weights(1).loc[decided] / prices.loc[decided]).round()
+        changes = shares.sub(client.shares, fill_value=0)
+        client.state(filled, -changes @ prices.loc[filled], **changes)
+        seen |= {*statuses(client.page("--to", end))}
+    assert seen == {"Kept", "Drifted"}
 
 
 def test_a_past_period_has_the_limits_of_its_time(client):
@@ -294,6 +326,16 @@ def test_years_are_annualised_and_bets_are_on_the_model_without_index_weights(sq
 def test_bad_input_writes_nothing(client, flags, words):
     assert words in client.project("report", *flags, "-o", "bad.html", code=2).err
     assert not (client.project.folder / "bad.html").exists()
+
+
+def test_a_close_corrected_since_the_valuation_is_not_mixed_with_the_old_value(client):
+    wrong = 1.01 * client.fund.market.prices.loc[[LAST], [client.shares.idxmax()]]
+    client.fund.configure(**STRATEGY)  # An import that knows of the account would value it again.
+    import_table(client.project, "prices", wrong, "--replace")
+    client.configure()
+    assert "`run`" in client.project("report", "--account", NAME, code=2).err
+    client.project("run", "--through", LAST)
+    assert client.page().amount("closing") > client.values[LAST] + 1
 
 
 def test_a_benchmark_edited_since_the_valuation_is_not_given_the_old_ones_figures(client):

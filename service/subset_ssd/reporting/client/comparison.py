@@ -23,7 +23,7 @@ class Series:
     """Why no figure of it is shown."""
 
 
-ACCOUNT = Series("nav", "Account", "Your account")
+ACCOUNT = Series("nav", "Account", "your account")
 
 
 def benchmark_series(period: Period, account: AccountSettings) -> Series:
@@ -34,8 +34,7 @@ def benchmark_series(period: Period, account: AccountSettings) -> Series:
         why_not = "that index may leave out dividends, which would flatter your account"
     elif _has_gaps(period, "benchmark_nav"):
         why_not = "we lack that index's level for some days"
-    why_not = why_not and f"The return is not set beside the benchmark, {name}: {why_not}."
-    return Series("benchmark_nav", "Benchmark", f"Benchmark, {name}", why_not)
+    return Series("benchmark_nav", "Benchmark", f"the benchmark, {name}", why_not)
 
 
 def model_series(database: Database, period: Period, run: Run | None) -> Series:
@@ -45,13 +44,13 @@ def model_series(database: Database, period: Period, run: Run | None) -> Series:
     elif run.rules.closes != "adjusted" and not prices_include_dividends(
         database, run.rules.market
     ):
-        why_not = "its record leaves out dividends, which would flatter your account"
+        leaves = "leaves" if run.rules.closes == "quoted" else "may leave"
+        why_not = f"its record {leaves} out dividends, which would flatter your account"
     elif run.first_date > period.opened_on:
         why_not = f"it began on {long_date(run.first_date)}, after this period did"
     elif _has_gaps(period, "model_nav"):
         why_not = "we lack its value for some days"
-    why_not = why_not and f"The return is not set beside the strategy's model portfolio: {why_not}."
-    return Series("model_nav", "Model", "Model portfolio", why_not)
+    return Series("model_nav", "Model", "the model portfolio", why_not)
 
 
 def _has_gaps(period: Period, nav: str) -> bool:

@@ -43,7 +43,7 @@ def _estimates(period: Period) -> Iterator[Caveat]:
 def _carried(period: Period) -> Iterator[Caveat]:
     if (stated := period.days[-1]["statement_date"]) < period.closed_on:
         yield Caveat(
-            "Since the last statement",
+            "Days since the last statement",
             f"The closing figures rest on the custodian's statement of {long_date(stated)}, "
             f"brought forward to {long_date(period.closed_on)} with market prices and the "
             "payments that were reported to us. They leave out any trade in between.",

@@ -67,7 +67,6 @@ def _render(
         log.warning("%s has open breaks in this period, so the page says it is provisional", name)
     if last and period.closed_on == stored["last_date"] and following <= last:
         log.warning("%s is valued only through %s, so the page ends there", name, period.closed_on)
-    part = "%Y" if period.is_by_year else "%Y-%m"
     return (
         _environment()
         .get_template("page.html")
@@ -75,9 +74,9 @@ def _render(
             name=name,
             strategy=account.strategy,
             period=period,
-            is_cut_short=format(following, part) == format(period.closed_on, part),
+            following=following,
             series=series,
-            not_compared=[each.why_not for each in others if each.why_not],
+            not_compared=[each for each in others if each.why_not],
             chart=chart_of(days, returns) if len(days) > 1 else None,
             assets=assets_of(snapshot, period.days[-1]),
             bets=bets_of(snapshot),

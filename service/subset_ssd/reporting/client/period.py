@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -111,22 +111,17 @@ class Period:
         is_longer = days > _YEAR + 4  # A calendar year's two last closes can be that far apart.
         return grown ** (_YEAR / days) - 1 if is_longer and grown >= 0 else None
 
-    @property
+    @cached_property
     def is_by_year(self) -> bool:
-        return len({_month(day) for day in self.days[1:]}) > _MOST_MONTHS
+        return len({day["date"].replace(day=1) for day in self.days[1:]}) > _MOST_MONTHS
+
+    def part_of(self, day: date) -> str:
+        """The name of its month, or of its year."""
+        return format(day, "%Y" if self.is_by_year else "%b %Y")
 
     def parts(self) -> Iterator["Period"]:
-        """Its months, or its years."""
-        key: Callable[[Row], object] = _year if self.is_by_year else _month
         opening = self.days[0]
-        for _, days in groupby(self.days[1:], key):
-            yield (part := Period([opening, *days], self._flows))
+        for _, days in groupby(self.days[1:], lambda day: self.part_of(day["date"])):
+            part = Period([opening, *days], self._flows)
+            yield part
             opening = part.days[-1]
-
-
-def _month(day: Row) -> tuple[int, int]:
-    return day["date"].year, day["date"].month
-
-
-def _year(day: Row) -> int:
-    return int(day["date"].year)
