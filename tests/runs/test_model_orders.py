@@ -212,6 +212,12 @@ def test_a_leaver_is_sold_in_full_and_its_proceeds_need_a_fresh_price(sqlite_pro
     assert "T4" not in signed(plan(fund, {"T4": 150}, 1e4, LAST, flows_only=True))
 
 
+def test_a_company_that_is_spun_off_is_not_sold_before_it_has_had_a_price(fund):
+    import_events(fund.project, f"{NEXT},T4,spinoff,0.5,CHILD,")
+    planned = plan(fund, {**own_shares(fund).round(), "CHILD": 500}, day=NEXT)
+    assert not planned.tickets and any("CHILD" in warning for warning in planned.warnings)
+
+
 def test_cash_that_the_minimum_trade_leaves_is_explained(loaded):
     planned = plan(loaded, {}, 4000, min_trade=2000)
     assert not planned.tickets and planned.distance == pytest.approx(1)

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from subset_ssd.errors import InputError
 from subset_ssd.portfolio.readiness import some
-from subset_ssd.runs.accounts import Carried, carried_account
+from subset_ssd.runs.accounts import carried_account
 from subset_ssd.runs.orders.checks import MismatchError, PriceUnit
 from subset_ssd.runs.orders.model import Target
 from subset_ssd.runs.orders.plan import Desk, Orders
@@ -36,7 +36,11 @@ class AccountOrders:
                 "that have been filled since would be listed again. Import a newer statement with "
                 "`import positions`, or add --carry if nothing has traded since."
             )
-        _require_no_split(carried, desk, asked)
+        if found := carried.mismatches:
+            raise MismatchError(
+                f"no orders, since {some(sorted(found))} may have had a split that only one side "
+                "shows.\n  " + "\n  ".join(sorted(set(found.values())))
+            )
         held = Account(carried.shares, carried.cash, unspendable=carried.unspendable)
         planned = desk.for_statement(held, asked, carried.prices)
         warnings = [*carried.warnings, *planned.warnings]
@@ -54,19 +58,3 @@ class AccountOrders:
             desk = Desk(self._database, strategy, rules, self._now, self._target, unit or "major")
             self._desks[strategy, unit] = desk
         return self._desks[strategy, unit]
-
-
-def _require_no_split(carried: Carried, desk: Desk, asked: Instructions) -> None:
-    if found := carried.mismatches:
-        raise MismatchError(
-            f"no orders, since {some(sorted(found))} may have had a split that only one side "
-            "shows.\n  " + "\n  ".join(sorted(set(found.values())))
-        )
-    # A statement that is ahead of our closes has been compared with nothing yet.
-    closed = desk.market.priced_through
-    ahead = {symbol: price for symbol, (price, day) in carried.prices.items() if day > closed}
-    if far := desk.far_from_closes(ahead, asked):
-        raise MismatchError(
-            f"no orders, since the statement of {carried.statement_day} has {some(far)} far from "
-            f"the close of {closed}, as after a split. Import the closes and events of that day."
-        )

@@ -4,7 +4,6 @@ from collections.abc import Collection, Mapping, Set
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from fractions import Fraction
-from math import fsum, log
 
 from subset_ssd.clock import Clock, utc_now
 from subset_ssd.errors import InputError
@@ -17,6 +16,7 @@ from subset_ssd.runs.orders import checks, notices, standing
 from subset_ssd.runs.orders.checks import Amounts, PriceUnit
 from subset_ssd.runs.orders.market import read_market
 from subset_ssd.runs.orders.model import Target, model_of, read_decisions
+from subset_ssd.runs.orders.prices import Prices, Stated
 from subset_ssd.runs.orders.request import Account, Instructions
 from subset_ssd.runs.orders.stocks import (
     ENDED,
@@ -25,11 +25,6 @@ from subset_ssd.runs.orders.stocks import (
     UNCLEAR,
     Quotes,
     Stock,
-    after_endings,
-    quoted_stock,
-    stated_stock,
-    stored_stock,
-    unrecorded_renames,
 )
 from subset_ssd.runs.orders.tickets import Ticket, write_tickets
 from subset_ssd.runs.yardstick import Yardstick
@@ -38,6 +33,8 @@ from subset_ssd.store.constituents import read_identifiers
 from subset_ssd.store.database import Database
 
 _UNVALUED = ENDED, SUSPECT, UNCLEAR
+_ONLY_THE_PRICE = None, NO_PRICE, SUSPECT, UNCLEAR
+"""The obstacles that do not keep a whole position from being sold."""
 
 
 @dataclass(frozen=True)
@@ -118,22 +115,16 @@ class Desk:
         days = {*decisions, *run.position.traded.price_dates.values()}
         self.market = market = read_market(database, run, rules, sorted(days), now)
         self._run, self._rules, self._unit = run, rules, price_unit
-        self._scale = 0.01 if price_unit == "minor" else 1
         self._decisions = {day: market.history.renamed(w, day) for day, w in decisions.items()}
         self._model = model_of(run, self._decisions, market, target)
         if price_unit is None:
             checks.require_known_unit(rules.calendar, self._model.values)
         identifiers = read_identifiers(database, run.rules.market)
         self._matcher = Matcher(market.symbols, identifiers, rules.calendar)
-        self._stored = {
-            symbol: stored_stock(market, symbol, self._scale, rules.stale_days)
-            for symbol in market.history.columns
-        }
+        self._prices = Prices(market, price_unit, rules.stale_days)
         listed = {self._matcher.match(symbol): why for symbol, why in market.listed.items()}
         self._frozen = listed | {**market.frozen}
         self._yardstick = Yardstick(database, run.id, rules, market.valued)
-        self._lost = {s for s in market.non_members if self._stored[s].obstacle == NO_PRICE}
-        """A fund's files stop pricing a stock when it leaves, and the run then buys no more."""
 
     def for_file(self, account: Account, asked: Instructions) -> Orders:
         """For a broker's list, which goes by the broker's symbols."""
@@ -143,56 +134,42 @@ class Desk:
         ours = dict(zip(given, held, strict=True))
         if asked.quotes:
             # The holdings file may be the prices file, and a foreign line's price is not ours.
-            foreign = [s for s in given if ours[s] != s and ours[s] not in self._stored]
+            foreign = [s for s in given if ours[s] != s and ours[s] not in self._prices.stored]
             outside = {symbol: account.prices.get(symbol) for symbol in foreign}
             quotes = {s: quote for s, quote in asked.quotes.items() if outside.get(s) != quote[0]}
             asked = replace(asked, quotes=quotes)
         prices = {ours[s]: price for s, price in account.prices.items() if s in ours}
-        planned = self._plan(replace(account, shares=held, prices=prices), asked, None)
+        planned = self._plan(replace(account, shares=held, prices=prices), asked, stated=None)
         renamed = [f"{a} as {b}" for a, b in ours.items() if spelling_key(a) != spelling_key(b)]
         took = [f"took {some(renamed)}"] if renamed else []
         return replace(planned, warnings=took + planned.warnings)
 
-    def for_statement(
-        self, account: Account, asked: Instructions, prices: Mapping[str, tuple[float, date]]
-    ) -> Orders:
-        """For a stored account, which is checked already and goes by today's symbols."""
+    def for_statement(self, account: Account, asked: Instructions, stated: Stated) -> Orders:
+        """For a stored account, which goes by today's symbols and has had its shares checked."""
+        closed, quoted = self.market.priced_through, self._matcher.rename(asked.quotes or {})
+        # A statement that is ahead of our closes has been compared with nothing yet.
+        ahead = {s: price for s, (price, day) in stated.items() if day > closed and s not in quoted}
+        if far := self._prices.far_from(ahead):
+            raise checks.MismatchError(
+                f"no orders, since the statement has {some(far)} far from the close of {closed}, "
+                "as after a split. Import the closes and events of the statement's day."
+            )
         held = {symbol: shares for symbol, shares in account.shares.items() if shares}
-        stated = {
-            symbol: stated_stock(self.market, symbol, price, day)
-            for symbol, (price, day) in prices.items()
-            if price > 0 and (symbol in self._lost or symbol not in self._stored)
-        }
         return self._plan(replace(account, shares=held), asked, stated)
 
-    def far_from_closes(self, prices: Amounts, asked: Instructions) -> list[str]:
-        """The stocks that would be traded at a close which is far from these later prices."""
-        quoted = self._matcher.rename(asked.quotes or {})
-        return [
-            symbol
-            for symbol in sorted(prices.keys() & self._stored.keys() - quoted.keys())
-            if prices[symbol] > 0 and not self._stored[symbol].obstacle
-            if checks.may_be_a_split(prices[symbol] / self._stored[symbol].price)
-        ]
-
-    def _plan(
-        self, account: Account, asked: Instructions, stated: Mapping[str, Stock] | None
-    ) -> Orders:
-        """`stated` are the stocks that a stored account's statement may price. A file has None."""
+    def _plan(self, account: Account, asked: Instructions, stated: Stated | None) -> Orders:
+        """`stated` is None for a file."""
         market, model = self.market, self._model
-        held, warnings = _counted(account.shares, self._stored, asked.sell_outside)
+        held, warnings = _counted(account.shares, self._prices.stored, asked.sell_outside)
         account = replace(account, shares=held)
         accepted = {self._matcher.match(canonical(symbol)) for symbol in asked.accept}
-        quoted = self._quoted(asked.quotes or {}, accepted)
-        stocks = self._stocks(held, stated or {}, quoted)
-        moves, doubted = self._moves(account, stocks, quoted.keys())
-        weights = model.weights(stocks, moves)
-        stocks |= unrecorded_renames(market, weights, held, stocks)
-        stocks = {symbol: stocks[symbol] for symbol in sorted({*model.values, *weights, *held})}
+        quotes = self._matcher.rename(asked.quotes or {})
+        priced = self._prices.of(model, account, stated or {}, quotes, accepted)
+        stocks, weights = dict(priced.stocks), priced.weights
         leavers = [
             symbol
             for symbol in sorted(held.keys() & market.non_members - weights.keys())
-            if stocks[symbol].obstacle in (None, NO_PRICE, SUSPECT, UNCLEAR)
+            if stocks[symbol].price and stocks[symbol].obstacle in _ONLY_THE_PRICE
             if symbol not in self._frozen and not asked.flows_only
         ]
         for symbol in self._frozen.keys() & {s for s, it in stocks.items() if not it.obstacle}:
@@ -204,11 +181,11 @@ class Desk:
 
         if barred := sorted(market.barred & (weights.keys() - market.frozen.keys())):
             warnings.append(f"not bought: excluded now, but still in the weights: {some(barred)}")
-        if asked.quotes is not None and (rest := [s for s in terms.prices if s not in quoted]):
+        if asked.quotes is not None and (rest := sorted(terms.prices.keys() - priced.quoted)):
             warnings.append(
                 f"no current quote in the prices file, so at their stored closes: {some(rest)}"
             )
-        warnings += notices.about_quotes(doubted)
+        warnings += notices.about_quotes(priced.doubted)
         warnings += notices.about_stocks(market, stocks, leavers)
         warnings += notices.about_lots(outcome.tickets, terms, asked.lot_size, asked.lot_sizes)
         warnings += notices.about_cash(outcome, weights, asked)
@@ -224,66 +201,6 @@ class Desk:
             model.as_of, outcome.tickets, outcome.cash, warnings, model.source, distance, breaches
         )
 
-    def _quoted(self, quotes: Quotes, accepted: Set[str]) -> dict[str, Stock]:
-        quoted = {
-            symbol: stock
-            for symbol, quote in self._matcher.rename(quotes).items()
-            if (stock := quoted_stock(self.market, symbol, quote, self._stored.get(symbol)))
-        }
-        checks.require_same_unit(
-            {symbol: stock.price for symbol, stock in quoted.items() if symbol not in accepted},
-            {symbol: stock.price for symbol, stock in self._stored.items() if not stock.obstacle},
-        )
-        return quoted
-
-    def _stocks(
-        self, held: Amounts, stated: Mapping[str, Stock], quoted: Mapping[str, Stock]
-    ) -> dict[str, Stock]:
-        """Every stock that has a close, a quote or a statement's price, at the freshest."""
-        stocks = dict(self._stored)
-        for symbol, stock in stated.items():
-            closed = stocks[symbol].priced_on if symbol in stocks else None
-            if not stock.obstacle or (stock.priced_on or date.min) > (closed or date.min):
-                stocks[symbol] = stock
-        stocks |= quoted
-        levels_only = {
-            s for s in self._model.values if not stocks[s].price and stocks[s].obstacle != ENDED
-        }
-        if unpriced := sorted(held.keys() - stocks.keys() | levels_only):
-            raise InputError(f"no current price for {some(unpriced)}: give one with --prices FILE")
-        return stocks | after_endings(
-            self.market, {*held, *self._model.values}, stocks, self._scale
-        )
-
-    def _moves(
-        self, account: Account, stocks: Mapping[str, Stock], quoted: Set[str]
-    ) -> tuple[dict[str, float], list[str]]:
-        """The model's prices over its closes, and the stocks whose quote may show a split.
-
-        Such a quote counts as a move only if the account's position shows it to be one.
-        """
-        market, values = self.market, self._model.values
-        if self._model.source != "holdings":
-            return {}, []
-        moves = {
-            symbol: stocks[symbol].price / (market.close(symbol) * self._scale)
-            for symbol in values
-            if symbol in market.closes and stocks[symbol].obstacle != ENDED
-            if symbol not in market.unclear
-        }
-        doubted = [
-            symbol
-            for symbol in sorted(quoted & moves.keys())
-            if self._stored[symbol].obstacle != SUSPECT and checks.may_be_a_split(moves[symbol])
-        ]
-        held = {symbol: shares * stocks[symbol].price for symbol, shares in account.shares.items()}
-        worth = account.cash + fsum(held.values())
-        for symbol in doubted:
-            share = held.get(symbol, 0) / (values[symbol] * worth) if worth > 0 else 0
-            if not share or abs(log(share)) < abs(log(share / moves[symbol])):
-                del moves[symbol]
-        return moves, doubted
-
     def _terms(self, stocks: Mapping[str, Stock], asked: Instructions) -> Terms:
         lots = asked.lot_sizes or {}
         return Terms(
@@ -293,7 +210,7 @@ class Desk:
             minimum=exact(asked.min_trade),
             lots={self._matcher.match(symbol): Fraction(lot) for symbol, lot in lots.items()},
             fee=exact(asked.fee_per_order),
-            barred=self._lost | self.market.barred,
+            barred=self._prices.lost | self.market.barred,
         )
 
     def _check(
