@@ -186,7 +186,7 @@ def test_the_report_links_the_months_and_follows_a_rename(sqlite_project):
     import_events(project, "2021-03-10,T3,rename,,NEW,")
     market.configure(project, main=START | {"model": "index"})
     replay(project)
-    assert f"Best Portfolio Index Difference NEW Tech {gain:+.2%} {gain:+.2%}" in report_text(
+    assert f"Best Portfolio Index Difference NEW TECH {gain:+.2%} {gain:+.2%}" in report_text(
         project
     )
     for first, opening in (("2021-02-10", "2021-02-09"), ("2021-03-13", "2021-03-12")):

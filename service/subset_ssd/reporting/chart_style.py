@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 Figure = dict[str, Any]
 Trace = dict[str, Any]
 
+DATES = {"type": "date", "hoverformat": "%Y-%m-%d"}
 FEW_DATES = 12
 
 INK, MUTED, RULE, GRID = "#1d2733", "#5d6875", "#aab2bc", "#e9ecef"
@@ -61,7 +62,7 @@ def date_axis(traces: Sequence[Trace]) -> dict[str, Any]:
     """With only a few dates, plotly.js would mark the hours between them."""
     dates = sorted({day for trace in traces for day in trace["x"]})
     if len(dates) > FEW_DATES:
-        return {"type": "date", "hoverformat": "%Y-%m-%d"}
+        return DATES
     return {
         "type": "category",
         "categoryarray": dates,

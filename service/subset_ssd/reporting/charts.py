@@ -126,7 +126,12 @@ def tracking_error(record: Record) -> Figure:
         for name, (x, y, shape) in series.items()
         if any(value is not None for value in y)
     ]
-    return chart(traces, FROM_ZERO) if traces else {"data": []}
+    # Spaced evenly, a few days of realised figures would look as long as the months before them.
+    return (
+        chart(traces, FROM_ZERO, chart_style.DATES if realised else None)
+        if traces
+        else {"data": []}
+    )
 
 
 def limit(history: LimitHistory, decided: Sequence[date], last_date: date) -> Figure:
