@@ -92,7 +92,9 @@ def test_the_runs_own_shares_need_no_orders_at_any_prices(fund, rounded):
 def test_the_rounding_of_positions_that_cannot_be_traded_brings_no_orders(fund, rounded):
     fund.restrict(NEXT, "E3", "E4", "H1", "H2", "H3", "H4", "T1", "T2")
     for size in range(1_000_000, 1_010_000, 2500):
-        assert not plan(fund, rounded(own_shares(fund, size))).tickets
+        shares = rounded(own_shares(fund, size))
+        change = max(0, size - (shares * closes(fund)).sum())
+        assert not plan(fund, shares).tickets and not plan(fund, shares, change).tickets
 
 
 def test_a_quote_at_half_the_close_is_a_split_or_a_fall_as_the_position_shows(loaded):

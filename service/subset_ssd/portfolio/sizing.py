@@ -71,16 +71,22 @@ class Terms:
 
 
 def size_trades(
-    weights: Amounts, held: Amounts, cash: Fraction, terms: Terms, reserve: Fraction = NONE
+    weights: Amounts,
+    held: Amounts,
+    cash: Fraction,
+    terms: Terms,
+    reserve: Fraction = NONE,
+    leeway: float = 0,
 ) -> Trades:
     """The trades that come nearest the weights, and leave no debt if any sales can avoid it.
 
     `reserve` is meant to stay in cash, though no stock is sold just to make up its last part.
+    Cash that is within `leeway` of it is no reason to trade.
     """
     sales = terms.closing({s: shares for s, shares in held.items() if s not in weights})
     if not weights:
         return sales
-    if not sales and _is_on_target(weights, held, max(cash, NONE), terms, reserve):
+    if not sales and _is_on_target(weights, held, max(cash, NONE) - reserve, terms, leeway):
         if cash >= 0:
             return {}
         if -cash <= _FLOW_BAND * _value(weights, held, terms):
@@ -95,13 +101,18 @@ def size_trades(
 
 
 def size_flow(
-    weights: Amounts, held: Amounts, cash: Fraction, terms: Terms, reserve: Fraction = NONE
+    weights: Amounts,
+    held: Amounts,
+    cash: Fraction,
+    terms: Terms,
+    reserve: Fraction = NONE,
+    leeway: float = 0,
 ) -> Trades:
     """Only sales, to cover a debt, or only purchases, to place the cash beyond `reserve`.
 
     The stock that is furthest from its target comes first.
     """
-    if cash >= 0 and (not weights or _is_on_target(weights, held, cash, terms, reserve)):
+    if cash >= 0 and (not weights or _is_on_target(weights, held, cash - reserve, terms, leeway)):
         return {}
     size = max(0.0, _value(held, held, terms) + float(cash - reserve))
     total = float(sum(weights.values())) or 1
@@ -119,10 +130,11 @@ def _value(symbols: Amounts, held: Amounts, terms: Terms) -> float:
 
 
 def _is_on_target(
-    weights: Amounts, held: Amounts, cash: Fraction, terms: Terms, reserve: Fraction
+    weights: Amounts, held: Amounts, cash: Fraction, terms: Terms, leeway: float
 ) -> bool:
     """Whether the account is the weights rounded to lots, in any direction, with the change."""
-    invested, spare = _value(weights, held, terms), float(cash - reserve)
+    invested = _value(weights, held, terms)
+    spare = math.copysign(max(0, abs(float(cash)) - leeway), cash)
     if spare > invested:
         return False
     prices, lots, shares = _columns(weights, terms.prices, _lots(weights, terms), held)

@@ -77,7 +77,8 @@ def write_tickets(
     reserve = max(0.0, free - math.fsum(targets.values()))
     sizing = size_flow if asked.flows_only else size_trades
     wanted = {symbol: Fraction(value) for symbol, value in targets.items() if value > 0}
-    trades = sizing(wanted, liquid, spendable, terms, exact(round(reserve, 4)))
+    leeway = _rounding_of_the_rest(weights, account.shares, stocks, terms, size)
+    trades = sizing(wanted, liquid, spendable, terms, exact(round(reserve, 4)), leeway)
 
     left = terms.cash_after(cash, trades)
     values = {s: float((held.get(s, 0) + trades.get(s, 0)) * prices[s]) for s in {*held, *trades}}
@@ -119,7 +120,6 @@ def _targets(
     wanted = {symbol: weight for symbol, weight in weights.items() if symbol in terms.prices}
     if size <= 0 or free <= 0:
         return {}
-    whole = size
     for symbol, shares in held.items():
         # The acquirer's shares are on their way to an account that still shows the old ones.
         if paid := stocks[symbol].paid:
@@ -128,11 +128,6 @@ def _targets(
     room = {s: held.get(s, 0) * stocks[s].price for s in terms.barred & wanted.keys()}
     if not (share := math.fsum(wanted.values())):
         return {}
-    for symbol in weights.keys() - (wanted.keys() - room.keys()):
-        # What a position only owes to rounding is no reason to trade the others.
-        lacks = weights[symbol] * whole - held.get(symbol, 0) * stocks[symbol].price
-        if symbol in held and abs(lacks) < float(terms.lot_of(symbol)) * stocks[symbol].price:
-            size += lacks / share
     scale = min(size, free / share)
     # What a barred stock may not take leaves the others more, up to their own weights.
     for symbol in sorted(room, key=lambda s: room[s] / (wanted[s] or math.inf)):
@@ -140,6 +135,22 @@ def _targets(
             free, share = free - room[symbol], share - wanted[symbol]
             scale = min(size, free / share) if share > 0 else size
     return {s: min(weight * scale, room.get(s, math.inf)) for s, weight in wanted.items()}
+
+
+def _rounding_of_the_rest(
+    weights: Mapping[str, float],
+    held: Mapping[str, float],
+    stocks: Mapping[str, Stock],
+    terms: Terms,
+    size: float,
+) -> float:
+    """What the stocks that cannot be bought are off their weights by, each up to one lot."""
+    rounding = 0.0
+    for symbol in weights.keys() - (terms.prices.keys() - terms.barred):
+        price = stocks[symbol].price
+        gap = abs(weights[symbol] * size - held.get(symbol, 0) * price)
+        rounding += min(gap, float(terms.lot_of(symbol)) * price)
+    return rounding
 
 
 def _require_within_reach(withdrawal: Fraction, most: Fraction, worth: Fraction) -> None:
