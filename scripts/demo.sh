@@ -15,6 +15,7 @@ subset-ssd report --output "$PWD/demo/report.html"
 grep -q '^\[accounts.demo]' "$SUBSET_SSD_CONFIG" ||
     printf '\n[accounts.demo]\nstrategy = "subset-scaled"\n' >>"$SUBSET_SSD_CONFIG"
 python scripts/demo_custodian.py demo
+subset-ssd import positions demo/opening.csv --account demo --replace
 subset-ssd import flows demo/flows.csv --account demo --replace
 subset-ssd import positions demo/positions.csv --account demo --replace
 subset-ssd orders --account demo --withdraw 250000 --flows-only

@@ -27,8 +27,9 @@ def main(folder: Path) -> None:
             shares = (value * weights.loc[day] // prices).fillna(0)
             cash = round(value - shares @ prices, 2)
         statements[day] = pd.Series({**shares[shares > 0], "$CASH": cash})
-    positions = pd.concat(statements, names=["date", "symbol"])
-    positions.rename("shares").to_csv(folder / "positions.csv")
+    positions = pd.concat(statements, names=["date", "symbol"]).rename("shares")
+    positions.loc[[OPENED]].to_csv(folder / "opening.csv")
+    positions.drop(OPENED).to_csv(folder / "positions.csv")
     FLOWS.rename("amount").to_csv(folder / "flows.csv", index_label="date")
 
 

@@ -1,7 +1,7 @@
 """Bringing accounts up to date. Each is valued again from the first day that anything changed."""
 
 import logging
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cache, partial
@@ -12,7 +12,6 @@ from typing import Any, Literal
 
 from subset_ssd.clock import Clock, utc_now
 from subset_ssd.errors import InputError
-from subset_ssd.findings import Finding
 from subset_ssd.portfolio.account import Holding
 from subset_ssd.portfolio.account_breaks import BREAK, Verdict
 from subset_ssd.portfolio.account_days import WAITS, AccountDay, Ledger, last_close
@@ -202,12 +201,13 @@ def _alert(database: Database, names: Collection[str], clock: Clock) -> None:
     with database.writing() as connection:
         lock(connection, "findings of accounts")
         new = [each for each in open_account_findings(connection, names) if not each.is_told]
-        found: Iterable[Finding] = condensed([each.finding for each in new])
+        found = condensed([each.finding for each in new])
         for code, group in groupby(found, key=lambda finding: finding.code):
             message, now = " ".join(f"{str(f).removesuffix('.')}." for f in group), clock()
             add_alerts(connection, [Alert(code, _digest(code, message, now), message)], now)
-            log.warning("%s", message)
         mark_told(connection, new)
+    for finding in found:
+        log.warning("%s", finding)
 
 
 def confirm_account(
