@@ -12,16 +12,11 @@ from subset_ssd.portfolio.events import Event
 from subset_ssd.portfolio.evidence import split_ratio
 from subset_ssd.portfolio.readiness import some
 from subset_ssd.portfolio.sizing import Terms
+from subset_ssd.portfolio.symbols import minor_unit
 
 PriceUnit = Literal["major", "minor"]
 Amounts = Mapping[str, float]
 
-_MINOR_UNITS = {
-    "pence": ({"XLON", "LSE"}, (".L",)),
-    "cents": ({"XJSE"}, (".JO",)),
-    "agorot": ({"XTAE", "TASE"}, (".TA",)),
-}
-"""The calendars, and the endings of symbols, of exchanges that quote in hundredths."""
 _PRICE_GAP = log(1.2)
 """Under the smallest usual split, 5 for 4, and over all but the rarest moves of a day."""
 _SHARES_GAP = 0.07
@@ -35,13 +30,12 @@ class MismatchError(InputError):
 
 
 def require_known_unit(calendar: str, symbols: Collection[str]) -> None:
-    for unit, (calendars, endings) in _MINOR_UNITS.items():
-        if calendar.upper() in calendars or any(symbol.endswith(endings) for symbol in symbols):
-            raise InputError(
-                f"this market's prices may be in {unit}, which would make each order a hundredth "
-                f"of its size. Give --price-unit minor if the stored closes are in {unit}, or "
-                "--price-unit major if they are in the same unit as --cash."
-            )
+    if unit := minor_unit(calendar, symbols):
+        raise InputError(
+            f"this market's prices may be in {unit}, which would make each order a hundredth "
+            f"of its size. Give --price-unit minor if the stored closes are in {unit}, or "
+            "--price-unit major if they are in the same unit as --cash."
+        )
 
 
 def require_same_unit(quotes: Amounts, stored: Amounts) -> None:
