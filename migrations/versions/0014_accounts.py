@@ -63,8 +63,9 @@ def upgrade() -> None:
         "account_confirmations",
         sa.Column("account_id", sa.Integer, sa.ForeignKey("accounts.id"), primary_key=True),
         sa.Column("date", sa.Date, primary_key=True),
+        sa.Column("subject", sa.Text, primary_key=True),
         sa.Column("verdict", sa.Text, nullable=False),
-        sa.Column("difference", sa.Double, nullable=False),
+        sa.Column("amount", sa.Double, nullable=False),
         sa.Column("confirmed_at", sa.DateTime(timezone=True), nullable=False),
         sqlite_with_rowid=False,
     )
@@ -96,6 +97,7 @@ def upgrade() -> None:
         sa.Column("flow", sa.Double, nullable=False),
         sa.Column("daily_return", sa.Double, nullable=False),
         sa.Column("nav", sa.Double, nullable=False),
+        sa.Column("peak", sa.Double, nullable=False),
         sa.Column("traded", sa.Double),
         sa.Column("difference", sa.Double),
         sa.Column("is_break", sa.Boolean, nullable=False),

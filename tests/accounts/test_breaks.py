@@ -130,3 +130,69 @@ def test_a_flow_that_no_statement_allows_is_stored_with_a_finding(bank):
     bank.positions(OPENED, SHARES, CASH - 5000)
     bank.flows("2021-02-10,-9000,", flags=["--replace"])
     assert not bank.findings() and bank.values.flow.sum() == -4000
+
+
+def test_a_large_difference_across_days_with_trades_is_found_and_can_be_confirmed(opened):
+    day, price = "2021-02-17", opened.market.prices.E1["2021-02-17"]
+    opened.positions(day, SHARES | {"E1": 990}, CASH + 10 * price + 50_000)
+    assert opened.findings() == [(day, "account_unexplained")] and opened.values.is_estimated[day]
+    assert "provisional" in opened.project("report", "--account", "smith").err
+    opened.confirm(day, "flow")
+    assert opened.values.nav[day] == pytest.approx(opened.worth(day) / opened.worth(OPENED))
+    assert not opened.findings()
+
+
+def test_a_likely_event_since_the_last_statement_makes_the_clients_page_provisional(new_bank):
+    bank = new_bank
+    bank.market.prices.loc[NEXT:, "E1"] /= 2
+    bank.start()
+    bank.positions(OPENED)
+    assert "provisional" in bank.project("report", "--account", "smith").err
+    import_events(bank.project, f"{NEXT},E1,split,2,,")
+    assert "provisional" not in bank.project("report", "--account", "smith").err
+
+
+def test_a_merger_that_the_custodian_has_not_booked_hides_no_break(new_bank):
+    bank = new_bank
+    bank.market.prices.loc["2021-02-10":, "H1"] = None
+    bank.start("2021-02-10,H1,merger,0.5,H2,45")
+    bank.positions(OPENED)
+    bank.positions("2021-02-10", SHARES, CASH + 50_000)
+    assert bank.findings() == [("2021-02-10", "account_break")]
+
+
+def test_a_trade_in_a_stock_with_open_rights_is_no_break(new_bank):
+    bank, prices = new_bank, new_bank.market.prices
+    prices.loc[NEXT:, "E1"] *= (prices.E1[OPENED] + 12.5) / (1.25 * prices.E1[OPENED])
+    bank.start(f"{NEXT},E1,rights,0.25,,50")
+    bank.positions(OPENED)
+    bank.positions(NEXT, SHARES | {"E1": 990}, cash := CASH + 10 * prices.E1[NEXT])
+    bank.positions("2021-02-05", SHARES | {"E1": 1240}, cash - 12_500)
+    assert not bank.findings()
+
+
+@pytest.mark.parametrize(("fetched", "found"), [(0.9, False), (0, True)])
+def test_a_sale_is_not_held_to_a_stale_close(new_bank, fetched, found):
+    bank, last = new_bank, new_bank.market.prices.E1[OPENED]
+    bank.market.prices.loc[NEXT:, "E1"] = None
+    bank.start()
+    bank.positions(OPENED)
+    bank.positions(NEXT, SHARES | {"E1": 0}, CASH + 1000 * last * fetched)
+    assert bool(bank.findings()) == found
+
+
+def test_a_confirmation_hides_no_other_finding_of_its_day(opened):
+    prices = {"E1": 2 * opened.market.prices.E1[NEXT]}
+    opened.positions(NEXT, SHARES, CASH + 5000, prices=prices)
+    opened.confirm(NEXT, "flow")
+    assert opened.findings() == BREAK
+    opened.confirm(NEXT, "return")
+    assert not opened.findings() and opened.values.flow[NEXT] == pytest.approx(5000)
+    opened.positions(NEXT, SHARES | {"ZZZ": 1}, CASH + 5000, "--replace")
+    assert opened.findings() == [(NEXT, "account_unpriced")]
+
+
+def test_a_split_that_quoted_closes_do_not_show_makes_the_account_wait(opened):
+    opened.write("date,symbol,event,ratio\n2021-02-10,E1,split,4\n", "inbox/events")
+    opened.run(code=None)
+    assert opened.findings() == [("2021-02-10", "account_waits")]

@@ -51,6 +51,7 @@ def test_a_repeat_changes_nothing_and_a_correction_needs_replace_and_is_kept(pro
         ("positions", [statement(OPENED, SHARES, 1)], ["--cash", "nan"], "--cash"),
         ("positions", [statement(OPENED, SHARES, 1)], ["--with-prices"], "--with-prices"),
         ("flows", [flows(f"{NEXT},5,"), flows(f"{NEXT},6,")], [], f"differ for {NEXT}"),
+        ("flows", [f"Date,Action,Symbol,Amount\n{NEXT},Buy,E1,-500\n"], [], "activity"),
         ("flows", [flows(f"{NEXT},5,")], ["--cash", "5"], "--cash"),
         ("prices", ["date,E1\n2021-03-10,5\n"], ["--market", "test"], "--account"),
     ],
@@ -59,6 +60,20 @@ def test_bad_input_is_refused_and_nothing_is_stored(bank, kind, texts, flags, me
     paths = [bank.write(text) for text in texts]
     done = bank.project("import", kind, *paths, "--account", "smith", *flags, code=2)
     assert message in done.err and stored(bank) == [0, 0, 0, 0]
+
+
+def test_a_statement_can_be_withdrawn_and_is_kept_on_record(bank):
+    bank.positions(OPENED)
+    before = bank.values
+    bank.positions(NEXT, {"T4": 1}, 5)
+    command = "remove", "positions", "--account", "smith", "--date"
+    bank.project(*command, NEXT, "--date", LAST, code=2)
+    assert stored(bank) == [2, 4, 0, 0]
+    bank.project(*command, NEXT)
+    pd.testing.assert_frame_equal(bank.values, before)
+    assert not bank.findings() and "T4" in set(bank.project.sql("SELECT * FROM v_revisions").symbol)
+    bank.project(*command, OPENED)
+    assert bank.values.empty and bank.holdings.empty
 
 
 def test_a_dry_run_stores_nothing(bank):

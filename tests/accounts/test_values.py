@@ -103,7 +103,7 @@ def test_a_merged_stock_that_the_custodian_still_shows_is_worth_what_it_brings(n
     bank.market.prices.loc[EX:, "H1"] = None
     bank.start(f"{EX},H1,merger,0.5,H2,45")
     bank.positions("2021-02-09")
-    bank.positions(EX)
+    bank.positions(EX, prices={"H1": bank.market.prices.H1["2021-02-09"]})
     after = {"E1": 1000, "H2": 1000, "T1": 3000}
     assert bank.values.value[LAST] == pytest.approx(bank.worth(LAST, after, CASH + 90_000))
     assert not bank.findings()
@@ -235,3 +235,58 @@ def test_a_breach_is_passive_unless_the_last_trade_left_it(bank):
     assert state()[1:] == (True, False)
     bank.positions(LAST, SHARES | {"T1": 10}, CASH, "--replace")
     assert state()[1:] == (False, False)
+
+
+def test_an_account_that_is_all_but_emptied_keeps_its_return(bank):
+    bank.positions(OPENED)
+    bank.positions(NEXT, {}, 10.1)
+    leaving = f"{NEXT},{10.1 - bank.worth(NEXT)},"
+    bank.flows(leaving, f"{EX},800,income", "2021-02-11,-810.1,fee", "2021-02-12,50000,")
+    earned = bank.worth(NEXT) / bank.worth(OPENED)
+    assert bank.values.nav[NEXT:].tolist() == pytest.approx([earned] * 23)
+    assert bank.flagged("is_estimated") == [EX, "2021-02-11"]
+
+
+def test_an_account_that_is_closed_between_statements_keeps_its_return(bank):
+    bank.positions(OPENED)
+    bank.flows(f"{EX},{300 - bank.worth(EX)},")
+    bank.positions("2021-02-26", {}, 0)
+    assert bank.values.nav[LAST] == pytest.approx(bank.worth(EX) / bank.worth(OPENED))
+
+
+@pytest.mark.parametrize(("deposit", "base"), [(1000, 100), (100_000, 100_100)])
+def test_a_deposit_that_dwarfs_the_account_bears_the_cost_of_its_investment(bank, deposit, base):
+    bank.positions(OPENED, {}, 100)
+    bank.flows(f"{NEXT},{deposit},")
+    bank.positions(NEXT, {"E1": 5}, 100 + deposit - 5 * bank.market.prices.E1[NEXT] - 2)
+    assert bank.values.daily_return[NEXT] == pytest.approx(-2 / base)
+
+
+def test_a_holdings_first_price_makes_that_days_return_an_estimate(bank):
+    bank.positions(OPENED, SHARES | {"FUND": 1000})
+    bank.positions(NEXT, SHARES | {"FUND": 1000}, prices={"FUND": 100})
+    assert bank.flagged("is_estimated") == [OPENED, NEXT]
+
+
+def test_a_spin_off_comes_out_of_a_price_from_before_it(new_bank):
+    bank, last = new_bank, new_bank.market.prices.E1["2021-02-09"]
+    bank.market.prices.loc[EX:, "E1"] = None
+    bank.start("2021-02-17,E1,spinoff,1,KID,30")
+    bank.positions(OPENED, {"E1": 10}, 0)
+    assert bank.holdings.value.to_dict() == pytest.approx({"E1": 10 * (last - 30), "KID": 300})
+
+
+def test_a_statement_moves_to_its_own_day_once_that_turns_out_to_be_no_holiday(new_bank):
+    bank = new_bank.configure(market={"calendar": "data"})
+    bank.market.load(bank.project, None, "2021-02-09")
+    bank.market.load(bank.project, "2021-02-11")
+    bank.positions("2021-02-08")
+    bank.positions(EX, SHARES | {"E1": 0}, cash := CASH + 1000 * bank.market.prices.E1[EX])
+    bank.market.load(bank.project, EX, EX)
+    assert bank.values.cash[["2021-02-09", EX]].tolist() == [CASH, cash]
+
+
+def test_what_the_market_lacks_is_left_out_of_the_limits(bank):
+    bank.configure({"limits": {"one": {"where": {"symbol": ["T1"]}, "min": 0.9}}})
+    bank.positions(LAST, {"T1": 10, "FUND": 1000}, prices={"FUND": 100})
+    assert bank.project.sql("SELECT value FROM v_account_limits").value.tolist() == [1]

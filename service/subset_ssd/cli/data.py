@@ -253,19 +253,38 @@ def _as_a_file(rows: list[str] | None) -> Iterator[list[Path]]:
 @commands.command()
 def remove(
     context: typer.Context,
-    kind: Annotated[Literal["constituents"], typer.Argument(metavar="KIND", help="constituents.")],
-    days: Annotated[list[date], date_option("The date of a list. Repeatable.", "--date")],
-    market: Annotated[str, typer.Option(metavar="NAME", help="The market that has the list.")],
+    kind: Annotated[
+        Literal["constituents", "positions"],
+        typer.Argument(metavar="KIND", help="constituents or positions."),
+    ],
+    days: Annotated[list[date], date_option("The date of one. Repeatable.", "--date")],
+    market: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The market that has the list.")
+    ] = None,
+    account: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The account that has the statement.")
+    ] = None,
 ) -> None:
-    """Withdraw a fund's list, with the closes and events that it alone gave."""
+    """Withdraw a statement, or a fund's list with the closes and events that it alone gave."""
+    from subset_ssd.ingest.merging.account_files import remove_statements
     from subset_ssd.ingest.merging.removal import remove_lists
+    from subset_ssd.runs.accounts import update_quietly
 
     here = workspace(context)
-    markets = here.settings.markets if here.config.exists() else {}
-    summary = remove_lists(here.existing, market, days, markets.get(market))
-    say(f"Removed the {kind} of {', '.join(map(str, sorted(set(days))))}. v_revisions keeps them.")
-    _print_remarks(summary)
-    _follow_up(here, market)
+    done = (
+        f"Removed the {kind} of {', '.join(map(str, sorted(set(days))))}. v_revisions keeps them."
+    )
+    if kind == "positions":
+        name = _account_of(here, kind, account, market)
+        remove_statements(here.existing, name, days)
+        say(done)
+        update_quietly(here.database, here.settings, [name])
+    else:
+        name, settings = _market_of(here, kind, market)
+        summary = remove_lists(here.existing, name, days, settings)
+        say(done)
+        _print_remarks(summary)
+        _follow_up(here, name)
 
 
 @commands.command()

@@ -13,17 +13,27 @@ from subset_ssd.portfolio.evidence import split_ratio
 from subset_ssd.portfolio.readiness import some
 
 BREAK = "account_break"
+Subject = Literal["difference", "gap"]
+DIFFERENCE: Subject = "difference"
+GAP: Subject = "gap"
 _OF_THE_VALUE, _OF_THE_TRADES, _A_CENT = 0.0005, 0.02, 0.01
+_OF_BLIND_TRADES = 0.25
+"""How far a trade may be from a price that is not of its day."""
 _OTHER_TERMS = log(1.2)
 """A custodian's price that is this far from our close is not for the same share."""
 _NOTHING = Lot()
 
 
 class Verdict(NamedTuple):
-    """A person's word on a day's findings. For a break, it is on that one difference."""
+    """A person's word on a finding. For a break, it is on that one amount."""
 
     kind: Literal["flow", "return"]
-    difference: float
+    amount: float
+
+
+def subject_of(finding: Finding) -> str:
+    """What a verdict on it is about."""
+    return next((each for each in (DIFFERENCE, GAP) if each in finding.figures), finding.code)
 
 
 def confirm_command(account: str, day: date, kind: str) -> Command:
@@ -54,7 +64,7 @@ class Comparison:
         rights = {
             stock: lot.rights
             for stock, lot in carried.lots.items()
-            if lot.rights and stock not in plain.changes and market.has_rights(stock, stated.day)
+            if lot.rights and stock in stated.lots and market.has_rights(stock, stated.day)
         }
         if not rights:
             return plain
@@ -88,10 +98,25 @@ class Comparison:
         paid = max(0.0, self.carried.account.accrued - self.stated.account.accrued)
         return more - min(max(more, 0.0), paid)
 
-    @property
+    @cached_property
     def tolerance(self) -> float:
-        value = max(abs(self.stated.value), abs(self.carried.value))
-        return _OF_THE_VALUE * value + _OF_THE_TRADES * self.traded + _A_CENT
+        today, marks = self.stated.account.day, self.carried.marks
+        stale = (s for s in self._moved if (mark := marks[s]) and mark.day < today)
+        blind = fsum(abs(self._moved[stock]) for stock in stale)
+        trades = _OF_THE_TRADES * (self.traded - blind) + _OF_BLIND_TRADES * blind
+        return _OF_THE_VALUE * self._size + trades + _A_CENT
+
+    @property
+    def is_beyond_trading(self) -> bool:
+        """Whether trades on unknown days, and a month's dividends, cannot make the difference."""
+        return abs(self.difference) > 0.01 * self._size + _OF_BLIND_TRADES * self.traded
+
+    @property
+    def _size(self) -> float:
+        return max(abs(self.stated.value), abs(self.carried.value))
+
+    def amount(self, subject: Subject) -> float:
+        return self.difference if subject == DIFFERENCE else self.gap
 
     @cached_property
     def _mispriced(self) -> dict[Stock, float]:
@@ -112,20 +137,23 @@ class Comparison:
         return total - (self.stated.settled - self.stated.rights)
 
     def shows_trades(self, earlier: Account) -> bool:
-        """Shares that are as on the `earlier` statement were not traded, whatever we carried."""
-        lots = self.stated.account.lots
-        return any(
-            stock not in lots or lots[stock].shares != earlier.lots.get(stock, _NOTHING).shares
-            for stock in self.changes
-        )
+        """Shares that are as on the `earlier` statement may only lack an event that we have.
 
-    def finding(self, account: str, amount: float) -> Finding:
-        """`amount` is the difference or the gap, whichever is too large."""
+        New shares that neither statement has were sold, if the cash bears that out.
+        """
+        now, then = self.stated.account.lots, earlier.lots
+        if any(now.get(s, _NOTHING).shares != then.get(s, _NOTHING).shares for s in self.changes):
+            return True
+        are_gone = self.changes and not self.changes.keys() & now.keys()
+        return bool(are_gone) and abs(self.difference) < self.traded / 2
+
+    def finding(self, account: str, subject: Subject) -> Finding:
+        amount = self.amount(subject)
         day, name = self.stated.account.day, self.market.names(self.stated.account.day)
         side = "more" if amount > 0 else "less"
         size = f"{abs(amount):,.2f} {side}"
         splits: dict[str, float] = {}
-        if amount == self.difference:
+        if subject == DIFFERENCE:
             text = f"on {day} the statement is worth {size} than the account as it was carried"
             stocks, splits = self._moved, {name(s): ratio for s, ratio in self._splits().items()}
         else:
@@ -136,15 +164,15 @@ class Comparison:
         if splits:
             ratios = some([f"{symbol} (x {ratio:g})" for symbol, ratio in splits.items()])
             cause = f"The shares of {ratios} look like a split that only one side has"
-        elif amount != self.difference:
+        elif subject == GAP:
             cause = f"Its prices differ for {listed}" if stocks else "A line or a price differs"
         elif abs(fsum(stocks.values())) > abs(amount) / 2 and self._cash_fits(amount):
-            cause = f"An event, a transfer or a position may be missing: {listed}"
+            cause = f"A position, an event, a transfer or a flow may be missing: {listed}"
         else:
             cause = "A flow, a fee or a dividend may not have been reported"
             cause += f". These stocks differ most: {listed}" if stocks else ""
         words, kinds = "If our value is right, run {}.", ["return"]
-        if amount == self.difference:
+        if subject == DIFFERENCE:
             words = "If it is the client's own money, run {}. If it is a gain or a loss, run {}."
             kinds = ["flow", "return"]
         commands = tuple(confirm_command(account, day, kind) for kind in kinds)
@@ -154,7 +182,7 @@ class Comparison:
             Remedy(f"Import what is missing, or a correction. {words}", commands=commands),
             day=day,
             symbols=tuple(dict.fromkeys([*splits, *map(name, largest[:5])])),
-            figures={"difference": amount} | {"splits": len(splits)},
+            figures={subject: amount, "splits": len(splits)},
         )
 
     def _cash_fits(self, amount: float) -> bool:

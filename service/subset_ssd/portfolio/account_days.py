@@ -10,19 +10,27 @@ from typing import NamedTuple
 
 from subset_ssd.findings import Finding, Remedy
 from subset_ssd.portfolio.account import Account, Valued
-from subset_ssd.portfolio.account_breaks import Comparison, Verdict, confirm_command
+from subset_ssd.portfolio.account_breaks import (
+    DIFFERENCE,
+    GAP,
+    Comparison,
+    Subject,
+    Verdict,
+    confirm_command,
+)
 from subset_ssd.portfolio.account_market import AccountMarket
 from subset_ssd.portfolio.calendar import DAY, Calendar
 from subset_ssd.portfolio.readiness import some
 from subset_ssd.portfolio.statements import Flow
 
 UNPLACED, UNPRICED, WAITS = "flow_unplaced", "account_unpriced", "account_waits"
+UNEXPLAINED = "account_unexplained"
 STOP_AN_ACCOUNT = (
     *("price_suspect", "price_unproven", "event_doubted", "event_twice"),
-    *("identifier_changed", "split_misdated", "split_or_rights"),
+    *("identifier_changed", "split_misdated", "split_not_shown", "split_or_rights"),
 )
 """The market's findings that put a stock's close or shares in doubt."""
-_OVERDRAWN = -0.01
+_A_CENT, _DWARFS = 0.01, 10
 
 
 class AccountDay(NamedTuple):
@@ -37,6 +45,7 @@ class AccountDay(NamedTuple):
     flow: float
     daily_return: float
     nav: float
+    peak: float
     traded: float | None
     difference: float | None
     is_break: bool
@@ -53,7 +62,8 @@ class Ledger:
     market: AccountMarket
     calendar: Calendar
     flows: Sequence[Flow]
-    verdicts: Mapping[date, Verdict]
+    verdicts: Mapping[tuple[date, str], Verdict]
+    """By day and subject."""
     last: AccountDay | None = None
     """The last day that is valued. Those that this ledger has valued are in `days`."""
     valued: Valued | None = None
@@ -104,7 +114,7 @@ class Ledger:
         comparison = Comparison.of(account, account, self.market)
         row = _row(comparison.stated, _external(self._due(stated.day - DAY, day)), stated.day, day)
         self._stated = stated
-        self._add(comparison.stated, row._replace(is_break=self._is_break(comparison, 0.0)))
+        self._add(comparison.stated, row._replace(is_break=self._is_break(comparison, GAP)))
 
     def _close(self, day: date, stated: Account | None) -> None:
         assert self.last and self.valued
@@ -116,12 +126,19 @@ class Ledger:
         else:
             valued = carried.valued(self.market)
             row = _row(valued, _external(due), last.statement_date, last.trade_date)
-            if row.value < _OVERDRAWN and row.flow < 0:
+            if row.value < -_A_CENT and row.flow < 0:
                 text = f"on {day} it pays out {-row.flow:,.2f}, which is more than it was worth"
                 words = "Correct the flow, or import that day's statement. If it is right, run {}."
                 self._find(UNPLACED, day, text, words)
-        gain = (row.value - row.flow) / last.value - 1 if last.value > 0 else 0.0
-        self._add(valued, row._replace(daily_return=gain, nav=last.nav * (1 + gain)))
+        # A holding that counted as nothing would pass for a gain.
+        is_estimated = row.is_estimated or bool(self.valued.unpriced)
+        if _is_emptied(last):
+            gain = 0.0
+            is_estimated |= abs(row.value - row.flow - last.value) > _A_CENT
+        else:
+            gain = _return(last.value, row, due)
+        row = row._replace(daily_return=gain, nav=last.nav * (1 + gain), is_estimated=is_estimated)
+        self._add(valued, row._replace(peak=max(last.peak, row.value)))
 
     def _compared(
         self, comparison: Comparison, stated: Account, last: AccountDay, due: Sequence[Flow]
@@ -132,28 +149,31 @@ class Ledger:
         row = _row(
             comparison.stated, _external(due), stated.day, day if has_traded else last.trade_date
         )._replace(traded=comparison.traded, difference=comparison.difference)
-        if has_traded and self.calendar.days(since + DAY, day - DAY):
-            # Nothing says on which day it traded, or at what price.
-            self._estimate_since(since)
-            is_estimated = row.is_estimated or last.day <= since or stated.day < day
-            return row._replace(is_break=self._is_break(comparison, 0.0), is_estimated=is_estimated)
-        verdict = self._verdict(comparison, comparison.difference)
+        verdict = self._verdict(comparison, DIFFERENCE)
         if verdict == "flow" and abs(comparison.difference) > comparison.tolerance:
             row = row._replace(flow=row.flow + comparison.difference)
-        return row._replace(is_break=self._is_break(comparison, comparison.difference))
+        if not (has_traded and self.calendar.days(since + DAY, day - DAY)):
+            is_break = self._is_break(comparison, DIFFERENCE) or self._is_break(comparison, GAP)
+            return row._replace(is_break=is_break)
+        # Nothing says on which day it traded, or at what price.
+        self._estimate_since(since)
+        if is_unexplained := comparison.is_beyond_trading and verdict is None:
+            finding = comparison.finding(self.name, DIFFERENCE)
+            self.findings.append(replace(finding, code=UNEXPLAINED))
+        is_estimated = row.is_estimated or is_unexplained or last.day <= since or stated.day < day
+        return row._replace(is_break=self._is_break(comparison, GAP), is_estimated=is_estimated)
 
-    def _is_break(self, comparison: Comparison, difference: float) -> bool:
-        for amount in (difference, comparison.gap):
-            if abs(amount) > comparison.tolerance:
-                if is_open := self._verdict(comparison, amount) is None:
-                    self.findings.append(comparison.finding(self.name, amount))
-                return is_open
-        return False
+    def _is_break(self, comparison: Comparison, subject: Subject) -> bool:
+        is_large = abs(comparison.amount(subject)) > comparison.tolerance
+        if is_break := is_large and self._verdict(comparison, subject) is None:
+            self.findings.append(comparison.finding(self.name, subject))
+        return is_break
 
-    def _verdict(self, comparison: Comparison, amount: float) -> str | None:
-        verdict = self.verdicts.get(comparison.stated.account.day)
-        fits = verdict and abs(amount - verdict.difference) <= comparison.tolerance
-        return verdict.kind if verdict and fits else None
+    def _verdict(self, comparison: Comparison, subject: Subject) -> str | None:
+        verdict = self.verdicts.get((comparison.stated.account.day, subject))
+        if verdict and abs(comparison.amount(subject) - verdict.amount) <= comparison.tolerance:
+            return verdict.kind
+        return None
 
     def _add(self, valued: Valued, row: AccountDay) -> None:
         new = valued.unpriced - (self.valued.unpriced if self.valued else set())
@@ -164,7 +184,9 @@ class Ledger:
         if new:
             names = sorted(map(self.market.names(row.day), new))
             text = f"from {row.day} there is no price for {some(names)}, so it counts as nothing"
-            words = "Import its closes, or a statement with its price. If it is worthless, run {}."
+            words = (
+                "Import its closes, or give its price on each statement. If it has none, run {}."
+            )
             self._find(UNPRICED, row.day, text, words, names)
 
     def _estimate_since(self, day: date) -> None:
@@ -178,7 +200,7 @@ class Ledger:
     def _find(
         self, code: str, day: date, text: str, words: str, symbols: Sequence[str] = ()
     ) -> None:
-        if day not in self.verdicts:
+        if (day, code) not in self.verdicts:
             command = confirm_command(self.name, day, "flow" if code == UNPLACED else "return")
             remedy, text = Remedy(words, commands=(command,)), f"{self.name}: {text}"
             self.findings.append(Finding(code, text, remedy, day=day, symbols=tuple(symbols)))
@@ -190,6 +212,24 @@ class Ledger:
             text = f"the flow of {amount:,.2f} on {day} is before any statement, so counts nowhere"
             words = "Import an earlier statement. If it is part of the opening value, run {}."
             self._find(UNPLACED, day, text, words)
+
+
+def _return(previous: float, row: AccountDay, due: Sequence[Flow]) -> float:
+    """The costs of investing a deposit that dwarfs the account are borne by the deposit too."""
+    if row.flow <= _DWARFS * previous:
+        return (row.value - row.flow) / previous - 1
+    confirmed = row.flow - _external(due)
+    costs = fsum(flow.amount for flow in due if not flow.is_external)
+    costs += (row.difference or 0.0) - confirmed
+    return (row.value - row.flow - costs) / previous - 1 + costs / (previous + row.flow)
+
+
+def _is_emptied(last: AccountDay) -> bool:
+    """Whether too little is left for a fee, a late dividend or a day's move to be a return."""
+    is_all_cash = abs(last.value - last.cash - last.accrued) < _A_CENT
+    is_a_remnant = is_all_cash and last.value < 0.01 * last.peak
+    is_paid_out = last.value < -0.1 * last.cash  # The sales are still to show on a statement.
+    return last.value < _A_CENT or is_a_remnant or is_paid_out
 
 
 def _row(valued: Valued, flow: float, stated_on: date, traded_on: date) -> AccountDay:
@@ -204,10 +244,11 @@ def _row(valued: Valued, flow: float, stated_on: date, traded_on: date) -> Accou
         flow=flow,
         daily_return=0.0,
         nav=1.0,
+        peak=valued.value,
         traded=None,
         difference=None,
         is_break=False,
-        is_estimated=valued.is_a_guess or valued.value < _OVERDRAWN,
+        is_estimated=valued.is_a_guess or valued.value < -_A_CENT,
         statement_date=stated_on,
         trade_date=traded_on,
     )

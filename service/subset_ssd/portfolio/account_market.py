@@ -5,7 +5,6 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
-from math import fsum, nan
 from typing import NamedTuple
 
 from subset_ssd.portfolio.adjustments import Adjustments
@@ -110,13 +109,24 @@ class AccountMarket:
             return stated
         if close and close.day == day and not close.is_adjusted:
             return close
-        if (end := self.securities.all[stock].end) <= day and not (stated and stated.day >= end):
-            return self._ended(stock, end, day)
+        if (end := self.securities.all[stock].end) <= day:
+            # A custodian may go on showing a stock for days. It is worth what it will bring.
+            became = self._of(stock, end - DAY, day).booked
+            worth = self._worth(became, day)
+            if stated and stated.day >= end and (worth is None or not became.shares):
+                return stated
+            return None if worth is None else Mark(worth, day)
         marks = filter(None, [close or self._spun_off.get(stock), stated])
         latest = max(marks, key=lambda mark: (mark.day, not mark.is_adjusted), default=None)
         if latest is None or latest.day > day:
             return stated
-        return latest._replace(price=latest.price / self.splits(stock, latest.day, day))
+        if not (since := self.proceeds(latest.day, day).get(stock)):
+            return latest
+        # That price was for all that a share has become since.
+        others = {other: n for other, n in since.booked.shares.items() if other != stock}
+        gone = (self._worth(Entitlement(others, since.booked.cash), day) or 0) + since.pending
+        own = since.booked.shares[stock] + since.rights[stock]
+        return latest._replace(price=max(latest.price - gone, 0.0) / own)
 
     def splits(self, stock: Stock, since: date, through: date) -> float:
         return 1.0 if isinstance(stock, str) else self._all.splits(stock, since, through)
@@ -143,12 +153,10 @@ class AccountMarket:
         paid = Entitlement(booked.shares, booked.cash * self._unit)
         return Proceeds(paid, rights, (whole.cash - booked.cash) * self._unit)
 
-    def _ended(self, column: int, end: date, day: date) -> Mark | None:
-        """A custodian may go on showing a stock for days. It is worth what it will bring."""
-        became = self._of(column, end - DAY, day).booked
-        marks = {other: self.mark(other, day, None) for other in became.shares}
-        values = (n * (marks[c] or Mark(nan, day)).price for c, n in became.shares.items())
-        return Mark(became.cash + fsum(values), day) if all(marks.values()) else None
+    def _worth(self, entitlement: Entitlement, day: date) -> float | None:
+        marks = {other: self.mark(other, day, None) for other in entitlement.shares}
+        prices = {other: mark.price for other, mark in marks.items() if mark}
+        return entitlement.worth(prices.__getitem__) if len(prices) == len(marks) else None
 
     def _read(self, column: int, since: date) -> _Quotes:
         closes = self._real(self._adjustments.closes(column, since, date.max - DAY))

@@ -47,10 +47,10 @@ class Reports:
         query = query.where(row.date.between(first, last)).order_by(row.date, row.position)
         return [Flow(*each) for each in self.connection.execute(query)]
 
-    def verdicts(self) -> dict[date, Verdict]:
+    def verdicts(self) -> dict[tuple[date, str], Verdict]:
         query = select(tables.account_confirmations).filter_by(account_id=self.account_id)
         rows = self.connection.execute(query)
-        return {row.date: Verdict(row.verdict, row.difference) for row in rows}
+        return {(row.date, row.subject): Verdict(row.verdict, row.amount) for row in rows}
 
 
 @dataclass(frozen=True)
@@ -71,13 +71,16 @@ class ReportWriter(Reports):
     def put_statement(self, new: Statement, old: Statement | None) -> None:
         own = self._changing(new.day)
         if old:
-            self._revise("positions", tables.statements, new.day, _lines(old), _lines(new))
-            self.connection.execute(delete(tables.positions).filter_by(**own))
+            self.remove_statement(old, _lines(new))
         figures = {"cash": new.cash, "accrued": new.accrued, "total": new.total}
         self.connection.execute(insert(tables.statements), own | figures | self._origin)
         day = new.day.isoformat()
         lines = ((self.account_id, day, symbol, *line) for symbol, line in new.lines.items())
         insert_rows(self.connection, tables.positions, lines)
+
+    def remove_statement(self, old: Statement, in_its_place: Figures) -> None:
+        self._revise("positions", tables.statements, old.day, _lines(old), in_its_place)
+        self.connection.execute(delete(tables.positions).filter_by(**self._changing(old.day)))
 
     def put_flows(self, day: date, new: Sequence[Flow], old: Sequence[Flow]) -> None:
         own = self._changing(day) | self._origin
@@ -87,9 +90,9 @@ class ReportWriter(Reports):
             row = {"position": position, "amount": flow.amount, "kind": flow.kind}
             self.connection.execute(insert(tables.flows), own | row)
 
-    def put_verdict(self, day: date, verdict: Verdict) -> None:
-        own, table = self._changing(day), tables.account_confirmations
-        row = {"verdict": verdict.kind, "difference": verdict.difference, "confirmed_at": self.now}
+    def put_verdict(self, day: date, subject: str, verdict: Verdict) -> None:
+        own, table = self._changing(day) | {"subject": subject}, tables.account_confirmations
+        row = {"verdict": verdict.kind, "amount": verdict.amount, "confirmed_at": self.now}
         self.connection.execute(delete(table).filter_by(**own))
         self.connection.execute(insert(table), own | row)
 

@@ -31,6 +31,12 @@ def flows_in(table: Table) -> list[Flow]:
     return [file.flow(row) for row in file.rows]
 
 
+def _of_trades(header: Row) -> str | None:
+    """A broker's activity has an amount for each trade and dividend too, and those are no flows."""
+    names = {*headers.SHARES, *headers.TRADES, "symbol", "ticker", "isin", "cusip"}
+    return next((cell for cell in header.cells if fold(cell) in names), None)
+
+
 class _FlowFile:
     def __init__(self, table: Table) -> None:
         header = find_header(table, headers.DATE, headers.AMOUNT) or table.head[0]
@@ -42,6 +48,10 @@ class _FlowFile:
             )
         self._table, self._header, self._day, self._amount = table, header, day, amount
         self._kind = headers.find(header, headers.FLOW_KIND)
+        if self._kind is None and (column := _of_trades(header)):
+            words = "Give kinds and no trades or, if every row is the client's money, {}."
+            remedy = advise(words, "map", f"ignore={column}")
+            raise LineError(header.line, f"{shown(column)} makes this a list of activity", remedy)
         self._dates = Dates(table, [day], header.line)
         self._numbers = Numbers(table, [amount], header.line, unit="money")
         self.rows = self._data_rows()

@@ -1,7 +1,7 @@
 """Importing an account's statements or flows: all of them, or none."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from datetime import date
 from math import isclose, isfinite
 from pathlib import Path
@@ -26,6 +26,11 @@ _OF_THE_FORMAT = {"date_order", "decimal", "encoding", "sheet", "timezone", "map
 _OPTIONS = {"positions": {*_OF_THE_FORMAT, "column", "effective"}, "flows": _OF_THE_FORMAT}
 _HARMLESS = ("guessed_encoding", "table_chosen")
 _REPLACE = advise("If this is a correction, give {}.", "replace", True)
+_REPLACE_ALL = advise(
+    "A file has all of a day's flows, so list the stored ones that are right too. Then give {}.",
+    "replace",
+    True,
+)
 
 
 def import_account_files(
@@ -91,6 +96,17 @@ def import_account_files(
     return summary
 
 
+def remove_statements(
+    database: Database, name: str, days: Collection[date], clock: Clock = utc_now
+) -> None:
+    with database.writing() as connection:
+        writer = ReportWriter.open(connection, name, "remove positions", clock())
+        for day in sorted(set(days)):
+            if not (old := writer.statement(day)):
+                raise InputError(f"account '{name}' has no statement of {day}")
+            writer.remove_statement(old, {})
+
+
 def _alerts(name: str, summary: Summary) -> Iterator[Alert]:
     """Nobody reads the warnings. A custodian's files are alike, so each comes once a month."""
     for finding in summary.warnings.findings():
@@ -129,8 +145,9 @@ def _is_new(
         summary.replaced += 1
     else:
         what = "another statement" if isinstance(new, Statement) else "other flows"
-        text = f"account '{name}' has {what} for {day}: {words}"
-        raise InputError(text, _REPLACE, "account_conflict", day=day)
+        words = f"account '{name}' has {what} for {day}. In this file, {words}"
+        remedy = _REPLACE if isinstance(new, Statement) else _REPLACE_ALL
+        raise InputError(words, remedy, "account_conflict", day=day)
     return True
 
 
@@ -149,7 +166,7 @@ def _difference(new: Report, old: Report) -> str:
             if not isclose(ours, theirs, rel_tol=1e-14)
         ]
         return some(changed, 3) or "its prices, identifiers or total differ"
-    return f"{_spelled(new)}, not {_spelled(old)}"
+    return f"the flows are {_spelled(new)}, and not {_spelled(old)}"
 
 
 def _spelled(flows: list[Flow]) -> str:

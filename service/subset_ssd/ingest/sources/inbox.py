@@ -104,7 +104,7 @@ class _Inbox:
     def take(self, arrival: Arrival, put_off: list[Arrival] | None = None) -> None:
         """A refused file is put off, if it may be, since the others may bring what it lacks."""
         path, options = arrival.path, self._options
-        done = _free_name(self.folder / "done", path, self.clock())
+        done = self._kept_as("done", path)
         kinds: list[Kind] = []
         kind: str
         try:
@@ -124,17 +124,17 @@ class _Inbox:
             elif error.finding.code == LEVEL_MISSING:
                 log.info("%s waits: %s", path.name, error.finding.text)
             else:
-                target = _free_name(self.folder / "rejected", path, self.clock())
+                target = self._kept_as("rejected", path)
                 reason = self._reason(error, target, kinds, options)
                 if of_an_account := self._account_kind(path):
                     reason = _by_hand_for_account(error, path, target, of_an_account)
                 self._reject(arrival, reason, target)
         except Exception as error:  # Our own fault, but one file must not block those behind it.
             log.exception("could not import %s", path)
-            target = _free_name(self.folder / "rejected", path, self.clock())
+            target = self._kept_as("rejected", path)
             self._reject(arrival, f"{path}: could not be read ({error!r})", target)
         else:
-            log.info("%s %s from %s: %s", self.name, kind, path.name, summary)
+            log.info("%s %s from %s: %s", self.name, kind, done.name, summary)
             for warning in summary.warnings.lines():
                 log.warning("%s: %s", path.name, warning)
             arrival.require_unchanged()
@@ -154,6 +154,13 @@ class _Inbox:
             once_read=arrival.require_unchanged,
             kept_at=done,
         )
+
+    def _kept_as(self, folder: str, path: Path) -> Path:
+        """An account's file is named with its folders, as custodians give all the same name."""
+        name = path.name
+        if self._account_kind(path):
+            name = "-".join(path.relative_to(self.folder).parts)[-150:]
+        return _free_name(self.folder / folder, Path(name), self.clock())
 
     def _account_kind(self, path: Path) -> AccountKind | None:
         return next((kind for kind in ACCOUNT_KINDS if self.folder / kind in path.parents), None)

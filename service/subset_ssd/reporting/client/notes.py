@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from datetime import date
 
+from subset_ssd.findings import Finding
 from subset_ssd.portfolio.account import Holding
 from subset_ssd.reporting.caveats.datasets import Caveat
 from subset_ssd.reporting.client.period import Period
@@ -10,13 +11,15 @@ from subset_ssd.reporting.client.words import long_date, money
 from subset_ssd.reporting.formatting import counted, listed
 
 
-def open_breaks(period: Period) -> Caveat | None:
-    if not (days := [long_date(day["date"]) for day in period.days if day["is_break"]]):
+def open_breaks(period: Period, questions: Sequence[Finding]) -> Caveat | None:
+    dates = {day["date"] for day in period.days if day["is_break"]}
+    dates |= {each.day for each in questions if each.day and each.day > period.opened_on}
+    if not (days := [long_date(day) for day in sorted(dates)]):
         return None
     return Caveat(
         "These figures are provisional",
-        f"Our records and the custodian's differ on {listed(days)}, and the cause is not yet "
-        "known. The values, the gain and the return may change once it is.",
+        f"A change in the account's value on {listed(days)} is not yet explained by our records "
+        "and the custodian's. The values, the gain and the return may change once it is.",
     )
 
 

@@ -61,10 +61,11 @@ def _render(
     series = [ACCOUNT, *(each for each in others if not each.why_not)]
     returns = {each.nav: period.returns(each.nav) for each in series}
     days, following = [day["date"] for day in period.days], _day_after(database, rules, period)
-    provisional, notes = open_breaks(period), [*doubts(period, snapshot.holdings)]
+    provisional = open_breaks(period, snapshot.questions)
+    notes = [*doubts(period, snapshot.holdings)]
     notes += filter(None, [price_caveat(read_provenance(database, rules.market))])
     if provisional:
-        log.warning("%s has open breaks in this period, so the page says it is provisional", name)
+        log.warning("%s has open findings, so the page says it is provisional: see `status`", name)
     if last and period.closed_on == stored["last_date"] and following <= last:
         log.warning("%s is valued only through %s, so the page ends there", name, period.closed_on)
     return (

@@ -111,9 +111,19 @@ class Books:
         ledger.walk(days[bisect_right(days, first) :], statements, self.doubts)
         return ledger
 
+    def last_stated(self, account: StoredAccount, before: date) -> AccountDay | None:
+        """A statement that was taken for a holiday's may have got a close of its own since."""
+        reports = Reports(self.connection, account.id)
+        while row := read_last_stated(self.connection, account.id, before):
+            dated = reports.statement_days(row.day)
+            if dated and last_close(self.calendar, dated[0]) == row.day:
+                return row
+            before = row.day
+        return None
+
     def holdings(self, account: StoredAccount, day: date) -> list[Holding]:
         """At the close of one of its stored days, which must be up to date."""
-        start = read_last_stated(self.connection, account.id, before=day + DAY)
+        start = self.last_stated(account, before=day + DAY)
         days = read_dates(self.connection, account.id, start.day if start else date.min, day)
         valued = self.ledger(account, start, days).valued
         return [*valued.holdings(self.market)] if valued else []

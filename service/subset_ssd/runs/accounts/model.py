@@ -31,6 +31,7 @@ class Model:
     rules: Rules
     run: Run | None
     _yardsticks: dict[date, Yardstick] = field(default_factory=dict)
+    _snapshots: dict[date, History] = field(default_factory=dict)
     _index: dict[date, dict[str, float]] = field(default_factory=dict)
     _earlier: dict[date, dict[str, float] | None] = field(default_factory=dict)
 
@@ -58,7 +59,7 @@ class Model:
         traded_on: date,
         held_then: Callable[[], Sequence[Holding]],
     ) -> list[LimitState]:
-        rules, weights = self.rules, _weights(holdings)
+        rules, weights = self.rules, self._weights(day, holdings)
         if not weights or not (rules.limits or rules.max_assets or rules.min_weight):
             return []
         readings = self._yardstick(day).record(weights)
@@ -72,7 +73,7 @@ class Model:
         held_then: Callable[[], Sequence[Holding]],
     ) -> list[LimitState]:
         """Of `max_weight` and `max_active_weight`, with each stock as a category."""
-        rules, weights = self.rules, _weights(holdings)
+        rules, weights = self.rules, self._weights(day, holdings)
         if not weights or not (rules.max_weight or rules.max_active_weight):
             return []
         readings = self._yardstick(day).read_stocks(weights)
@@ -89,7 +90,7 @@ class Model:
         """A breach is active only if it goes beyond the model's, and did after the last trade."""
         active = self._beyond_the_model(readings, read, day)
         if active and traded_on < day:
-            then = read(self._yardstick(traded_on), _weights(held_then()))
+            then = read(self._yardstick(traded_on), self._weights(traded_on, held_then()))
             active &= self._beyond_the_model(then, read, traded_on)
         return [LimitState(r, r.is_broken, r.is_broken and _key(r) not in active) for r in readings]
 
@@ -102,6 +103,11 @@ class Model:
                     del broken[_key(own)]
         return {*broken}
 
+    def _weights(self, day: date, holdings: Sequence[Holding]) -> dict[str, float]:
+        """Nothing is known of what the market lacks, so it is left out, as it is for orders."""
+        known = self._snapshot(day).columns
+        return _invested({each.symbol: each.value for each in holdings if each.symbol in known})
+
     def _yardstick(self, day: date) -> Yardstick:
         if day not in self._yardsticks:
             run_id = self.run.id if self.run else None
@@ -111,10 +117,12 @@ class Model:
         return self._yardsticks[day]
 
     def _snapshot(self, day: date) -> History:
-        calendar = load_calendar(self.database, self.rules, day, day)
-        run_id = self.run.id if self.run and self.run.first_date <= day else None
-        calendar = valued_calendar(self.database, self.rules, calendar, day, run_id)
-        return load_history(self.database, self.rules, calendar, day, day)
+        if day not in self._snapshots:
+            calendar = load_calendar(self.database, self.rules, day, day)
+            run_id = self.run.id if self.run and self.run.first_date <= day else None
+            calendar = valued_calendar(self.database, self.rules, calendar, day, run_id)
+            self._snapshots[day] = load_history(self.database, self.rules, calendar, day, day)
+        return self._snapshots[day]
 
     @cached_property
     def _closing(self) -> tuple[date | None, dict[str, float]]:
@@ -123,10 +131,6 @@ class Model:
 
 def _key(reading: Reading) -> _Key:
     return reading.name, reading.category
-
-
-def _weights(holdings: Sequence[Holding]) -> dict[str, float]:
-    return _invested({each.symbol: each.value for each in holdings})
 
 
 def _invested(values: Mapping[str, float]) -> dict[str, float]:

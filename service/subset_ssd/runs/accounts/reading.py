@@ -7,8 +7,10 @@ from datetime import date
 from functools import cache, partial
 
 from subset_ssd.errors import InputError
+from subset_ssd.findings import Finding
 from subset_ssd.portfolio.account import Holding
 from subset_ssd.portfolio.account_breaks import splits_in
+from subset_ssd.portfolio.account_days import UNEXPLAINED
 from subset_ssd.portfolio.calendar import DAY
 from subset_ssd.portfolio.readiness import some
 from subset_ssd.runs.accounts.books import Books, require_statement
@@ -24,10 +26,13 @@ from subset_ssd.store.accounts import (
     read_day,
 )
 from subset_ssd.store.database import Database
+from subset_ssd.store.findings import open_findings
 from subset_ssd.store.runs import Run, find_run
 from subset_ssd.store.views import read_view
 
 _OF_THE_LIMITS = "limits", "exclude", "max_assets", "min_weight", "max_weight", "max_active_weight"
+_EVENT_MISSING = ("possible_spinoff", "possible_merger", "price_jump", "shares_jump")
+"""Until a statement shows what came of it, such a stock may be carried wrongly."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +61,8 @@ class Snapshot:
     stock_limits: list[LimitState]
     rules: Rules
     """With the limits that these were measured by."""
+    questions: list[Finding]
+    """Open ones about its value so far, beside the breaks."""
 
 
 def carried_account(
@@ -79,7 +86,10 @@ def carried_account(
         found = [each.finding for each in open_account_findings(books.connection, [name])]
     warnings = [str(finding) for finding in found[-3:]]
     if later:
-        warnings.append(f"flows after the close of {closed} are left out: {some(later)}")
+        warnings.append(
+            f"flows after the close of {closed} are left out: {some(later)}. To have the cash for "
+            "one, give --withdraw"
+        )
     return Carried(
         statement.day,
         {symbol(stock): lot.shares for stock, lot in now.lots.items()},
@@ -104,8 +114,17 @@ def account_on(database: Database, settings: Settings, name: str, day: date) -> 
         traded = cache(partial(books.holdings, account, row.trade_date))
         limits = model.limits(day, held, row.trade_date, traded)
         of_stocks = model.stock_limits(day, held, row.trade_date, traded)
+        own = (each.finding for each in open_account_findings(books.connection, [name]))
+        questions = [f for f in own if f.code == UNEXPLAINED and f.day and f.day <= day]
+        symbols = {holding.symbol for holding in held}
+        questions += [
+            finding
+            for finding in open_findings(books.connection, rules.market)
+            if finding.code in _EVENT_MISSING and symbols & {*finding.symbols[:1]}
+            if finding.day and row.statement_date < finding.day <= day
+        ]
     weights = model.weights(day) or {}, model.index_weights(day)
-    return Snapshot(held, *weights, limits, of_stocks, rules)
+    return Snapshot(held, *weights, limits, of_stocks, rules, questions)
 
 
 def _rules_on(database: Database, present: Rules, run: Run | None, day: date) -> Rules:

@@ -13,7 +13,7 @@ from typing import Any, Literal
 from subset_ssd.clock import Clock, utc_now
 from subset_ssd.errors import InputError
 from subset_ssd.portfolio.account import Holding
-from subset_ssd.portfolio.account_breaks import BREAK, Verdict
+from subset_ssd.portfolio.account_breaks import DIFFERENCE, Verdict, subject_of
 from subset_ssd.portfolio.account_days import WAITS, AccountDay, Ledger, last_close
 from subset_ssd.portfolio.calendar import DAY, Calendar
 from subset_ssd.runs.accounts.books import Books, require_statement
@@ -27,7 +27,7 @@ from subset_ssd.store.account_reports import Reports, ReportWriter
 from subset_ssd.store.accounts import StoredAccount, StoredHolding, Valuation
 from subset_ssd.store.alerts import Alert, add_alerts
 from subset_ssd.store.corrections import first_touched
-from subset_ssd.store.database import Connection, Database, lock
+from subset_ssd.store.database import Database, lock
 from subset_ssd.store.runs import Run, find_run
 from subset_ssd.store.steps import Overtaken
 
@@ -125,7 +125,7 @@ class _Update:
                 if account.last_date and account.basis == basis:
                     changed = touched(account.checked_import or 0, account.last_date)
                     since = _first_stale_day(account, changed, live, books.calendar)
-                stale.append((account, _start(books.connection, account, since), columns))
+                stale.append((account, _start(books, account, since), columns))
         return stale
 
     def _save(
@@ -180,13 +180,13 @@ def _first_stale_day(
     return min(filter(None, [account.last_date + DAY, touched, reported, beyond]))
 
 
-def _start(connection: Connection, account: StoredAccount, since: date) -> AccountDay | None:
+def _start(books: Books, account: StoredAccount, since: date) -> AccountDay | None:
     """The last day that stays as it is. A new statement bears on all days since the one before."""
     if account.last_date and account.last_statement and since > account.last_date:
-        last = store.read_day(connection, account.id, account.last_date)
+        last = store.read_day(books.connection, account.id, account.last_date)
         if last and account.last_statement <= last.statement_date:
             return last
-    return store.read_last_stated(connection, account.id, before=since)
+    return books.last_stated(account, before=since)
 
 
 def _digest(*parts: object) -> str:
@@ -218,7 +218,7 @@ def confirm_account(
     kind: Literal["flow", "return"],
     clock: Clock = utc_now,
 ) -> float | None:
-    """Settle that day's findings, or change an earlier verdict. Returns the amount of a break."""
+    """Settle that day's findings, or change an earlier verdict. Returns the difference, if any."""
     settings.account(name)
     update_quietly(database, settings, [name], clock)
     with database.writing() as connection:
@@ -227,16 +227,18 @@ def confirm_account(
         writer = ReportWriter.open(connection, name, "confirm", clock())
         found = [each.finding for each in open_account_findings(connection, [name])]
         found = [finding for finding in found if finding.code != WAITS]  # That is the market's.
-        amounts = [f.figures["difference"] for f in found if (f.day, f.code) == (day, BREAK)]
-        earlier = writer.verdicts().get(day)
-        if not earlier and not any(finding.day == day for finding in found):
+        subjects = {subject_of(finding): finding for finding in found if finding.day == day}
+        amounts = {subject: f.figures.get(subject, 0.0) for subject, f in subjects.items()}
+        if not amounts and (earlier := writer.verdicts().get((day, DIFFERENCE))):
+            amounts[DIFFERENCE] = earlier.amount
+        if not amounts:
             days = ", ".join(sorted({str(finding.day) for finding in found})[-10:])
             others = f"It has some on {days}" if days else "It has none at all"
             raise InputError(f"account '{name}' has no open finding on {day}. {others}.")
-        amount = next(iter(amounts), earlier.difference if earlier else 0.0)
-        writer.put_verdict(day, Verdict(kind, amount))
+        for subject, amount in amounts.items():
+            writer.put_verdict(day, subject, Verdict(kind, amount))
     update_quietly(database, settings, [name], clock)
-    return amount or None
+    return amounts.get(DIFFERENCE)
 
 
 def update_quietly(

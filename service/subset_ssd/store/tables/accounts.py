@@ -70,12 +70,13 @@ flows = _of_an_account(
     required("imported_at", Moment),
 )
 
-# What a break was. It holds for this difference only, and not for what a correction makes of it.
+# What a finding was. It holds for this amount only, and not for what a correction makes of it.
 account_confirmations = _of_an_account(
     "account_confirmations",
     key("date", Date),
+    key("subject", Text),
     required("verdict", Text),
-    required("difference", Double),
+    required("amount", Double),
     required("confirmed_at", Moment),
 )
 
@@ -110,6 +111,8 @@ account_days = _of_an_account(
     required("flow", Double),
     required("daily_return", Double),
     required("nav", Double),
+    # Its highest value so far.
+    required("peak", Double),
     # On a statement's day: the value traded since the one before, and the value unaccounted for.
     Column("traded", Double),
     Column("difference", Double),

@@ -8,7 +8,8 @@ SELECT a.name AS account, a.strategy, a.market, a.benchmark, a.benchmark_kind,
     (SELECT COUNT(*) FROM account_findings f WHERE f.account_id = a.id AND f.is_open)
         AS open_findings,
     (SELECT COUNT(*) FROM account_findings f
-     WHERE f.account_id = a.id AND f.is_open AND f.code = 'account_break') AS open_breaks,
+     WHERE f.account_id = a.id AND f.is_open
+        AND f.code IN ('account_break', 'account_unexplained')) AS open_breaks,
     EXISTS (SELECT 1 FROM account_findings f
             WHERE f.account_id = a.id AND f.is_open AND f.code = 'account_waits') AS is_waiting
 FROM accounts a
