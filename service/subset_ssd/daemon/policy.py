@@ -4,12 +4,11 @@ from collections.abc import Iterator, Sequence
 
 from subset_ssd.daemon.conditions import Conditions
 from subset_ssd.errors import InputError
-from subset_ssd.portfolio.policy import Reading
+from subset_ssd.portfolio.policy import Reading, bound_passed
 from subset_ssd.portfolio.readiness import some
 from subset_ssd.reporting.compliance import Compliance
 from subset_ssd.reporting.decision_inputs import Archive
 from subset_ssd.reporting.limit_terms import FORMATS, terms_of
-from subset_ssd.reporting.limits import bound_passed
 from subset_ssd.store.database import Database
 from subset_ssd.store.runs import Run
 

@@ -46,6 +46,13 @@ class Reading(NamedTuple):
         return self.room < -_AT_A_BOUND
 
 
+def bound_passed(reading: Reading, style: str) -> str:
+    """Of a broken reading, such as "above 2.00%"."""
+    if reading.upper_bound is not None and reading.value > reading.upper_bound:
+        return f"above {reading.upper_bound:{style}}"
+    return f"below {reading.lower_bound:{style}}"
+
+
 class Figure(NamedTuple):
     """A weighted sum over some stocks."""
 

@@ -71,13 +71,6 @@ def gave_way(reading: Reading) -> bool:
     return reading.stated_bound is not None
 
 
-def bound_passed(reading: Reading, style: str) -> str:
-    """Of a broken reading, such as "above 2.00%"."""
-    if reading.upper_bound is not None and reading.value > reading.upper_bound:
-        return f"above {reading.upper_bound:{style}}"
-    return f"below {reading.lower_bound:{style}}"
-
-
 def tightest(readings: Sequence[Reading]) -> Reading:
     """Of one limit's categories: a broken one, one that gave way, or the nearest to a bound."""
     return min(readings, key=lambda r: (not r.is_broken, not gave_way(r), round(r.room, 9)))

@@ -10,6 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from subset_ssd.clock import utc_now
 from subset_ssd.errors import InputError
+from subset_ssd.portfolio.policy import bound_passed
 from subset_ssd.reporting import attribution, bootstrap, chart_style, charts, formatting
 from subset_ssd.reporting.caveats import find_caveats
 from subset_ssd.reporting.caveats.datasets import price_caveat
@@ -19,7 +20,7 @@ from subset_ssd.reporting.dominance import measure_dominance
 from subset_ssd.reporting.events import events_of_run
 from subset_ssd.reporting.formatting import phrases, shared_phrases
 from subset_ssd.reporting.holdings import closing_holdings
-from subset_ssd.reporting.limits import bound_passed, tightest
+from subset_ssd.reporting.limits import tightest
 from subset_ssd.reporting.mandate import active_positions
 from subset_ssd.reporting.page_file import write_page
 from subset_ssd.reporting.performance import benchmarks, summaries

@@ -1,7 +1,7 @@
 """Making sure that each open finding reaches a person: on the screen, or else as an alert."""
 
 import logging
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from hashlib import sha256
 from itertools import groupby
@@ -60,7 +60,7 @@ def alert_on_findings(database: Database, name: str, market: Market | None, cloc
         new = _untold(found)
         worth_it = [each.finding for each in new if not _is_an_echo(each, found)]
         for code, group in groupby(condensed(worth_it), key=lambda finding: finding.code):
-            message = f"{name}: {' '.join(map(_sentence, group))}"
+            message = f"{name}: {as_sentences(group)}"
             key = f"{code} {stored.last_import()} {sha256(message.encode()).hexdigest()}"
             add_alerts(connection, [Alert(_KINDS.get(code, code), key, message)], clock())
             log.warning("%s", message)
@@ -110,5 +110,5 @@ def _is_an_echo(new: Stored, found: Sequence[Stored]) -> bool:
     return code in (*_TOLD_BY_THEIR_RUN, "list_short")  # Its import has raised that one.
 
 
-def _sentence(finding: Finding) -> str:
-    return f"{str(finding).removesuffix('.')}."
+def as_sentences(findings: Iterable[Finding]) -> str:
+    return " ".join(f"{str(finding).removesuffix('.')}." for finding in findings)

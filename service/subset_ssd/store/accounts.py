@@ -6,7 +6,7 @@ from datetime import date
 from functools import cache
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, column, delete, func, select, table, text, update
+from sqlalchemy import Connection, column, delete, func, select, table, update
 
 from subset_ssd.findings import Finding
 from subset_ssd.portfolio.account import Account, Holding, Lot
@@ -22,7 +22,7 @@ from subset_ssd.store.imports import StoredMarket
 from subset_ssd.store.steps import Overtaken
 from subset_ssd.store.tables import accounts as tables
 from subset_ssd.store.tables.market import imports
-from subset_ssd.store.views.reading import Row, typed_column
+from subset_ssd.store.views.reading import Row, columns_of
 
 
 class StoredAccount(NamedTuple):
@@ -174,8 +174,7 @@ def _holding_row(stored: StoredHolding) -> tuple[Any, ...]:
 def read_account_view(database: Database, view: str, name: str | None = None) -> list[Row]:
     """One account's rows or all, by account and date, with the same types on both databases."""
     with database.reading() as connection:
-        names = connection.execute(select(text("*")).select_from(table(view)).limit(0)).keys()
-        query = select(table(view, *map(typed_column, names)))
+        query = select(table(view, *columns_of(connection, view)))
         if name is not None:
             query = query.where(column("account") == name)
         rows = [dict(row) for row in connection.execute(query).mappings()]

@@ -114,6 +114,10 @@ def find_run(database: Database, strategy: str, kind: Literal["live", "replay"])
     return None if run_id is None else read_run(database, run_id)
 
 
+def find_current_run(database: Database, strategy: str) -> Run | None:
+    return find_run(database, strategy, "live") or find_run(database, strategy, "replay")
+
+
 def read_run(database: Database, run_id: int) -> Run:
     with database.reading() as connection:
         row = connection.execute(select(runs).filter_by(id=run_id)).first()

@@ -105,13 +105,13 @@ class _Inbox:
         """A refused file is put off, if it may be, since the others may bring what it lacks."""
         path, options = arrival.path, self._options
         done = self._kept_as("done", path)
-        kinds: list[Kind] = []
+        kinds: list[Kind] = ["prices", "indices"]
         kind: str
+        of_an_account = self._account_kind(path)
         try:
-            if of_an_account := self._account_kind(path):
+            if of_an_account:
                 kind, summary = of_an_account, self._import_for_account(arrival, of_an_account)
             else:
-                kinds = ["prices", "indices"]
                 kinds = [named := self._kind(path, applicable(options, "prices"))]
                 if named == "attributes":
                     options = replace(options, list=self._list_of(path), effective=_day_in(path))
@@ -125,9 +125,10 @@ class _Inbox:
                 log.info("%s waits: %s", path.name, error.finding.text)
             else:
                 target = self._kept_as("rejected", path)
-                reason = self._reason(error, target, kinds, options)
-                if of_an_account := self._account_kind(path):
+                if of_an_account:
                     reason = _by_hand_for_account(error, path, target, of_an_account)
+                else:
+                    reason = self._reason(error, target, kinds, options)
                 self._reject(arrival, reason, target)
         except Exception as error:  # Our own fault, but one file must not block those behind it.
             log.exception("could not import %s", path)

@@ -59,8 +59,10 @@ class Model:
         traded_on: date,
         held_then: Callable[[], Sequence[Holding]],
     ) -> list[LimitState]:
-        rules, weights = self.rules, self._weights(day, holdings)
-        if not weights or not (rules.limits or rules.max_assets or rules.min_weight):
+        rules = self.rules
+        if not (rules.limits or rules.max_assets or rules.min_weight):
+            return []
+        if not (weights := self._weights(day, holdings)):
             return []
         readings = self._yardstick(day).record(weights)
         return self._states(readings, Yardstick.read, day, traded_on, held_then)
@@ -73,8 +75,10 @@ class Model:
         held_then: Callable[[], Sequence[Holding]],
     ) -> list[LimitState]:
         """Of `max_weight` and `max_active_weight`, with each stock as a category."""
-        rules, weights = self.rules, self._weights(day, holdings)
-        if not weights or not (rules.max_weight or rules.max_active_weight):
+        rules = self.rules
+        if not (rules.max_weight or rules.max_active_weight):
+            return []
+        if not (weights := self._weights(day, holdings)):
             return []
         readings = self._yardstick(day).read_stocks(weights)
         return self._states(readings, Yardstick.read_stocks, day, traded_on, held_then)

@@ -27,7 +27,7 @@ from subset_ssd.store.accounts import (
 )
 from subset_ssd.store.database import Database
 from subset_ssd.store.findings import open_findings
-from subset_ssd.store.runs import Run, find_run
+from subset_ssd.store.runs import Run, find_current_run
 from subset_ssd.store.views import read_view
 
 _OF_THE_LIMITS = "limits", "exclude", "max_assets", "min_weight", "max_weight", "max_active_weight"
@@ -104,7 +104,7 @@ def carried_account(
 def account_on(database: Database, settings: Settings, name: str, day: date) -> Snapshot:
     """At the close of one of its valued days."""
     strategy = settings.account(name).strategy
-    run = find_run(database, strategy, "live") or find_run(database, strategy, "replay")
+    run = find_current_run(database, strategy)
     rules = _rules_on(database, settings.rules(strategy), run, day)
     model = Model(database, rules, run)
     with _open(database, settings, name, day, day) as (books, account):

@@ -19,7 +19,7 @@ from subset_ssd.portfolio.calendar import DAY, Calendar
 from subset_ssd.runs.accounts.books import Books, require_statement
 from subset_ssd.runs.accounts.model import Model
 from subset_ssd.runs.calendars import load_calendar
-from subset_ssd.runs.telling import condensed
+from subset_ssd.runs.telling import as_sentences, condensed
 from subset_ssd.settings import Settings, did_you_mean
 from subset_ssd.store import accounts as store
 from subset_ssd.store.account_findings import mark_told, open_account_findings
@@ -203,7 +203,7 @@ def _alert(database: Database, names: Collection[str], clock: Clock) -> None:
         new = [each for each in open_account_findings(connection, names) if not each.is_told]
         found = condensed([each.finding for each in new])
         for code, group in groupby(found, key=lambda finding: finding.code):
-            message, now = " ".join(f"{str(f).removesuffix('.')}." for f in group), clock()
+            message, now = as_sentences(group), clock()
             add_alerts(connection, [Alert(code, _digest(code, message, now), message)], now)
         mark_told(connection, new)
     for finding in found:

@@ -11,7 +11,7 @@ from subset_ssd.portfolio.book import revalue
 from subset_ssd.runs.orders.market import Market
 from subset_ssd.runs.orders.stocks import Stock
 from subset_ssd.store.database import Database
-from subset_ssd.store.runs import Run, find_run, read_latest_weights
+from subset_ssd.store.runs import Run, find_current_run, read_latest_weights
 
 Target = Literal["present", "decided"]
 Weights = Mapping[str, float]
@@ -48,7 +48,7 @@ class Model:
 
 def read_decisions(database: Database, strategy: str) -> tuple[Run, dict[date, Weights]]:
     """The latest weights, and those before, which an account holds until it has traded."""
-    run = find_run(database, strategy, "live") or find_run(database, strategy, "replay")
+    run = find_current_run(database, strategy)
     # A decision that was stored after the run was read is not in its position.
     if run and run.last_date:
         latest = read_latest_weights(database, run.id, before=run.next_date)

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import date
 
-from subset_ssd.portfolio.policy import Reading
+from subset_ssd.portfolio.policy import Reading, bound_passed
 from subset_ssd.portfolio.readiness import some
 from subset_ssd.portfolio.sizing import Terms
 from subset_ssd.runs.orders.market import Market
@@ -81,11 +81,7 @@ def about_cash(outcome: Outcome, model: Mapping[str, float], asked: Instructions
 
 
 def about_a_breach(reading: Reading) -> str:
-    upper = reading.upper_bound
-    if upper is not None and reading.value > upper:
-        bound = f"above {upper:.4g}"
-    else:
-        bound = f"below {reading.lower_bound:.4g}"
+    bound = bound_passed(reading, ".4g")
     category = f" for {reading.category}" if reading.category else ""
     return (
         f"after the orders, the limit '{reading.name}' is broken{category}: "

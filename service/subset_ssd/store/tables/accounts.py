@@ -4,6 +4,7 @@ from sqlalchemy import Boolean, Column, Date, Double, Index, Integer, Table, Tex
 from sqlalchemy.schema import SchemaItem
 
 from subset_ssd.store.tables.base import Moment, key, metadata, reference, required
+from subset_ssd.store.tables.results import reading_columns
 
 accounts = Table(
     "accounts",
@@ -142,16 +143,7 @@ account_holdings = _of_an_account(
 # As `limit_readings`, on the account's last day.
 account_limits = _of_an_account(
     "account_limits",
-    key("name", Text),
-    key("category", Text),
-    required("value", Double),
-    Column("index_value", Double),
-    Column("lower_bound", Double),
-    Column("upper_bound", Double),
-    required("is_binding", Boolean),
-    Column("coverage", Double),
-    Column("stated_bound", Double),
-    Column("reason", Text),
+    *reading_columns(),
     required("is_breached", Boolean),
     required("is_passive", Boolean),
 )

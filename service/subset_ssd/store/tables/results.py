@@ -1,5 +1,7 @@
 """Tables of runs and their results. A step changes only `runs`, `holdings` and its own month."""
 
+from typing import Any
+
 from sqlalchemy import (
     Boolean,
     CheckConstraint,
@@ -128,20 +130,24 @@ index_weights = _of_a_rebalance("index_weights", key("symbol", Text), required("
 # Each stock that lies outside its active bound, and the limit that won over the bound.
 breaches = _of_a_rebalance("breaches", key("symbol", Text), required("reason", Text))
 
-# Each limit's figure and bounds. The category is blank for a limit that has only one figure.
-limit_readings = _of_a_rebalance(
-    "limit_readings",
-    key("name", Text),
-    key("category", Text),
-    required("value", Double),
-    Column("index_value", Double),
-    Column("lower_bound", Double),
-    Column("upper_bound", Double),
-    required("is_binding", Boolean),
-    Column("coverage", Double),
-    Column("stated_bound", Double),
-    Column("reason", Text),
-)
+
+def reading_columns() -> list[Column[Any]]:
+    """A limit's figure and bounds. The category is blank for a limit that has only one figure."""
+    return [
+        key("name", Text),
+        key("category", Text),
+        required("value", Double),
+        Column("index_value", Double),
+        Column("lower_bound", Double),
+        Column("upper_bound", Double),
+        required("is_binding", Boolean),
+        Column("coverage", Double),
+        Column("stated_bound", Double),
+        Column("reason", Text),
+    ]
+
+
+limit_readings = _of_a_rebalance("limit_readings", *reading_columns())
 
 sector_weights = _of_a_rebalance(
     "sector_weights",

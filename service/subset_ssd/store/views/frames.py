@@ -3,14 +3,14 @@
 from typing import Any
 
 import pandas as pd
-from sqlalchemy import Boolean, Date, column, select, table, text
+from sqlalchemy import Boolean, Date, column, select, table
 
 from subset_ssd.errors import InputError
 from subset_ssd.settings import did_you_mean
 from subset_ssd.store.database import Database
 from subset_ssd.store.tables.base import Moment
 from subset_ssd.store.views.definitions import definitions
-from subset_ssd.store.views.reading import typed_column
+from subset_ssd.store.views.reading import columns_of, typed_column
 
 _DTYPES: dict[type, str] = {Date: "datetime64[us]", Moment: "datetime64[us, UTC]", Boolean: "bool"}
 _ORDER = (
@@ -31,8 +31,8 @@ def read_frame(database: Database, view: str, **owners: object) -> pd.DataFrame:
     if view not in (views := definitions(database.engine.dialect.name)):
         raise InputError(f"there is no view '{view}'{did_you_mean(view, views)}")
     with database.reading() as connection:
-        names = [*connection.execute(select(text("*")).select_from(table(view)).limit(0)).keys()]
-        query = select(table(view, *map(typed_column, names)))
+        columns = columns_of(connection, view)
+        names, query = [each.name for each in columns], select(table(view, *columns))
         for owner in [name for name in owners if name in names][:1]:
             query = query.where(column(owner) == owners[owner])
         rows = connection.execute(query).all()

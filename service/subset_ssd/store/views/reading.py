@@ -6,7 +6,7 @@ from typing import Any
 
 from sqlalchemy import Boolean, ColumnClause, Date, FromClause, column, select, table, text
 
-from subset_ssd.store.database import Database
+from subset_ssd.store.database import Connection, Database
 from subset_ssd.store.tables.base import Moment
 from subset_ssd.store.views.periods import Period, view_during
 
@@ -23,8 +23,7 @@ def read_view(
 ) -> list[Row]:
     """The rows of the given runs, run by run, with the same Python types on both databases."""
     with database.reading() as connection:
-        names = connection.execute(select(text("*")).select_from(table(view)).limit(0)).keys()
-        columns = [*map(typed_column, names)]
+        columns = columns_of(connection, view)
         source: FromClause = table(view, *columns)
         if period:
             source = view_during(connection.dialect.name, view, period).columns(*columns).subquery()
@@ -37,6 +36,11 @@ def read_view(
             for run_id in run_ids
             for row in connection.execute(query.where(source.c.run_id == run_id)).mappings()
         ]
+
+
+def columns_of(connection: Connection, view: str) -> list[ColumnClause[Any]]:
+    names = connection.execute(select(text("*")).select_from(table(view)).limit(0)).keys()
+    return [*map(typed_column, names)]
 
 
 def typed_column(name: str) -> ColumnClause[Any]:
