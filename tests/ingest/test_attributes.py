@@ -5,6 +5,7 @@ import pytest
 
 from subset_ssd.errors import InputError
 from subset_ssd.ingest.merging.removal import remove_lists
+from subset_ssd.settings import Pricing
 from subset_ssd.store.attributes import KnownAttribute, read_known_attributes
 from subset_ssd.store.history import read_history
 from tests.ingest.desk import DAYS, series
@@ -20,7 +21,7 @@ def stocks(desk, *symbols, into="m"):
 
 def on(desk, name, day=9, market="m"):
     """The values that are in force, by the symbols of the last day."""
-    history = read_history(desk.database, market, DATES, None, [name])
+    history = read_history(desk.database, market, DATES, Pricing(), [name])
     values = history.attributes[name].on(DATES[day])
     return {s: value for s, value in zip(history.names, values, strict=True) if value is not None}
 
@@ -80,7 +81,7 @@ def test_only_what_is_named_and_stored_is_read_and_snapshots_keep_it(desk):
     stocks(desk, "A")
     desk.load("attributes", "symbol,x,y\nA,1,2\n")
     assert not read_history(desk.database, "m", DATES).attributes
-    history = read_history(desk.database, "m", DATES, None, ["X", "Z", "ISSUER", "COUNTRY"])
+    history = read_history(desk.database, "m", DATES, Pricing(), ["X", "Z", "ISSUER", "COUNTRY"])
     assert [*history.as_of(DATES[3]).last(2).attributes] == ["X"]
 
 
@@ -301,7 +302,7 @@ def test_the_issuers_of_each_day_are_those_that_a_replay_sees(desk):
     fund.loc[since(fund, "CCC", 3), "isin"] = "US9999991010"
 
     def issuers(last, day):
-        history = read_history(desk.database, "m", DATES[: last + 1], None, ["ISSUER"])
+        history = read_history(desk.database, "m", DATES[: last + 1], Pricing(), ["ISSUER"])
         names = history.as_of(DATES[day]).names
         return dict(zip(names, history.attributes["ISSUER"].on(DATES[day]), strict=True))
 

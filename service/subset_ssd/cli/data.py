@@ -117,6 +117,15 @@ def import_(
     cash: Annotated[
         float | None, typer.Option(metavar="AMOUNT", help="A statement's cash, if it lacks that.")
     ] = None,
+    currency: Annotated[
+        str | None, typer.Option(metavar="CODE", help="The currency, where a file does not say.")
+    ] = None,
+    base: Annotated[
+        str | None, typer.Option(metavar="CODE", help="One of this buys each column's rate.")
+    ] = None,
+    event: Annotated[
+        str | None, typer.Option(metavar="KIND", help="The kind of event, if a file has none.")
+    ] = None,
 ) -> None:
     """Load a market's data, or an account's, from files: all of it, or none."""
     from subset_ssd.ingest.merging.account_files import import_account_files
@@ -151,6 +160,9 @@ def import_(
         redate=redate,
         confirm=confirm,
         list=list_,
+        currency=currency,
+        base=base,
+        event=event,
     )
     try:
         if kind == "positions" or kind == "flows":

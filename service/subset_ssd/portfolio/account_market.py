@@ -141,6 +141,9 @@ class AccountMarket:
     def is_priced(self, column: int, day: date) -> bool:
         return self._adjustments.is_priced(column, day)
 
+    def amount(self, event: Event, day: date) -> float:
+        return event.amount or 0
+
     def last_quote(self, column: int, before: date) -> tuple[float, date]:
         """In the unit of the events. A stock that has never had a price brings nothing."""
         close = self.close(column, before - DAY)

@@ -13,10 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from subset_ssd.findings import Finding
 from subset_ssd.portfolio.calendar import DAY
 from subset_ssd.portfolio.entitlements import UNKNOWN, Entitlements
 from subset_ssd.portfolio.events import CLOSE, Closes, Event, ReadCloses, day_of
 from subset_ssd.portfolio.evidence import LARGE, Step, closes_show, fits_a_split, lacks
+from subset_ssd.portfolio.money import Money
 from subset_ssd.portfolio.securities import Securities
 
 NEARBY = 45 * DAY
@@ -51,11 +53,48 @@ class Outcome(NamedTuple):
     factor: float = 1.0
     lacking: tuple[bool | None, bool | None] = False, False
     """Whether the values lack the split, and the rest. None if nothing shows."""
+    missing_rate: Finding | None = None
+
+
+class InOneCurrency:
+    """Quotes and amounts in one currency: None is the market's. A missing rate makes them NaN."""
+
+    def __init__(self, adjustments: "Adjustments", currency: str | None) -> None:
+        self._adjustments, self._money, self._currency = adjustments, adjustments.money, currency
+        self.missing_rate: Finding | None = None
+
+    def is_priced(self, column: int, day: date) -> bool:
+        return self._adjustments.is_priced(column, day)
+
+    def last_quote(self, column: int, before: date) -> tuple[float, date]:
+        price, day = self._adjustments.last_quote(column, before)
+        return self.converted(price, column, day), day
+
+    def price(self, column: int, day: date) -> float:
+        own = self._adjustments
+        quotes = (own.quote(column, close) for close in own.closes(column, day, day))
+        return self.converted(next(quotes, nan), column, day)
+
+    def converted(self, price: float, column: int, day: date) -> float:
+        if isnan(price):
+            return price
+        source = self._adjustments.currency(column)
+        return price * self._seen(self._money.rate(source, day, self._currency), source, day)
+
+    def amount(self, event: Event, day: date) -> float:
+        source = self._money.currency_of(event)
+        rate = self._money.rate_for_terms(source, day, self._currency)
+        return (event.amount or 0) * self._seen(rate, source, day)
+
+    def _seen(self, rate: float, source: str, day: date) -> float:
+        if isnan(rate) and not self.missing_rate:
+            self.missing_rate = self._money.missing(source, day, self._currency)
+        return rate
 
 
 @dataclass
 class Adjustments:
-    """Those from `first` through `last`."""
+    """Those from `first` through `last`. A security's closes are in the currency of its latest."""
 
     securities: Securities
     events: Sequence[Event]
@@ -63,6 +102,7 @@ class Adjustments:
     stated: Callable[[int], str | None]
     """What an import said that its closes are."""
     setting: str | None
+    money: Money
     first: date
     last: date
     days: Sequence[date] | None = None
@@ -87,7 +127,23 @@ class Adjustments:
     def closes(self, column: int, first: date, last: date) -> Closes:
         if column == UNKNOWN:
             return np.empty(0, CLOSE)
-        return self.securities.all[column].closes(self.read, first, last + DAY)
+        return self.securities.all[column].closes(self._reader(column), first, last + DAY)
+
+    def currency(self, column: int) -> str:
+        """That of the security's closes and quotes."""
+        spans = self.securities.all[column].price_spans()
+        named = (self.money.priced_in(symbol, until - DAY) for symbol, _, until in spans)
+        return next(filter(None, named), "")
+
+    def rate(self, column: int, day: date) -> float:
+        """From that currency to the market's."""
+        return self.money.rate(self.currency(column), day)
+
+    def _reader(self, column: int) -> ReadCloses:
+        if self.money.is_plain:
+            return self.read
+        own = self.currency(column)
+        return lambda symbol, *span: self.money.converted(symbol, self.read(symbol, *span), own)
 
     def is_priced(self, column: int, day: date) -> bool:
         return len(self.closes(column, day, day)) > 0
@@ -143,7 +199,7 @@ class Adjustments:
                 continue
             before, after = closes[row - 1], closes[row]
             day = day_of(before)
-            shared = self.read(symbol, day, day + DAY)
+            shared = self._reader(column)(symbol, day, day + DAY)
             if len(shared) and self.securities.column(symbol, day) == column:
                 yield row, before["value"] / shared["value"][0]
             elif before["import_id"] != after["import_id"]:
@@ -179,12 +235,14 @@ class Adjustments:
         move = float(after["value"] * bridge / before["value"])
         if not (events := self._events(column, since, day)):
             return Outcome(column, before, day, events, move, after)
-        held = self.entitlements.between(column, since, day, self)
+        quotes = InOneCurrency(self, self.currency(column))
+        held = self.entitlements.between(column, since, day, quotes)
         split, payout = self.entitlements.splits(column, since, day), 1.0
         if held.cash or held.shares != {column: split}:
             own = self.quote(column, after)
-            worth = held.worth(lambda other: own if other == column else self._price(other, day))
+            worth = held.worth(lambda other: own if other == column else quotes.price(other, day))
             payout = worth / (split * own)
+        payout = nan if quotes.missing_rate else payout
         step = Step(
             move=log(move),
             adjusted_by=log(move * before["quoted"] / after["quoted"]),
@@ -206,10 +264,9 @@ class Adjustments:
             lacking.append(verdict)
         known = 1.0 if isnan(factor) else factor
         both = lacking[0], lacking[1]
-        return Outcome(column, before, day, events, move * factor, after, known, both)
-
-    def _price(self, column: int, day: date) -> float:
-        return next((self.quote(column, close) for close in self.closes(column, day, day)), nan)
+        return Outcome(
+            column, before, day, events, move * factor, after, known, both, quotes.missing_rate
+        )
 
     def _end(self, column: int, last: np.void) -> None:
         """Until all that it brings has a price, the holding stays at its last one."""
@@ -217,18 +274,23 @@ class Adjustments:
         if end > self.last + _LONG_WEEKEND:  # What pays only cash is known from its eve.
             return
         events, day = self._events(column, since, end), end
+        # Cash keeps its worth in the market's currency, so that is what an ending is measured in.
+        quotes = InOneCurrency(self, self.currency(column) if self.money.is_unsettled else None)
         while day <= max(self.last, end):
-            held = self.entitlements.between(column, since, day, self)
+            held = self.entitlements.between(column, since, day, quotes)
             settled = max((self._next_news(other, day) for other in held.shares), default=day)
             if settled == day:
-                price = self.quote(column, last)
-                stocks = {c: n * self._price(c, day) / price for c, n in held.shares.items()}
+                price = quotes.converted(self.quote(column, last), column, since)
+                stocks = {c: n * quotes.price(c, day) / price for c, n in held.shares.items()}
+                if quotes.missing_rate:
+                    break
                 ending = self.endings[column] = Ending(day, held.cash / price, stocks)
                 self.outcomes.append(Outcome(column, last, day, events, ending.worth))
                 return
             day = settled
         if end <= self.last:
-            self.outcomes.append(Outcome(column, last, end, events, nan))
+            lacking = quotes.missing_rate
+            self.outcomes.append(Outcome(column, last, end, events, nan, missing_rate=lacking))
 
     def _next_news(self, column: int, day: date) -> date:
         """From `day` on, when the security first has a price or ends."""

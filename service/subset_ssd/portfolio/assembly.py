@@ -8,10 +8,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from subset_ssd.portfolio.adjustments import Adjustments
+from subset_ssd.portfolio.adjustments import Adjustments, Ending
+from subset_ssd.portfolio.conversion import convert, convert_indices
 from subset_ssd.portfolio.history import Flags, History, Numbers, in_force
 from subset_ssd.portfolio.index_weights import drift
-from subset_ssd.portfolio.securities import Securities, plain_securities
+from subset_ssd.portfolio.money import Money, Timeline
+from subset_ssd.portfolio.quoted import Quoted
+from subset_ssd.portfolio.securities import Securities
 
 Fact = TypeVar("Fact")
 Timelines = Mapping[str, Mapping[date, Fact]]
@@ -20,10 +23,8 @@ Timelines = Mapping[str, Mapping[date, Fact]]
 
 @dataclass(frozen=True)
 class MarketData:
-    days: Sequence[date]
+    quotes: Quoted
     symbols: Sequence[str]
-    prices: Numbers
-    """Days x symbols."""
     members: Timelines[bool]
     member_lists: Sequence[date] | None
     """The dates of full lists. None if the market has no members but those that its prices make."""
@@ -33,20 +34,39 @@ class MarketData:
     weight_dates: Sequence[date]
     weights: Numbers
     """Weight dates x symbols."""
+    index_currencies: Mapping[str, Timeline]
+
+    @property
+    def days(self) -> Sequence[date]:
+        return self.quotes.days
 
 
-def assemble(data: MarketData, adjustments: Adjustments | None) -> History:
+def assemble(
+    data: MarketData, securities: Securities, adjustments: Adjustments | None, money: Money
+) -> History:
     """`adjustments` is None for a market without events."""
-    securities = adjustments.securities if adjustments else plain_securities(data.symbols)
+    quotes = data.quotes
+    indices, missing = convert_indices(data.indices, data.index_currencies, money, data.days)
     history = History(
         days=data.days,
         columns=securities.columns_on(data.days[-1]),
-        prices=_prices(data, securities) if adjustments else data.prices,
+        prices=quotes.closes,
         members=_members(data, securities),
         sectors=_sectors(data, securities),
-        indices=data.indices,
+        indices=indices,
         targets=data.targets,
+        carried=quotes.carried,
     )
+    if quotes.codes is not None:
+        prices, moves, lacking = convert(
+            quotes.closes, quotes.currencies, quotes.codes, money, data.days
+        )
+        history, missing = replace(history, prices=prices, currency_moves=moves), missing + lacking
+    if money.rates.used:
+        ordinals = np.array([day.toordinal() for day in data.days])
+        fx = {pair: money.rates.published(pair, ordinals) for pair in sorted(money.rates.used)}
+        history = replace(history, fx=fx)
+    history = replace(history, missing_rates=sorted(missing, key=lambda each: each.day))
     if adjustments:
         factors = np.ones_like(history.prices)
         for day, column, factor in adjustments.factors:
@@ -55,7 +75,7 @@ def assemble(data: MarketData, adjustments: Adjustments | None) -> History:
             history,
             securities=securities,
             factors=factors,
-            endings=adjustments.endings,
+            endings=dict(_endings(history, adjustments)),
             events=adjustments.applied,
         )
     if not data.weight_dates:
@@ -64,15 +84,17 @@ def assemble(data: MarketData, adjustments: Adjustments | None) -> History:
     return replace(history, index_weights=weights, list_dates=data.weight_dates)
 
 
-def _prices(data: MarketData, securities: Securities) -> Numbers:
-    stored = dict(zip(data.symbols, data.prices.T, strict=True))
-    prices = np.full((len(data.days), len(securities.all)), np.nan)
-    for column, security in enumerate(securities.all):
-        for symbol, since, until in security.price_spans():
-            if symbol in stored:
-                rows = slice(bisect_left(data.days, since), bisect_left(data.days, until))
-                prices[rows, column] = stored[symbol][rows]
-    return prices
+def _endings(history: History, adjustments: Adjustments) -> Iterator[tuple[int, Ending]]:
+    """Each is measured from the last price, and one that is carried has moved with its currency."""
+    for column, ending in adjustments.endings.items():
+        row = history.last_priced(np.array([column])).item()
+        if history.carried is not None and row >= 0 and (closed := history.carried[row, column]):
+            then, now = (
+                adjustments.rate(column, d) for d in (date.fromordinal(closed), history.days[row])
+            )
+            stocks = {other: value * then / now for other, value in ending.stocks.items()}
+            ending = Ending(ending.day, ending.cash * then / now, stocks)
+        yield column, ending
 
 
 def _weights(data: MarketData, securities: Securities) -> Numbers:

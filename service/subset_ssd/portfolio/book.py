@@ -214,6 +214,7 @@ def execute(
     halted = set(snapshot.symbols(snapshot.halted(keep_unpriced_days)))
     scale = _room_beside(halted | withheld.keys(), wanted, book.weights)
     trades, holdings, expected = [], {}, {*withheld}
+    on_holiday = snapshot.on_holiday()
     for symbol in sorted({*book.holdings, *wanted}):
         before, price_date = book.holdings.get(symbol, (0.0, snapshot.today))
         after, note = wanted.get(symbol, 0.0) * scale, None
@@ -228,6 +229,9 @@ def execute(
             if _left_with_its_last_price(symbol, price_date, snapshot):
                 note = f"left the index, so {note}"
                 expected.add(symbol)
+        elif symbol in on_holiday and after != before:
+            note = f"its exchange is shut: traded at the close of {on_holiday[symbol]}"
+            expected.add(symbol)
         if after > 0:
             holdings[symbol] = Holding(after, price_date)
         if after != before or note:

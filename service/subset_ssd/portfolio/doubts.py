@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from math import inf
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from subset_ssd.findings import Command, Finding
 from subset_ssd.portfolio.events import GIVE_UP_A_SYMBOL, Event
@@ -12,12 +12,15 @@ from subset_ssd.portfolio.events import GIVE_UP_A_SYMBOL, Event
 _WEEK = timedelta(days=7)
 STOP_A_RUN = (
     "closes_unknown",
+    "currency_changed",
+    "currency_unset",
     "dividend_repeated",
     "event_doubted",
     "event_twice",
     "event_unpriced",
     "identifier_changed",
     "list_misdated",
+    "rate_missing",
     "split_misdated",
     "split_or_rights",
 )
@@ -73,6 +76,15 @@ class Doubt(NamedTuple):
     """None if it is about a whole list."""
     finding: Finding
     events: Sequence[Event] = ()
+
+
+class MissingRate(NamedTuple):
+    """The closes of one day that could not be converted: some securities', or an index's."""
+
+    day: date
+    finding: Finding
+    columns: Any = ()
+    of_index: str | None = None
 
 
 def confirm_command(symbol: str, day: date, market: str) -> Command:

@@ -50,7 +50,12 @@ def _stale(window: History, closes: int) -> Flags:
     """The securities that have that many equal closes in a row."""
     if not 2 <= closes <= len(window.days):
         return np.zeros(len(window.columns), dtype=bool)
-    flat = np.abs(window.returns()) < _NO_MOVE
+    growth = 1 + window.returns()
+    flat = np.abs(growth - 1) < _NO_MOVE
+    if window.currency_moves is not None:
+        flat |= np.abs(growth / window.currency_moves[1:] - 1) < _NO_MOVE
+    if window.carried is not None:
+        flat &= window.carried[1:] == 0
     counts = np.vstack([np.zeros_like(flat[:1]), flat]).cumsum(axis=0)
     return np.asarray((counts[closes - 1 :] - counts[: 1 - closes] == closes - 1).any(axis=0))
 

@@ -38,11 +38,14 @@ class Entitlement:
 
 
 class Quotes(Protocol):
-    """The little that an entitlement needs to know of prices."""
+    """The little that an entitlement needs to know of prices, all in one currency."""
 
     def is_priced(self, column: int, day: date) -> bool: ...
 
     def last_quote(self, column: int, before: date) -> tuple[float, date]: ...
+
+    def amount(self, event: Event, day: date) -> float:
+        """The event's amount, at the rate of that day."""
 
 
 class Entitlements:
@@ -92,17 +95,19 @@ class Entitlements:
                 continue
             count = old_shares if event.per == "old" else old_shares * split
             if event.event == "rights":
-                kept *= _with_rights(self._last_price(column, day, quotes) / count, event)
+                cost = quotes.amount(event, quotes.last_quote(column, day)[1])
+                kept *= _with_rights(self._last_price(column, day, quotes) / count, cost, event)
                 continue
-            other, amount = self.column(event.other_symbol, day), event.amount
-            if event.event == "delisting" and amount is None:
-                amount = self._last_price(column, day, quotes) * old_shares / count
+            other, pays = self.column(event.other_symbol, day), event.amount is not None
+            if event.event == "delisting" and not pays:
+                cash += count * (self._last_price(column, day, quotes) * old_shares / count)
             # A spin-off's amount is the value of the new shares, for when they have no price.
-            is_a_value = event.event == "spinoff" and amount is not None
+            is_a_value = event.event == "spinoff" and pays
             if event.ratio and (not is_a_value or quotes.is_priced(other, through)):
                 received[other] += count * event.ratio
-                amount = None if is_a_value else amount
-            cash += count * (amount or 0)
+                pays = pays and not is_a_value
+            if pays and event.amount:
+                cash += count * quotes.amount(event, day)
         paid = Entitlement(received, cash).then(
             lambda other: self._of_the_day(other, day, through, quotes, (*chain, column))
         )
@@ -120,7 +125,7 @@ def _split(events: Sequence[Event]) -> float:
     return prod(event.ratio or 1 for event in events if event.event == "split")
 
 
-def _with_rights(close: float, rights: Event) -> float:
+def _with_rights(close: float, cost: float, rights: Event) -> float:
     """The last close over the theoretical ex-rights price: the shares that the rights pay for."""
-    ratio, cost = rights.ratio or 0, rights.amount or 0
+    ratio = rights.ratio or 0
     return close * (1 + ratio) / (close + ratio * cost) if close > cost else 1.0

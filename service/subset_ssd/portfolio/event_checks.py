@@ -32,7 +32,7 @@ TERMS = "a ratio is the new shares for each one held, and an amount is in the un
 _SAY_WHICH = (
     'closes = "quoted" if they are as traded, or closes = "adjusted" if they hold dividends'
 )
-UNCONFIRMABLE = ("closes_unknown", "event_unpriced")
+UNCONFIRMABLE = ("closes_unknown", "currency_unset", "event_unpriced", "rate_missing")
 
 
 def usual_move(since: date, day: date) -> float:
@@ -81,6 +81,9 @@ class EventJudge:
     def _of(self, outcome: Outcome) -> Iterator[Doubt]:
         assert outcome.after is not None
         column, events, named = outcome.column, outcome.events, _named(outcome.events)
+        if outcome.missing_rate and (None in outcome.lacking or isnan(outcome.move)):
+            yield self._unpriced(outcome)
+            return
         if None in outcome.lacking:
             remedy = Remedy(
                 f"In the market's settings, set {_SAY_WHICH}.", python=f"Pass {_SAY_WHICH}."
@@ -207,6 +210,9 @@ class EventJudge:
 
     def _unpriced(self, outcome: Outcome) -> Doubt:
         """A run can carry a merged stock at its last price, but it cannot value half of a stock."""
+        if rate := outcome.missing_rate:
+            text = f"{rate.text}, for {_named(outcome.events)}"
+            return self._doubt(rate.code, text, outcome.column, outcome.events, rate.remedy)
         tried = self.adjustments
         paid = [event for event in outcome.events if event.ratio and event.other_symbol]
         lacking = (

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from subset_ssd.portfolio.adjustments import Ending
 from subset_ssd.portfolio.attributes import Attribute
 from subset_ssd.portfolio.calendar import Calendar
-from subset_ssd.portfolio.doubts import Arrivals, Doubt, Suspect
+from subset_ssd.portfolio.doubts import Arrivals, Doubt, MissingRate, Suspect
 from subset_ssd.portfolio.events import Event
 from subset_ssd.portfolio.securities import NAMELESS, Securities
 
@@ -30,7 +30,7 @@ class History:
     columns: Mapping[str, int]
     """Each security's column in the arrays, in order, by its symbol on the last day."""
     prices: Numbers
-    """As stored. Only `returns` and `growth` take the events into account."""
+    """In the market's currency. Only `returns` and `growth` take the events into account."""
     members: Flags
     sectors: Mapping[str, Flags]
     indices: Mapping[str, Numbers]
@@ -52,6 +52,14 @@ class History:
     arrivals: Arrivals = field(default_factory=Arrivals)
     attributes: Mapping[str, Attribute] = field(default_factory=dict)
     """Those that were asked for, by canonical name."""
+    currency_moves: Numbers | None = None
+    """The part of each day's price ratio that is its currency's. None if nothing is converted."""
+    fx: Mapping[str, Numbers] = field(default_factory=dict)
+    """The published rates that were converted by."""
+    missing_rates: Sequence[MissingRate] = ()
+    """In order of day."""
+    carried: Positions | None = None
+    """The ordinal of the close that stands over a holiday, and 0 for a close of its own day."""
 
     @property
     def today(self) -> date:
@@ -162,6 +170,20 @@ class History:
         ratios = prices[1:] / prices[:-1]
         return (ratios if self.factors is None else ratios * self.factors[1:, chosen]) - 1
 
+    def own_closes(self) -> Numbers:
+        """The prices as if no currency had moved, and without those that are carried."""
+        closes = self.prices
+        if self.currency_moves is not None:
+            closes = closes / self.currency_moves.cumprod(axis=0)
+        return closes if self.carried is None else np.where(self.carried, np.nan, closes)
+
+    def on_holiday(self) -> dict[str, date]:
+        """The stocks whose last close stands for today's, each with the day of that close."""
+        days = [] if self.carried is None else self.carried[-1].tolist()
+        return {
+            name: date.fromordinal(day) for name, day in zip(self.names, days, strict=False) if day
+        }
+
     def growth(self, columns: Positions, since: Positions, until: Positions) -> Numbers:
         """What 1 grows to in each security, from the close of one row to that of another."""
         ratios: Numbers = self.prices[until, columns] / self.prices[since, columns]
@@ -190,6 +212,9 @@ class History:
             targets={name: weights[rows] for name, weights in self.targets.items()},
             index_weights=None if self.index_weights is None else self.index_weights[rows],
             factors=None if self.factors is None else self.factors[rows],
+            currency_moves=None if self.currency_moves is None else self.currency_moves[rows],
+            fx={pair: rates[rows] for pair, rates in self.fx.items()},
+            carried=None if self.carried is None else self.carried[rows],
         )
 
 

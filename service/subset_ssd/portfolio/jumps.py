@@ -22,14 +22,14 @@ def is_jump(moves: Numbers | float) -> Flags:
 
 
 def find_jumps(history: History, benchmark: str) -> Iterator[Jump]:
-    """Those of the securities, then those of the indices."""
+    """Those of the securities, then those of the indices and the exchange rates."""
     days, market = history.days, history.indices[benchmark]
-    for since, row, column, move in _large_moves(history.prices, history.factors):
+    for since, row, column, move in _large_moves(history.own_closes(), history.factors):
         against = float(np.nan_to_num(market[row] / market[since], nan=1))
         if abs(log(move / against)) >= log(JUMP):
             symbol = history.symbol_on(column, days[row])
             yield Jump(days[row], symbol, column, days[since], move, against)
-    for name, levels in history.indices.items():
+    for name, levels in {**history.indices, **history.fx}.items():
         for since, row, _, move in _large_moves(levels[:, None], None):
             yield Jump(days[row], name, None, days[since], move, 1.0)
 

@@ -7,7 +7,8 @@ from typing import TypeVar
 
 from subset_ssd.errors import InputError
 from subset_ssd.portfolio.symbols import Spellings
-from subset_ssd.portfolio.venues import CURRENCIES, countries_of, main_currency
+from subset_ssd.portfolio.venues import CURRENCIES, countries_of
+from subset_ssd.settings.currencies import main_currency
 
 Value = TypeVar("Value")
 

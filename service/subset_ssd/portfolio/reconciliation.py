@@ -47,6 +47,9 @@ def reconcile(history: History, benchmark: str, earlier: Sequence[float]) -> Ite
         return
     priced, levels, gaps = ~np.isnan(history.prices), history.indices[benchmark], list(earlier)
     complete = (history.index_weights * priced).sum(axis=1) >= _PRICED
+    for lack in history.missing_rates:
+        if (at := history.row(lack.day)) is not None and history.members[at, lack.columns].any():
+            complete[at] = False
     for before, row in pairwise(np.flatnonzero(complete & ~np.isnan(levels)).tolist()):
         weights, returns = history.index_weights[before], _returns(history, before, row)
         known = ~np.isnan(returns)

@@ -1,65 +1,123 @@
-"""Which country an exchange is in, and which money is used there."""
+"""The exchanges: what each is called, where it is, and when it is shut."""
 
+from collections import defaultdict
 from typing import NamedTuple
 
 
 class Country(NamedTuple):
+    code: str
     currency: str
-    venues: frozenset[str]
-    """By MIC, as calendars are named, and as brokers and Bloomberg write them."""
 
 
+class Exchange(NamedTuple):
+    """Venues that share their tickers are one exchange, as all those of the US are."""
+
+    mic: str
+    calendar: str | None
+    """Its code in exchange_calendars, if that has it."""
+    country: Country
+    suffix: str
+    """What follows a ticker's dot in a qualified symbol. It is Yahoo's too, but for the US."""
+
+
+# MIC, calendar, country, currency, suffix, and the names of brokers, Bloomberg and funds' files.
 _TABLE = """
-USD XNYS XNAS XASE ARCX XNGS XNMS XNCM BATS IEXG OTCM NYSE NASDAQ AMEX ARCA NYSEARCA NYSEAMERICAN
-    NYSEMKT NASDAQGS NASDAQGM NASDAQCM ISLAND IEX CBOE PINK NYQ NMS NSY NDQ US UN UW UQ UR UA UP
-CAD XTSE XTSX TSX TSXV TSE TOR VENTURE CVE CA CN CT
-MXN XMEX BMV MEXI MX MM
-BRL BVMF B3 BOVESPA BR BZ
-GBP XLON LSE LON LSEETF AIM GB UK LN
-EUR XETR XFRA XETRA XET ETR FRA FWB IBIS IBIS2 TRADEGATE DE GY GR
-EUR XPAR EPA SBF PAR FR FP
-EUR XAMS AMS AEB EAM NL NA
-EUR XBRU EBR BRU BE BB
-EUR XMIL MIL BIT BVME IT IM
-EUR XMAD BME MCE BM ES SM
-EUR XHEL HEL HEX FI FH
-EUR XLIS ELI BVL PT PL
-EUR XWBO VIE VSE AT AV
-EUR XDUB ISED IE ID
-CHF XSWX XVTX SIX SWX EBS VTX CH SW SE
-SEK XSTO STO SFB SE SS
-NOK XOSL OSL OSE NO
-DKK XCSE CPH CSE DK DC
-PLN XWAR WSE GPW PL PW
-ILS XTAE TASE TLV IL IT
-ZAR XJSE JSE ZA SJ
-INR XBOM XNSE BSE NSE IN IB IS
-JPY XTKS TYO TSE TSEJ JPX JP JT
-KRW XKRX KRX KOSPI KOSDAQ KR KS
-CNY XSHG XSHE SSE SZSE CN CH
-HKD XHKG HKEX HKG SEHK HK
-TWD XTAI TWSE TPE TW TT
-SGD XSES SGX SG SP
-AUD XASX ASX AU AT
-NZD XNZE NZX NZE NZ
+XNYS XNYS US USD US XNAS XASE ARCX XNGS XNMS XNCM BATS IEXG OTCM NYSE NASDAQ AMEX ARCA NYSEARCA
+    NYSEAMERICAN NYSEMKT NASDAQGS NASDAQGM NASDAQCM ISLAND IEX CBOE PINK NYQ NMS NSY NDQ US UN UW UQ
+    UR UA UP New-York-Stock-Exchange New-York-Stock-Exchange-Inc NYSE-MKT-LLC Cboe-BZX
+    Cboe-BZX-formerly-known-as-BATS Non-NMS-Quotation-Service-NNQS
+XTSE XTSE CA CAD TO TSX TSE TOR CA CN CT Toronto Toronto-Stock-Exchange
+XTSX XTSE CA CAD V TSXV VENTURE CVE TSX-Venture-Exchange
+XMEX XMEX MX MXN MX BMV MEXI MX MM Bolsa-Mexicana-de-Valores
+BVMF BVMF BR BRL SA XBSP B3 BOVESPA BR BZ
+XSGO XSGO CL CLP SN Santiago-Stock-Exchange
+XBOG XBOG CO COP CL Bolsa-de-Valores-de-Colombia
+XLIM XLIM PE PEN LM Bolsa-de-Valores-de-Lima
+XBUE XBUE AR ARS BA
+XLON XLON GB GBP L LSE LON LSEETF AIM GB UK LN London London-Stock-Exchange
+XETR XETR DE EUR DE XFRA XETRA XET ETR FRA FWB IBIS IBIS2 TRADEGATE DE GY GR Frankfurt
+    Deutsche-Boerse-AG Deutsche-Boerse-Xetra
+XPAR XPAR FR EUR PA EPA SBF PAR FR FP Paris Euronext-Paris NYSE-Euronext-Euronext-Paris
+XAMS XAMS NL EUR AS AMS AEB EAM NL NA Amsterdam Euronext-Amsterdam
+XBRU XBRU BE EUR BR EBR BRU BE BB Brussels Euronext-Brussels NYSE-Euronext-Euronext-Brussels
+XMIL XMIL IT EUR MI MTAA MIL BIT BVME IT IM Milan Borsa-Italiana
+XMAD XMAD ES EUR MC BME MCE BM ES SM Madrid Bolsa-de-Madrid
+XHEL XHEL FI EUR HE HEL HEX FI FH Helsinki Nasdaq-OMX-Helsinki-Ltd
+XLIS XLIS PT EUR LS ELI BVL PT PL Lisbon Euronext-Lisbon NYSE-Euronext-Euronext-Lisbon
+XWBO XWBO AT EUR VI VIE VSE AT AV Vienna Wiener-Boerse-AG
+XDUB XDUB IE EUR IR ISED IE ID Dublin Euronext-Dublin Irish-Stock-Exchange-All-Market
+XATH ASEX GR EUR AT ASEX GA Athens-Exchange-SA-Cash-Market
+XSWX XSWX CH CHF SW XVTX SIX SWX EBS VTX CH SW SE Zurich Swiss-Exchange SIX-Swiss-Exchange
+XSTO XSTO SE SEK ST STO SFB SE SS Stockholm Nasdaq-OMX-Nordic
+XOSL XOSL NO NOK OL OSL OSE NO Oslo Oslo-Bors-ASA
+XCSE XCSE DK DKK CO CPH CSE DK DC Copenhagen OMX-Nordic-Exchange-Copenhagen-AS
+XWAR XWAR PL PLN WA WSE GPW PL PW Warsaw Warsaw-Stock-Exchange-Equities-Main-Market
+XPRA XPRA CZ CZK PR Prague-Stock-Exchange
+XBUD XBUD HU HUF BD Budapest-Stock-Exchange
+XIST XIST TR TRY IS BIST Borsa-Istanbul Istanbul-Stock-Exchange
+XMOS XMOS RU RUB ME MISX MOEX Standard-Classica-Forts
+XTAE XTAE IL ILS TA TASE TLV IL IT Tel-Aviv-Stock-Exchange
+XSAU XSAU SA SAR SR Tadawul Saudi-Stock-Exchange
+XDFM XDFM AE AED AE Dubai-Financial-Market
+XADS - AE AED AD Abu-Dhabi-Securities-Exchange
+DSMD - QA QAR QA Qatar-Exchange
+XKUW - KW KWD KW Kuwait-Stock-Exchange
+XCAI - EG EGP CA Egyptian-Exchange
+XJSE XJSE ZA ZAR JO JSE ZA SJ Johannesburg Johannesburg-Stock-Exchange
+XKAR XKAR PK PKR KA Karachi-Stock-Exchange-Guarantee-Limited
+XNSE XBOM IN INR NS NSE IN IS National-Stock-Exchange-of-India
+XBOM XBOM IN INR BO BSE IB BSE-Ltd
+XTKS XTKS JP JPY T TYO TSE TSEJ JPX JP JT Tokyo Tokyo-Stock-Exchange
+XKRX XKRX KR KRW KS KRX KOSPI KR KS Korea-Exchange-Stock-Market
+XKOS XKRX KR KRW KQ KOSDAQ Korea-Exchange-Kosdaq
+XSHG XSHG CN CNY SS SSE CN CH Shanghai Shanghai-Stock-Exchange
+XSHE XSHG CN CNY SZ SZSE Shenzhen Shenzhen-Stock-Exchange
+XHKG XHKG HK HKD HK HKEX HKG SEHK HK Hong-Kong Hong-Kong-Exchanges-and-Clearing-Ltd
+XTAI XTAI TW TWD TW TWSE TPE TW TT Taiwan-Stock-Exchange
+ROCO XTAI TW TWD TWO TPEX Taipei-Exchange Gretai-Securities-Market
+XSES XSES SG SGD SI SGX SG SP Singapore Singapore-Exchange
+XKLS XKLS MY MYR KL Bursa-Malaysia
+XBKK XBKK TH THB BK Stock-Exchange-of-Thailand
+XIDX XIDX ID IDR JK IDX Jakarta Indonesia-Stock-Exchange
+XPHS XPHS PH PHP PS Philippine-Stock-Exchange-Inc
+XASX XASX AU AUD AX ASX AU AT ASX-All-Markets
+XNZE XNZE NZ NZD NZ NZX NZE NZ New-Zealand-Exchange-Ltd
 """
-_COUNTRIES = [
-    Country(currency, frozenset(venues))
-    for currency, *venues in map(str.split, _TABLE.strip().replace("\n ", "").splitlines())
-]
-CURRENCIES = frozenset(country.currency for country in _COUNTRIES) | frozenset(
-    "AED ARS CLP COP CZK EGP HUF IDR ISK KWD MYR PEN PHP PKR QAR RON RUB SAR THB TRY VND".split()  # noqa: SIM905
-)
-_OTHER_CODES = {"GBX": "GBP", "ZAC": "ZAR", "ZAX": "ZAR", "ILA": "ILS", "CNH": "CNY", "RMB": "CNY"}
 
 
-def main_currency(code: str) -> str:
-    """GBP for GBP, GBp or GBX, and "" for what is no currency."""
-    code = _OTHER_CODES.get(code.upper(), code.upper())
-    return code if code in CURRENCIES else ""
+def _plain(name: str) -> str:
+    return "".join(filter(str.isalnum, name.upper()))
+
+
+_BY_NAME: dict[str, list[Exchange]] = defaultdict(list)
+_BY_SUFFIX: dict[str, Exchange] = {}
+for _row in _TABLE.strip().replace("\n ", "").splitlines():
+    _mic, _calendar, _country, _currency, _suffix, *_names = _row.split()
+    _BY_SUFFIX[_suffix] = Exchange(
+        _mic, _calendar.strip("-") or None, Country(_country, _currency), _suffix
+    )
+    for _name in (_mic, *_names):
+        _BY_NAME[_plain(_name)].append(_BY_SUFFIX[_suffix])
+CURRENCIES = frozenset(exchange.country.currency for exchange in _BY_SUFFIX.values())
+
+
+def exchanges_called(name: str) -> list[Exchange]:
+    """None for a name that is not known, and two for one like TSE: Toronto or Tokyo."""
+    return _BY_NAME.get(_plain(name), [])
+
+
+def exchange_of(name: str, currency: str = "") -> Exchange | None:
+    """The one that has this name. A main currency decides between several."""
+    found = exchanges_called(name)
+    fitting = found if len(found) < 2 else [e for e in found if e.country.currency == currency]
+    return fitting[0] if len(fitting) == 1 else None
+
+
+def exchange_in(symbol: str) -> Exchange | None:
+    """The one that a symbol's suffix names, as in SAN.PA."""
+    ticker, _, suffix = symbol.rpartition(".")
+    return _BY_SUFFIX.get(suffix) if ticker else None
 
 
 def countries_of(exchange: str) -> list[Country]:
-    """None for a name that is not known, and two for one like TSE: Toronto or Tokyo."""
-    name = "".join(filter(str.isalnum, exchange.upper()))
-    return [country for country in _COUNTRIES if name in country.venues] if name else []
+    return [each.country for each in exchanges_called(exchange)]

@@ -31,10 +31,31 @@ def reason_to_wait(
 ) -> Finding | None:
     """What the snapshot's day waits for, or None if the run can go on."""
     return (
-        missing_data(snapshot, rules, rebalancing)
+        missing_rate(snapshot, rules, rebalancing, position)
+        or missing_data(snapshot, rules, rebalancing)
         or doubtful_data(snapshot, rules, rebalancing, position)
         or _late_prices(snapshot, rules, rebalancing, position)
     )
+
+
+def missing_rate(
+    snapshot: History, rules: Rules, rebalancing: bool, position: Position
+) -> Finding | None:
+    """The first that a member, a holding or an index lacks, on a day that is looked at."""
+    if not snapshot.missing_rates:
+        return None
+    since, indices = snapshot.today, [rules.benchmark]
+    if rebalancing:
+        since, indices = snapshot.last(rules.scenarios + 1).days[0], indices_in_use(rules)
+    drifts_from = snapshot.listed_on if rebalancing and rules.uses_index_weights else None
+    ordered = (symbol for order in _orders_due(position) for symbol in order.weights)
+    held = (snapshot.find(s, snapshot.today) for s in (*position.traded.holdings, *ordered))
+    needed = snapshot.members[-1] | _flags(snapshot, held)
+    for day, finding, columns, index in snapshot.missing_rates:
+        is_seen = since <= day <= snapshot.today or day == drifts_from
+        if is_seen and (index in indices if index else needed[columns].any()):
+            return finding
+    return None
 
 
 def doubtful_data(
@@ -103,6 +124,7 @@ def _in_use(
             drifted_from = min(window.days[0], snapshot.listed_on + DAY)
             uses += [(c, drifted_from) for c in np.flatnonzero(window.index_weights[-1]).tolist()]
         indices = dict.fromkeys(indices_in_use(rules), window.days[0])
+    indices |= dict.fromkeys(snapshot.fx, min(indices.values()))
     return dict(sorted(uses, key=lambda use: use[1], reverse=True)), indices
 
 

@@ -29,7 +29,7 @@ class Archive:
         """It has at least the days from a window before `first` through `last`."""
         days = rules.calendar, rules.closed, rules.open, rules.lookback
         own = (run_id, rules.ready_share) if rules.missing_days == "skip" else None
-        key = own, rules.market, rules.benchmark, rules.closes, rules.attributes, days
+        key = own, rules.market, rules.pricing, rules.attributes, days
         if key not in self._read or first < self._read[key][0] or last > self._read[key][1]:
             calendar = load_calendar(self._database, rules, first, last)
             calendar = valued_calendar(self._database, rules, calendar, first, run_id)

@@ -157,7 +157,7 @@ def _prepare(
     market = Market(**{key: getattr(rules, key) for key in MarketRules.model_fields})
     warnings = inputs.store(database, rules.market, market, show)
     if not rules.sectors:
-        stored = read_history(database, rules.market, inputs.days[-1:], rules.closes)
+        stored = read_history(database, rules.market, inputs.days[-1:], rules.pricing)
         sectors = inputs.sector_settings(stored, bounds)
         rules = Rules.parse(dict(rules) | {"sectors": sectors}, "backtest")
     last = min(end or date.max, inputs.days[-1])

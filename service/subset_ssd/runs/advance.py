@@ -20,7 +20,7 @@ from subset_ssd.runs.calendars import load_calendar, valued_calendar
 from subset_ssd.settings.service import Service
 from subset_ssd.store.database import Database
 from subset_ssd.store.doubts import read_history_with_doubts
-from subset_ssd.store.history import read_index
+from subset_ssd.store.history import read_benchmark
 from subset_ssd.store.runs import Run, read_run, read_track_record
 from subset_ssd.store.steps import Overtaken, Step, save_step, save_waiting, tally_of
 
@@ -74,7 +74,7 @@ def _steps(
     while block := calendar.days(run.next_date, through)[:BLOCK_DAYS]:
         span = days_to_read(run, calendar, block[-1])
         history = read_history_with_doubts(database, rules, calendar, span, now, grace)
-        benchmark = read_index(database, rules.market, rules.benchmark)
+        benchmark = read_benchmark(database, rules)
         tally = tally_of(database, run)
         while run.last_date != block[-1]:
             days, wait = _close_days(database, run, history, calendar, benchmark)
@@ -113,7 +113,10 @@ def first_day_needed(run: Run) -> date:
 def days_to_read(run: Run, calendar: Calendar, last: date) -> list[date]:
     first = first_day_needed(run)
     # One day more shows whether a window's first price is a jump.
-    return [*calendar.before(first, run.rules.lookback + 1), *calendar.days(first, last)]
+    return [
+        *calendar.before(first, run.rules.lookback + run.rules.carry_days + 1),
+        *calendar.days(first, last),
+    ]
 
 
 def forecast_bias(

@@ -26,7 +26,7 @@ def load_calendar(database: Database, rules: Rules, first: date, last: date) -> 
     if rules.calendar == "data":
         dates = read_index(database, rules.market, rules.benchmark)
         return DataCalendar(dates, last, rules.closed, rules.open)
-    earliest = first - timedelta(days=1.6 * rules.lookback)
+    earliest = first - timedelta(days=1.6 * (rules.lookback + rules.carry_days))
     if rules.missing_days == "skip":  # A window of valued days can reach any way back.
         earliest = min(earliest, *read_index(database, rules.market, rules.benchmark), first)
     return ExchangeCalendar(rules.calendar, earliest, max(first, last), rules.closed, rules.open)
@@ -47,7 +47,9 @@ def valued_calendar(
     def ready(since: date, through: date, after: date | None = None) -> list[date]:
         if not (days := [*filter(None, [after]), *calendar.days(since, through)]):
             return []
-        return [*ready_days(read_history(database, rules.market, days, rules.closes), rules, after)]
+        return [
+            *ready_days(read_history(database, rules.market, days, rules.pricing), rules, after)
+        ]
 
     # A window, and the year that yearly figures are counted over, may begin before the run does.
     earlier, reach = list[date](), _YEAR
@@ -65,6 +67,6 @@ def load_history(
     database: Database, rules: Rules, calendar: Calendar, first: date, last: date
 ) -> History:
     """All that is needed to value and decide on each day from `first` through `last`."""
-    days = [*calendar.before(first, rules.lookback), *calendar.days(first, last)]
-    history = read_history(database, rules.market, days, rules.closes, rules.attributes)
+    days = [*calendar.before(first, rules.lookback + rules.carry_days), *calendar.days(first, last)]
+    history = read_history(database, rules.market, days, rules.pricing, rules.attributes)
     return replace(history, calendar=calendar)

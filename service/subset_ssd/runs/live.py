@@ -45,7 +45,7 @@ def changed_settings(run: Run, rules: Rules) -> list[str]:
     before, after = dict(run.rules), dict(rules)
     changed = [key for key in after if after[key] != before[key]]
     for key in changed:
-        if key in FIXED and run.last_date:
+        if (key in FIXED or (key == "currency" and before[key])) and run.last_date:
             raise InputError(
                 f"{run.strategy}: `{key}` was {before[key] or 'unset'} and is now "
                 f"{after[key] or 'unset'}, which cannot continue live run {run.id}. Put it back, "

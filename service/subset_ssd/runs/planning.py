@@ -39,7 +39,11 @@ def plan_run(database: Database, strategy: str, rules: Rules) -> Plan:
     """A run with no end. With no `start`, it begins on the first day that has a full window."""
     catalogue = _check_names(database, strategy, rules)
     first = _first_day(database, strategy, rules, catalogue, rules.start)
-    snapshot = read_history(database, rules.market, [first], rules.closes)
+    snapshot = read_history(database, rules.market, [first], rules.pricing)
+    for unsettled in (
+        m.finding for m in snapshot.missing_rates if m.finding.code == "currency_unset"
+    ):
+        raise InputError(replace(unsettled, text=f"{strategy}: {unsettled.text}"))
     require_known_sectors(snapshot, rules)
     _require_priced_index(database, strategy, rules, snapshot)
     _check_mandate(strategy, rules, snapshot)
@@ -51,7 +55,7 @@ def check_rules(database: Database, strategy: str, rules: Rules, day: date) -> N
     """Refuse rules under which a run cannot go on from `day`."""
     check_data(database, strategy, rules, day)
     if rules.needs_index_weights:
-        _check_mandate(strategy, rules, read_history(database, rules.market, [day], rules.closes))
+        _check_mandate(strategy, rules, read_history(database, rules.market, [day], rules.pricing))
 
 
 def check_data(database: Database, strategy: str, rules: Rules, day: date) -> None:

@@ -20,7 +20,7 @@ from subset_ssd.settings import Rules
 from subset_ssd.settings.changes import changed_rules, read_changes
 from subset_ssd.store.database import Database
 from subset_ssd.store.doubts import read_history_with_doubts
-from subset_ssd.store.history import read_index
+from subset_ssd.store.history import read_benchmark
 from subset_ssd.store.runs import Run, find_run, read_valued_days
 from subset_ssd.store.views import Row, read_view
 
@@ -83,7 +83,7 @@ def preview(
         warnings.append(f"with today's data, this rebalance would have waited: {wait}")
     bias = None
     if rules.target_tracking_error:
-        benchmark = read_index(database, rules.market, rules.benchmark)
+        benchmark = read_benchmark(database, rules)
         bias = forecast_bias(database, run, [undecided], snapshot, benchmark)
     decision = decide_day(undecided, snapshot, rules, bias)
     if stored and is_as_stored:

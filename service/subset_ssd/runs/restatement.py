@@ -20,7 +20,7 @@ from subset_ssd.store.steps import Overtaken, Step
 
 log = logging.getLogger(__name__)
 
-_OF_THE_DATA = ("closes", "suspect_prices")
+_OF_THE_DATA = ("closes", "suspect_prices", "currency", "benchmark_currency", "carry_days")
 """The settings that say how to read the prices. A change in them holds for past days too."""
 
 
@@ -121,7 +121,7 @@ def _check(database: Database, run: Run, clock: Clock) -> None:
                 f"{differs_from}. {effect}. To correct the stored figures, run "
                 f"{restate_command(run.strategy, differs_from)}"
             )
-            key = f"restatement_due {run.id} {latest} {run.rules.closes}"
+            key = f"restatement_due {run.id} {latest} {run.rules.pricing[1:]}"
             alerts.append(Alert("restatement_due", key, message, run.id))
     save_check(database, run, latest, differs_from, alerts, clock())
     for alert in alerts:

@@ -4,7 +4,7 @@ from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
-from math import isclose
+from math import isclose, nan
 from typing import NamedTuple
 
 import numpy as np
@@ -15,13 +15,13 @@ from subset_ssd.portfolio.book import Book, Holding, Order
 from subset_ssd.portfolio.contributions import Month, Tally, count_months, first_of_month
 from subset_ssd.portfolio.day import Day, Position, end_day, place_order, value_day
 from subset_ssd.portfolio.history import History
-from subset_ssd.portfolio.waiting import doubtful_data
+from subset_ssd.portfolio.waiting import doubtful_data, missing_rate
 from subset_ssd.runs.advance import BLOCK_DAYS
 from subset_ssd.runs.calendars import load_calendar
 from subset_ssd.settings import Rules
 from subset_ssd.store.database import Database
 from subset_ssd.store.doubts import read_history_with_doubts
-from subset_ssd.store.history import read_index
+from subset_ssd.store.history import read_benchmark
 from subset_ssd.store.restatements import Ledger, Values, read_ledger, same
 from subset_ssd.store.runs import Run
 
@@ -62,13 +62,13 @@ def revalue_run(
 ) -> Iterator[Revalued]:
     """Each day after the last trade before `first`, which stands as it is stored."""
     ledger, rules = read_ledger(database, run.id, first), run.rules
-    benchmark, began = read_index(database, rules.market, rules.benchmark), min(ledger.values)
+    benchmark, began = read_benchmark(database, rules), min(ledger.values)
     for history, position, undecided, days in _blocks(database, rules, ledger, last, now):
         effects = allocations(position.traded, days, history, rules)
         for day, effect, open_day in zip(days, effects, undecided, strict=True):
             order, _ = ledger.orders.get(day.date, (None, None))
             doubt = _doubt(history.as_of(day.date), rules, position, order)
-            level = benchmark[day.date] / benchmark[began]
+            level = benchmark.get(day.date, nan) / benchmark.get(began, nan)
             yield Revalued(day, ledger.values[day.date], level, effect, doubt, open_day)
             position = day.position
 
@@ -123,6 +123,7 @@ def _blocks(
     valued = [day for day in ledger.values if day <= last]
     calendar = load_calendar(database, rules, valued[0], valued[-1])
     back = max([1, *(then.keep_unpriced_days for _, then in ledger.orders.values())])
+    back += rules.carry_days
     days = [*calendar.before(valued[0], back), *valued]
 
     def read(book: Book, block: Sequence[date]) -> History:
@@ -152,6 +153,8 @@ def _blocks(
 
 
 def _doubt(snapshot: History, rules: Rules, position: Position, order: Order | None) -> str | None:
+    if lacking := missing_rate(snapshot, rules, False, position):
+        return str(lacking)
     if np.isnan(snapshot.prices[-1]).all():
         return f"no stock has a close on {snapshot.today} any more. Import that day first"
     ordered = replace(position, pending=(*position.pending, order)) if order else position

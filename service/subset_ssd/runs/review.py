@@ -12,7 +12,7 @@ from subset_ssd.portfolio.calendar import DataCalendar, ExchangeCalendar
 from subset_ssd.portfolio.doubts import confirm_command, is_confirmed
 from subset_ssd.portfolio.reconciliation import RECENT_DAYS, Reconciled, reconcile
 from subset_ssd.portfolio.waiting import about_suspects
-from subset_ssd.settings import Market
+from subset_ssd.settings import Market, Pricing
 from subset_ssd.store import reconciliation as rows
 from subset_ssd.store.confirmations import read_vouched
 from subset_ssd.store.constituents import constituent_days, read_constituents, save_growths
@@ -40,7 +40,9 @@ def review(database: Database, name: str, market: Market | None) -> list[Reconci
         old = rows.read_basis(stored)
         if stored.id is None or (basis := _basis(stored, market, old)) == old:
             return []
-        since = rows.first_changed(stored, old) if old and old[:2] == basis[:2] else date.min
+        since = (
+            rows.first_changed(stored, old) if old and old.pricing == basis.pricing else date.min
+        )
         # A later close can settle a doubt about an earlier day, or raise one.
         first = max(since, date.min + 3 * NEARBY) - NEARBY
         levels, vouched = stored.levels(basis.benchmark), read_vouched(connection, stored.id)
@@ -81,9 +83,9 @@ def benchmark_of(stored: StoredMarket, market: Market | None) -> str:
 def _basis(stored: StoredMarket, market: Market | None, old: rows.Basis | None) -> rows.Basis:
     """Without settings, the benchmark is the one last used, or the market's only index."""
     indices = [symbol for kind, symbol in stored.series if kind == "index"]
-    known = market or old
-    benchmark = (known and known.benchmark) or (indices[0] if len(indices) == 1 else "")
-    return rows.Basis(benchmark, known.closes if known else None, stored.last_import())
+    pricing = market.pricing if market else old.pricing if old else Pricing()
+    benchmark = pricing.benchmark or (indices[0] if len(indices) == 1 else "")
+    return rows.Basis(pricing._replace(benchmark=benchmark), stored.last_import())
 
 
 def _reconcile(
@@ -95,7 +97,7 @@ def _reconcile(
     days = [day for day in levels if day >= (earlier[-1].date if earlier else start)]
     if len(days) < 2 or days[-1] < since:
         return []
-    history = history_on(stored.connection, stored.name, days, basis.closes)
+    history = history_on(stored.connection, stored.name, days, basis.pricing)
     found = reconcile(history, basis.benchmark, [day.difference for day in earlier])
     return [day for day in found if day.date >= since]
 
@@ -121,7 +123,7 @@ def _of_the_gaps(
 
 
 def _of_the_events(stored: StoredMarket, basis: rows.Basis, first: date) -> list[Finding]:
-    tried = read_adjustments(stored, first - NEARBY, None, basis.closes)
+    tried = read_adjustments(stored, first - NEARBY, basis.pricing)
     return [doubt.finding for doubt in event_doubts(stored, tried, basis.benchmark)]
 
 
@@ -136,7 +138,7 @@ def _of_the_prices(
     days = [day for day in levels if day >= first - NEARBY]
     if (market and market.suspect_prices != "wait") or not days or not stored.any_unattended():
         return
-    history = history_on(stored.connection, stored.name, days, basis.closes)
+    history = history_on(stored.connection, stored.name, days, basis.pricing)
     for suspect in Origins(stored, history, DataCalendar(levels, days[-1])).suspects(
         basis.benchmark
     ):

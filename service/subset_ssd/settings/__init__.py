@@ -3,11 +3,12 @@
 from subset_ssd.settings.account import AccountSettings
 from subset_ssd.settings.base import canonical, did_you_mean
 from subset_ssd.settings.file import Market, Settings, load_settings
-from subset_ssd.settings.rules import Rules, SectorRules
+from subset_ssd.settings.rules import Pricing, Rules, SectorRules
 
 __all__ = [
     "AccountSettings",
     "Market",
+    "Pricing",
     "Rules",
     "SectorRules",
     "Settings",

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field, StringConstraints
 
 from subset_ssd.settings.base import LocalPath, Number, Section
+from subset_ssd.settings.currencies import Currency, MainCurrency
 from subset_ssd.settings.feed import Feed
 
 __all__ = ["Feed", "InboxOptions", "Intake"]
@@ -41,6 +42,8 @@ class InboxOptions(Section):
     returns: bool = False
     end_date: Literal["last-in", "first-out"] | None = None
     replace: bool = False
+    currency: Currency | None = None
+    base: MainCurrency | None = None
     quiet_seconds: Annotated[Number, Field(ge=0, le=3600)] = 3.0
 
 

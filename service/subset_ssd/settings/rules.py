@@ -2,11 +2,12 @@
 
 import json
 from collections import Counter
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import Discriminator, Field, Tag, WrapValidator, field_validator, model_validator
 
 from subset_ssd.settings.base import Count, Day, Fraction, Number, Section, Symbol, canonical
+from subset_ssd.settings.currencies import MainCurrency
 from subset_ssd.settings.limits import LimitRules, Name
 
 
@@ -57,6 +58,19 @@ class PriceRules(Section):
         return days
 
 
+class Pricing(NamedTuple):
+    """The settings by which a market's stored prices are read."""
+
+    benchmark: str = ""
+    closes: str | None = None
+    currency: str | None = None
+    benchmark_currency: str | None = None
+    carry_days: int = 0
+
+
+NO_SETTINGS = Pricing()
+
+
 class MarketRules(PriceRules):
     benchmark: Symbol
     benchmark_kind: Literal["price", "total-return"] | None = None
@@ -70,6 +84,13 @@ class MarketRules(PriceRules):
     missing_days: Literal["wait", "skip"] = "wait"
     ready_share: Fraction = 0.9
     sectors: Sectors = Field(default_factory=dict)
+    currency: MainCurrency | None = None
+    benchmark_currency: MainCurrency | None = None
+    carry_days: Annotated[Count, Field(ge=0, le=20)] = 0
+
+    @property
+    def pricing(self) -> Pricing:
+        return Pricing(*(getattr(self, name) for name in Pricing._fields))
 
     @property
     def named_sectors(self) -> dict[str, SectorRules]:
@@ -80,6 +101,12 @@ class MarketRules(PriceRules):
     def _open_or_closed(self) -> Self:
         if both := set(self.open) & set(self.closed):
             raise ValueError(f"{min(both)} is in both `open` and `closed`")
+        return self
+
+    @model_validator(mode="after")
+    def _has_a_currency(self) -> Self:
+        if self.benchmark_currency and not self.currency:
+            raise ValueError("`benchmark_currency` needs `currency`, which is that of the NAV")
         return self
 
     @field_validator("calendar")

@@ -15,10 +15,12 @@ from subset_ssd.portfolio.account_market import AccountMarket, Mark
 from subset_ssd.portfolio.adjustments import Adjustments
 from subset_ssd.portfolio.policy import Reading
 from subset_ssd.portfolio.securities import link
+from subset_ssd.settings import Pricing
 from subset_ssd.store.account_findings import replace_findings
 from subset_ssd.store.database import Database, insert_rows
 from subset_ssd.store.events import closes_of, market_events
 from subset_ssd.store.imports import StoredMarket
+from subset_ssd.store.money import read_money
 from subset_ssd.store.steps import Overtaken
 from subset_ssd.store.tables import accounts as tables
 from subset_ssd.store.tables.market import imports
@@ -117,7 +119,7 @@ def read_closing(
 
 
 def read_account_market(
-    stored: StoredMarket, closes: str | None, today: date, unit: float
+    stored: StoredMarket, pricing: Pricing, today: date, unit: float
 ) -> AccountMarket:
     """A company that is spun off is a security here, even if the market never prices it."""
 
@@ -129,13 +131,20 @@ def read_account_market(
 
     def basis(import_id: int) -> str | None:
         stated, compounded = origin(import_id)
-        return "compounded" if compounded else stated or closes
+        return "compounded" if compounded else stated or pricing.closes
 
     events, read = market_events(stored.connection, stored.id), closes_of(stored)
     received = (event.other_symbol for event in events if event.event != "rename")
     securities = link([*stored.assets, *filter(None, received)], events, read)
     adjustments = Adjustments(
-        securities, events, read, lambda each: origin(each)[0], closes, today, today
+        securities,
+        events,
+        read,
+        lambda each: origin(each)[0],
+        pricing.closes,
+        read_money(stored, pricing),
+        today,
+        today,
     )
     return AccountMarket(adjustments, basis, unit)
 

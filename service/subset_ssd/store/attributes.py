@@ -18,6 +18,7 @@ from subset_ssd.portfolio.attributes import (
     issuer_of,
     text_of,
 )
+from subset_ssd.portfolio.money import Money
 from subset_ssd.portfolio.securities import Securities
 from subset_ssd.settings import Rules, canonical
 from subset_ssd.store.database import Database, insert_rows
@@ -59,7 +60,7 @@ def attribute_facts(stored: StoredMarket, name: str) -> Facts:
 
 
 def read_attributes(
-    stored: StoredMarket, keys: Collection[str], securities: Securities
+    stored: StoredMarket, keys: Collection[str], securities: Securities, money: Money
 ) -> dict[str, Attribute]:
     """Those of the canonical names that have anything stored."""
     names, width, found = attribute_names(stored), len(securities.all), {}

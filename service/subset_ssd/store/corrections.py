@@ -10,6 +10,7 @@ from subset_ssd.store.history import market_id
 from subset_ssd.store.runs import Run
 from subset_ssd.store.steps import claim
 from subset_ssd.store.tables.market import (
+    fx,
     imports,
     indices,
     markets,
@@ -73,7 +74,7 @@ def _first_changes(
             table.c.date.between(first, last),
             table.c.import_id >= since,
         )
-        for table in (prices, indices)
+        for table in (prices, indices, fx)
     ] + [
         select(func.min(day)).where(day.table.c.import_id.in_(newer))
         for day in (events.c.date, revisions.c.date, members.c.effective)

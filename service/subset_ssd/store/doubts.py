@@ -30,7 +30,7 @@ from subset_ssd.store.events import closes_of
 from subset_ssd.store.findings import read_findings
 from subset_ssd.store.history import history_and_adjustments
 from subset_ssd.store.imports import StoredMarket
-from subset_ssd.store.tables.market import imports, indices, prices, series
+from subset_ssd.store.tables.market import fx, imports, indices, prices, series
 from subset_ssd.store.tables.securities import constituents
 
 
@@ -45,7 +45,9 @@ def read_history_with_doubts(
     """It is one transaction, so that no correction can come between a price and its doubt."""
     with database.reading() as connection:
         stored = StoredMarket(connection, rules.market)
-        history, adjustments = history_and_adjustments(stored, days, rules.closes, rules.attributes)
+        history, adjustments = history_and_adjustments(
+            stored, days, rules.pricing, rules.attributes
+        )
         doubts = [
             *event_doubts(stored, adjustments, rules.benchmark),
             *(Doubt(f.day, None, f) for f in list_findings(stored, rules.benchmark) if f.day),
@@ -170,7 +172,7 @@ class Origins:
         return self._read[subject]
 
     def _levels(self, symbol: str) -> Closes:
-        row = indices.c
+        row = (fx if symbol in self.history.fx else indices).c
         given, origin = func.coalesce(row.unscaled, row.value), func.coalesce(row.import_id, 0)
         query = select(row.date, row.value, given, origin).join(
             series, series.c.id == row.series_id

@@ -1,25 +1,27 @@
 """Reading events, and the prices around them."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from datetime import date
 from functools import cache, partial
 from math import log
 from typing import Any
 
 import numpy as np
-from sqlalchemy import ColumnElement, Connection, Date, Integer, bindparam, cast, func, select
+from sqlalchemy import Connection, bindparam, func, select
 
 from subset_ssd.portfolio.adjustments import Adjustments
 from subset_ssd.portfolio.calendar import DAY
 from subset_ssd.portfolio.events import CLOSE, Closes, Event, ReadCloses, day_of, in_order
 from subset_ssd.portfolio.evidence import shows_a_split
 from subset_ssd.portfolio.securities import link
+from subset_ssd.settings import Pricing
 from subset_ssd.store.imports import StoredMarket
+from subset_ssd.store.levels import ordinal
+from subset_ssd.store.money import read_money
 from subset_ssd.store.tables.market import imports, prices, series
 from subset_ssd.store.tables.securities import constituent_dates, events
 
 FROM_A_FILE, FROM_CONSTITUENTS = "file", "constituents"
-_EPOCH = date(2000, 1, 1)
 
 
 def market_events(
@@ -58,42 +60,34 @@ def on_their_days(connection: Connection, owner: int | None, found: Iterable[Eve
 
 
 def read_adjustments(
-    stored: StoredMarket,
-    first: date,
-    last: date | None,
-    closes: str | None,
-    days: Sequence[date] | None = None,
-    found: Sequence[Event] | None = None,
+    stored: StoredMarket, first: date, pricing: Pricing, found: Sequence[Event] | None = None
 ) -> Adjustments | None:
-    """What the market's events, or those `found`, add to its prices. None if there are none.
+    """What the market's events, or those `found`, add to its prices from `first` to the latest.
 
-    Without a `last` day, it is the last that has a price.
+    None if there are no events.
     """
-    connection = stored.connection
-    if not (found := market_events(connection, stored.id) if found is None else found):
+    if not (found := market_events(stored.connection, stored.id) if found is None else found):
         return None
+    last = max(filter(None, stored.last_dates("prices").values()), default=first)
+    read, stated, money = closes_of(stored), stated_closes(stored), read_money(stored, pricing)
+    securities = link(stored.assets, found, read)
+    return Adjustments(securities, found, read, stated, pricing.closes, money, first, last)
+
+
+def stated_closes(stored: StoredMarket) -> Callable[[int], str | None]:
+    """What each import said that its closes are."""
 
     @cache
     def stated(import_id: int) -> str | None:
-        kind: str | None = connection.scalar(select(imports.c.closes).filter_by(id=int(import_id)))
+        query = select(imports.c.closes).filter_by(id=int(import_id))
+        kind: str | None = stored.connection.scalar(query)
         return kind
 
-    last = last or max(filter(None, stored.last_dates("prices").values()), default=first)
-    read = closes_of(stored)
-    return Adjustments(
-        link(stored.assets, found, read), found, read, stated, closes, first, last, days
-    )
+    return stated
 
 
 def closes_of(stored: StoredMarket) -> ReadCloses:
     return partial(stored_closes, stored.connection, stored.assets)
-
-
-def ordinal(dialect: str, day: ColumnElement[Any]) -> ColumnElement[int]:
-    """A date as Python counts it. Plain numbers go from the driver straight into an array."""
-    if dialect == "sqlite":
-        return cast(func.julianday(day) - 1721424.5, Integer)
-    return cast(day - cast(_EPOCH, Date), Integer) + _EPOCH.toordinal()
 
 
 def stored_closes(

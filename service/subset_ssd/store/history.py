@@ -14,14 +14,18 @@ from subset_ssd.portfolio.adjustments import Adjustments
 from subset_ssd.portfolio.assembly import MarketData, Timelines, assemble
 from subset_ssd.portfolio.calendar import DAY
 from subset_ssd.portfolio.history import History, Numbers, in_force
+from subset_ssd.portfolio.holidays import every_day
 from subset_ssd.portfolio.index_weights import LOOK_BACK
-from subset_ssd.portfolio.securities import plain_securities
-from subset_ssd.settings import did_you_mean
+from subset_ssd.portfolio.quoted import Quoted, by_security
+from subset_ssd.portfolio.securities import link, plain_securities
+from subset_ssd.settings import Pricing, Rules, did_you_mean
+from subset_ssd.settings.rules import NO_SETTINGS
 from subset_ssd.store.attributes import read_attributes
 from subset_ssd.store.database import Database
-from subset_ssd.store.events import closes_of, read_adjustments
+from subset_ssd.store.events import closes_of, market_events, stated_closes
 from subset_ssd.store.imports import StoredMarket
 from subset_ssd.store.levels import read_levels
+from subset_ssd.store.money import converted_levels, index_currencies, read_money
 from subset_ssd.store.tables.market import (
     imports,
     indices,
@@ -101,9 +105,16 @@ def read_catalogue(database: Database, market: str) -> Catalogue:
 
 
 def read_index(database: Database, market: str, symbol: str) -> dict[date, float]:
-    """Every value of one index."""
+    """Every value of one index, as it is stored."""
     with database.reading() as connection:
         return StoredMarket(connection, market).levels(symbol)
+
+
+def read_benchmark(database: Database, rules: Rules) -> dict[date, float]:
+    """Every value of it, in the market's currency."""
+    with database.reading() as connection:
+        stored = StoredMarket(connection, rules.market)
+        return converted_levels(stored, rules.benchmark, rules.pricing)
 
 
 def read_quotes(
@@ -154,30 +165,27 @@ def read_history(
     database: Database,
     market: str,
     days: Sequence[date],
-    closes: str | None = None,
+    pricing: Pricing = NO_SETTINGS,
     attributes: Collection[str] = (),
 ) -> History:
-    """The market on the given trading days. Rows dated on other days are left out.
-
-    `closes` is the market's setting of that name. `attributes` are the canonical names to read.
-    """
+    """The market on the given trading days. `attributes` are the canonical names to read."""
     with database.reading() as connection:
-        return history_on(connection, market, days, closes, attributes)
+        return history_on(connection, market, days, pricing, attributes)
 
 
 def history_on(
     connection: Connection,
     market: str,
     days: Sequence[date],
-    closes: str | None = None,
+    pricing: Pricing = NO_SETTINGS,
     attributes: Collection[str] = (),
 ) -> History:
     """As `read_history`, within a transaction."""
-    return history_and_adjustments(StoredMarket(connection, market), days, closes, attributes)[0]
+    return history_and_adjustments(StoredMarket(connection, market), days, pricing, attributes)[0]
 
 
 def history_and_adjustments(
-    stored: StoredMarket, days: Sequence[date], closes: str | None, attributes: Collection[str] = ()
+    stored: StoredMarket, days: Sequence[date], pricing: Pricing, attributes: Collection[str] = ()
 ) -> tuple[History, Adjustments | None]:
     connection = stored.connection
     owner = stored.id or market_id(connection, stored.name)
@@ -186,25 +194,46 @@ def history_and_adjustments(
     # Index weights drift from the last file before the first day, so prices are read from there.
     start = dates[0] - LOOK_BACK if dates else days[0]
     grid = [*(start + count * DAY for count in range((days[0] - start).days)), *days]
+    money, found = read_money(stored, pricing), market_events(connection, owner)
+    securities = link(assets, found, closes_of(stored)) if found else plain_securities(assets)
+    priced_on = every_day(grid, pricing.carry_days) if pricing.carry_days else grid
+    closes = read_levels(connection, prices.c.value, owner, assets, priced_on)
+    quotes = Quoted(
+        priced_on, by_security(closes, [*assets], priced_on, securities) if found else closes
+    ).in_currencies(securities, money)
+    if pricing.carry_days:
+        quotes = quotes.carried_to(grid, days[0], pricing.carry_days, securities, money.listings)
     levels = read_levels(connection, indices.c.value, owner, index_ids, grid)
     listed, lists = _members(connection, owner)
     data = MarketData(
-        days=grid,
+        quotes=quotes,
         symbols=list(assets),
-        prices=read_levels(connection, prices.c.value, owner, assets, grid),
         members=listed,
         member_lists=lists,
         sectors=_sectors(connection, owner),
         indices=dict(zip(index_ids, levels.T, strict=True)),
+        index_currencies=index_currencies(stored, pricing),
         targets=_targets(connection, owner, grid),
         weight_dates=dates,
         weights=read_levels(connection, constituents.c.weight, owner, assets, dates),
     )
-    adjustments = read_adjustments(stored, grid[0], grid[-1], closes, grid)
-    history = assemble(data, adjustments).last(len(days))
+    adjustments = None
+    if found:
+        adjustments = Adjustments(
+            securities,
+            found,
+            closes_of(stored),
+            stated_closes(stored),
+            pricing.closes,
+            money,
+            grid[0],
+            grid[-1],
+            quotes.valued_days(),
+        )
+    history = assemble(data, securities, adjustments, money).last(len(days))
     if attributes:
-        securities = history.securities or plain_securities(assets)
-        history = replace(history, attributes=read_attributes(stored, attributes, securities))
+        found_attributes = read_attributes(stored, attributes, securities, money)
+        history = replace(history, attributes=found_attributes)
     return history, adjustments
 
 

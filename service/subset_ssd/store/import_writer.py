@@ -154,6 +154,13 @@ class ImportWriter:
                     "scale": splice.scale,
                 }
             )
+        if change.currencies is not None:
+            self._connection.execute(delete(tables.currencies).filter_by(series_id=series_id))
+            own_rows = {"series_id": series_id, "import_id": self._id}
+            self._facts[tables.currencies] += [
+                own_rows | {"effective": date.fromordinal(day), "currency": code}
+                for day, code in change.currencies.items()
+            ]
         if len(change.replaced):
             self._retire(series_id, change)
         self._rows += [(series_id, change.added), (series_id, change.replaced)]
@@ -208,7 +215,8 @@ class ImportWriter:
 
     def _flush(self) -> None:
         for table, facts in self._facts.items():
-            self._connection.execute(insert(table), facts)
+            if facts:
+                self._connection.execute(insert(table), facts)
         if self._rows:
             self._copy()
         self._facts.clear()

@@ -23,7 +23,7 @@ PRICE = np.dtype([("day", "i4"), ("value", "f8"), ("quoted", "f8"), ("unscaled",
 Prices = NDArray[np.void]
 Facts = dict[str, dict[int, Any]]
 """Subject -> day -> value: a bool for members, a sorted tuple for sectors, or else a float."""
-SERIES_KINDS = {"prices": "asset", "indices": "index"}
+SERIES_KINDS = {"prices": "asset", "indices": "index", "fx": "fx"}
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,8 @@ class SeriesChange:
     replaced: Prices
     scale: float
     splices: list[Splice]
+    currencies: dict[int, str] | None = None
+    """The series' whole timeline, if that changes."""
 
 
 @dataclass(frozen=True)
@@ -188,6 +190,16 @@ class StoredMarket:
         row, (own, _) = tables.indices.c, self.series.get(("index", index), (None, 1))
         query = select(row.date, row.value).where(row.series_id == own).order_by(row.date)
         return dict(self.connection.execute(query).all())
+
+    def currencies(self, kind: str) -> dict[str, dict[date, str]]:
+        """For each asset or index that has any, the currency of its values from each date on."""
+        row, series = tables.currencies.c, tables.series.c
+        query = select(series.symbol, row.effective, row.currency).select_from(tables.currencies)
+        query = query.join(tables.series).where(series.market_id == self.id, series.kind == kind)
+        found: dict[str, dict[date, str]] = {}
+        for symbol, day, code in self.connection.execute(query):
+            found.setdefault(symbol, {})[day] = code
+        return found
 
     def any_unattended(self) -> bool:
         query = select(tables.imports.c.id).filter_by(market_id=self.id, unattended=True)

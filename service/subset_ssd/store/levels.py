@@ -11,12 +11,23 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from sqlalchemy import Column, Connection, func, literal_column, select
+from sqlalchemy import (
+    Column,
+    ColumnElement,
+    Connection,
+    Date,
+    Integer,
+    cast,
+    func,
+    literal_column,
+    select,
+)
 
 from subset_ssd.portfolio.history import Numbers
 from subset_ssd.store.tables.market import series
 
-_POSTGRES_EPOCH = np.datetime64("2000-01-01")
+_EPOCH = date(2000, 1, 1)
+_POSTGRES_EPOCH = np.datetime64(_EPOCH)
 
 
 def read_levels(
@@ -52,6 +63,13 @@ def read_levels(
     for series_id, dates, doubles in connection.execute(query.group_by(table.series_id)):
         levels[offsets(dates), columns[series_id]] = np.frombuffer(doubles, ">f8")
     return levels[[(day - days[0]).days for day in days]]
+
+
+def ordinal(dialect: str, day: ColumnElement[Any]) -> ColumnElement[int]:
+    """A date as Python counts it. Plain numbers go from the driver straight into an array."""
+    if dialect == "sqlite":
+        return cast(func.julianday(day) - 1721424.5, Integer)
+    return cast(day - cast(_EPOCH, Date), Integer) + _EPOCH.toordinal()
 
 
 def _joined(pieces: Any) -> Any:

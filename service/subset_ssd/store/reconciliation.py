@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection, delete, func, insert, select
 
 from subset_ssd.portfolio.reconciliation import Reconciled
+from subset_ssd.settings import Pricing
 from subset_ssd.store.imports import StoredMarket
 from subset_ssd.store.tables.market import imports
 from subset_ssd.store.tables.securities import constituent_dates, events, reconciled, reconciliation
 
-_OF_RETURNS = ("prices", "indices", "members", "constituents", "events")
+_OF_RETURNS = ("prices", "indices", "members", "constituents", "events", "fx")
 _REACH = timedelta(days=35)
 """An event may replace one that was stored under an earlier date."""
 
@@ -19,15 +20,21 @@ _REACH = timedelta(days=35)
 class Basis(NamedTuple):
     """What the rows were worked out from."""
 
-    benchmark: str
-    closes: str | None
+    pricing: Pricing
     import_id: int
     stale_from: date | None = None
 
+    @property
+    def benchmark(self) -> str:
+        return self.pricing.benchmark
+
 
 def read_basis(stored: StoredMarket) -> Basis | None:
-    query = select(*(reconciled.c[name] for name in Basis._fields)).filter_by(market_id=stored.id)
-    return next((Basis(*row) for row in stored.connection.execute(query)), None)
+    row = stored.connection.execute(select(reconciled).filter_by(market_id=stored.id)).first()
+    if row is None:
+        return None
+    pricing = Pricing(*(getattr(row, name) for name in Pricing._fields))
+    return Basis(pricing, row.import_id, row.stale_from)
 
 
 def first_weights(stored: StoredMarket) -> date | None:
@@ -78,4 +85,5 @@ def write_reconciliation(
     if rows := [day._asdict() | {"market_id": market_id} for day in days]:
         connection.execute(insert(reconciliation), rows)
     connection.execute(delete(reconciled).filter_by(market_id=market_id))
-    connection.execute(insert(reconciled), basis._asdict() | {"market_id": market_id})
+    own_row = {"market_id": market_id, "import_id": basis.import_id, "stale_from": basis.stale_from}
+    connection.execute(insert(reconciled), basis.pricing._asdict() | own_row)

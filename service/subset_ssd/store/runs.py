@@ -95,7 +95,7 @@ def change_rules(database: Database, run: Run, plan: Plan) -> bool:
     """False, and nothing is changed, if another process has moved the run since it was read."""
     change = update(runs).filter_by(id=run.id, days=run.position.days)
     values = {"settings": plan.rules.model_dump_json(), "first_date": plan.first_date}
-    if plan.rules.closes != run.rules.closes:  # The stored days may now read differently.
+    if plan.rules.pricing[1:] != run.rules.pricing[1:]:  # The stored days may now read differently.
         change = change.values(checked_import=None)
     with database.writing() as connection:
         return connection.execute(change.values(**values, waiting_for=None)).rowcount == 1

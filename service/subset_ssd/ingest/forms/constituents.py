@@ -42,6 +42,12 @@ class Line(NamedTuple):
     sector: str | None
     identifier: str | None
     country: str | None = None
+    exchange: str = ""
+    name: str = ""
+    currency: str = ""
+    """The one that it trades in, if the file says."""
+    priced_in: str = ""
+    """The currency of `price`: the fund's, or the line's own. Empty if it is not known."""
 
 
 @dataclass
@@ -58,6 +64,10 @@ class Holdings:
     """The file's own date, once `day` has been worked out from its prices."""
     kept_at: str = ""
     """Where the file will be found afterwards."""
+    currency: str = ""
+    """The fund's, if it is known."""
+    rates: dict[str, float] = field(default_factory=dict)
+    """What one of the fund's currency buys of each other main currency, as the file states it."""
 
     def place(self, line: Line | None = None) -> Place:
         return Place(self.path, line.line if line else self.line)

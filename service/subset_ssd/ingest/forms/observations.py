@@ -37,9 +37,11 @@ OBSERVATION = np.dtype(
         ("file", "i4"),
         ("value", "f8"),
         ("close", "f8"),
+        ("currency", "S4"),
     ]
 )
-"""`symbol` counts in a `Symbols`, `day` is an ordinal, and `close` is the plain close."""
+"""`symbol` counts in a `Symbols`, `day` is an ordinal, `close` is the plain close, and
+`currency` is empty where the source gives none."""
 Observations = NDArray[np.void]
 Mask = NDArray[np.bool_]
 _NOT_TICKERS = {

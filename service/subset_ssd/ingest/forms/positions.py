@@ -15,8 +15,8 @@ from subset_ssd.ingest.reading.numbers import Numbers, is_missing, is_no_symbol,
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.table import NOT_DATA, LineError, Row, Table, shown
 from subset_ssd.ingest.reading.totals import Totals
-from subset_ssd.portfolio.venues import main_currency
 from subset_ssd.settings import canonical
+from subset_ssd.settings.currencies import main_currency
 
 # Beside a column of codes, brokers use these for the company's name.
 _SYMBOL = sorted(headers.SYMBOL, key=lambda name: name in ("stock", "asset", "assets"))

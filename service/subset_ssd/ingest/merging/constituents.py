@@ -189,7 +189,15 @@ class _Closes(PriceImport):
 
     def add_list(self, listed: IndexList) -> None:
         rows = [
-            (self.symbols.number(symbol), listed.day, line.line, 0, line.price, line.price)
+            (
+                self.symbols.number(symbol),
+                listed.day,
+                line.line,
+                0,
+                line.price,
+                line.price,
+                line.priced_in,
+            )
             for symbol, line in listed.lines.items()
             if line.price
         ]

@@ -25,6 +25,7 @@ from subset_ssd.portfolio.events import (
 from subset_ssd.portfolio.securities import same_security
 from subset_ssd.runs.review import benchmark_of
 from subset_ssd.settings import Market, did_you_mean
+from subset_ssd.settings.rules import NO_SETTINGS
 from subset_ssd.store.constituents import constituent_days, read_constituents
 from subset_ssd.store.doubts import event_doubts
 from subset_ssd.store.events import closes_of, on_their_days, read_adjustments
@@ -68,9 +69,10 @@ def check_events(
             if event in fresh and (fault := symbols.fault(event, changes, summary)):
                 raise InputError(fault, code="event_symbol", place=fresh[event], day=event.date)
         symbols.follow(changes)
-    first, closes = min(event.date for event in fresh) - _AROUND, market.closes if market else None
+    first = min(event.date for event in fresh) - _AROUND
+    pricing = market.pricing if market else NO_SETTINGS
     ordered = on_their_days(stored.connection, stored.id, ordered)
-    tried = read_adjustments(stored, first, None, closes, found=ordered)
+    tried = read_adjustments(stored, first, pricing, ordered)
     assert tried
     _look_ahead(tried, fresh, summary)
     doubts = event_doubts(stored, tried, benchmark_of(stored, market))

@@ -24,6 +24,7 @@ from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.ingest.reading.table import EMPTY, open_table
 from subset_ssd.runs.telling import condensed, show_findings
 from subset_ssd.settings import Market
+from subset_ssd.settings.currencies import known_currency
 from subset_ssd.store.alerts import Alert, add_alerts
 from subset_ssd.store.database import Database, lock
 from subset_ssd.store.findings import untold_findings
@@ -64,6 +65,9 @@ _APPLIES_TO = {
     "complete": ("constituents",),
     "redate": ("constituents",),
     "confirm": ("events",),
+    "event": ("events",),
+    "currency": ("prices", "indices", "constituents", "events"),
+    "base": ("fx",),
 }
 
 
@@ -99,6 +103,7 @@ def import_files(
         and not (options.returns or options.map or options.shared)
     ):
         raise InputError("--unit applies to rates, targets and --returns only")
+    options = _with_codes(options)
     if not name.strip():
         raise InputError("the market needs a name")
     summary = Summary()
@@ -156,6 +161,16 @@ def import_files(
     if tell and not (dry_run or unattended):  # A cycle does this once all of the day's data is in.
         add_findings(summary, show_findings(database, name, market))
     return summary
+
+
+def _with_codes(options: ReadOptions) -> ReadOptions:
+    try:
+        currency, base = (
+            code and known_currency(code) for code in (options.currency, options.base)
+        )
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    return dataclasses.replace(options, currency=currency, base=base)
 
 
 def add_findings(summary: Summary, findings: Iterable[Finding]) -> None:

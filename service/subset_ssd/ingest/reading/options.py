@@ -59,6 +59,9 @@ class ReadOptions:
     shared: bool = False
     """Whether the options are for all the files of an inbox, so that some may not fit this one."""
     list: str | None = None
+    currency: str | None = None
+    base: str | None = None
+    event: str | None = None
 
 
 NO_OPTIONS = ReadOptions()

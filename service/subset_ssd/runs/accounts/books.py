@@ -53,7 +53,7 @@ class Books:
                 f'price_unit = "minor" under [accounts.{name}], and if not, price_unit = "major".'
             )
         self.unit = 0.01 if account.price_unit == "minor" else 1.0
-        self.market = read_account_market(stored, rules.closes, today, self.unit)
+        self.market = read_account_market(stored, rules.pricing, today, self.unit)
 
     @cached_property
     def _matcher(self) -> Matcher:
@@ -71,7 +71,7 @@ class Books:
         last = live.first_date - DAY if live else max(levels, default=date.min)
         days = self.calendar.days(max(first, min(levels, default=date.max)), last)
         if days:
-            history = history_on(self.connection, self.rules.market, days, self.rules.closes)
+            history = history_on(self.connection, self.rules.market, days, self.rules.pricing)
             days = [*ready_days(history, self.rules, None)]
         if live and live.last_date:
             own = valued_days(self.connection, live.id, first)

@@ -89,6 +89,9 @@ class Market:
     def is_priced(self, column: int, day: date) -> bool:
         return column != UNKNOWN and self.history.names[column] in self.closes
 
+    def amount(self, event: Event, day: date) -> float:
+        return event.amount or 0
+
     def last_quote(self, column: int, before: date) -> tuple[float, date]:
         symbol = self.history.names[column]
         quote, latest = self.closes.get(symbol, (0.0, before))

@@ -48,6 +48,8 @@ imports = Table(
     Column("compounded", Boolean, nullable=False, server_default=false()),
     # No earlier day has changed.
     Column("first_date", Date),
+    # Of exchange rates, if its holidays are known.
+    Column("publisher", Text),
 )
 
 # `scale` brings the vendor's latest basis onto the stored one.
@@ -60,7 +62,7 @@ series = Table(
     required("symbol", Text),
     Column("scale", Double, nullable=False, server_default="1"),
     UniqueConstraint("market_id", "kind", "symbol"),
-    CheckConstraint("kind IN ('asset', 'index')", name="kind"),
+    CheckConstraint("kind IN ('asset', 'index', 'fx')", name="kind"),
 )
 
 # The ratio of two values of a series is its return. `quoted` is the close as it was imported,
@@ -88,6 +90,29 @@ indices = Table(
     _origin(),
     CheckConstraint("value > 0", name="positive"),
     sqlite_with_rowid=False,
+)
+
+# One EUR buys `value` USD in the series EUR/USD.
+fx = Table(
+    "fx",
+    metadata,
+    key("series_id", Integer),
+    key("date", Date),
+    required("value", Double),
+    Column("unscaled", Double),
+    _origin(),
+    CheckConstraint("value > 0", name="positive"),
+    sqlite_with_rowid=False,
+)
+
+# A series' latest row is the currency of its values. With no row, or an empty one, they have none.
+currencies = Table(
+    "currencies",
+    metadata,
+    reference("series_id", "series", primary_key=True),
+    key("effective", Date),
+    required("currency", Text),
+    _origin(),
 )
 
 # The annual risk-free rate.

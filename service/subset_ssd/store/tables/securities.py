@@ -55,6 +55,32 @@ constituent_dates = Table(
     Column("compared_with", Date),
     Column("members_growth", Double),
     Column("fund_growth", Double),
+    # The fund's, which `value` is in.
+    Column("currency", Text),
+)
+
+# What one of the fund's currency buys of another, as a list states it.
+list_rates = Table(
+    "list_rates",
+    metadata,
+    reference("market_id", "markets", primary_key=True),
+    key("date", Date),
+    key("currency", Text),
+    required("rate", Double),
+)
+
+# A symbol's latest row says where it is listed, and in which currency it trades. What is not
+# known is empty.
+listings = Table(
+    "listings",
+    metadata,
+    reference("series_id", "series", primary_key=True),
+    key("effective", Date),
+    required("ticker", Text),
+    required("exchange", Text),
+    required("name", Text),
+    required("currency", Text),
+    Column("import_id", Integer),
 )
 
 # A symbol's latest row is its ISIN, or another identifier that outlasts a rename.
@@ -115,4 +141,7 @@ reconciled = Table(
     reference("import_id", "imports"),
     # The first day that has changed since without an import, as by a confirmation.
     Column("stale_from", Date),
+    Column("currency", Text),
+    Column("benchmark_currency", Text),
+    Column("carry_days", Integer, nullable=False, server_default="0"),
 )

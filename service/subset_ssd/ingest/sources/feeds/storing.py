@@ -74,7 +74,7 @@ def store_bars(
     pending = PriceImport(wanted.kind, ObservationSpool(BytesIO()), market, through)
     pending.closes = "adjusted" if wanted.kind == "prices" else None
     number = pending.symbols.number(wanted.symbol)
-    rows = [(number, bar.day.toordinal(), 0, 0, bar.adjusted, bar.close) for bar in bars]
+    rows = [(number, bar.day.toordinal(), 0, 0, bar.adjusted, bar.close, "") for bar in bars]
     pending.add(np.array(rows, OBSERVATION))
     pending.files.append(source)
     correct = feed.replace or late

@@ -1,0 +1,152 @@
+"""The one place that converts between currencies. It never assumes a rate.
+
+A price that is stored with no currency has the code "", and is in the market's.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+
+from subset_ssd.findings import Finding, Remedy
+from subset_ssd.portfolio.events import Closes, Event
+from subset_ssd.portfolio.exchange_rates import Days, ExchangeRates, Rates, pair_of
+from subset_ssd.portfolio.listings import Listings, latest
+from subset_ssd.settings.currencies import main_unit
+
+Timeline = Mapping[date, str]
+"""The currency of a series' prices from each date on. Before the first, they have none."""
+
+
+@dataclass
+class Money:
+    """A market's currencies. A `target` of None is the market's own."""
+
+    setting: str | None
+    priced: Mapping[str, Timeline]
+    """By symbol, for the assets that have any."""
+    rates: ExchangeRates
+    read_listings: Callable[[], Listings]
+    in_a_list: Callable[[str, str, date], float | None]
+    """The rate between two main currencies that a fund's list of that day states."""
+    benchmark_currency: str = ""
+    unit: float = 1.0
+    """What 1 in a price with no currency is in the market's: 0.01 with `--price-unit minor`."""
+
+    @cached_property
+    def named(self) -> list[str]:
+        """The main currencies that prices are stored in."""
+        codes = {code for timeline in self.priced.values() for code in timeline.values()}
+        return sorted({main_unit(code)[0] for code in (*codes, self.benchmark_currency) if code})
+
+    @cached_property
+    def currency(self) -> str:
+        """The market's: its setting, or else the only one of its prices. It may be unknown."""
+        return self.setting or (self.named[0] if len(self.named) == 1 else "")
+
+    @cached_property
+    def listings(self) -> Listings:
+        return self.read_listings()
+
+    @property
+    def is_unsettled(self) -> bool:
+        """Whether prices are in several currencies, and nothing says which is the market's."""
+        return not self.currency and bool(self.named)
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether every stock's prices are in the market's currency as they stand."""
+        codes = {code for timeline in self.priced.values() for code in timeline.values()}
+        return self.unit == 1 and not self.is_unsettled and codes <= {"", self.currency}
+
+    def priced_in(self, symbol: str, day: date = date.max) -> str:
+        timeline = self.priced.get(symbol, {})
+        return latest(timeline, day) if timeline and min(timeline) <= day else ""
+
+    def trades_in(self, symbol: str, day: date = date.max) -> str:
+        """Its listing's currency, in the unit of its prices if they are in that currency."""
+        own, listed = self.priced_in(symbol, day), self.listings.on(symbol, day)
+        is_other = listed and listed.currency and self.main(listed.currency) != self.main(own)
+        return listed.currency if listed and is_other else own
+
+    def main(self, code: str) -> str:
+        return self._unit(code)[0]
+
+    def on(self, source: str, days: Days, target: str | None = None) -> Rates:
+        """What one `source` is worth on each of the days, or NaN where no rate is known."""
+        (sold, size), (bought, unit) = self._unit(source), self._unit(target)
+        if source == target or (sold == bought and not self.is_unsettled):
+            return np.full(len(days), size / unit)
+        if sold and bought:
+            rates = self.rates.on(sold, bought, days) if sold != bought else np.ones(len(days))
+            return rates * (size / unit)
+        return np.full(len(days), np.nan if self.is_unsettled else self._unnamed(source, target))
+
+    def rate(self, source: str, day: date, target: str | None = None) -> float:
+        return self.on(source, np.array([day.toordinal()]), target).item()
+
+    def rate_for_terms(self, source: str, day: date, target: str | None = None) -> float:
+        """For an event or a guide price, the rate in that day's list comes first.
+
+        Funds round it, so no close is converted by it.
+        """
+        (sold, size), (bought, unit) = self._unit(source), self._unit(target)
+        if sold and bought and sold != bought and (stated := self.in_a_list(sold, bought, day)):
+            return stated * size / unit
+        return self.rate(source, day, target)
+
+    def currency_of(self, event: Event) -> str:
+        """That of its amount."""
+        return event.currency or self.trades_in(event.symbol, event.date)
+
+    def converted(self, symbol: str, closes: Closes, target: str | None = None) -> Closes:
+        """A symbol's stored closes, without those that lack a rate."""
+        timeline = self.priced.get(symbol, {})
+        rates = self.of_a_series(timeline, closes["day"], target)
+        if (rates == 1).all():
+            return closes
+        closes = closes.copy()
+        closes["value"] *= rates
+        closes["quoted"] *= rates
+        return closes.compress(~np.isnan(rates))
+
+    def of_a_series(self, timeline: Timeline, days: Days, target: str | None = None) -> Rates:
+        """`days` are in order."""
+        dates = sorted(timeline)
+        starts = np.searchsorted(days, [day.toordinal() for day in dates])
+        parts = zip(["", *map(timeline.__getitem__, dates)], np.split(days, starts), strict=True)
+        return np.concatenate([self.on(code, part, target) for code, part in parts])
+
+    def missing(self, source: str, day: date, target: str | None = None) -> Finding:
+        """What to say where there is no rate."""
+        sold, bought = self._unit(source)[0], self._unit(target)[0]
+        if not (sold and bought):
+            return self.unsettled()
+        return Finding(
+            "rate_missing",
+            f"no rate of {pair_of(sold, bought)} on {day}",
+            Remedy("Import it with `import fx`.", python="Pass it in `fx`."),
+            day=day,
+            symbols=(pair_of(sold, bought),),
+        )
+
+    def unsettled(self) -> Finding:
+        return Finding(
+            "currency_unset",
+            f"the prices are in several currencies ({', '.join(self.named)})",
+            Remedy(
+                "Set the market's `currency` to that of its NAV, and `import fx`.",
+                python="Pass `currency`, which is that of the NAV, and `fx`.",
+            ),
+        )
+
+    def _unit(self, code: str | None) -> tuple[str, float]:
+        if not code:
+            return self.currency, 1.0 if code is None else self.unit
+        return main_unit(code)
+
+    def _unnamed(self, source: str, target: str | None) -> float:
+        """Where nothing names the market's currency, it has only one, and all is in its unit."""
+        return self.unit if target is None else 1.0

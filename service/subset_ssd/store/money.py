@@ -1,0 +1,106 @@
+"""Reading a market's currencies, exchange rates and listings."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from datetime import date
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+from sqlalchemy import func, select
+
+from subset_ssd.portfolio.exchange_rates import Days, ExchangeRates, Published, Rates
+from subset_ssd.portfolio.listings import Listed, Listings
+from subset_ssd.portfolio.money import Money, Timeline
+from subset_ssd.settings.rules import Pricing
+from subset_ssd.store.constituents import identifiers_of
+from subset_ssd.store.imports import StoredMarket
+from subset_ssd.store.levels import ordinal
+from subset_ssd.store.tables.market import fx, imports, series
+from subset_ssd.store.tables.securities import constituent_dates, list_rates, listings
+
+
+def read_money(stored: StoredMarket, pricing: Pricing, unit: float = 1.0) -> Money:
+    """It reads rates and listings as they are needed, so it lasts as long as the connection."""
+    of_the_benchmark = index_currencies(stored, pricing).get(pricing.benchmark, {})
+    return Money(
+        pricing.currency,
+        stored.currencies("asset"),
+        ExchangeRates(_pairs(stored), partial(_rates, stored)),
+        partial(read_listings, stored),
+        partial(_in_a_list, cache(partial(_rates_of_a_list, stored))),
+        of_the_benchmark[max(of_the_benchmark)] if of_the_benchmark else "",
+        unit,
+    )
+
+
+def index_currencies(stored: StoredMarket, pricing: Pricing) -> Mapping[str, Timeline]:
+    """`benchmark_currency` is the benchmark's, and that of any index stored with none."""
+    found = stored.currencies("index")
+    if not (code := pricing.benchmark_currency):
+        return found
+    stated = {
+        name: {date.min: code} | {day: own or code for day, own in found.get(name, {}).items()}
+        for kind, name in stored.series
+        if kind == "index"
+    }
+    return {**stated, pricing.benchmark: {date.min: code}}
+
+
+def converted_levels(stored: StoredMarket, index: str, pricing: Pricing) -> dict[date, float]:
+    """Every value of an index in the market's currency, but for those that lack a rate."""
+    levels = stored.levels(index)
+    if not (timeline := index_currencies(stored, pricing).get(index)):
+        return levels
+    days = np.array([day.toordinal() for day in levels], np.int64)
+    values = read_money(stored, pricing).of_a_series(timeline, days) * [*levels.values()]
+    return {day: value for day, value in zip(levels, values.tolist(), strict=True) if value > 0}
+
+
+def read_listings(stored: StoredMarket) -> Listings:
+    row = listings.c
+    query = select(series.c.symbol, row.effective, *(row[name] for name in Listed._fields))
+    timelines: dict[str, dict[date, Listed]] = defaultdict(dict)
+    for symbol, day, *listed in stored.connection.execute(
+        query.join_from(listings, series).where(series.c.market_id == stored.id)
+    ):
+        timelines[symbol][day] = Listed(*listed)
+    return Listings(dict(timelines), identifiers_of(stored) if timelines else {})
+
+
+def _pairs(stored: StoredMarket) -> dict[str, Published]:
+    """A pair's publisher is that of its latest rate."""
+    earlier = fx.alias()
+    last = select(func.max(earlier.c.date)).where(earlier.c.series_id == series.c.id)
+    query = (
+        select(series.c.symbol, fx.c.date, imports.c.publisher)
+        .select_from(series.join(fx, fx.c.series_id == series.c.id))
+        .outerjoin(imports, imports.c.id == fx.c.import_id)
+        .where(series.c.market_id == stored.id, series.c.kind == "fx")
+        .where(fx.c.date == last.scalar_subquery())
+    )
+    return {pair: Published(*rest) for pair, *rest in stored.connection.execute(query)}
+
+
+def _rates(stored: StoredMarket, pair: str, first: date, last: date) -> tuple[Days, Rates]:
+    query = select(ordinal(stored.connection.dialect.name, fx.c.date), fx.c.value)
+    query = query.where(fx.c.series_id == stored.series["fx", pair][0])
+    query = query.where(fx.c.date.between(first, last)).order_by(fx.c.date)
+    with stored.connection.execute(query) as result:
+        cursor: Any = result.cursor
+        found = np.fromiter(cursor, [("day", "i8"), ("rate", "f8")])
+    return found["day"], found["rate"]
+
+
+def _rates_of_a_list(stored: StoredMarket, day: date) -> Mapping[str, float]:
+    """How much of each currency one of the fund's buys."""
+    own = {"market_id": stored.id, "date": day}
+    query = select(list_rates.c.currency, list_rates.c.rate).filter_by(**own)
+    rates: dict[str, float] = dict(stored.connection.execute(query).all())
+    fund = stored.connection.scalar(select(constituent_dates.c.currency).filter_by(**own))
+    return rates | {fund: 1.0} if fund else rates
+
+
+def _in_a_list(read: Any, source: str, target: str, day: date) -> float | None:
+    rates: Mapping[str, float] = read(day)
+    return rates[target] / rates[source] if source in rates and target in rates else None
