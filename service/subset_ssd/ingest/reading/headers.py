@@ -87,7 +87,7 @@ SHARES = _role(
     "shares",
     """shares quantity qty position sharesheld numberofshares units holding holdings
     stuck stuckzahl anzahl bestand menge quantite cantidad aantal antal quantidade quantita
-    unitsheld quantityheld sharesowned sharequantity noofshares""",
+    unitsheld quantityheld sharesowned sharequantity noofshares acciones""",
 )
 
 ADDITIONS = _role(
@@ -121,12 +121,11 @@ FUND_SYMBOL = [
     *SYMBOL[SYMBOL.index("isin") :],
 ]
 FUND_DATE = _names("""date asof asofdate holdingsdate positiondate tradedate effectivedate effective
-    datum stichtag fecha data""")
+    datum stichtag fecha data 日付""")
 FUND_WEIGHT = _names("""weight weights weightpct weightpercent pctweight percentweight indexweight
-    marketweight
-    weighting weightings holdingweight holdingspercent portfolioweight ofnetassets percentofassets
-    percentofnetassets offund offunds offundnetassets ofportfolio ofmarketvalue tna gewichtung
-    gewicht ponderation poids peso weging""")
+    marketweight weighting weightings holdingweight holdingspercent portfolioweight ofnetassets
+    percentofassets percentofnetassets percentoffund offund offunds offundnetassets ofportfolio
+    ofmarketvalue tna gewichtung gewicht ponderation poids peso weging""")
 MARKET_VALUE = _role(
     "market_value",
     """marketvalue basemarketvalue marketvalueusd mktvalue mktval mv marketcap marktwert
@@ -145,11 +144,31 @@ ASSET_CLASS = _role(
     classedactifs clasedeactivo beleggingscategorie""",
 )
 IDENTIFIER = _role("isin", "isin cusip identifier securityidentifier sedol figi bbgfigi")
-COUNTRY = _role("country", "country location countryofrisk standort ubicacion localisation locatie")
+COUNTRY = _role(
+    "country",
+    "country location countryofrisk tradecountryname standort ubicacion localisation locatie",
+)
 NAME = _role(
     "name",
-    "name securityname holdingname company companyname securitydescription description holdings",
+    """name securityname holdingname company companyname securitydescription description holdings
+    nom nombre nome naam""",
 )
+EXCHANGE = _role(
+    "exchange", "listingexchange primaryexchange exchange mic exch borse bourse bolsa borsa beurs"
+)
+PRICE_CURRENCY = _role(
+    "currency", "currency pricecurrency ccy currencyprimary wahrung valuta devise divisa"
+)
+MARKET_CURRENCY = _role(
+    "market_currency",
+    """marketcurrency localcurrency tradingcurrency marktwahrung devisedemarche divisademercado
+    valutadimercato marktvaluta""",
+)
+"""That in which a stock trades. The price beside it may be in the fund's."""
+FX_RATE = _role("fx_rate", "fxrate exchangerate wechselkurs tauxdechange tipodecambio")
+"""Local units for one of the market's, if --map says so. Under any other header, either way."""
+FX_FACTOR = _role("fx_factor", "fxfactor fxlocaltoindexcurrency")
+"""The market's units for one local unit."""
 FUND = _names("fund fundticker accountticker account fundname")
 MONTH_FIRST = _names("holdingticker sharesparvalue stockticker offunds")
 """Headers of issuers who write a date as 04/05/2023 for the 5th of April."""
@@ -169,8 +188,6 @@ LOT_SIZE = _names("lotsize lot boardlot roundlot marketlot tradingunit lotsizes 
 POSITION_DATE = _names("""date asof asofdate reportdate positiondate statementdate valuationdate
     businessdate cobdate holdingsdate snapshotdate datum stichtag fecha""")
 POSITION_IDENTIFIER = _names("isin cusip sedol")
-PRICE_CURRENCY = _names("currency pricecurrency ccy currencyprimary wahrung valuta devise")
-EXCHANGE = _names("listingexchange primaryexchange exchange mic exch borse")
 POSITION_VALUE = [
     *MARKET_VALUE,
     *_names("""currentvalue positionvalue endingvalue currenttotal totalvalue value valueineur
