@@ -156,9 +156,8 @@ def _dated_figures(table: Table, unnamed: str | None = None) -> tuple[list[Figur
     values = DatedValues(table, symbols, unnamed, "percent")
     figures = []
     for batch in values:
-        for (symbol, day, line, _, value, _), cell in zip(
-            batch.observations.tolist(), batch.cells, strict=True
-        ):
+        read = batch.observations[["symbol", "day", "line", "value"]].tolist()
+        for (symbol, day, line, value), cell in zip(read, batch.cells, strict=True):
             figures.append(Figure(symbols.names[symbol], day, line, value, "%" in cell))
         if len(figures) > limits.LIST_ROWS:
             raise InputError(f"has over {limits.LIST_ROWS:,} values, which is the limit")
