@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from subset_ssd.portfolio.money import Money
 from subset_ssd.portfolio.securities import Securities, Security
 from subset_ssd.portfolio.symbols import Spellings
 
@@ -67,6 +68,23 @@ def issuer_of(identifier: str) -> str | None:
     if len(identifier) == 12 and identifier.startswith(("US", "CA")):
         return identifier[2:8]
     return identifier[:6] if len(identifier) == 9 else None
+
+
+def trading_currencies(securities: Securities, money: Money) -> Changes:
+    """The main currency that each security trades in. If nothing says, it is the market's."""
+    changes = {}
+    for column, security in enumerate(securities.all):
+        days, code = {date.min}, ""
+        for symbol, first, prices_from in security.listings:
+            days |= {first, prices_from, *money.priced.get(symbol, ())}
+            days.update(money.listings.timelines.get(symbol, ()))
+        for day in sorted(days):
+            # Its prices may be stored under a later symbol, and a new symbol may have none yet.
+            priced = [symbol for symbol, since, _ in security.price_spans() if since <= day]
+            symbols = [security.symbol_on(day), *priced[:1]]
+            code = next(filter(None, (money.trades_in(symbol, day) for symbol in symbols)), code)
+            changes[day, column] = money.main(code) or None
+    return changes
 
 
 def follow_values(values: Values, securities: Securities) -> Changes:

@@ -7,7 +7,11 @@ from subset_ssd.errors import InputError
 from subset_ssd.findings import Command, Remedy
 from subset_ssd.settings import Rules, canonical, did_you_mean
 from subset_ssd.settings.limits import LimitRules, Range
-from subset_ssd.store.attributes import KnownAttribute, read_known_attributes
+from subset_ssd.store.attributes import (
+    KnownAttribute,
+    read_known_attributes,
+    read_trading_currencies,
+)
 from subset_ssd.store.database import Database
 from subset_ssd.store.history import Catalogue
 
@@ -25,7 +29,10 @@ def check_policy(database: Database, strategy: str, rules: Rules, catalogue: Cat
         "beta": frozenset(),
         "issuer": frozenset(),
         "country": frozenset(),
+        "currency": frozenset(),
     }
+    if "CURRENCY" in rules.attributes:
+        built_in["currency"] = read_trading_currencies(database, rules)
     known = {
         canonical(name): KnownAttribute(name, name == "beta", categories, False, None)
         for name, categories in built_in.items()
@@ -50,6 +57,14 @@ def _check(
                     "Correct the settings, or load it with {}.",
                     commands=(Command("import attributes", ("FILE",), ("--market", market)),),
                     python="Correct the limit, or pass it in `attributes`.",
+                ),
+            )
+        if attribute.name == "currency" and not attribute.categories:
+            raise InputError(
+                f"{subject} names 'currency', but that of no stock in market '{market}' is known.",
+                Remedy(
+                    "Set the market's `currency`, and import any other prices with `--currency`.",
+                    python="Pass `currency`, and `currencies` for the stocks that have another.",
                 ),
             )
         condition = (limit.where or {}).get(name)

@@ -17,12 +17,14 @@ from subset_ssd.portfolio.attributes import (
     follow_values,
     issuer_of,
     text_of,
+    trading_currencies,
 )
 from subset_ssd.portfolio.money import Money
-from subset_ssd.portfolio.securities import Securities
+from subset_ssd.portfolio.securities import Securities, plain_securities
 from subset_ssd.settings import Rules, canonical
 from subset_ssd.store.database import Database, insert_rows
 from subset_ssd.store.imports import AttributeChange, Facts, StoredMarket
+from subset_ssd.store.money import read_money
 from subset_ssd.store.tables.market import ALWAYS, revisions
 from subset_ssd.store.tables.results import executions, rebalances, runs
 from subset_ssd.store.tables.securities import attributes
@@ -81,6 +83,8 @@ def read_attributes(
         if values:
             followed = follow_values(values, securities)
             found[key] = Attribute.of(names[key], width, followed, found.get(key))
+        elif key == "CURRENCY":
+            found[key] = Attribute.of("currency", width, trading_currencies(securities, money))
     return found
 
 
@@ -110,6 +114,15 @@ def read_known_attributes(database: Database, market: str) -> Mapping[str, Known
                     first_date=min(days - {ALWAYS}, default=None),
                 )
     return known
+
+
+def read_trading_currencies(database: Database, rules: Rules) -> frozenset[str]:
+    """The market's own currency, and each main one that a stock has traded in."""
+    with database.reading() as connection:
+        stored = StoredMarket(connection, rules.market)
+        money = read_money(stored, rules.pricing)
+        codes = trading_currencies(plain_securities(stored.assets), money).values()
+        return frozenset(filter(None, [money.currency, *codes]))
 
 
 def read_list_in_force(database: Database, market: str, key: str, day: date) -> list[str]:
