@@ -11,18 +11,19 @@ from typing import NamedTuple
 from subset_ssd.errors import InputError
 from subset_ssd.findings import NO_REMEDY, Finding, Place, Remedy
 from subset_ssd.ingest.forms.as_of import find_as_of
-from subset_ssd.ingest.forms.instruments import is_equity
+from subset_ssd.ingest.forms.instruments import is_equity, is_placeholder, is_unlisted
 from subset_ssd.ingest.forms.records import find_header, is_prose, require_whole_row
 from subset_ssd.ingest.reading import headers, limits
 from subset_ssd.ingest.reading.dates import Dates, is_date
 from subset_ssd.ingest.reading.headers import find, fold
-from subset_ssd.ingest.reading.numbers import Numbers, is_missing, is_no_symbol, is_number
+from subset_ssd.ingest.reading.numbers import Numbers, is_missing, is_number
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.ingest.reading.table import LineError, Row, Table, shown
 from subset_ssd.ingest.reading.table_choice import choose_table
 from subset_ssd.ingest.reading.totals import Totals
 from subset_ssd.settings import canonical
+from subset_ssd.settings.currencies import currency_code
 from subset_ssd.store.imports import ALWAYS
 
 _ABSENT = limits.COLUMNS
@@ -60,6 +61,7 @@ class Holdings:
     """The last one."""
     equities: list[Line] = field(default_factory=list)
     others: list[Line] = field(default_factory=list)
+    """Cash, futures, collateral, and what no exchange lists."""
     stated: int | None = None
     """The file's own date, once `day` has been worked out from its prices."""
     kept_at: str = ""
@@ -152,9 +154,9 @@ def _unit_of_value(line: Line) -> float | None:
     )
 
 
-@lru_cache(maxsize=1024)
-def _country(cell: str) -> str | None:
-    return None if is_missing(cell.strip("-")) else " ".join(cell.split())
+@lru_cache(maxsize=16384)
+def _words(cell: str) -> str:
+    return "" if is_missing(cell.strip("-")) else " ".join(cell.split())
 
 
 def _adds_up(holdings: Holdings) -> bool:
@@ -164,13 +166,15 @@ def _adds_up(holdings: Holdings) -> bool:
 
 def _report_others(table: Table, holdings: Holdings, latest: bool) -> None:
     table.summary.skipped += len(holdings.others)
-    if holdings.others and latest:
-        others, equities = holdings.sizes(holdings.others), holdings.sizes(holdings.equities)
-        share = fsum(others) / (fsum(others + equities) or 1)
-        names = ", ".join(dict.fromkeys(line.symbol or "-" for line in holdings.others[:8]))
-        when = f" on {date.fromordinal(holdings.day)}" if holdings.day != ALWAYS else ""
-        topic = "cash, futures and collateral are left out"
-        table.summary.notes.add(topic, f"{share:.2%} of the fund{when} ({names})")
+    if not latest:
+        return
+    whole = fsum(holdings.sizes(holdings.others + holdings.equities)) or 1
+    when = f" on {date.fromordinal(holdings.day)}" if holdings.day != ALWAYS else ""
+    for what, unlisted in (("cash, futures and collateral", False), ("unlisted lines", True)):
+        if lines := [line for line in holdings.others if is_unlisted(line.exchange) == unlisted]:
+            names = ", ".join(dict.fromkeys(line.symbol or "-" for line in lines[:8]))
+            share = f"{fsum(holdings.sizes(lines)) / whole:.2%} of the fund{when} ({names})"
+            table.summary.notes.add(f"{what} are left out", share)
 
 
 class _Rows:
@@ -187,14 +191,15 @@ class _Rows:
         self._sector, self._name = column(headers.FUND_SECTOR), column(headers.NAME)
         self._class, self._fund = column(headers.ASSET_CLASS), column(headers.FUND)
         self._identifier, self._country = column(headers.IDENTIFIER), column(headers.COUNTRY)
+        self._exchange, self._currency = column(headers.EXCHANGE), column(headers.PRICE_CURRENCY)
+        self._trades_in = column([*headers.MARKET_CURRENCY, *headers.PRICE_CURRENCY])
         if table.options.column:
             self._weight, self._value = headers.chosen(header, table.options.column), _ABSENT
         self._figures = self._weight, self._value, self._shares, self._price
         used = (self._symbol, self._date, self._sector, self._name, self._class, self._identifier)
+        places = self._country, self._exchange, self._currency, self._trades_in
         table.ignore_columns(
-            name
-            for c, name in enumerate(header.cells)
-            if c not in (*used, self._country, *self._figures)
+            name for c, name in enumerate(header.cells) if c not in (*used, *places, *self._figures)
         )
         if not table.options.date_order and self._is_month_first():
             table.options = replace(table.options, date_order="mdy")
@@ -229,8 +234,12 @@ class _Rows:
                 raise LineError(row.line, "has a weight but no symbol")
             if equity and price is not None and price < 0:
                 raise self._fault(row, f"{price:.15g} cannot be a price")
-            country = _country(row[self._country])
-            line = Line(symbol, row.line, weight, value, shares, price, sector, identifier, country)
+            country, exchange = _words(row[self._country]) or None, _words(row[self._exchange])
+            name, currency = _words(row[self._name]), currency_code(row[self._trades_in]) or ""
+            about = sector, identifier, country, exchange, name, currency
+            line = Line(symbol, row.line, weight, value, shares, price, *about)
+            is_cash = not (symbol or identifier) and (price == 1 or weight is value is None)
+            equity = equity and not is_cash and not is_unlisted(exchange)
             yield self._day(row), line, equity
 
     def require_whole_figure(self, holdings: Holdings) -> None:
@@ -316,7 +325,7 @@ class _Rows:
         self, symbol: str, name: str, sector: str, asset_class: str, identifier: str
     ) -> tuple[str, str | None, str | None, bool]:
         limits.check_name(max(symbol, sector, key=len))
-        symbol = "" if is_no_symbol(symbol) or not fold(symbol) else canonical(symbol)
+        symbol = "" if is_placeholder(symbol) else canonical(symbol)
         if (equity := is_equity(symbol, name, sector, asset_class)) is None:
             topic = "these asset classes are not known, and are taken for equities"
             self._table.summary.warnings.add(Finding("unknown_class", topic), shown(asset_class))

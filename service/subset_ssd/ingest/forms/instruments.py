@@ -1,8 +1,10 @@
 """Telling a fund's equities from its cash, futures and collateral."""
 
 import re
+from functools import lru_cache
 
-from subset_ssd.ingest.reading.numbers import is_missing
+from subset_ssd.ingest.reading.headers import fold
+from subset_ssd.ingest.reading.numbers import is_missing, is_no_symbol
 
 
 def _any_of(patterns: str) -> re.Pattern[str]:
@@ -32,6 +34,18 @@ _OTHER_NAME = re.compile(
     r"|net current assets|contra future|(fut|futures?) +[a-z]{3} ?\d\d)\b",
     re.IGNORECASE,
 )
+_NO_MARKET = _any_of("no~market unlisted not~listed nicht~(börsen)?notiert non~cot[ée]e?")
+_PLACEHOLDER = _any_of("unassigned unclassified unknown undefined not~(available|applicable)")
+
+
+@lru_cache(maxsize=256)
+def is_unlisted(exchange: str) -> bool:
+    return bool(_NO_MARKET.search(exchange))
+
+
+def is_placeholder(cell: str) -> bool:
+    """What stands in a column of symbols or identifiers for a line that has none."""
+    return is_no_symbol(cell) or not fold(cell) or bool(_PLACEHOLDER.fullmatch(cell))
 
 
 def is_equity(symbol: str, name: str, sector: str, asset_class: str) -> bool | None:
