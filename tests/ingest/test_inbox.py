@@ -225,6 +225,6 @@ def test_the_command_for_a_rejected_list_has_its_name_and_date(desk):
 
 
 def test_a_second_currency_raises_an_alert(desk):
-    land(desk, "prices/a.csv", "date,A,B\n2024-03-04,$10,9 EUR\n")
+    land(desk, "prices/a.csv", "date,A\n2024-03-04,10 USD\n2024-03-05,9 EUR\n")
     collect(desk)
-    assert desk.rows("SELECT kind FROM v_alerts") == [("several_currencies",)]
+    assert desk.rows("SELECT kind FROM v_alerts") == [("currency_switched",)]

@@ -226,22 +226,28 @@ def test_the_column_that_is_advised_could_be_a_close(desk):
         desk.load("prices", f"Date,Symbol,Open,Volume\n{FIRST},A,1,900\n")
 
 
-def test_prices_in_several_currencies_are_warned_of(desk):
-    content = f"Date,Symbol,Close,Currency\n{FIRST},A,10,USD\n{SECOND},A,9,EUR\n"
-    assert "several currencies" not in said(desk.load("prices", content, where=("Currency=USD",)))
-    assert "several currencies (EUR, USD)" in said(desk.load("prices", content))
-
-
 @pytest.mark.parametrize(
-    ("cells", "warned"),
+    ("cells", "currencies"),
     [
-        *((cells, True) for cells in ("$10,€9", "$10,9 CHF", "$10,C$9", "£10,900 GBp")),
-        *((cells, False) for cells in ("$10,USD 9", "$10,9", "¥10,9 JPY", "C$10,9 CAD")),
+        ("€10,9 CHF", ["EUR", "CHF"]),
+        ("£10,900 GBp", ["GBP", "GBX"]),
+        ("$10,USD 9", [None, "USD"]),
+        ("$10,9", [None, None]),
+        ("¥10,9 JPY", [None, "JPY"]),
+        ("C$10,9 CAD", ["CAD", "CAD"]),
     ],
 )
-def test_signs_of_several_currencies_are_warned_of(desk, cells, warned):
-    summary = desk.load("prices", f"Date,A,B\n{FIRST},{cells}\n")
-    assert ("several currencies" in said(summary)) == warned
+def test_a_sign_that_names_one_currency_is_kept(desk, cells, currencies):
+    assert not desk.load("prices", f"Date,A,B\n{FIRST},{cells}\n").warnings.lines()
+    assert [c for (c,) in desk.rows("SELECT currency FROM v_prices ORDER BY symbol")] == currencies
+
+
+@pytest.mark.parametrize("cells", ["$10,€9", "$10,9 CHF", "$10,C$9"])
+def test_a_shared_sign_beside_another_currency_must_be_explained(desk, cells):
+    with pytest.raises(InputError, match="--currency USD"):
+        desk.load("prices", f"Date,A,B\n{FIRST},{cells}\n")
+    desk.load("prices", f"Date,A,B\n{FIRST},{cells}\n", currency="USD")
+    assert desk.rows("SELECT symbol FROM v_prices WHERE currency = 'USD'") == [("A",)]
 
 
 def test_rows_that_call_themselves_volumes_are_not_prices(desk):

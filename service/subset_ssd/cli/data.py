@@ -38,7 +38,7 @@ def import_(
         typer.Argument(
             metavar="KIND",
             help="prices, indices, constituents, events, sectors, members, "
-            "targets, rates or attributes; for an account, positions or flows.",
+            "targets, rates, fx or attributes; for an account, positions or flows.",
         ),
     ],
     market: Annotated[
@@ -334,7 +334,7 @@ def dataset(
 
 
 def _print_summary(market: str, kind: str, summary: Summary, notes: bool = True) -> None:
-    noun = {"targets": "sector", "rates": "rate", "flows": "flow"}.get(kind, "symbol")
+    noun = {"targets": "sector", "rates": "rate", "flows": "flow", "fx": "pair"}.get(kind, "symbol")
     subjects = f"{summary.subjects:,} {noun}{'s' * (summary.subjects != 1)}"
     span = f", {summary.first} to {summary.last}" if summary.first else ""
     say(f"{market} {kind}: {subjects}{span}: {summary}")

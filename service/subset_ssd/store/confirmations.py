@@ -10,7 +10,7 @@ from subset_ssd.store.database import Database
 from subset_ssd.store.history import market_id
 from subset_ssd.store.imports import Confirmation
 from subset_ssd.store.tables.corrections import confirmations
-from subset_ssd.store.tables.market import indices, prices, series
+from subset_ssd.store.tables.market import fx, indices, prices, series
 from subset_ssd.store.tables.results import runs
 from subset_ssd.store.tables.securities import reconciled
 
@@ -44,11 +44,11 @@ class Around(NamedTuple):
 
 
 def read_closes_around(database: Database, market: str, day: date) -> dict[str, Around]:
-    """For every asset and index of the market."""
+    """For every asset, index and pair of currencies of the market."""
     closes: dict[str, Around] = {}
     with database.reading() as connection:
         of_market = series.c.market_id == market_id(connection, market)
-        for kind, table in (("index", indices), ("asset", prices)):
+        for kind, table in (("fx", fx), ("index", indices), ("asset", prices)):
             row, other = table.c, table.alias().c
             own = select(other.value).where(other.series_id == series.c.id)
             before = own.where(other.date < day).order_by(other.date.desc()).limit(1)

@@ -52,6 +52,7 @@ class ImportWriter:
         unattended: bool = False,
         closes: str | None = None,
         compounded: bool = False,
+        publisher: str | None = None,
     ) -> None:
         self._connection, self._kind = connection, "prices" if kind == "constituents" else kind
         stored = StoredMarket(connection, market)
@@ -66,6 +67,7 @@ class ImportWriter:
             unattended=unattended,
             closes=closes,
             compounded=compounded,
+            publisher=publisher,
         )
         self._now = now
         self._rows: list[tuple[int, Prices]] = []

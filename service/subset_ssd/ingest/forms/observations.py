@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import lru_cache
-from itertools import filterfalse
 
 import numpy as np
 import pandas as pd
@@ -20,14 +19,15 @@ from subset_ssd.ingest.forms.layout import Layout, find_dates, find_layout
 from subset_ssd.ingest.forms.pairs import unpaired
 from subset_ssd.ingest.forms.returns import TOTAL_LOSS, Cells, Matrix, Returns, plainly_prices
 from subset_ssd.ingest.reading import headers, limits
-from subset_ssd.ingest.reading.currencies import Currencies
+from subset_ssd.ingest.reading.currencies import CURRENCY, SHARED_SIGNS, code_of
 from subset_ssd.ingest.reading.headers import fold
 from subset_ssd.ingest.reading.numbers import CellUnit, Numbers, is_missing, is_no_symbol
 from subset_ssd.ingest.reading.options import advise
-from subset_ssd.ingest.reading.table import LineError, Row, Table, tidy
+from subset_ssd.ingest.reading.table import LineError, Row, Table, shown, tidy
 from subset_ssd.ingest.reading.table_choice import choose_table
 from subset_ssd.ingest.reading.totals import Totals
 from subset_ssd.settings import canonical
+from subset_ssd.settings.currencies import currency_code, main_currency
 
 OBSERVATION = np.dtype(
     [
@@ -44,6 +44,7 @@ OBSERVATION = np.dtype(
 `currency` is empty where the source gives none."""
 Observations = NDArray[np.void]
 Mask = NDArray[np.bool_]
+_IN_BRACKETS = re.compile(r"[(\[](?:in )?(\w{3})[)\]]")
 _NOT_TICKERS = {
     "PRICES",
     "INDICES",
@@ -80,8 +81,6 @@ class Batch:
     observations: Observations
     cells: Cells
     """The text of each value."""
-    currencies: Cells | None = None
-    """That of each value, if a column gives it."""
 
 
 class DatedValues:
@@ -93,16 +92,20 @@ class DatedValues:
         symbols: Symbols,
         unnamed: str | None = None,
         unit: CellUnit | None = None,
+        priced: bool = False,
     ) -> None:
-        """`unnamed` is the symbol of a single series, whatever its header."""
+        """`unnamed` is the symbol of a single series, whatever its header.
+
+        Only values that are `priced` get a currency.
+        """
         table = choose_table(table, find_dates)
         table = unpaired(table, *find_dates(table))
-        self.table, self._symbols = table, symbols
+        self.table, self.symbols = table, symbols
         self.layout = layout = find_layout(table)
         self._values = [series.value for series in layout.series]
         self._closes = [s.value if s.close is None else s.close for s in layout.series]
         refuse_months(table, layout)
-        self._numbers = Numbers(table, self._values, layout.header.line, unit)
+        self._numbers = Numbers(table, self._values, layout.header.line, unit, mixed=priced)
         self._named = [symbols.number(name) for name in _names(table, layout, unnamed)]
         self._totals = Totals(table, layout.header, layout.symbol or 0)
         self._permanent = PermanentNumbers(layout)
@@ -111,6 +114,9 @@ class DatedValues:
             for column, name in enumerate(layout.header.cells)
             if fold(name) in headers.PRICE_CURRENCY and column not in self._values
         ][:1]
+        self._priced = priced
+        self._written: set[str] = set()
+        """The currencies of the values so far, and the shared signs of those that have none."""
         if self.are_returns and plainly_prices(table, layout, self._numbers):
             self.layout = replace(layout, series=[Series(s.symbol, s.value) for s in layout.series])
             self._closes = self._values
@@ -122,7 +128,6 @@ class DatedValues:
         return self.layout.series[0].is_return
 
     def __iter__(self) -> Iterator[Batch]:
-        stated = Currencies(self.table)
         for lines, days, cells in dated_rows(self.table, self.layout):
             found = np.zeros((len(cells), len(self._values)), OBSERVATION)
             found["line"], found["day"] = np.c_[lines], np.c_[days]
@@ -132,12 +137,52 @@ class DatedValues:
             given = self._growth(found, cells) if self._returns else self._levels(found, cells)
             for row in found[given & np.c_[nameless]][:1]:
                 raise LineError(row["line"], "has a value but no symbol", self._permanent.remedy)
-            currencies = None
-            if self._currency:
-                currencies = np.broadcast_to(cells[:, self._currency], given.shape)[given]
-                for cell in filterfalse(is_missing, map(tidy, dict.fromkeys(currencies))):
-                    stated.see(cell)
-            yield Batch(found[given], cells[:, self._values][given], currencies)
+            if self._priced:
+                self._label(found, cells, given)
+            yield Batch(found[given], cells[:, self._values][given])
+
+    def _label(self, found: Observations, cells: Cells, given: Mask) -> None:
+        """A value's currency is in its cell, its row or its header, or else is that of the flag."""
+        titles = [self.layout.header[series.value] for series in self.layout.series]
+        bracketed = _IN_BRACKETS.search(titles[0]) if len(titles) == 1 else None
+        of_all = currency_code(bracketed[1]) if bracketed else None
+        found["currency"] = of_all or self.table.options.currency or ""
+        for column in self._currency:
+            codes, spellings = pd.factorize(cells[:, column])
+            for number, written in enumerate(map(tidy, spellings)):
+                if not is_missing(written) and (own := given & np.c_[codes == number]).any():
+                    code = self._code(written, found[own][0], self.layout.header[column])
+                    # Brokers put GBP beside prices that their header says are in pence.
+                    if code and code != main_currency(of_all or ""):
+                        found["currency"][own] = code
+        for at in map(tuple, np.argwhere(given)) if self._numbers.signs else ():
+            sign = re.search(CURRENCY, cells[at[0], self._values[at[1]]])
+            if sign and (code := self._code(sign[0], found[at])):
+                found["currency"][at] = code
+        if self._written & SHARED_SIGNS.keys() or self._numbers.signs:
+            self._written.update(np.unique(found["currency"][given]).astype(str).tolist())
+
+    def _code(self, written: str, observation: np.void, column: str = "") -> str | None:
+        """None for a sign that several currencies have."""
+        if written in SHARED_SIGNS:
+            if main_currency(observation["currency"].decode()) not in SHARED_SIGNS[written]:
+                self._written.add(written)
+            return None
+        if code := currency_code(code_of(written) or ""):
+            return code
+        words = "Give its code, such as EUR or GBX, or leave out that column with {}."
+        remedy = advise(words, "map", f"ignore={headers.as_written(column)}")
+        raise self.fault(observation, f"{shown(written)} is no known currency", remedy)
+
+    def check_signs(self, home: str | None) -> None:
+        """A sign such as $ can stand only for `home`, the currency of values that have none."""
+        named = {main_currency(code) for code in self._written} - {""}
+        for sign in sorted(self._written & SHARED_SIGNS.keys()):
+            meant = SHARED_SIGNS[sign]
+            flag = self.table.options.currency
+            if flag or (home not in meant if home else named - {meant[0]}):
+                remedy = advise("Say which, as with {}.", "currency", meant[0])
+                raise InputError(f"has prices in {sign}, which several currencies use", remedy)
 
     def _name(
         self, found: Observations, cells: Cells, column: int
@@ -152,7 +197,7 @@ class DatedValues:
                 kept[at] = False
         if not kept.all():
             return self._name(found[kept], cells[kept], column)
-        found["symbol"] = np.c_[np.array([*map(self._symbols.number, spellings)], int)[codes]]
+        found["symbol"] = np.c_[np.array([*map(self.symbols.number, spellings)], int)[codes]]
         nameless = np.isin(codes, np.flatnonzero([*map(_is_blank, spellings)]))
         self._permanent.check(found["line"][~nameless, 0], cells[~nameless])
         return found, cells, nameless
@@ -182,7 +227,7 @@ class DatedValues:
             growth = np.where(np.isnan(leaving), growth, np.nan_to_num(growth, nan=1) * leaving)
             found["close"][~np.isnan(leaving[:, 0])] = np.nan
         for lost in found[growth == 0]:
-            symbol, day = self._symbols.names[lost["symbol"]], date.fromordinal(lost["day"])
+            symbol, day = self.symbols.names[lost["symbol"]], date.fromordinal(lost["day"])
             topic = Finding("total_loss", "a total loss is stored as a millionth of the last price")
             self.table.summary.warnings.add(topic, f"{symbol} on {day}")
         found["value"] = np.maximum(growth, TOTAL_LOSS)
@@ -212,7 +257,7 @@ class DatedValues:
         remedy: Remedy = NO_REMEDY,
         code: str = "bad_input",
     ) -> LineError:
-        symbol = self._symbols.names[observation["symbol"]]
+        symbol = self.symbols.names[observation["symbol"]]
         day = date.fromordinal(observation["day"])
         return LineError(observation["line"], f"{symbol} on {day}: {message}", remedy, code)
 

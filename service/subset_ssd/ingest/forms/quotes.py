@@ -100,13 +100,15 @@ def _undated(positions: Positions, minor: bool) -> Quotes:
 
 def _dated(table: Table, minor: bool) -> Quotes:
     symbols = Symbols()
-    values = DatedValues(table, symbols)
+    values = DatedValues(table, symbols, priced=True)
     series = values.layout.series
     title = values.layout.header[series[0].value] if len(series) == 1 else ""
     latest: dict[int, tuple[np.void, float]] = {}
+    stated = Currencies(table)
     for batch in values:
-        currencies = [""] * len(batch.cells) if batch.currencies is None else batch.currencies
-        for found, cell, currency in zip(batch.observations, batch.cells, currencies, strict=True):
+        for found, cell in zip(batch.observations, batch.cells, strict=True):
+            if currency := found["currency"].decode():
+                stated.see(currency)
             if found["value"] <= 0 or "%" in cell:
                 raise values.fault(found, f"{cell} cannot be a price")
             known, _ = latest.get(found["symbol"], (None, 0))

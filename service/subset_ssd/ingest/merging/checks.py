@@ -121,11 +121,13 @@ def require_leading_zeros(
         )
 
 
-def jumps_in(symbol: str, rows: Prices, fresh: NDArray[np.bool_], market: str) -> Questions:
-    """Those from the step into the first `fresh` row to the step out of the last."""
-    at = np.flatnonzero(fresh)
-    rows = rows[max(0, at[0] - 1) : at[-1] + 2]
-    ratios, found = rows["value"][1:] / rows["value"][:-1], []
+def jumps_in(
+    symbol: str, rows: Prices, ratios: Vector, fresh: NDArray[np.bool_], market: str
+) -> Questions:
+    """Among the steps' `ratios`, from that into the first `fresh` row to that out of the last."""
+    at, found = np.flatnonzero(fresh), []
+    start, end = max(0, at[0] - 1), at[-1] + 1
+    rows, ratios = rows[start : end + 1], ratios[start:end]
     for step in np.flatnonzero(are_jumps(ratios)).tolist():
         since, day = map(date.fromordinal, rows["day"][step : step + 2])
         price = np.nan_to_num(rows["quoted"][step + 1], nan=rows["value"][step + 1])

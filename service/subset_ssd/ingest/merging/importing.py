@@ -38,6 +38,7 @@ Progress = Callable[[float], None]
 
 _CAN_CHANGE_A_NUMBER = (
     "attribute_late",
+    "currency_switched",
     "dividend_unfit",
     "event_differs",
     "list_short",
@@ -53,7 +54,7 @@ _CAN_CHANGE_A_NUMBER = (
 )
 """The warnings of an import that raise an alert if nobody is there to read them."""
 _APPLIES_TO = {
-    "symbol": ("prices", "indices", "rates"),
+    "symbol": ("prices", "indices", "rates", "fx"),
     "negative_means_non_member": ("prices",),
     "no_splice": ("prices", "indices"),
     "unit": ("rates", "targets", "prices", "indices"),
@@ -124,9 +125,9 @@ def import_files(
                 kind,
                 ObservationSpool(scratch),
                 market,
-                last_possible_day(market, clock()),
+                last_possible_day(None if kind == "fx" else market, clock()),
                 options.negative_means_non_member,
-                splice=not options.no_splice,
+                splice=not options.no_splice and kind != "fx",
                 on_progress=_part(progress, 0.4, 0.1),
                 endings=cache(lambda: read_endings(database, name)),
             )
@@ -247,6 +248,7 @@ def store(
                 unattended=unattended,
                 closes=getattr(pending, "closes", None),
                 compounded=getattr(pending, "compounded", False),
+                publisher=getattr(pending, "publisher", None),
             )
             for day in outdated:
                 writer.remove_list(day)

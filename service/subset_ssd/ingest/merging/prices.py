@@ -1,6 +1,6 @@
-"""Importing prices and indices."""
+"""Importing prices, indices and exchange rates."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
@@ -9,6 +9,7 @@ import numpy as np
 
 from subset_ssd.errors import InputError
 from subset_ssd.findings import NO_REMEDY, Finding, Place, Remedy
+from subset_ssd.ingest.forms.fx import read_rates
 from subset_ssd.ingest.forms.observations import DatedValues, Observations, Symbols
 from subset_ssd.ingest.forms.repeats import how_to_choose
 from subset_ssd.ingest.merging import checks
@@ -24,7 +25,15 @@ from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.ingest.reading.table import Table, shown
 from subset_ssd.portfolio.symbols import Spellings, spelling_key
 from subset_ssd.settings import Market
-from subset_ssd.store.imports import Change, FactChange, SeriesChange, StoredMarket, StoredSeries
+from subset_ssd.settings.currencies import main_unit
+from subset_ssd.store.imports import (
+    SERIES_KINDS,
+    Change,
+    FactChange,
+    SeriesChange,
+    StoredMarket,
+    StoredSeries,
+)
 
 _SMALLEST, _LARGEST = 1e-12, 1e15
 
@@ -50,13 +59,21 @@ class PriceImport(Pending):
     from_lists: bool = False
     """Whether they are the prices in a fund's lists, which bring their own weights."""
     asks_about_jumps: bool = True
+    publisher: str | None = None
+    """Of exchange rates, if every file is in its layout."""
+    _named: set[str] = field(default_factory=set)
+    """The currencies that the values are in."""
     _span: Summary = field(default_factory=Summary)
     _of_returns: list[int] = field(default_factory=list)
     """The files whose values are factors of growth."""
     _options: ReadOptions = NO_OPTIONS
 
     def read(self, table: Table) -> None:
-        values, seen = DatedValues(table, self.symbols), 0
+        if self.kind == "fx":
+            values, publisher = read_rates(table, self.symbols)
+            self.publisher = None if self.files and publisher != self.publisher else publisher
+        else:
+            values = DatedValues(table, self.symbols, priced=True)
         if values.are_returns:
             if self.signed:
                 raise InputError("has returns, so --negative-means-non-member does not apply")
@@ -66,7 +83,7 @@ class PriceImport(Pending):
             said = {series.closes for series in values.layout.series}
             self.closes = _in_common(said | {self.closes} if self.files else said)
         self._options = table.options
-        counts = np.zeros(limits.SYMBOLS, int)
+        counts, seen = np.zeros(limits.SYMBOLS, int), 0
         for batch in values:
             found = batch.observations
             if not values.are_returns and "%" in "".join(batch.cells):
@@ -74,6 +91,7 @@ class PriceImport(Pending):
                 raise values.fault(found[at], checks.RETURNS, checks.GIVE_RETURNS)
             seen += len(found)
             found = self._without_ended(found, table.summary)
+            found = _without_the_base(found, values) if self.kind == "fx" else found
             self.check(found, values.fault)
             counts += np.bincount(found["symbol"], minlength=len(counts))
             for extra in found[counts[found["symbol"]] > limits.ROWS_OF_ONE_SYMBOL][:1]:
@@ -82,6 +100,7 @@ class PriceImport(Pending):
             self.add(found)
         if not seen:
             raise InputError("has a header but no values")
+        values.check_signs(self._setting)
         self.files.append(str(table.path))
 
     def _without_ended(self, found: Observations, summary: Summary) -> Observations:
@@ -102,7 +121,20 @@ class PriceImport(Pending):
         if len(observations):
             observations["file"] = len(self.files)
             self._span.cover(observations["day"].min(), observations["day"].max())
+            codes = observations["currency"]
+            self._named.update(codes[np.r_[True, codes[1:] != codes[:-1]]].astype(str).tolist())
             self.spool.add(observations)
+
+    @property
+    def _setting(self) -> str | None:
+        """The currency of values that have none, by the market's settings."""
+        own = self.market and self.kind == "indices" and self.market.benchmark_currency
+        return own or (self.market.currency if self.market else None)
+
+    def _home(self, timelines: Mapping[str, Mapping[date, str]]) -> str | None:
+        codes = self._named.union(*(timeline.values() for timeline in timelines.values()))
+        named = {main_unit(code)[0] for code in codes if code}
+        return self._setting or (named.pop() if len(named) == 1 else None)
 
     def changes(self, stored: StoredMarket, replace: bool, summary: Summary) -> Iterator[Change]:
         if not (self._span.first and self._span.last):
@@ -114,7 +146,11 @@ class PriceImport(Pending):
         self._check_for_the_benchmark(summary)
         splice = self.splice and not self._of_returns  # Returns have no basis that could change.
         market = stored.name if self.asks_about_jumps else None
-        done, terms = 0, Terms(replace, splice, self.kind == "prices", self._place, market)
+        currencies = stored.currencies(SERIES_KINDS[self.kind])
+        done, terms = (
+            0,
+            Terms(replace, splice, self.kind, self._place, market, self._home(currencies)),
+        )
         given = self.symbols.names if self.kind == "prices" else []
         spellings = known_spellings(stored, given, Place(self.files[0]), summary)
         self.symbols.names[:] = [spellings.get(name, name) for name in self.symbols.names]
@@ -123,10 +159,11 @@ class PriceImport(Pending):
         for found in self.spool:
             symbol, days = self.symbols.names[found["symbol"][0]], distinct(found["day"])
             history = stored.history(self.kind, symbol, int(days[0]), int(days[-1]))
-            merge = Merge(symbol, history, terms, summary)
+            merge = Merge(symbol, history, currencies.get(symbol, {}), terms, summary)
             self._add_files(symbol, found, merge, summary)
             summary.subjects += 1
-            checks.report_spacing(symbol, days, closed(days), may_skip, summary.warnings)
+            if self.kind != "fx":  # Rates have their publisher's calendar.
+                checks.report_spacing(symbol, days, closed(days), may_skip, summary.warnings)
             for merged in merge.finish():
                 of_stocks = self.kind == "prices" and not self.from_lists
                 if isinstance(merged, SeriesChange) and len(merged.replaced) and of_stocks:
@@ -218,16 +255,22 @@ class PriceImport(Pending):
 
     def _distinct(self, symbol: str, part: Observations) -> Observations:
         repeats = np.diff(part["day"]) == 0
-        for at in np.flatnonzero(repeats & (np.diff(np.nan_to_num(part["value"])) != 0))[:1]:
+        differ = np.diff(np.nan_to_num(part["value"])) != 0
+        for at in np.flatnonzero(
+            repeats & (differ | (part["currency"][1:] != part["currency"][:-1]))
+        )[:1]:
             first, second = part[at], part[at + 1]
             said, place = f"{symbol} on {date.fromordinal(second['day'])}", self._place(second)
             if first["file"] != second["file"]:
                 raise InputError(f"{said} has another return at {self._place(first)}", place=place)
             shift = first["file"] in self._of_returns
             path = Path(self.files[first["file"]])
+            now, was = (
+                f"{row['value'] - shift:.12g} {row['currency'].decode()}".strip()
+                for row in (second, first)
+            )
             raise InputError(
-                f"{said} is {second['value'] - shift:.12g}, but {first['value'] - shift:.12g} on "
-                f"line {first['line']}",
+                f"{said} is {now}, but {was} on line {first['line']}",
                 how_to_choose(path, self._options, first["line"], second["line"]),
                 place=place,
             )
@@ -298,6 +341,15 @@ def known_spellings(
     for given, known in respelled.items():
         summary.notes.add("matched to a known spelling", f"{given} is {known}")
     return respelled
+
+
+def _without_the_base(found: Observations, values: DatedValues) -> Observations:
+    """A table may have its base among its currencies, which shows whether that is the base."""
+    own = np.isin(found["symbol"], np.flatnonzero([n[:3] == n[4:] for n in values.symbols.names]))
+    for wrong in found[own & (found["value"] != 1)][:1]:
+        remedy = advise("Give as --base the currency of which one buys these rates.", "base")
+        raise values.fault(wrong, f"is {wrong['value']:g}, and not 1", remedy)
+    return found[~own]
 
 
 def _in_common(said: set[Closes | None]) -> Closes | None:

@@ -29,7 +29,7 @@ def known_scales(history: StoredSeries) -> list[float]:
     return list(dict.fromkeys([history.scale, *reversed(history.past_scales), 1.0]))
 
 
-def possible_scales(history: StoredSeries, day: int, value: float) -> list[float]:
+def possible_scales(history: StoredSeries, day: int, value: float, units: Vector) -> list[float]:
     """For a file with no overlap to show its scale, from its value nearest the last stored day.
 
     Where the stored rows came on an earlier basis, it may be on that one or on any since.
@@ -37,20 +37,22 @@ def possible_scales(history: StoredSeries, day: int, value: float) -> list[float
     near = history.rows[history.rows["day"] >= day][:1]
     if not len(near) or isclose(near["value"][0] / _as_imported(near)[0], history.scale):
         return [history.scale]
-    return [s for s in known_scales(history) if abs(log(value * s / near["value"][0])) < _JUMP]
+    stored = near["value"][0] * units[history.rows["day"] >= day][0]
+    return [s for s in known_scales(history) if abs(log(value * s / stored)) < _JUMP]
 
 
 class Overlap:
     """The days that both a file and the database have a value for."""
 
     def __init__(
-        self, stored: Prices, new: Vector, whole_file: Vector, earlier: bool, later: bool
+        self, stored: Prices, units: Vector, new: Vector, whole_file: Vector, *sides: bool
     ) -> None:
-        """`earlier` and `later` say whether the file has other days on that side."""
-        self._stored, self._new, self._earlier, self._later = stored["value"], new, earlier, later
+        """`units` bring stored rows into the file's. `sides`: has it earlier days, and later?"""
+        self._stored, self._new = stored["value"] * units, new
+        self._earlier, self._later = sides
         self._ratios = self._stored / new
         original = _as_imported(stored)
-        self._bases = self._stored / original
+        self._bases = stored["value"] / original
         self._estimated = not all(map(_is_simple, np.unique(self._bases).tolist()))
         # Stored rows come from many files, so each speaks only for its own precision.
         self._stored_error = _error(original, _decimals(original))

@@ -8,8 +8,14 @@ CURRENCY = rf"(?:[A-Z]{{0,2}}\$|[€£¥₹₩₽₺₪]|{_CODES}|kr\.?|zł|Kč|
 _SIGNS = dict(
     pair.split("=")
     for pair in """$=USD US$=USD C$=CAD CA$=CAD A$=AUD AU$=AUD NZ$=NZD HK$=HKD S$=SGD R$=BRL €=EUR
-    £=GBP GBp=GBX ZAc=ZAC ¥=JPY ₹=INR ₩=KRW ₪=ILS zł=PLN Kč=CZK Fr.=CHF""".split()  # noqa: SIM905
+    £=GBP GBp=GBX ZAc=ZAC ¥=JPY ₹=INR ₩=KRW ₪=ILS ₽=RUB ₺=TRY zł=PLN Kč=CZK Fr.=CHF""".split()  # noqa: SIM905
 )
+SHARED_SIGNS = {
+    "$": ["USD", "CAD", "AUD", "NZD", "HKD", "SGD", "TWD", "MXN", "CLP", "COP", "ARS", "BRL"],
+    "¥": ["JPY", "CNY"],
+    **{sign: ["SEK", "NOK", "DKK", "ISK"] for sign in ("kr", "kr.")},
+}
+"""The currencies that each may stand for, with the usual one first."""
 _MAIN_UNITS = {"GBX": "GBP", "ZAC": "ZAR", "ZAX": "ZAR", "ILA": "ILS"}
 
 

@@ -73,11 +73,19 @@ class Numbers:
     """Reads the numbers in some columns of a table, below line `after`."""
 
     def __init__(
-        self, table: Table, columns: Sequence[int], after: int, unit: CellUnit | None = None
+        self,
+        table: Table,
+        columns: Sequence[int],
+        after: int,
+        unit: CellUnit | None = None,
+        mixed: bool = False,
     ) -> None:
-        """With a `unit`, a cell that has the sign of another is refused."""
-        self._unit = unit
-        self._currencies = Currencies(table)
+        """With a `unit`, a cell that has the sign of another is refused.
+
+        Unless they may be `mixed`, the signs of several currencies are warned of.
+        """
+        self._unit, self.signs = unit, False
+        self._currencies = None if mixed else Currencies(table)
         self._reason = "as --decimal says"
         self.mark = table.options.decimal or self._find_mark(table, columns, after)
         if self.mark == "comma":
@@ -90,7 +98,9 @@ class Numbers:
             return math.nan
         if (value := _value(cell, self.mark)) is not None:
             if currency := re.search(CURRENCY, cell):
-                self._currencies.see(currency[0])
+                self.signs = True
+                if self._currencies:
+                    self._currencies.see(currency[0])
             written = "percent" if "%" in cell else "money" if currency else None
             if written and self._unit and written != self._unit:
                 raise ValueError(f"{shown(cell)} is {_UNITS[written]}, not {_UNITS[self._unit]}")

@@ -19,6 +19,7 @@ Kind = Literal[
     "constituents",
     "events",
     "attributes",
+    "fx",
 ]
 AccountKind = Literal["positions", "flows"]
 """In an inbox, these are known by their folder only."""

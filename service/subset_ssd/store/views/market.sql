@@ -2,15 +2,30 @@
 
 CREATE VIEW v_prices AS
 SELECT m.name AS market, s.symbol, p.date, p.value, COALESCE(p.quoted, p.value) AS quoted,
-    i.source, i.imported_at
+    i.source, i.imported_at,
+    NULLIF((SELECT c.currency FROM currencies c
+        WHERE c.series_id = p.series_id AND c.effective <= p.date
+        ORDER BY c.effective DESC LIMIT 1), '') AS currency
 FROM prices p
 JOIN series s ON s.id = p.series_id
 JOIN markets m ON m.id = s.market_id
 LEFT JOIN imports i ON i.id = p.import_id;
 
 CREATE VIEW v_indices AS
-SELECT m.name AS market, s.symbol, p.date, p.value, i.source, i.imported_at
+SELECT m.name AS market, s.symbol, p.date, p.value, i.source, i.imported_at,
+    NULLIF((SELECT c.currency FROM currencies c
+        WHERE c.series_id = p.series_id AND c.effective <= p.date
+        ORDER BY c.effective DESC LIMIT 1), '') AS currency
 FROM indices p
+JOIN series s ON s.id = p.series_id
+JOIN markets m ON m.id = s.market_id
+LEFT JOIN imports i ON i.id = p.import_id;
+
+CREATE VIEW v_fx AS
+SELECT m.name AS market, s.symbol AS pair, p.date,
+    substr(s.symbol, 1, 3) AS from_currency, substr(s.symbol, 5) AS to_currency, p.value AS rate,
+    i.publisher, i.source, i.imported_at
+FROM fx p
 JOIN series s ON s.id = p.series_id
 JOIN markets m ON m.id = s.market_id
 LEFT JOIN imports i ON i.id = p.import_id;
