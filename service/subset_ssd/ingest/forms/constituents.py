@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cache, lru_cache
 from math import fsum, isclose, isfinite, isnan
@@ -15,9 +15,10 @@ from subset_ssd.ingest.forms.instruments import is_equity, is_placeholder, is_un
 from subset_ssd.ingest.forms.records import find_header, is_prose, require_whole_row
 from subset_ssd.ingest.reading import headers, limits
 from subset_ssd.ingest.reading.dates import Dates, is_date
-from subset_ssd.ingest.reading.headers import find, fold
+from subset_ssd.ingest.reading.headers import find
 from subset_ssd.ingest.reading.numbers import Numbers, is_missing, is_number
 from subset_ssd.ingest.reading.options import advise
+from subset_ssd.ingest.reading.profiles import follow, profile_of
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.ingest.reading.table import LineError, Row, Table, shown
 from subset_ssd.ingest.reading.table_choice import choose_table
@@ -201,9 +202,7 @@ class _Rows:
         table.ignore_columns(
             name for c, name in enumerate(header.cells) if c not in (*used, *places, *self._figures)
         )
-        if not table.options.date_order and self._is_month_first():
-            table.options = replace(table.options, date_order="mdy")
-            table.note("dates are in the order mdy, as this issuer writes them")
+        follow(table, profile_of(header, "constituents"))
         self._numbers = Numbers(table, [c for c in self._figures if c != _ABSENT], header.line)
         self._dates = Dates(table, [self._date], header.line)
         self._totals = Totals(table, header, self._symbol)
@@ -273,15 +272,11 @@ class _Rows:
         if given := table.options.effective:
             return given.toordinal()
         titles = [row for row in table.front if row.line < self._header.line]
-        if (day := find_as_of(titles, self._footnotes, table.options.date_order)) is None:
+        order = table.options.date_order or table.usual.date_order
+        if (day := find_as_of(titles, self._footnotes, order)) is None:
             return ALWAYS
         table.summary.notes.add("dated by its titles", f"{table.path.name} {day}")
         return day.toordinal()
-
-    def _is_month_first(self) -> bool:
-        cells = (cell for row in self._table.front for cell in row.cells)
-        slashed = any(re.search(r"\b\d\d?/\d\d?/\d{4}", cell) for cell in cells)
-        return slashed and any(fold(cell) in headers.MONTH_FIRST for cell in self._header.cells)
 
     def _complete(self) -> Iterator[Row]:
         """The rows of holdings."""

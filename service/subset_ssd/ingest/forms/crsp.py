@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from subset_ssd.findings import NO_REMEDY
 from subset_ssd.ingest.forms.layout import Layout
 from subset_ssd.ingest.forms.returns import Cells, Matrix
-from subset_ssd.ingest.reading import headers
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.table import LineError, Table
 from subset_ssd.settings import canonical
@@ -35,7 +34,7 @@ class PermanentNumbers:
     """Tickers can stand for PERMNOs only while neither has two of the other."""
 
     def __init__(self, layout: Layout) -> None:
-        number = headers.find(layout.header, headers.CRSP_ID)
+        number = layout.profile.find(layout.header, "identifier")
         columns = [column for column in (layout.symbol, number) if column is not None]
         self._columns = columns if len(set(columns)) == 2 else []
         self._numbers: dict[str, str] = {}

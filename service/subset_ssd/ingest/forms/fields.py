@@ -7,6 +7,7 @@ from subset_ssd.findings import Finding
 from subset_ssd.ingest.reading import headers
 from subset_ssd.ingest.reading.headers import find, fold
 from subset_ssd.ingest.reading.options import Closes, advise
+from subset_ssd.ingest.reading.profiles import profile_of
 from subset_ssd.ingest.reading.table import LineError, Row, Table, shown
 
 PRICES = headers.CLOSE + headers.VALUE + headers.RATE
@@ -55,11 +56,11 @@ def find_series(table: Table, symbol: str, fields: Row) -> Series:
 
 
 def _returns(table: Table, symbol: str, fields: Row) -> Series | None:
-    options, names = table.options, {fold(cell) for cell in fields.cells}
-    # CRSP's prices are not adjusted, whereas its returns hold every split and dividend.
-    crsp = names & {*headers.CRSP_PRICE} and names & {*headers.CRSP_RETURN}
+    options, profile = table.options, profile_of(fields, "prices")
+    # Such a vendor's closes are not adjusted, whereas its returns hold every split and dividend.
+    both = None not in (profile.find(fields, "close"), profile.find(fields, "return"))
     mapped = any(headers.is_mapped(cell) and fold(cell) == "return" for cell in fields.cells)
-    if options.plain_close or not (options.returns or mapped or (crsp and not options.column)):
+    if options.plain_close or not (options.returns or mapped or (both and not options.column)):
         return None
     close = find(fields, headers.CLOSE + headers.VALUE)
     value = (

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 from subset_ssd.errors import InputError
@@ -12,6 +13,7 @@ from subset_ssd.ingest.reading.dates import is_counted_date, is_date
 from subset_ssd.ingest.reading.headers import find, fold
 from subset_ssd.ingest.reading.numbers import is_missing, is_number
 from subset_ssd.ingest.reading.options import advise
+from subset_ssd.ingest.reading.profiles import NO_PROFILE, Profile, profile_of
 from subset_ssd.ingest.reading.table import LineError, Row, Table, shown
 
 _FIELDS = frozenset(
@@ -32,10 +34,10 @@ class Layout:
     symbol: int | None = None
     """The column that names each row's symbol, in a long table."""
 
-    @property
-    def is_crsp(self) -> bool:
-        names = {fold(cell) for cell in self.header.cells}
-        return self.symbol is not None and bool(names & {*headers.CRSP_PRICE, *headers.CRSP_ID})
+    @cached_property
+    def profile(self) -> Profile:
+        """In a wide table, the headers are symbols."""
+        return profile_of(self.header, "prices") if len(self.series) == 1 else NO_PROFILE
 
 
 def find_layout(table: Table) -> Layout:
@@ -206,7 +208,8 @@ def _symbol_column(header: Row, columns: list[int], numeric: set[int]) -> int | 
     others = [fold(header[column]) for column in numeric if column != named]
     if named is not None and (
         named not in numeric
-        or fold(header[named]) in ("symbol", "ticker", *headers.CRSP_ID)
+        or fold(header[named]) in ("symbol", "ticker")
+        or named == profile_of(header, "prices").find(header, "identifier")
         or 2 * sum(name in _FIELDS for name in others) > len(others)
     ):
         return named

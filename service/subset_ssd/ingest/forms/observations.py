@@ -23,6 +23,7 @@ from subset_ssd.ingest.reading.currencies import CURRENCY, SHARED_SIGNS, code_of
 from subset_ssd.ingest.reading.headers import fold
 from subset_ssd.ingest.reading.numbers import CellUnit, Numbers, is_missing, is_no_symbol
 from subset_ssd.ingest.reading.options import advise
+from subset_ssd.ingest.reading.profiles import follow
 from subset_ssd.ingest.reading.table import LineError, Row, Table, shown, tidy
 from subset_ssd.ingest.reading.table_choice import choose_table
 from subset_ssd.ingest.reading.totals import Totals
@@ -102,6 +103,7 @@ class DatedValues:
         table = unpaired(table, *find_dates(table))
         self.table, self.symbols = table, symbols
         self.layout = layout = find_layout(table)
+        follow(table, layout.profile)
         self._values = [series.value for series in layout.series]
         self._closes = [s.value if s.close is None else s.close for s in layout.series]
         refuse_months(table, layout)
@@ -238,7 +240,7 @@ class DatedValues:
 
     def _factors(self, cells: Cells, found: Observations) -> Matrix:
         assert self._returns
-        cells = without_letters(cells) if self.layout.is_crsp else cells
+        cells = without_letters(cells) if self.layout.profile.marked else cells
         growth = self._returns.growth(self._read(cells, found), cells)
         for impossible in found[growth < 0][:1]:
             remedy = advise("If in percent, give {}.", "unit", "percent")
@@ -247,8 +249,9 @@ class DatedValues:
 
     def _prices(self, cells: Cells, found: Observations) -> Matrix:
         values = self._read(cells, found)
-        is_prc = fold(self.layout.header[self._closes[0]]) in headers.CRSP_PRICE
-        return without_marks(self.table, values) if is_prc else values
+        profile = self.layout.profile
+        marked = profile.marked and profile.find(self.layout.header, "close") == self._closes[0]
+        return without_marks(self.table, values) if marked else values
 
     def fault(
         self,
@@ -295,13 +298,14 @@ def _names(table: Table, layout: Layout, unnamed: str | None) -> list[str]:
         return [series.symbol for series in layout.series]
     if name := given or unnamed or layout.series[0].symbol:
         return [name]
+    return [symbol_of_the_file(table)]
+
+
+def symbol_of_the_file(table: Table) -> str:
     stem = re.sub(r"(\.(csv|tsv|txt|xlsx?|parquet|gz|zip))+$", "", table.path.name, flags=re.I)
-    if (
-        not re.fullmatch(r"\^?([A-Z][A-Z0-9]{0,5}|\d{4,6}(?=\.))([.-][A-Z]{1,3}){0,2}", stem)
-        or stem in _NOT_TICKERS
-    ):
-        raise InputError(
-            "holds one series but does not name it", advise("Give --symbol.", "symbol")
-        )
+    ticker = r"\^?([A-Z][A-Z0-9]{0,5}|\d{4,6}(?=\.))([.-][A-Z]{1,3}){0,2}"
+    if not re.fullmatch(ticker, stem) or stem in _NOT_TICKERS:
+        remedy = advise("Give --symbol.", "symbol")
+        raise InputError("holds one series but does not name it", remedy)
     table.note("the symbol is the file's name")
-    return [stem]
+    return stem

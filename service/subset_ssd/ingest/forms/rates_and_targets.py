@@ -17,6 +17,7 @@ from subset_ssd.ingest.reading import headers, limits
 from subset_ssd.ingest.reading.dates import is_date
 from subset_ssd.ingest.reading.numbers import PERCENT, Numbers
 from subset_ssd.ingest.reading.options import Unit, advise
+from subset_ssd.ingest.reading.profiles import follow, profile_of
 from subset_ssd.ingest.reading.table import LineError, Table
 from subset_ssd.ingest.reading.table_choice import choose_table
 from subset_ssd.settings import canonical
@@ -41,8 +42,9 @@ def read_rates(table: Table, statements: Statements) -> None:
     if len({figure.subject for figure in figures}) > 1:
         remedy = advise("Name the rate's column with --column.", "column")
         raise InputError("has several series", remedy)
-    if _is_a_factor_file(table):
-        figures = _as_yearly_rates(table, figures)
+    profile = max((profile_of(row, "rates") for row in table.head), key=lambda p: p.name)
+    if follow(table, profile).per_period:
+        figures = _as_yearly_rates(table, figures, table.options.unit or profile.unit)
     bare = sorted((figure for figure in figures if not figure.marked), key=lambda f: f.day)
     unit = table.options.unit or (_rate_unit(table, title, figures, bare) if bare else None)
     for figure, rate in _as_fractions(table, figures, unit):
@@ -53,14 +55,9 @@ def read_rates(table: Table, statements: Statements) -> None:
         statements.add("", figure.day, rate, Place(str(table.path), figure.line))
 
 
-def _is_a_factor_file(table: Table) -> bool:
-    return any(headers.fold(cell) == "mktrf" for row in table.head for cell in row.cells)
-
-
-def _as_yearly_rates(table: Table, figures: list[Figure]) -> list[Figure]:
-    """Beside the factor Mkt-RF, the rate is a return over each row's period, in percent."""
+def _as_yearly_rates(table: Table, figures: list[Figure], unit: Unit | None) -> list[Figure]:
     days = np.median(np.diff(sorted(figure.day for figure in figures))) if figures[1:] else 1
-    periods, unit = 252 if days < 5 else round(365.25 / days), table.options.unit or "percent"
+    periods = 252 if days < 5 else round(365.25 / days)
     table.note(f"read as a factor file: returns in {unit}, compounded {periods} times a year")
     scale = 100 if unit == "percent" else 1
     return [

@@ -17,7 +17,7 @@ Cells = NDArray[np.object_]
 UNITS = advise("Give {} or {}.", "unit", "percent", "fraction")
 TOTAL_LOSS = 1e-6
 """What is left after a return of -100%, as a stored price cannot be 0."""
-_FRENCH_CODES, _CRSP_CODES = (-99.99, -999.0), (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
+_NO_RETURN = (-99.99, -999.0)
 _TYPICAL_FRACTION, _TYPICAL_PERCENT = 0.06, 0.1
 """The median size of a day's return is below the first as a fraction, or above the second."""
 
@@ -39,7 +39,7 @@ def _sample(table: Table, layout: Layout, numbers: Numbers) -> Matrix:
 
 
 def _codes(layout: Layout) -> tuple[float, ...]:
-    return _FRENCH_CODES + _CRSP_CODES * layout.is_crsp
+    return (*_NO_RETURN, *layout.profile.no_return)
 
 
 class Returns:
@@ -53,8 +53,8 @@ class Returns:
             )
             message = "has values that look like prices, or like 1 plus a return"
             raise InputError(message, advise(words, "returns", False))
-        given = None if layout.is_crsp and table.options.shared else table.options.unit
-        self._unit = given or _unit(table, layout, sample)
+        given = None if layout.profile.unit and table.options.shared else table.options.unit
+        self._unit = given or layout.profile.unit or _unit(table, layout, sample)
         example = "0.5 is 0.5%" if self._unit == "percent" else "0.005 is 0.5%"
         table.note(f"returns without a % sign are read with --unit {self._unit}: {example}")
 
@@ -75,7 +75,7 @@ def _are_levels(sample: NDArray[np.float64]) -> bool:
 
 
 def _unit(table: Table, layout: Layout, sample: NDArray[np.float64]) -> Unit:
-    if layout.is_crsp or not len(sample):
+    if not len(sample):
         return "fraction"
     titled = PERCENT.search(layout.header[layout.series[0].value]) and not table.converted
     if titled:  # In a workbook, a cell that shows 5% holds 0.05.

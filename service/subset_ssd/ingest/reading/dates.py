@@ -177,6 +177,8 @@ class Dates:
                 raise LineError(
                     line, f"{shown(cell)} has day and month in another order than above"
                 )
+        if (usual := self._table.usual.date_order) and usual in orders:
+            orders = [usual]
         if "ymd" in orders and len(orders) > 1:
             years = [{found[order].year for _, found in dated.values()} for order in orders]
             if len(years[-1]) >= 3 * len(years[0]):  # What changes that often is the day.

@@ -170,16 +170,11 @@ FX_RATE = _role("fx_rate", "fxrate exchangerate wechselkurs tauxdechange tipodec
 FX_FACTOR = _role("fx_factor", "fxfactor fxlocaltoindexcurrency")
 """The market's units for one local unit."""
 FUND = _names("fund fundticker accountticker account fundname")
-MONTH_FIRST = _names("holdingticker sharesparvalue stockticker offunds")
-"""Headers of issuers who write a date as 04/05/2023 for the 5th of April."""
 
 QUOTED = _names("prc dlyprc prccd unadjustedclose closeunadj rawclose unadjclose")
 """Closes that are known to be as the exchange quoted them. A plain "Close" may be adjusted."""
 PRICE_RETURN = _names("retx dlyretx pricereturn pctchange change chg")
 """Returns that lack dividends."""
-CRSP_PRICE = _names("prc dlyprc")
-CRSP_ID = _names("permno")
-CRSP_RETURN = _names("ret dlyret")
 MARKET_PRICE = CLOSE + _names("""lastprice last price shareprice marketprice currentprice markprice
     mark latestprice ltp quote kurs aktuellerkurs koers preis cours prix precio prezzo preco""")
 """In a broker's export, where a "value" is that of the whole position."""
@@ -216,8 +211,6 @@ TRADES = _names("transactiontype transcode buysell proceeds tprice tradeprice ne
 """Columns that a list of trades has, and a list of positions does not."""
 NEVER_DATA = _names("header symbol ticker isin date datum quantity")
 """Words that mark a row as a header, wherever it stands."""
-PREFERRED_TITLES = ("open positions", "value weighted returns")
-"""Of several tables that fit, the one to take."""
 
 _TOTAL = re.compile(
     r"((grand|sub|account) ?)?(totals?|sum|summe|gesamt|average|mean|median|min|max"

@@ -137,6 +137,8 @@ class Numbers:
         if len(marks) == 1:
             self._reason = "as the other columns have"
             return "point" if marks.pop() else "comma"
+        if table.usual.decimal:
+            return table.usual.decimal
         raise LineError(
             doubtful[0],
             f"{shown(doubtful[1])} is ambiguous: its mark may set off decimals or thousands",

@@ -15,7 +15,7 @@ from typing import Self
 from subset_ssd.errors import InputError
 from subset_ssd.findings import NO_REMEDY, Finding, Place, Remedy
 from subset_ssd.ingest.reading import limits
-from subset_ssd.ingest.reading.options import ReadOptions, advise
+from subset_ssd.ingest.reading.options import NO_OPTIONS, ReadOptions, advise
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.ingest.reading.text import WINDOWS, find_delimiter, find_encoding
 from subset_ssd.ingest.reading.unpack import unpack
@@ -59,6 +59,8 @@ class Table:
         self, path: Path, text: Path, converted: bool, options: ReadOptions, summary: Summary
     ) -> None:
         self.path, self.options, self.summary = path, options, summary
+        self.usual = NO_OPTIONS
+        """How the file's issuer writes what the file itself leaves open."""
         self.on_progress: Callable[[float], None] = lambda share: None
         self._text, self.converted = text, converted
         self._encoding = "utf-8" if converted else find_encoding(text, options.encoding)

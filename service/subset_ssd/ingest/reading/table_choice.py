@@ -5,10 +5,10 @@ from contextlib import suppress
 from itertools import takewhile
 
 from subset_ssd.errors import InputError
-from subset_ssd.ingest.reading import headers
 from subset_ssd.ingest.reading.headers import fold
 from subset_ssd.ingest.reading.map_and_where import select
 from subset_ssd.ingest.reading.options import advise
+from subset_ssd.ingest.reading.profiles import PROFILES, follow
 from subset_ssd.ingest.reading.table import Table, shown
 from subset_ssd.ingest.reading.table_bounds import Section, split
 
@@ -52,24 +52,25 @@ def _choose(
             listed = "; ".join(_describe(sections, n) for n in numbers[:12])
             raise InputError(f"has no table '{wanted}'. It has {listed}")
     candidates = (wanted and called) or numbers
+    titled = [profile for profile in PROFILES if profile.title]
     for test in tests:
         fitting = []
         for number in candidates:
             with suppress(InputError):  # A table that lacks a column of --map does not fit.
                 if test(select(parts[number], sections[number].header, quietly=True)):
                     fitting.append(number)
-        preferred = [
-            n for n in fitting if any(_is_called(sections[n], t) for t in headers.PREFERRED_TITLES)
-        ]
+        preferred = {n: p for n in fitting for p in titled if _is_called(sections[n], p.title)}
         if len(fitting) > 1 and len(preferred) != 1:
             choices = " or ".join(f"--table {_describe(sections, n)}" for n in fitting[:12])
             remedy = advise(f"Give {choices}.", "table", *(str(n + 1) for n in fitting[:12]))
             raise InputError("has several tables that could be meant", remedy)
-        if len(fitting) > 1:
-            remedy = advise("--table takes another.", "table")
-            table.warn("table_chosen", f"took table {_describe(sections, preferred[0])}", remedy)
+        for number, profile in preferred.items():
+            follow(table, profile)
+            if len(fitting) > 1:
+                remedy = advise("--table takes another.", "table")
+                table.warn("table_chosen", f"took table {_describe(sections, number)}", remedy)
         if fitting:
-            return (preferred or fitting)[0]
+            return next(iter(preferred or fitting))
     return max(candidates, key=lambda number: sections[number].rows)
 
 
