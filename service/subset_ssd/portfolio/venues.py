@@ -1,6 +1,7 @@
 """The exchanges: what each is called, where it is, and when it is shut."""
 
 from collections import defaultdict
+from functools import cache
 from typing import NamedTuple
 
 
@@ -19,6 +20,17 @@ class Exchange(NamedTuple):
     suffix: str
     """What follows a ticker's dot in a qualified symbol. It is Yahoo's too, but for the US."""
 
+    @property
+    def region(self) -> str:
+        """The exchanges of one close within a few hours of each other."""
+        found = (name for name, countries in _REGIONS.items() if self.country.code in countries)
+        return next(found, "Europe, the Middle East and Africa")
+
+
+_REGIONS = {
+    "the Americas": {"AR", "BR", "CA", "CL", "CO", "MX", "PE", "US"},
+    "Asia": {"AU", "CN", "HK", "ID", "IN", "JP", "KR", "MY", "NZ", "PH", "PK", "SG", "TH", "TW"},
+}
 
 # MIC, calendar, country, currency, suffix, and the names of brokers, Bloomberg and funds' files.
 _TABLE = """
@@ -117,6 +129,11 @@ def exchange_in(symbol: str) -> Exchange | None:
     """The one that a symbol's suffix names, as in SAN.PA."""
     ticker, _, suffix = symbol.rpartition(".")
     return _BY_SUFFIX.get(suffix) if ticker else None
+
+
+@cache
+def regions_using(currency: str) -> frozenset[str]:
+    return frozenset(e.region for e in _BY_SUFFIX.values() if e.country.currency == currency)
 
 
 def countries_of(exchange: str) -> list[Country]:

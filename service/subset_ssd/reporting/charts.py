@@ -23,6 +23,7 @@ from subset_ssd.reporting.decision_inputs import stored_rules
 from subset_ssd.reporting.dominance import SHARES, Tails
 from subset_ssd.reporting.limits import LimitHistory, distance_from_index, tightest
 from subset_ssd.reporting.mandate import rolling_tracking_error
+from subset_ssd.reporting.performance import benchmark_key
 from subset_ssd.reporting.run_results import Record, column, grouped
 from subset_ssd.store.views import Row
 
@@ -229,11 +230,8 @@ def _daily(
 
     traces = [draw(record.label, record, of_run, run_pens[record]) for record in begun]
     if of_benchmark:
-        longest = {(r.run["market"], r.run["benchmark"], r.run["first_date"]): r for r in begun}
-        traces += [
-            draw(name, record, of_benchmark, benchmark_pen)
-            for (_, name, _), record in longest.items()
-        ]
+        longest = {benchmark_key(r.run, "first_date"): r for r in begun}.values()
+        traces += [draw(r.run["benchmark"], r, of_benchmark, benchmark_pen) for r in longest]
     return traces
 
 

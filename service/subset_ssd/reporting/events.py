@@ -38,7 +38,7 @@ def events_during(period: HoldingPeriod, history: History) -> Iterator[Row]:
 
 def terms(event: Event) -> str:
     ratio, other, amount = event.ratio or 0, event.other_symbol, event.amount
-    cash = f"{amount or 0:,.6g}"
+    cash = f"{amount or 0:,.6g} {event.currency or ''}".strip()
     match event.event:
         case "split":
             return (

@@ -49,18 +49,24 @@ def active_positions(record: Record, archive: Archive) -> ActivePositions | None
     rows = record.view("v_active_weights", as_of=latest["as_of"])
     history = record.history(archive, stored_rules(latest["settings"]))
     names, numbers = sector_numbers(history.as_of(latest["as_of"]).last(1))
-    totals: dict[str | None, dict[str, float]] = defaultdict(lambda: dict.fromkeys(WEIGHTS, 0.0))
-    for row in rows:
-        sector = [*names, None][numbers[0, history.column(row["symbol"], latest["as_of"])]]
-        for key in WEIGHTS:
-            totals[sector][key] += row[key]
-    sectors = [{"sector": name, **total} for name, total in totals.items()] if names else []
+    columns = [history.column(row["symbol"], latest["as_of"]) for row in rows]
+    sectors = [[*names, None][number] for number in numbers[0, columns]]
     return ActivePositions(
         rebalance=latest,
         overweights=largest_active_weights(rows, 1),
         underweights=largest_active_weights(rows, -1),
-        sectors=sorted(sectors, key=lambda row: -row["index_weight"]),
+        sectors=totals_by_group(rows, sectors) if names else [],
     )
+
+
+def totals_by_group(rows: Sequence[Row], groups: Sequence[str | None]) -> list[Row]:
+    """Of rows of `v_active_weights`, each with its group. The largest in the index comes first."""
+    totals: dict[str | None, dict[str, float]] = defaultdict(lambda: dict.fromkeys(WEIGHTS, 0.0))
+    for row, group in zip(rows, groups, strict=True):
+        for key in WEIGHTS:
+            totals[group][key] += row[key]
+    found: list[Row] = [{"group": name, **total} for name, total in totals.items()]
+    return sorted(found, key=lambda row: -row["index_weight"])
 
 
 def rolling_tracking_error(record: Record) -> dict[date, float]:

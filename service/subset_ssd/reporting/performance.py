@@ -1,12 +1,14 @@
 """The paper's table of statistics: a row for each run, and one for each benchmark."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from statistics import fmean, median
 
+from subset_ssd.reporting.decision_inputs import stored_rules
 from subset_ssd.store.database import Database
 from subset_ssd.store.views import Row, read_view
 from subset_ssd.store.views.periods import Period
 
+PERIOD = "first_date", "last_date", "days_per_year"
 STATISTICS = (
     "final_value",
     "gross_final_value",
@@ -39,18 +41,24 @@ def performance_during(database: Database, period: Period) -> Row:
     return run
 
 
+def benchmark_key(run: Row, *period: str) -> Hashable:
+    """The same for runs that have one benchmark in one currency, and agree in these columns."""
+    rules, names = stored_rules(run["settings"]), ("market", "benchmark", *period)
+    return *(run[name] for name in names), rules.currency, rules.benchmark_currency
+
+
 def benchmarks(runs: Sequence[Row]) -> list[Row]:
     """A row in the same form for each benchmark and period that the runs have."""
     rows = {}
     for run in runs:
-        shared = {key: run[key] for key in ("market", "first_date", "last_date", "days_per_year")}
+        shared = {key: run[key] for key in ("market", *PERIOD)}
         figures = {
             key.removeprefix("benchmark_"): value
             for key, value in run.items()
             if key.startswith("benchmark_")
         }
         named = {"strategy": run["benchmark"], "variant": run["benchmark"], "kind": "benchmark"}
-        rows[run["benchmark"], *shared.values()] = dict.fromkeys(run) | named | shared | figures
+        rows[benchmark_key(run, *PERIOD)] = dict.fromkeys(run) | named | shared | figures
     return list(rows.values())
 
 

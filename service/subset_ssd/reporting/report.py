@@ -19,11 +19,12 @@ from subset_ssd.reporting.decision_inputs import Archive
 from subset_ssd.reporting.dominance import measure_dominance
 from subset_ssd.reporting.events import events_of_run
 from subset_ssd.reporting.formatting import phrases, shared_phrases
+from subset_ssd.reporting.geography import geographic_weights, geographies
 from subset_ssd.reporting.holdings import closing_holdings
 from subset_ssd.reporting.limits import tightest
 from subset_ssd.reporting.mandate import active_positions
 from subset_ssd.reporting.page_file import write_page
-from subset_ssd.reporting.performance import benchmarks, summaries
+from subset_ssd.reporting.performance import PERIOD, benchmark_key, benchmarks, summaries
 from subset_ssd.reporting.policy import policy_part
 from subset_ssd.reporting.run_results import Record, grouped, read_records
 from subset_ssd.reporting.run_selection import choose_periods, choose_runs
@@ -72,9 +73,11 @@ def render_page(
     origins = {market: read_provenance(database, market) for market in grouped(runs, "market")}
     drawn, archive = _spread(records), Archive(database)
     dominance, positions, events, holdings, policies, contributions = {}, {}, {}, {}, {}, {}
+    places = {}
     for record in drawn:  # Run by run, since the archive keeps one market at a time.
         dominance[record] = measure_dominance(record, archive)
         positions[record] = active_positions(record, archive)
+        places[record] = geographic_weights(record, archive)
         events[record] = events_of_run(record, archive)
         contributions[record] = contributors(record, archive)
         holdings[record] = closing_holdings(record)
@@ -101,6 +104,8 @@ def render_page(
             price_caveats={m: c for m, origin in origins.items() if (c := price_caveat(origin))},
             dominance=dominance,
             positions=positions,
+            places=places,
+            geography=geographies(records),
             events=events,
             contributions=contributions,
             holdings=holdings,
@@ -126,8 +131,7 @@ def _with_benchmarks(records: Sequence[Record]) -> list[tuple[list[Record], Row]
     """The runs that share a benchmark and a period, each group with its benchmark's row."""
     groups = defaultdict(list)
     for record in records:
-        shared = "market", "benchmark", "first_date", "last_date", "days_per_year"
-        groups[tuple(record.run[name] for name in shared)].append(record)
+        groups[benchmark_key(record.run, *PERIOD)].append(record)
     return [(group, benchmarks([group[0].run])[0]) for group in groups.values()]
 
 

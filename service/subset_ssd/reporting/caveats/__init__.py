@@ -8,8 +8,10 @@ from subset_ssd.reporting.caveats.assumptions import assumptions_of
 from subset_ssd.reporting.caveats.benchmark import BenchmarkCheck
 from subset_ssd.reporting.caveats.datasets import Caveat
 from subset_ssd.reporting.caveats.faults import faults_of, faults_of_comparison
+from subset_ssd.reporting.caveats.geography import different_currencies, time_zones_of
 from subset_ssd.reporting.caveats.mandate import breaches_of, low_forecast_of
 from subset_ssd.reporting.caveats.policy import HindsightCheck, bounds_given_way
+from subset_ssd.reporting.geography import geographies
 from subset_ssd.reporting.run_results import Record
 from subset_ssd.store.provenance import Provenance
 
@@ -37,6 +39,7 @@ def find_caveats(
     faults, assumptions = [], []
     benchmark = BenchmarkCheck(records[0].database)
     hindsight = HindsightCheck(records[0].database)
+    geography = geographies(records)
     for record in records:
         origin = origins[record.run["market"]]
         wrong = [
@@ -50,11 +53,13 @@ def find_caveats(
             *assumptions_of(record, origin),
             *hindsight.caveats_of(record.run["market"], record.solved),
             *low_forecast_of(record),
+            *time_zones_of(geography[record]),
         ]
         assumptions += [(caveat, record.label) for caveat in assumed]
+    unlike = *faults_of_comparison(records), *different_currencies(geography.values())
     return [
         *_merged(faults, len(records), is_fault=True),
-        *(Finding(caveat, is_fault=True) for caveat in faults_of_comparison(records)),
+        *(Finding(caveat, is_fault=True) for caveat in unlike),
         *_merged(assumptions, len(records), is_fault=False),
     ]
 
