@@ -1,5 +1,6 @@
 """Where each security is listed, and which one a user's ticker means."""
 
+import re
 from collections import defaultdict
 from collections.abc import Mapping
 from datetime import date
@@ -7,10 +8,11 @@ from typing import NamedTuple, TypeVar
 
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Remedy
-from subset_ssd.portfolio.venues import Exchange, exchange_in, exchange_of
+from subset_ssd.portfolio.venues import Exchange, exchange_in, exchange_of, suffix_of
 from subset_ssd.settings.currencies import main_currency
 
 Fact = TypeVar("Fact")
+Day = TypeVar("Day", date, int)
 
 
 class Listed(NamedTuple):
@@ -26,9 +28,23 @@ class Listed(NamedTuple):
     def venue(self) -> Exchange | None:
         return exchange_of(self.exchange, main_currency(self.currency))
 
+    @property
+    def suffix(self) -> str:
+        return self.exchange and suffix_of(self.exchange, main_currency(self.currency))
 
-def latest(timeline: Mapping[date, Fact], day: date) -> Fact:
+    def __str__(self) -> str:
+        return ", ".join(filter(None, self[1:])) or self.ticker
+
+
+def qualified(ticker: str, suffix: str) -> str:
+    """As SAN.PA or NOVO-B.CO: it needs no quotes in a shell."""
+    return re.sub(r"[^\w.]+", "-", ticker).strip("-.") + f".{suffix}"
+
+
+def latest(timeline: Mapping[Day, Fact], day: Day) -> Fact:
     """What is in force on that day or, before the first date, what comes first."""
+    if len(timeline) == 1:
+        return next(iter(timeline.values()))
     return timeline[max((since for since in timeline if since <= day), default=min(timeline))]
 
 
@@ -69,7 +85,7 @@ class Listings:
         fitting = [s for s, listed in holders.items() if _fits(listed, exchange, currency)]
         if len(fitting) == 1:
             return fitting[0]
-        raise _shared(given, holders)
+        raise shared_ticker(given, holders)
 
 
 def _fits(listed: Listed, exchange: str, currency: str) -> bool:
@@ -80,10 +96,10 @@ def _fits(listed: Listed, exchange: str, currency: str) -> bool:
     return not exchange or (venue or exchange.upper()) == (listed.venue or listed.exchange.upper())
 
 
-def _shared(ticker: str, holders: Mapping[str, Listed]) -> InputError:
+def shared_ticker(ticker: str, holders: Mapping[str, Listed]) -> InputError:
     def spell(symbol: str, listed: Listed) -> str:
-        if symbol == ticker and listed.venue:
-            symbol = f"{ticker}.{listed.venue.suffix}"
+        if symbol == ticker and listed.suffix:
+            symbol = qualified(ticker, listed.suffix)
         return f"{symbol} ({', '.join(filter(None, [listed.name, listed.exchange]))})"
 
     candidates = " or ".join(spell(*each) for each in sorted(holders.items()))

@@ -11,6 +11,7 @@ import numpy as np
 from sqlalchemy import Connection, Table, bindparam, delete, func, insert, literal, select, update
 
 from subset_ssd.findings import Finding
+from subset_ssd.portfolio.listings import Listed
 from subset_ssd.store.attributes import write_attribute
 from subset_ssd.store.confirmations import save_confirmed
 from subset_ssd.store.constituents import write_constituents
@@ -30,7 +31,7 @@ from subset_ssd.store.imports import (
     SeriesChange,
     StoredMarket,
 )
-from subset_ssd.store.list_removal import remove_list
+from subset_ssd.store.list_removal import remove_list, settle_listings
 from subset_ssd.store.stored_events import write_events
 from subset_ssd.store.tables import market as tables
 from subset_ssd.store.tables import metadata
@@ -69,7 +70,7 @@ class ImportWriter:
             compounded=compounded,
             publisher=publisher,
         )
-        self._now = now
+        self._now, self._lists_changed = now, False
         self._rows: list[tuple[int, Prices]] = []
         self._facts: dict[Table, list[dict[str, Any]]] = defaultdict(list)
 
@@ -92,6 +93,7 @@ class ImportWriter:
             elif isinstance(change, ConstituentsChange):
                 ids = {symbol: self._series_of("asset", symbol)[0] for symbol in change.lines}
                 write_constituents(self._connection, self._market_id, self._id, ids, change)
+                self._lists_changed |= change.replaces is not None
             else:
                 self._change_fact(change)
                 waiting += 5  # A dictionary weighs more than a row of an array.
@@ -99,6 +101,8 @@ class ImportWriter:
                 self._flush()
                 waiting = 0
         self._flush()
+        if self._lists_changed:
+            settle_listings(self._connection, self._market_id)
         write_events(self._connection, self._market_id, self._id, events)
         count += self._ask(asked) if asked else 0
         if asked or events:
@@ -113,6 +117,7 @@ class ImportWriter:
 
     def remove_list(self, day: date) -> None:
         remove_list(self._connection, self._market, self._id, day)
+        self._lists_changed = True
         save_findings(
             self._connection, self._market_id, [], lambda f: bool(f.since) and f.day == day
         )
@@ -212,6 +217,9 @@ class ImportWriter:
                 **_revised("old", change.replaces),
                 **_revised("new", change.value),
             )
+        if isinstance(change.value, Listed):
+            self._facts[table].append(key | change.value._asdict() | {"import_id": self._id})
+            return
         for fact in change.value if isinstance(change.value, tuple) else [change.value]:
             self._facts[table].append(key | {value: fact, "import_id": self._id} if value else key)
 
@@ -248,8 +256,8 @@ def _iso(day: int) -> str:
 
 
 def _revised(age: str, value: Any) -> dict[str, Any]:
+    if isinstance(value, str | Listed):
+        return {f"{age}_text": str(value)}
     if isinstance(value, tuple):
         return {f"{age}_sectors": "; ".join(value)}
-    if isinstance(value, str):
-        return {f"{age}_text": value}
     return {f"{age}_value": float(value)}

@@ -14,6 +14,7 @@ from sqlalchemy import Connection, Select, bindparam, func, literal, select
 from subset_ssd.findings import Finding
 from subset_ssd.portfolio.events import Event
 from subset_ssd.portfolio.list_dates import Constituent as Constituent
+from subset_ssd.portfolio.listings import Listed
 from subset_ssd.store.tables import market as tables
 from subset_ssd.store.tables import metadata
 
@@ -57,7 +58,7 @@ class SeriesChange:
 @dataclass(frozen=True)
 class FactChange:
     kind: str
-    """members, sectors, targets, rates, identifiers, countries, attributes, or member_lists."""
+    """One of `FACT_COLUMNS`, or attributes."""
     subject: str
     day: int
     value: Any
@@ -208,20 +209,20 @@ class StoredMarket:
     def facts(self, kind: str) -> Facts:
         table, series = metadata.tables[kind], tables.series.c
         subject, day, value = FACT_COLUMNS[kind]
-        values = table.c[value] if value else literal(True)
+        values: list[Any] = [table.c[name] for name in value.split()] or [literal(True)]
         query: Any
         if subject == "series_id":
-            query = select(series.symbol, table.c[day], values).join_from(table, tables.series)
+            query = select(series.symbol, table.c[day], *values).join_from(table, tables.series)
             query = query.where(series.market_id == self.id)
         else:
-            query = select(table.c[subject] if subject else literal(""), table.c[day], values)
+            query = select(table.c[subject] if subject else literal(""), table.c[day], *values)
             query = query.where(table.c.market_id == self.id)
         found: Facts = {}
-        for name, effective, fact in self.connection.execute(query):
+        for name, effective, fact, *rest in self.connection.execute(query):
             timeline, at = found.setdefault(name, {}), effective.toordinal()
-            timeline[at] = (
-                tuple(sorted((*timeline.get(at, ()), fact))) if kind == "sectors" else fact
-            )
+            if kind == "sectors":
+                fact = tuple(sorted((*timeline.get(at, ()), fact)))
+            timeline[at] = Listed(fact, *rest) if kind == "listings" else fact
         return found
 
     @cached_property
@@ -243,6 +244,7 @@ FACT_COLUMNS = {
     "rates": ("", "date", "value"),
     "identifiers": ("series_id", "effective", "identifier"),
     "countries": ("series_id", "effective", "country"),
+    "listings": ("series_id", "effective", " ".join(Listed._fields)),
     "member_lists": ("", "effective", ""),
 }
 """The columns of each kind's subject, day and value."""

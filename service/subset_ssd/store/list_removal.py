@@ -10,7 +10,13 @@ from subset_ssd.store.events import FROM_CONSTITUENTS
 from subset_ssd.store.imports import ConstituentsChange, EventChange, StoredMarket
 from subset_ssd.store.stored_events import stored_events, write_events
 from subset_ssd.store.tables import market as tables
-from subset_ssd.store.tables.securities import constituent_dates, countries, identifiers
+from subset_ssd.store.tables.securities import (
+    constituent_dates,
+    constituents,
+    countries,
+    identifiers,
+    listings,
+)
 
 
 def remove_list(connection: Connection, market: str, import_id: int, day: date) -> None:
@@ -29,6 +35,25 @@ def remove_list(connection: Connection, market: str, import_id: int, day: date) 
     write_events(connection, stored.id, import_id, withdrawn)
     _remove_closes(stored, import_id, day)
     _hand_on_facts(stored, day)
+
+
+def settle_listings(connection: Connection, market_id: int) -> None:
+    """A listing whose list no longer has the stock passes to the next list that does, or goes."""
+    row, line, later = listings.c, constituents.c, listings.alias().c
+    listed = select(func.min(line.date))
+    listed = listed.where(line.series_id == row.series_id, line.date >= row.effective)
+    restated = select(func.min(later.effective))
+    restated = restated.where(later.series_id == row.series_id, later.effective > row.effective)
+    query = select(
+        row.series_id, row.effective, listed.scalar_subquery(), restated.scalar_subquery()
+    ).join(tables.series)
+    found = connection.execute(query.where(tables.series.c.market_id == market_id)).all()
+    for series_id, day, first, until in found:
+        own = row.series_id == series_id, row.effective == day
+        if first is None or (until and until <= first):
+            connection.execute(delete(listings).where(*own))
+        elif first != day:
+            connection.execute(update(listings).where(*own).values(effective=first))
 
 
 def _of_lists(stored: StoredMarket) -> Select[Any]:

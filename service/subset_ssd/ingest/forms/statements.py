@@ -68,6 +68,6 @@ def about(subject: str, day: int) -> str:
 def spell(value: Any) -> str:
     if isinstance(value, bool):
         return "in the index" if value else "out of the index"
-    if isinstance(value, tuple):
+    if type(value) is tuple:
         return f"in {' and '.join(value) or 'no sector'}"
-    return value if isinstance(value, str) else f"{value:.15g}"
+    return f"{value:.15g}" if isinstance(value, int | float) else str(value)

@@ -19,6 +19,7 @@ from subset_ssd.ingest.merging.dated import NO_PRICES, FactImport
 from subset_ssd.ingest.merging.fund_events import FundEvents
 from subset_ssd.ingest.merging.list_facts import ListFacts
 from subset_ssd.ingest.merging.list_walk import ListWalk
+from subset_ssd.ingest.merging.naming import IDENTITY
 from subset_ssd.ingest.merging.pending import Pending
 from subset_ssd.ingest.merging.prices import NO_MEMBERS, PriceImport
 from subset_ssd.ingest.merging.redating import Redated, redate
@@ -115,8 +116,8 @@ class ConstituentImport(Pending):
         if not lists:
             return
         summary.cover(min(lists), max(lists))
-        kinds = ["identifiers", "countries", *["sectors"] * self._gives_sectors(stored, summary)]
-        facts = ListFacts(stored, kinds, replace)
+        kinds = [*IDENTITY, *["sectors"] * self._gives_sectors(stored, summary)]
+        facts = ListFacts(stored, kinds, replace, summary)
         walk = ListWalk(lists, stored, summary, facts, replace=replace, complete=self.complete)
         members = Statements()
         with TemporaryFile() as scratch:
@@ -158,7 +159,8 @@ class ConstituentImport(Pending):
     ) -> Iterator[Change]:
         """A full list outranks a record of entries and exits, but not another list of its day."""
         aside, listed = Summary(), stored.facts("member_lists").get("", {})
-        for change in FactImport("members", self.last_day, lists).changes(stored, True, aside):
+        members = FactImport("members", self.last_day, lists, from_lists=True)
+        for change in members.changes(stored, True, aside):
             if change.replaces is not None and not replace:
                 if change.day in listed:
                     raise correction(lists.places["", change.day], change)

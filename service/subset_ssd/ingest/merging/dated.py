@@ -53,6 +53,8 @@ class FactImport(Pending):
     kind: str
     today: date
     said: Statements = field(default_factory=Statements)
+    from_lists: bool = False
+    """Whether a fund's lists say it, whose symbols are the market's own already."""
 
     def read(self, table: Table) -> None:
         if is_holdings(table, self.kind):
@@ -65,7 +67,7 @@ class FactImport(Pending):
     def changes(
         self, stored: StoredMarket, replace: bool, summary: Summary
     ) -> Iterator[FactChange]:
-        if self.kind in ("members", "sectors"):
+        if self.kind in ("members", "sectors") and not self.from_lists:
             named = set(self.said.facts).union(*self.said.lists.values())
             self.said.respell(
                 known_spellings(stored, sorted(named), min(self.said.places.values()), summary)

@@ -41,7 +41,7 @@ class FundEvents:
         save_growths(stored)
         self._stored, self._summary, self._read = stored, summary, closes_of(stored)
         self._known, self._with_prices = KnownEvents(stored, FROM_CONSTITUENTS), with_prices
-        self._naming = Naming(stored, stored.facts("identifiers"), summary)
+        self._naming = Naming(stored, {"identifiers": stored.facts("identifiers")}, summary)
         self._lists = {each.day.toordinal(): each.with_prices for each in read_listed(stored)}
         self._found: dict[Event, date] = {}
         """Each with the date of the list that it is proved against."""

@@ -1,10 +1,12 @@
-"""The sectors, identifiers and countries in lists of holdings. Each is stored when it changes."""
+"""The sectors, identifiers, countries and listings in funds' lists, stored when they change."""
 
 from collections.abc import Collection, Iterator
 
 from subset_ssd.ingest.forms.constituents import Holdings
 from subset_ssd.ingest.forms.index_lists import IndexList
+from subset_ssd.ingest.merging.naming import Naming, sighting
 from subset_ssd.ingest.merging.timelines import correction, value_on
+from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.store.constituents import constituent_days
 from subset_ssd.store.imports import FactChange, StoredMarket
 
@@ -12,14 +14,16 @@ from subset_ssd.store.imports import FactChange, StoredMarket
 class ListFacts:
     """Takes the lists in order of date."""
 
-    def __init__(self, stored: StoredMarket, kinds: Collection[str], replace: bool) -> None:
+    def __init__(
+        self, stored: StoredMarket, kinds: Collection[str], replace: bool, summary: Summary
+    ) -> None:
         self._replace, self._stored_days = replace, constituent_days(stored)
         self._old = {kind: stored.facts(kind) for kind in kinds}
         self._new = {
             kind: {symbol: dict(timeline) for symbol, timeline in facts.items()}
             for kind, facts in self._old.items()
         }
-        self.identifiers = self._new["identifiers"]
+        self.naming = Naming(stored, self._new, summary)
 
     def state(self, holdings: Holdings, listed: IndexList) -> Iterator[FactChange]:
         for symbol in listed.members:
@@ -28,11 +32,13 @@ class ListFacts:
                 "sectors": line.sector and (line.sector,),
                 "identifiers": line.identifier,
                 "countries": line.country,
+                "listings": self.naming.tickers.note(symbol, sighting(line).listed, listed.day),
             }
             for kind in self._new:
                 if said[kind] and (change := self._set(kind, symbol, listed.day, said[kind])):
                     if change.replaces is not None and not self._replace:
                         raise correction(holdings.place(line), change)
+                    self.naming.note(change)
                     yield change
 
     def restore(self, stored: IndexList) -> Iterator[FactChange]:

@@ -14,7 +14,6 @@ from subset_ssd.ingest.merging.list_checks import (
     short_list,
 )
 from subset_ssd.ingest.merging.list_facts import ListFacts
-from subset_ssd.ingest.merging.naming import Naming
 from subset_ssd.ingest.merging.pending import REPLACE
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.portfolio.event_checks import WEEK
@@ -50,7 +49,6 @@ class ListWalk:
             if each.event and each.event.event == "rename" and each.source == FROM_A_FILE
         ]
         self._values = constituent_days(stored)
-        self._naming = Naming(stored, facts.identifiers, summary)
 
     def changes(self, take: Callable[[IndexList], None]) -> Iterator[Change]:
         """`take` is given each new list."""
@@ -63,13 +61,11 @@ class ListWalk:
         for day in sorted(days):
             old = self._stored_list(day)
             if day in holdings:
-                lines = self._naming.named(holdings[day], before)
+                lines = self._facts.naming.named(holdings[day], before)
                 listed = index_list(holdings[day], self._renamed_early(day, lines, old))
                 change = self._compare(listed, old, before)
                 yield from filter(None, [change])
-                for fact in self._facts.state(holdings[day], listed):
-                    self._naming.note(fact)
-                    yield fact
+                yield from self._facts.state(holdings[day], listed)
                 take(listed)
             else:
                 assert old

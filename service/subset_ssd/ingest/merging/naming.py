@@ -1,9 +1,12 @@
 """Which of the market's securities each line of a fund's holdings is."""
 
 from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache, partial
 from math import isclose
-from typing import Any
 
+from subset_ssd.errors import InputError
 from subset_ssd.ingest.forms.constituents import Holdings, Line
 from subset_ssd.ingest.forms.index_lists import IndexList, add_lot
 from subset_ssd.ingest.merging.checks import require_leading_zeros
@@ -11,46 +14,52 @@ from subset_ssd.ingest.merging.proofs import USUAL_LEEWAY
 from subset_ssd.ingest.merging.timelines import value_on
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.portfolio.evidence import split_ratio
-from subset_ssd.portfolio.symbols import Spellings
-from subset_ssd.store.imports import FactChange, StoredMarket
+from subset_ssd.portfolio.listings import Listed
+from subset_ssd.portfolio.tickers import Sighting, Tickers, core
+from subset_ssd.store.imports import FactChange, Facts, StoredMarket
+
+IDENTITY = ("listings", "identifiers", "countries")
+"""The kinds of facts that tell one security from another."""
 
 
 class Naming:
     """Takes the lists in order of date."""
 
-    def __init__(
-        self, stored: StoredMarket, identifiers: dict[str, dict[int, Any]], summary: Summary
-    ) -> None:
-        """`identifiers` has each symbol's timeline. The caller adds to it, and calls `note`."""
-        self._stored = stored
-        self._spellings, self._known = Spellings(stored.assets), set(stored.assets)
-        self._identifiers, self._summary = identifiers, summary
+    def __init__(self, stored: StoredMarket, facts: Mapping[str, Facts], summary: Summary) -> None:
+        """The caller adds to the `facts` of each kind, and calls `note`."""
+        self._stored, self._identifiers, self._summary = stored, facts["identifiers"], summary
+        self.tickers = Tickers(stored.assets, *(facts.get(kind, {}) for kind in IDENTITY))
         self._holders: dict[str, set[str]] = defaultdict(set)
-        for symbol, timeline in identifiers.items():
+        for symbol, timeline in self._identifiers.items():
             for identifier in timeline.values():
-                self._holders[_core(identifier)].add(symbol)
+                self._holders[core(identifier)].add(symbol)
 
     def note(self, fact: FactChange) -> None:
         if fact.kind == "identifiers":
-            self._holders[_core(fact.value)].add(fact.subject)
+            self._holders[core(fact.value)].add(fact.subject)
 
     def named(self, holdings: Holdings, before: IndexList | None) -> list[Line]:
-        """The equities under the market's spellings. Those that cannot be named are left out."""
-        given = {line.symbol for line in holdings.equities if line.symbol}
-        new = given - self._known
-        matched = self._spellings.match_all(given) if new else {}
-        require_leading_zeros(given, self._known, self._stored, holdings.place())
+        """The equities under the market's symbols. Those that cannot be named are left out."""
+        day, known = holdings.day, set(self.tickers.ticker_of)
+        ticked = [line for line in holdings.equities if line.symbol not in ("", line.identifier)]
+        try:
+            found = self.tickers.symbols(
+                [*map(sighting, ticked)], day, before.members if before else ()
+            )
+        except InputError as error:
+            raise InputError(replace(error.finding, place=holdings.place())) from None
+        symbols = dict(zip(ticked, found, strict=True))
         lines, nameless = list[Line](), list[Line]()
         for line in holdings.equities:
-            if line.symbol in new or not line.symbol:
-                line = line._replace(symbol=self._symbol(line, matched, holdings.day, before))
-            (lines if line.symbol else nameless).append(line)
+            symbol = symbols.get(line) or self._by_identifier(line, day, before)
+            if symbol != line.symbol:
+                self._report(line, symbol, known)
+                line = line._replace(symbol=symbol)
+            (lines if symbol else nameless).append(line)
+        self._require_zeros(lines, known, holdings)
         for line in nameless:
             if not (before and _fold_in(line, lines, before)):
                 holdings.leave_out(line, self._summary)
-        for symbol in {line.symbol for line in lines} - self._known:
-            self._known.add(symbol)
-            self._spellings.add(symbol)
         return lines
 
     def renames(self, before: IndexList, after: IndexList) -> dict[str, str]:
@@ -75,22 +84,28 @@ class Naming:
         old, new = self._identifier(symbol, since), self._identifier(symbol, day)
         return bool(old and new and len(old) == len(new) and old != new)
 
-    def _symbol(
-        self, line: Line, matched: dict[str, str], day: int, before: IndexList | None
-    ) -> str:
-        if line.identifier and line.symbol in ("", line.identifier):
-            return self._holder(_core(line.identifier), day, before) or line.symbol
-        symbol = matched.get(line.symbol, line.symbol)
-        ours, theirs = self._identifier(symbol, day), line.identifier and _core(line.identifier)
-        if ours and theirs and len(ours) == len(theirs) and ours != theirs:
+    def _by_identifier(self, line: Line, day: int, before: IndexList | None) -> str:
+        if not line.identifier or line.symbol in self.tickers.ticker_of:
             return line.symbol
-        if symbol != line.symbol:
+        return self._holder(core(line.identifier), day, before) or line.symbol
+
+    def _report(self, line: Line, symbol: str, known: set[str]) -> None:
+        if symbol not in known and self.tickers.ticker_of.get(symbol) == line.symbol:
+            self._summary.notes.add("named with a suffix, as their ticker is shared", symbol)
+        elif line.symbol not in ("", line.identifier, self.tickers.ticker_of.get(symbol)):
             self._summary.notes.add("matched to a known spelling", f"{line.symbol} is {symbol}")
-        return symbol
+
+    def _require_zeros(self, lines: list[Line], known: set[str], holdings: Holdings) -> None:
+        """On two exchanges, 5930 and 005930 are two stocks."""
+        suffix = cache(partial(self.tickers.suffix_on, day=holdings.day))
+        given = {line.symbol for line in lines}
+        for own in {suffix(symbol) for symbol in given - known if symbol[0].isdigit()}:
+            near = {s for s in given | known if not own or suffix(s) in (own, "")}
+            require_leading_zeros(given & near, known & near, self._stored, holdings.place())
 
     def _identifier(self, symbol: str, day: int) -> str | None:
         identifier = value_on(self._identifiers.get(symbol, {}), day)
-        return identifier and _core(identifier)
+        return identifier and core(identifier)
 
     def _holder(self, identifier: str, day: int, before: IndexList | None) -> str | None:
         """The symbol that had the identifier: in the list before, or else the last to get it."""
@@ -105,11 +120,9 @@ class Naming:
         )
 
 
-def _core(identifier: str) -> str:
-    """An American or Canadian ISIN is a CUSIP with a prefix and a check digit."""
-    return (
-        identifier[2:11] if len(identifier) == 12 and identifier[:2] in ("US", "CA") else identifier
-    )
+def sighting(line: Line) -> Sighting:
+    listed = Listed(line.symbol, line.exchange, line.name, line.currency)
+    return Sighting(listed, line.identifier or "", line.country or "")
 
 
 def _fold_in(nameless: Line, lines: list[Line], before: IndexList) -> bool:

@@ -151,7 +151,7 @@ class PriceImport(Pending):
             0,
             Terms(replace, splice, self.kind, self._place, market, self._home(currencies)),
         )
-        given = self.symbols.names if self.kind == "prices" else []
+        given = self.symbols.names if self.kind == "prices" and not self.from_lists else []
         spellings = known_spellings(stored, given, Place(self.files[0]), summary)
         self.symbols.names[:] = [spellings.get(name, name) for name in self.symbols.names]
         may_skip = bool(self.market and self.market.missing_days == "skip")

@@ -29,3 +29,24 @@ SELECT m.name AS market, r.date, r.members_return, r.benchmark_return,
 FROM reconciliation r
 JOIN reconciled b ON b.market_id = r.market_id
 JOIN markets m ON m.id = r.market_id;
+
+-- Each asset as it was last stated. Twelve characters are an ISIN, unless they are a FIGI.
+CREATE VIEW v_securities AS
+SELECT m.name AS market, s.symbol,
+    NULLIF(COALESCE(l.ticker, s.symbol), COALESCE(i.identifier, '')) AS ticker,
+    NULLIF(l.exchange, '') AS exchange,
+    CASE WHEN LENGTH(i.identifier) = 12 AND SUBSTR(i.identifier, 1, 3) <> 'BBG'
+        THEN i.identifier END AS isin,
+    NULLIF(l.name, '') AS name,
+    (SELECT x.country FROM countries x WHERE x.series_id = s.id
+     ORDER BY x.effective DESC LIMIT 1) AS country,
+    COALESCE(NULLIF(l.currency, ''),
+        (SELECT NULLIF(x.currency, '') FROM currencies x WHERE x.series_id = s.id
+         ORDER BY x.effective DESC LIMIT 1)) AS currency
+FROM series s
+JOIN markets m ON m.id = s.market_id
+LEFT JOIN listings l ON l.series_id = s.id
+    AND l.effective = (SELECT MAX(x.effective) FROM listings x WHERE x.series_id = s.id)
+LEFT JOIN identifiers i ON i.series_id = s.id
+    AND i.effective = (SELECT MAX(x.effective) FROM identifiers x WHERE x.series_id = s.id)
+WHERE s.kind = 'asset';

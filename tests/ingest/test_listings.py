@@ -1,0 +1,137 @@
+"""Securities that share a ticker."""
+
+from datetime import date
+from itertools import permutations
+from pathlib import Path
+
+import pytest
+
+from subset_ssd.errors import InputError
+from subset_ssd.ingest.merging.removal import remove_lists
+from tests.ingest.desk import DAYS
+
+FAULTS = Path(__file__).parent / "faults"
+SANOFI, SANTANDER = "SAN,Euronext Paris,SANOFI SA", "SAN,Bolsa De Madrid,BANCO SANTANDER SA"
+OTHERS = [f"{letter * 3},NYSE,{letter} INC" for letter in "ABC"]
+
+
+def fund(day, *lines, columns="ticker,exchange,name", others=OTHERS):
+    rows = (f"{DAYS[day]},{10 + len(line)},{line}\n" for line in [*others, *lines])
+    return f"date,weight,{columns}\n" + "".join(rows)
+
+
+def symbols(desk, ticker="SAN"):
+    """By name."""
+    return dict(desk.rows(f"SELECT name, symbol FROM v_securities WHERE ticker = '{ticker}'"))
+
+
+def test_two_stocks_may_share_a_ticker_and_two_a_name(each_desk):
+    desk = each_desk
+    desk.load("constituents", FAULTS / "same_ticker.csv", with_prices=True)
+    assert desk.members("2024-03-28") == "DRAX1 KAKN KAKP OSKI QUOR VELM ZAN.MC ZAN.PA"
+    assert desk.rows("SELECT * FROM v_securities WHERE symbol = 'ZAN.PA'") == [
+        ("m", "ZAN.PA", "ZAN", "Paris Exchange", None, "ZANOVI SA", "France", "EUR")
+    ]
+
+
+def test_an_asset_without_a_listing_is_a_security_too(desk):
+    desk.load("prices", f"date,AAA\n{DAYS[0]},5\n")
+    assert desk.rows("SELECT * FROM v_securities") == [("m", "AAA", "AAA", *[None] * 5)]
+
+
+@pytest.mark.parametrize("order", [*permutations(range(3))])
+def test_a_symbol_stays_with_its_company_in_any_order_of_files(desk, order):
+    files = [fund(0, SANOFI), fund(1, SANTANDER, SANOFI), fund(2, SANTANDER)]
+    given = {}
+    for at in order:
+        desk.load("constituents", files[at])
+        assert given.items() <= symbols(desk).items()
+        given = symbols(desk)
+    sanofi, santander = given["SANOFI SA"], given["BANCO SANTANDER SA"]
+    assert sanofi == ("SAN" if order[0] == 0 else "SAN.PA")
+    assert santander == ("SAN" if order[0] == 2 else "SAN.MC")
+    held = [desk.members(day).split()[3:] for day in DAYS[:3]]
+    assert held == [[sanofi], sorted([sanofi, santander]), [santander]]
+    assert not desk.count("v_events")
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "securities"),
+    [
+        ("NYSE,ZED INC", "NASDAQ,ZED HOLDINGS", 1),
+        ("Nyse Euronext - Euronext Paris,ZED SA", "Bourse de Paris,ZED", 1),
+        ("London Stock Exchange,ZED PLC", "NYSE,Zed plc", 1),
+        ("Atlantis Exchange,ZED LTD", "ATX Main Board,ZED LIMITED", 1),
+        ("NYSE,ZED & CO INC", "Xetra,ZED", 2),
+        ("Atlantis Exchange,ZED LTD", "Lemuria Exchange,OTHER LTD", 2),
+    ],
+)
+def test_a_stock_may_move_but_two_companies_do_not_become_one(desk, before, after, securities):
+    desk.load("constituents", fund(0, f"ZED,{before}"), fund(1, f"ZED,{after}"))
+    assert len(symbols(desk, "ZED")) == securities
+
+
+def test_a_qualified_symbol_is_short_and_safe_in_a_shell(desk):
+    places = ["Stockholm", "Atlantis Stock Exchange", "取引所"]
+    desk.load("constituents", fund(0, *(f"M&M B,{place},{place}" for place in places)))
+    given = symbols(desk, "M&M B")
+    assert [given[place] for place in places[:2]] == ["M-M-B.ST", "M-M-B.ATLA"]
+    assert given["取引所"].isascii()
+
+
+def test_identifiers_tell_lines_apart_where_no_exchange_is_given(desk):
+    lines = ["SAN,FR0000000010,F", "SAN,ES0000000010,E"]
+    for day in (0, 1):
+        desk.load(
+            "constituents",
+            fund(day, *lines[day:], columns="ticker,isin,name", others=["A,,A", "B,,B"]),
+        )
+    assert symbols(desk) == {"F": "SAN.PA", "E": "SAN.MC"}
+    assert desk.members(DAYS[1]) == "A B SAN.MC"
+
+
+def test_a_rename_to_a_shared_ticker_is_proved_by_the_identifier(desk):
+    columns, other = "ticker,exchange,name,isin", "META,ASX,METALS LTD,AU0000000010"
+    lines = [f"{ticker},NASDAQ,BOOK INC,US0000000018" for ticker in ("FB", "META")]
+    files = (fund(day, lines[day], other, columns=columns, others=[]) for day in (0, 1))
+    desk.load("prices", f"date,FB\n{DAYS[0]},5\n")
+    desk.load("constituents", *files)
+    assert desk.rows("SELECT symbol, other_symbol FROM v_events") == [("FB", "META.US")]
+
+
+def test_symbols_that_came_without_exchanges_are_kept(desk):
+    desk.load("constituents", fund(0, "MRK", columns="ticker", others=["AAA", "BBB", "CCC"]))
+    desk.load("prices", f"date,7203.T\n{DAYS[0]},5\n")
+    desk.load("constituents", fund(1, "MRK,Xetra,DE", "MRK,NYSE,US", "7203,Tokyo,JP"))
+    assert symbols(desk, "MRK") == {"US": "MRK", "DE": "MRK.DE"}
+    assert symbols(desk, "7203") == {"JP": "7203.T"}
+
+
+def test_other_spellings_on_other_exchanges_are_other_stocks(desk):
+    first, second = ["SEB A,Stockholm,A", "005930,KRX,B"], ["SEBA,Zurich,C", "5930,Tokyo,D"]
+    for day, lines in enumerate([first, second]):
+        desk.load("constituents", fund(day, *lines))
+    assert desk.members(DAYS[1]) == "5930 AAA BBB CCC SEBA"
+
+
+def test_a_list_without_exchanges_must_say_which_is_meant(desk):
+    desk.load("constituents", fund(0, SANOFI), fund(1, SANOFI, SANTANDER))
+    plain = {"columns": "ticker", "others": ["AAA", "BBB", "CCC"]}
+    with pytest.raises(InputError, match=r"SAN\.PA .* or SAN\.MC"):
+        desk.load("constituents", fund(2, "SAN", **plain))
+    desk.load("constituents", fund(2, "SAN.PA", "SAN.MC", **plain))
+    assert desk.members(DAYS[2]) == "AAA BBB CCC SAN SAN.MC"
+
+
+def test_listings_go_with_the_lists_that_gave_them(each_desk):
+    desk = each_desk
+    desk.load("constituents", fund(0, SANOFI, SANTANDER), fund(1, SANOFI))
+    remove_lists(desk.database, "m", [date.fromisoformat(DAYS[0])])
+    assert symbols(desk) == {"SANOFI SA": "SAN.PA"}
+    renamed = fund(1, SANOFI.replace("SANOFI SA", "SANOFI SE"))
+    with pytest.raises(InputError, match="is stored as Euronext Paris, SANOFI SA"):
+        desk.load("constituents", renamed)
+    desk.load("constituents", renamed, replace=True)
+    assert symbols(desk) == {"SANOFI SE": "SAN.PA"}
+    desk.load("constituents", fund(1), replace=True)
+    assert not symbols(desk)
