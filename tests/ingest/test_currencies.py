@@ -4,9 +4,12 @@ from datetime import date
 
 import pytest
 
+from subset_ssd.clock import utc_now
 from subset_ssd.errors import InputError
+from subset_ssd.ingest.merging.removal import remove_lists
 from subset_ssd.runs.confirmation import confirm
 from subset_ssd.settings import Market
+from subset_ssd.store.fx_removal import remove_rates
 from tests.ingest.desk import DAYS, series
 
 DOLLARS = Market(benchmark="I", currency="USD")
@@ -96,7 +99,8 @@ def test_a_foreign_currency_does_not_quietly_continue_bare_prices_of_its_size(de
     assert finding.remedy.option == "replace"
 
 
-def test_a_currency_may_change_from_a_date_on_in_any_order(desk):
+def test_a_currency_may_change_from_a_date_on_in_any_order(each_desk):
+    desk = each_desk
     desk.load("prices", series([10], 4), currency="EUR")
     desk.load("prices", series([75], 1), currency="HRK")
     summary = desk.load("prices", series([10.1], 3), currency="EUR")
@@ -153,3 +157,40 @@ def test_a_rate_is_corrected_and_confirmed_as_a_price_is(desk):
     desk.load("fx", corrected, base="EUR", replace=True)
     assert [rate for _, rate in rates(desk)] == [1.1, 1.104, 1.11]
     assert desk.rows("SELECT DISTINCT kind, symbol FROM v_revisions") == [("fx", "EUR/USD")]
+
+
+def test_a_devaluation_or_a_lapse_is_no_warning(desk):
+    desk.load("fx", series([305, 205], symbol="ISK"), base="EUR")
+    desk.load("fx", series([90], 300, "ISK"), base="EUR")
+    assert not desk.findings()
+
+
+def test_a_pair_that_the_stored_ones_contradict_is_refused_until_they_are_removed(each_desk):
+    desk = each_desk
+    desk.load("fx", series([1.1, 11, 1.1], symbol="USD/EUR"))
+    right = series([1.1, 1.1, 1.1], symbol="EUR/USD")
+    assert refusal(desk, "fx", right).remedy.option == "replace"
+    with pytest.raises(InputError, match="EUR/JPY"):
+        remove_rates(desk.database, "m", ["EUR/JPY"], [], utc_now())
+    assert remove_rates(desk.database, "m", [], [date.fromisoformat(DAYS[1])], utc_now()) == 1
+    assert not desk.findings()
+    assert remove_rates(desk.database, "m", ["usd/eur"], [], utc_now()) == 2
+    desk.load("fx", right)
+    assert (rates(desk), desk.count("v_revisions")) == ([("EUR/USD", 1.1)] * 3, 3)
+
+
+def test_bare_pence_can_be_labelled_beside_later_pounds(desk):
+    desk.load("prices", series([123, 125]))
+    assert codes(desk.load("prices", series([1.26], 2), currency="GBP")) == ["price_jump"]
+    desk.load("prices", series([123, 125]), currency="GBX", replace=True)
+    assert (stored(desk), desk.findings()) == ([(123, "GBX"), (125, "GBX"), (1.26, "GBP")], [])
+
+
+def test_a_removed_list_takes_its_currency_with_it(each_desk):
+    desk = each_desk
+    for day, code, price in ((DAYS[0], "USD", 20), (DAYS[1], "EUR", 19)):
+        rows = f"date,symbol,shares,price\n{day},A,5,{price}\n{day},B,5,{price / 2}\n"
+        desk.load("constituents", rows, with_prices=True, currency=code)
+    assert desk.count("currencies") == 4
+    remove_lists(desk.database, "m", [date.fromisoformat(DAYS[1])])
+    assert desk.rows("SELECT currency FROM currencies") == [("USD",)] * 2

@@ -266,22 +266,33 @@ def _as_a_file(rows: list[str] | None) -> Iterator[list[Path]]:
 def remove(
     context: typer.Context,
     kind: Annotated[
-        Literal["constituents", "positions"],
-        typer.Argument(metavar="KIND", help="constituents or positions."),
+        Literal["constituents", "positions", "fx"],
+        typer.Argument(metavar="KIND", help="constituents, positions or fx."),
     ],
-    days: Annotated[list[date], date_option("The date of one. Repeatable.", "--date")],
+    days: Annotated[
+        list[date] | None, date_option("The date of one. Repeatable.", "--date")
+    ] = None,
     market: Annotated[
         str | None, typer.Option(metavar="NAME", help="The market that has the list.")
     ] = None,
     account: Annotated[
         str | None, typer.Option(metavar="NAME", help="The account that has the statement.")
     ] = None,
+    pair: Annotated[
+        list[str] | None, typer.Option(metavar="EUR/USD", help="Whose rates to remove. Repeatable.")
+    ] = None,
 ) -> None:
-    """Withdraw a statement, or a fund's list with the closes and events that it alone gave."""
+    """Withdraw a statement, exchange rates, or a fund's list with all that it alone gave."""
+    from subset_ssd.clock import utc_now
     from subset_ssd.ingest.merging.account_files import remove_statements
     from subset_ssd.ingest.merging.removal import remove_lists
     from subset_ssd.runs.accounts import update_quietly
+    from subset_ssd.store.fx_removal import remove_rates
 
+    if pair and kind != "fx":
+        raise InputError("--pair applies to fx only")
+    if not (days := days or []) and not pair:
+        raise InputError("give --date DATE, or --pair" if kind == "fx" else "give --date DATE")
     here = workspace(context)
     done = (
         f"Removed the {kind} of {', '.join(map(str, sorted(set(days))))}. v_revisions keeps them."
@@ -291,6 +302,11 @@ def remove(
         remove_statements(here.existing, name, days)
         say(done)
         update_quietly(here.database, here.settings, [name])
+    elif kind == "fx":
+        name, _ = _market_of(here, kind, market)
+        count = remove_rates(here.existing, name, pair or [], days, utc_now())
+        say(f"Removed {count:,} of the rates. v_revisions keeps them.")
+        _follow_up(here, name)
     else:
         name, settings = _market_of(here, kind, market)
         summary = remove_lists(here.existing, name, days, settings)

@@ -54,6 +54,8 @@ def backtest(
     db: Location | None = None,
     progress: bool | None = None,
     attributes: Data | None = None,
+    currencies: Data | str | None = None,
+    fx: Data | None = None,
     **settings: Any,
 ) -> Result:
     """Simulate a strategy over the given history, exactly as `subset-ssd replay` would.
@@ -76,8 +78,10 @@ def backtest(
         db: Keep the data and the run in this database. Default: write nothing.
         progress: Whether to show it. Default: on long runs, in a terminal or a notebook.
         attributes: Symbols x attributes, or rows as in a file. `limits` can name them.
+        currencies: Each symbol's currency, or one for all. Default: the market's `currency`.
+        fx: Exchange rates: dates x pairs such as "EUR/USD", or rows of date, from, to and rate.
         settings: Those of a strategy and a market, such as `window=60`, `rebalance="month-end"`,
-            `start`, `cost_bps`, `max_weight`, `target_tracking_error` and `limits`.
+            `start`, `cost_bps`, `max_weight`, `target_tracking_error`, `limits` and `currency`.
 
     Raises:
         InputError: The data or a setting is wrong, or a day lacks what the run needs.
@@ -97,6 +101,9 @@ def backtest(
         "events": events,
         "rates": rates,
         "attributes": attributes,
+        "currencies": currencies,
+        "currency": settings.get("currency"),
+        "fx": fx,
     }
     with in_python_terms(), progress_line(progress) as show:
         inputs = gather(given, complete, confirm, summary := Summary())

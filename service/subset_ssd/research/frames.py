@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any, Self
 
@@ -34,6 +34,8 @@ class Levels:
     values: pd.DataFrame
     closes: pd.DataFrame | None = None
     """The plain closes, where the values are adjusted ones."""
+    currencies: Mapping[str, str] = field(default_factory=dict)
+    """By canonical symbol, as they are written, for those that have one."""
 
     @property
     def days(self) -> pd.Index:
@@ -75,7 +77,8 @@ def prices_of(data: object, summary: Summary) -> Levels:
     if isinstance(frame.columns, pd.MultiIndex):
         fields = _closes(frame, "prices")
         values, *closes = (_levels(part, "prices", summary) for part in fields)
-        return Levels("prices", "prices", values, *(c.reindex_like(values) for c in closes))
+        plain = closes[0].reindex_like(values) if closes else None
+        return Levels("prices", "prices", values, plain, _currencies_in(frame))
     if {"close", "adjclose", "volume"} & set(map(_folded, frame.columns)):
         raise InputError("prices has the fields of one symbol. Give a column for each symbol.")
     return Levels("prices", "prices", _levels(frame, "prices", summary))
@@ -87,6 +90,7 @@ def benchmark_of(data: object, summary: Summary) -> Levels:
     if isinstance(frame.columns, pd.MultiIndex):
         frame = _closes(frame, "benchmark")[0]
     names = [_folded(name) for name in frame.columns]
+    stated = [cells for name, cells in frame.items() if _is_a_currency_field(name)]
     if len(names) > 1 and (close := next((name for name in _CLOSES if name in names), None)):
         frame = frame.iloc[:, [names.index(close)]]
     if len(frame.columns) > 1:
@@ -95,7 +99,8 @@ def benchmark_of(data: object, summary: Summary) -> Levels:
     if not isinstance(name, str) or _folded(name) in ("", *_CLOSES, *headers.VALUE):
         name = "BENCHMARK"
     values = _levels(frame.set_axis([canonical(name)], axis=1), "benchmark", summary)
-    return Levels("benchmark", "indices", values)
+    currencies = _one_each((name, cells) for cells in stated)
+    return Levels("benchmark", "indices", values, currencies=currencies)
 
 
 def sector_indices_of(data: object, benchmark: Levels, summary: Summary) -> Levels:
@@ -174,6 +179,16 @@ def rates_of(data: object, first_day: date) -> Sheet:
     return Sheet("rates", "rates", _flat(as_frame(data, "rates"), "date", value="rate"))
 
 
+def fx_of(data: object) -> Sheet:
+    frame = as_frame(data, "fx")
+    if frame.columns[0] == "":
+        raise InputError('fx needs the name of its pair, such as "EUR/USD"')
+    if frame.columns.nlevels == 2:
+        frame = _closes(frame, "fx")[0]
+    unnamed = [name for name in frame.columns if str(name).startswith("Unnamed: ")]
+    return Sheet("fx", "fx", _flat(frame.drop(columns=unnamed), "date", "from", "to", value="rate"))
+
+
 def attributes_of(data: object) -> Sheet:
     frame = as_frame(data, "attributes")
     if any(name == "" for name in frame.columns):
@@ -194,6 +209,30 @@ def attributes_of(data: object) -> Sheet:
 
 def _folded(label: Hashable) -> str:
     return headers.fold(label) if isinstance(label, str) else ""
+
+
+def _is_a_currency_field(label: Hashable) -> bool:
+    return _folded(label) in headers.PRICE_CURRENCY and label != "CCY"
+
+
+def _currencies_in(frame: pd.DataFrame) -> dict[str, str]:
+    """Of columns by field and symbol, in either order."""
+    stated = [
+        (columns.get_level_values(1)[at], frame.iloc[:, at])
+        for columns in (frame.columns, pd.MultiIndex.from_tuples(frame.columns).swaplevel())
+        for at, name in enumerate(columns.get_level_values(0))
+        if _is_a_currency_field(name)
+    ]
+    return _one_each(stated)
+
+
+def _one_each(stated: Iterable[tuple[Hashable, pd.Series]]) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for symbol, cells in stated:
+        if len(codes := sorted(map(str, cells.dropna().unique()))) > 1:
+            raise InputError(f"{symbol} is in {' and '.join(codes)}. Give it in one currency.")
+        found |= {canonical(str(symbol)): code for code in codes}
+    return found
 
 
 def _by_date(frame: pd.DataFrame) -> pd.DataFrame:

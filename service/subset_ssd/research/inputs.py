@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
 from typing import Any
@@ -19,6 +19,7 @@ from subset_ssd.research.loading import load
 from subset_ssd.research.progress import Show
 from subset_ssd.runs.telling import show_findings
 from subset_ssd.settings import Market, canonical, did_you_mean
+from subset_ssd.settings.currencies import known_currency
 from subset_ssd.store.database import Database
 
 
@@ -46,6 +47,8 @@ class Inputs:
             digest.update(argument.encode())
             if isinstance(data, Sheet):
                 digest.update(data.table.to_csv(index=False).encode())
+            elif data.currencies:
+                digest.update(repr(sorted(data.currencies.items())).encode())
             for part in (data.values, data.closes) if isinstance(data, Levels) else ():
                 if part is not None:
                     digest.update(repr((list(part.index), list(part.columns))).encode())
@@ -110,7 +113,8 @@ class Inputs:
 def gather(given: Mapping[str, Any], complete: bool, confirm: bool, summary: Summary) -> Inputs:
     """`given` has the data arguments of `backtest`. Warnings go into the summary."""
     prices = frames.prices_of(given["prices"], summary)
-    benchmark = frames.benchmark_of(given["benchmark"], summary)
+    prices = _in_currencies(prices, given["currencies"], given["currency"])
+    benchmark = _in_currencies(frames.benchmark_of(given["benchmark"], summary), None, None)
     benchmark = benchmark.between(*_overlap(prices, benchmark, summary))
     days = [*map(date.fromordinal, benchmark.days)]
     readers: dict[str, Callable[[Any], Levels | Sheet | None]] = {
@@ -122,12 +126,38 @@ def gather(given: Mapping[str, Any], complete: bool, confirm: bool, summary: Sum
         "targets": frames.targets_of,
         "rates": partial(frames.rates_of, first_day=days[0]),
         "attributes": frames.attributes_of,
+        "fx": frames.fx_of,
     }
     optional = {
         name: read(given[name]) for name, read in readers.items() if given[name] is not None
     }
     tables = {"prices": prices, "benchmark": benchmark} | optional
     return Inputs({name: table for name, table in tables.items() if table}, days)
+
+
+def _in_currencies(levels: Levels, given: object, currency: str | None) -> Levels:
+    """A symbol that is left out is in the market's `currency`, so no slip may leave one out."""
+    symbols = [canonical(str(label)) for label in levels.values.columns]
+    said: dict[str, object] = dict.fromkeys(symbols, given) if isinstance(given, str) else {}
+    if given is not None and not said:
+        frame = frames.as_frame(given, "currencies")
+        if frame.shape[1] > 1:
+            raise InputError("currencies should be a dict or Series of each symbol's currency")
+        said = {canonical(str(label)): code for label, code in frame.iloc[:, 0].dropna().items()}
+    stated = said | dict(levels.currencies)
+    codes = {}
+    for symbol in filter(stated.__contains__, symbols):
+        try:
+            codes[symbol] = known_currency(str(stated[symbol]))
+        except ValueError as error:
+            raise InputError(f"{symbol}: {error}") from None
+    if stated and (left_out := sorted({*symbols} - codes.keys())):
+        for stray in sorted(said.keys() - {*symbols}):
+            raise InputError(f"currencies: prices has no '{stray}'{did_you_mean(stray, left_out)}")
+        if not currency:
+            words = "Name it in `currencies`, or pass `currency`, which is that of the NAV."
+            raise InputError(f"no currency is given for {some(left_out, 3)}. {words}")
+    return replace(levels, currencies=codes)
 
 
 def _overlap(prices: Levels, benchmark: Levels, summary: Summary) -> tuple[int, int]:

@@ -20,7 +20,7 @@ from subset_ssd.ingest.merging.spool import ObservationSpool
 from subset_ssd.ingest.reading.options import ReadOptions
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.research.frames import Levels, Sheet
-from subset_ssd.settings import Market
+from subset_ssd.settings import Market, canonical
 from subset_ssd.store.database import Database
 
 Progress = Callable[[float], None]
@@ -59,6 +59,9 @@ def _observe(data: Levels, pending: PriceImport) -> None:
     found["symbol"] = np.array([pending.symbols.number(symbol) for symbol in symbols])[columns]
     found["day"], found["value"] = data.values.index.to_numpy()[rows], values[rows, columns]
     found["close"] = np.where(np.isnan(closes), values, closes)[rows, columns]
+    if data.currencies:
+        codes = [data.currencies.get(canonical(symbol), "") for symbol in symbols]
+        found["currency"] = np.array(codes, "S4")[columns]
     for lone in found[np.isnan(found["value"])][:1]:
         raise fault(lone, "has a close but no adjusted close. Fill it in.")
     pending.check(found, fault)

@@ -73,6 +73,25 @@ def _remove_closes(stored: StoredMarket, import_id: int, day: date) -> None:
     ]:
         stored.connection.execute(insert(tables.revisions), revisions)
     stored.connection.execute(delete(tables.prices).where(given))
+    _drop_idle_currencies(stored)
+
+
+def _drop_idle_currencies(stored: StoredMarket) -> None:
+    """One that no price is in would still count among the market's."""
+    label, later, price = tables.currencies.c, tables.currencies.alias().c, tables.prices.c
+    ended = select(later.series_id).where(
+        later.series_id == label.series_id,
+        later.effective > label.effective,
+        later.effective <= price.date,
+    )
+    used = select(price.date).where(
+        price.series_id == label.series_id,
+        price.date >= label.effective,
+        ~ended.correlate(tables.currencies, tables.prices).exists(),
+    )
+    own = select(tables.series.c.id).filter_by(market_id=stored.id, kind="asset")
+    idle = label.series_id.in_(own), ~used.correlate(tables.currencies).exists()
+    stored.connection.execute(delete(tables.currencies).where(*idle))
 
 
 def _hand_on_facts(stored: StoredMarket, day: date) -> None:

@@ -26,12 +26,16 @@ def read_money(stored: StoredMarket, pricing: Pricing, unit: float = 1.0) -> Mon
     return Money(
         pricing.currency,
         stored.currencies("asset"),
-        ExchangeRates(_pairs(stored), partial(_rates, stored)),
+        read_exchange_rates(stored),
         partial(read_listings, stored),
         partial(_in_a_list, cache(partial(_rates_of_a_list, stored))),
         of_the_benchmark[max(of_the_benchmark)] if of_the_benchmark else "",
         unit,
     )
+
+
+def read_exchange_rates(stored: StoredMarket) -> ExchangeRates:
+    return ExchangeRates(_pairs(stored), partial(_rates, stored))
 
 
 def index_currencies(stored: StoredMarket, pricing: Pricing) -> Mapping[str, Timeline]:

@@ -17,6 +17,7 @@ _TO = ["to", "tocurrency", "quotecurrency", "quote", *headers.PRICE_CURRENCY]
 _LOTS = ["amount", "unit", "units", "nominal", "quantity", "multiplier"]
 _OF_THE_ECB = {"USD", "JPY", "CZK", "DKK", "GBP", "HUF", "PLN", "SEK", "CHF", "NOK"}
 _PAIR = re.compile(r"([A-Za-z]{3})[/_ -]?([A-Za-z]{3})(?:=X)?")
+_NAME_THE_PAIR = 'Name each column as a pair: under "EUR/USD" are the dollars that one euro buys.'
 _LEAVE_OUT = "Give its code, such as EUR, or leave it out with --map ignore=COLUMN or --where."
 
 
@@ -64,10 +65,10 @@ class _Pairs(Symbols):
         match = _PAIR.fullmatch(name)
         *sold, bought = map(_main, match.groups() if match else name.split("/", 1))
         if not (base := sold[0] if sold else self._base):
-            words = "Give the currency of which one buys these rates, as in {}."
             example = "USD" if bought == "EUR" else "EUR"
+            words = f"Give the currency of which one buys these rates, as in --base {example}."
             text = f"does not say what its rates of {bought} are quoted against"
-            raise InputError(text, advise(words.format(f"--base {example}"), "base"))
+            raise InputError(text, advise(words, "base", python=_NAME_THE_PAIR))
         return self._symbols.number(pair_of(_main(base), bought))
 
 

@@ -145,8 +145,8 @@ class DatedValues:
 
     def _label(self, found: Observations, cells: Cells, given: Mask) -> None:
         """A value's currency is in its cell, its row or its header, or else is that of the flag."""
-        titles = [self.layout.header[series.value] for series in self.layout.series]
-        bracketed = _IN_BRACKETS.search(titles[0]) if len(titles) == 1 else None
+        first = self.layout.series[0]
+        bracketed = None if first.symbol else _IN_BRACKETS.search(self.layout.header[first.value])
         of_all = currency_code(bracketed[1]) if bracketed else None
         found["currency"] = of_all or self.table.options.currency or ""
         for column in self._currency:
@@ -161,8 +161,8 @@ class DatedValues:
             sign = re.search(CURRENCY, cells[at[0], self._values[at[1]]])
             if sign and (code := self._code(sign[0], found[at])):
                 found["currency"][at] = code
-        if self._written & SHARED_SIGNS.keys() or self._numbers.signs:
-            self._written.update(np.unique(found["currency"][given]).astype(str).tolist())
+        if self._currency or self._numbers.signs or of_all:
+            self._written.update(map(bytes.decode, set(found["currency"][given].tolist())))
 
     def _code(self, written: str, observation: np.void, column: str = "") -> str | None:
         """None for a sign that several currencies have."""
@@ -170,18 +170,20 @@ class DatedValues:
             if main_currency(observation["currency"].decode()) not in SHARED_SIGNS[written]:
                 self._written.add(written)
             return None
-        if code := currency_code(code_of(written) or ""):
+        if code := currency_code(written) or currency_code(code_of(written) or ""):
             return code
         words = "Give its code, such as EUR or GBX, or leave out that column with {}."
         remedy = advise(words, "map", f"ignore={headers.as_written(column)}")
         raise self.fault(observation, f"{shown(written)} is no known currency", remedy)
 
-    def check_signs(self, home: str | None) -> None:
+    def check_currencies(self, home: str | None) -> None:
         """A sign such as $ can stand only for `home`, the currency of values that have none."""
         named = {main_currency(code) for code in self._written} - {""}
+        flag = self.table.options.currency
+        if self._written and flag not in self._written:
+            self.table.ignore_flag("currency", "the file gives another")
         for sign in sorted(self._written & SHARED_SIGNS.keys()):
             meant = SHARED_SIGNS[sign]
-            flag = self.table.options.currency
             if flag or (home not in meant if home else named - {meant[0]}):
                 remedy = advise("Say which, as with {}.", "currency", meant[0])
                 raise InputError(f"has prices in {sign}, which several currencies use", remedy)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Finding, Place, Remedy
+from subset_ssd.ingest.forms.observations import Observations
 from subset_ssd.ingest.merging.list_questions import jump_finding
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.summary import Remarks
@@ -18,12 +19,15 @@ from subset_ssd.portfolio.jumps import is_jump
 from subset_ssd.portfolio.readiness import some
 from subset_ssd.settings import Market
 from subset_ssd.store.imports import Prices, Questions, StoredMarket
+from subset_ssd.store.money import read_exchange_rates
 
 Vector = NDArray[np.float64]
 Days = NDArray[np.int32]
 
 EARLIEST = date(1800, 1, 1).toordinal()
 FLAT_DAYS = 10
+LARGE = 1.8
+_SOURCES_DIFFER = 0.03
 JUMPS = Finding("price_jump", "jumps that look like a wrong price or an unadjusted split")
 RETURNS = "these look like returns, not prices"
 GIVE_RETURNS = advise("If so, give {}.", "returns", True)
@@ -80,7 +84,7 @@ def look_like_returns(values: Vector) -> bool:
 def are_jumps(ratios: Vector) -> NDArray[np.bool_]:
     """Which ratios of one close to the last are worth a warning."""
     found = is_jump(ratios)
-    found[found] = [max(r, 1 / r) >= 1.8 or bool(split_ratio(r, 0.02)) for r in ratios[found]]
+    found[found] = [max(r, 1 / r) >= LARGE or bool(split_ratio(r, 0.02)) for r in ratios[found]]
     return found
 
 
@@ -118,6 +122,22 @@ def require_leading_zeros(
             ),
             "zeros_lost",
             place=place,
+        )
+
+
+def require_agreement(
+    pair: str, found: Observations, stored: StoredMarket, place: Callable[[np.void], Place]
+) -> None:
+    """A new pair that the stored ones contradict is the wrong way up, or has the wrong base."""
+    implied = read_exchange_rates(stored).on(pair[:3], pair[4:], found["day"].astype(np.int64))
+    apart = np.abs(np.log(found["value"] / implied)) > _SOURCES_DIFFER
+    if 2 * apart.sum() > np.isfinite(implied).sum():
+        row, words = found[apart][0], "Check its direction and base. If they are right, give {}."
+        text = f"{pair} on {date.fromordinal(row['day'])} is {row['value']:.6g}"
+        raise InputError(
+            f"{text}, but the stored rates make it {implied[apart][0]:.6g}",
+            advise(f"{words} `remove fx` withdraws a wrong pair.", "replace", True),
+            place=place(row),
         )
 
 

@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 from subset_ssd.errors import InputError
 from subset_ssd.findings import NO_REMEDY, Finding, Place, Remedy
 from subset_ssd.ingest.forms.observations import Mask, Observations
-from subset_ssd.ingest.merging.checks import Days, Vector, jumps_in, report_flats
-from subset_ssd.ingest.merging.labels import is_mislabelled, labels_on, timeline_with, units
+from subset_ssd.ingest.merging.checks import LARGE, Days, Vector, jumps_in, report_flats
 from subset_ssd.ingest.merging.pending import REPLACE
 from subset_ssd.ingest.merging.splice import Overlap, known_scales, possible_scales
 from subset_ssd.ingest.merging.spool import distinct
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.portfolio.jumps import is_jump
+from subset_ssd.portfolio.labels import is_mislabelled, labels_on, timeline_with, units
 from subset_ssd.store.imports import PRICE, Prices, Questions, SeriesChange, Splice, StoredSeries
 
 Places = NDArray[np.intp]
@@ -39,7 +39,11 @@ _SAME_SIZE = advise(
     True,
 )
 _LAPSE = 90
-_LEFT_BARE = "stored with no currency, like the prices of their size that they continue"
+_LEFT_BARE = Finding(
+    "note",
+    "stored with no currency, like the prices of their size that they continue",
+    Remedy(f"To change that, {_LABEL_AGAIN}, in one file."),
+)
 
 
 @dataclass(frozen=True)
@@ -139,7 +143,7 @@ class Merge:
             own = labels[old] == label
             ratio, size = float(np.median(ratios[own])), float(sizes[old][own][0])
             is_shared = part["day"][new[0]] == rows["day"][old[0]]
-            restates_all = replace and np.isin(rows["day"], part["day"]).all()
+            restates_all = replace and np.isin(rows["day"][labels == ""], part["day"]).all()
             if is_mislabelled(ratio, size):
                 if not (label or restates_all):
                     self._summary.notes.add(_LEFT_BARE, f"{self._symbol} in {code}")
@@ -207,6 +211,7 @@ class Merge:
                 self._summary.warnings.add(_SWITCHED, f"{self._symbol} {step}")
         if self._terms.kind == "fx":  # A rate that is not quoted for months may come back anywhere.
             moves[np.diff(rows["day"]) > _LAPSE] = np.nan
+            moves[np.maximum(moves, 1 / moves) < LARGE] = np.nan  # No currency splits 3-for-2.
         return moves
 
     def _scale(self, part: Observations, shown: float | None, sizes: Vector) -> float:

@@ -6,6 +6,7 @@ from datetime import date
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from subset_ssd.errors import InputError
 from subset_ssd.findings import NO_REMEDY, Finding, Place, Remedy
@@ -100,7 +101,7 @@ class PriceImport(Pending):
             self.add(found)
         if not seen:
             raise InputError("has a header but no values")
-        values.check_signs(self._setting)
+        values.check_currencies(self._setting)
         self.files.append(str(table.path))
 
     def _without_ended(self, found: Observations, summary: Summary) -> Observations:
@@ -121,8 +122,8 @@ class PriceImport(Pending):
         if len(observations):
             observations["file"] = len(self.files)
             self._span.cover(observations["day"].min(), observations["day"].max())
-            codes = observations["currency"]
-            self._named.update(codes[np.r_[True, codes[1:] != codes[:-1]]].astype(str).tolist())
+            codes = pd.unique(observations["currency"].copy().view("u4")).view("S4")
+            self._named.update(codes.astype(str).tolist())
             self.spool.add(observations)
 
     @property
@@ -159,6 +160,8 @@ class PriceImport(Pending):
         for found in self.spool:
             symbol, days = self.symbols.names[found["symbol"][0]], distinct(found["day"])
             history = stored.history(self.kind, symbol, int(days[0]), int(days[-1]))
+            if self.kind == "fx" and not (len(history.rows) or replace):
+                checks.require_agreement(symbol, found, stored, self._place)
             merge = Merge(symbol, history, currencies.get(symbol, {}), terms, summary)
             self._add_files(symbol, found, merge, summary)
             summary.subjects += 1
@@ -195,7 +198,7 @@ class PriceImport(Pending):
         # The newest file goes last, as it has the vendor's latest basis.
         for part in sorted(parts, key=lambda part: part["day"][-1]):
             part = self._distinct(symbol, part)
-            if checks.look_like_returns(part["value"]):
+            if self.kind != "fx" and checks.look_like_returns(part["value"]):
                 raise InputError(
                     f"{symbol}: {checks.RETURNS}", checks.GIVE_RETURNS, place=self._place(part[0])
                 )
@@ -240,7 +243,9 @@ class PriceImport(Pending):
             text, remedy = f"{shown(f'{value:.15g}')} cannot be a price", NO_REMEDY
             small = np.median(np.abs(found["value"])) < 5 and np.mean(found["value"] < 0) > 0.2
             tiny = value < 0 and np.abs(own).max() < 1
-            if tiny or checks.look_like_returns(own) or (small and not self.signed):
+            if self.kind == "fx":
+                text = f"{value:.15g} cannot be a rate. Leave the cell empty if there was none."
+            elif tiny or checks.look_like_returns(own) or (small and not self.signed):
                 text, remedy = f"{text}: {checks.RETURNS}", checks.GIVE_RETURNS
             elif value < 0 and self.kind == "prices":
                 remedy = _SIGNED

@@ -7,11 +7,10 @@ from math import log
 import numpy as np
 from numpy.typing import NDArray
 
-from subset_ssd.ingest.merging.checks import Days, Vector
 from subset_ssd.settings.currencies import main_unit
-from subset_ssd.store.imports import ALWAYS
 
 Labels = NDArray[np.str_]
+Days = NDArray[np.int32]
 
 
 def labels_on(timeline: Mapping[date, str], days: Days) -> Labels:
@@ -24,7 +23,7 @@ def timeline_with(
     old: Mapping[date, str], days: Days, labels: Labels, stated: Days
 ) -> dict[int, str]:
     """`days` are those of the `stated` stretch, and the series' nearest on each side if any."""
-    first = int(days[0]) if days[0] < stated[0] else ALWAYS
+    first = int(days[0]) if days[0] < stated[0] else date.min.toordinal()
     last = int(days[-1]) if days[-1] > stated[-1] else date.max.toordinal()
     said = {at: code for day, code in old.items() if not first <= (at := day.toordinal()) <= last}
     changes = np.flatnonzero(labels[1:] != labels[:-1]) + 1
@@ -33,7 +32,7 @@ def timeline_with(
     return {d: said[d] for d, was in zip(sorted(said), before, strict=False) if said[d] != was}
 
 
-def units(labels: Labels, code: str, home: str | None) -> Vector:
+def units(labels: Labels, code: str, home: str | None) -> NDArray[np.float64]:
     """What 1 under each label is in `code`, or NaN where that would take an exchange rate.
 
     `home` is the currency of values with no label. It is None where nothing says which that is.
