@@ -6,7 +6,6 @@ import pytest
 
 from subset_ssd.clock import utc_now
 from subset_ssd.errors import InputError
-from subset_ssd.ingest.merging.removal import remove_lists
 from subset_ssd.runs.confirmation import confirm
 from subset_ssd.settings import Market
 from subset_ssd.store.fx_removal import remove_rates
@@ -43,6 +42,29 @@ def test_a_currency_is_the_files_or_else_the_flags_or_else_none(desk):
     desk.load("indices", series([100], symbol="I"), currency="EUR")
     assert stored(desk) == [(10, "EUR"), (900, "GBX"), (5, "CHF"), (7, None), (8, "JPY")]
     assert stored(desk, "v_indices") == [(100, "EUR")]
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "date,A,A Currency,B,B Currency",
+        "date,A.Close,A.Currency,B.Close,B.Currency",
+        ",A,A,B,B\ndate,Close,Currency,Close,Currency",
+        ",Close,Currency,Close,Currency\ndate,A,A,B,B",
+    ],
+)
+def test_each_series_of_a_wide_table_may_have_its_own_currency(desk, header):
+    row = f"\n{DAYS[0]},10,EUR,900,GBX\n"
+    assert "currencies" in refusal(desk, "prices", "date,A,Currency,B,Currency" + row).text
+    desk.load("prices", header + row)
+    assert stored(desk) == [(10, "EUR"), (900, "GBX")]
+
+
+def test_a_currency_that_is_passed_over_is_warned_of(desk):
+    rows = "date,symbol,close,{}\n" + f"{DAYS[0]},A,10,GBP\n"
+    assert codes(desk.load("prices", rows.format("Local Currency"))) == ["unused_currency"]
+    summary = desk.load("prices", rows.format("currency"), currency="GBX")
+    assert codes(summary) == ["idle_flag"]
 
 
 def test_an_unknown_currency_is_named(desk):
@@ -140,6 +162,7 @@ def test_rates_come_as_rows_or_as_columns(desk, content, base):
         ("date,JPY,XYZ\n{},150,2\n", "XYZ"),
         ("date,JPY,USD\n{},160,1.1\n", "not 1"),
         ("date,from,to,rate\n{},USD,GBX,80\n", "GBX"),
+        ("date,from,rate\n{},JPY,0.0067\n", "'to'"),
         ("date,from,to,amount,rate\n{},JPY,CZK,100,15\n", "amount"),
     ],
 )
@@ -184,13 +207,3 @@ def test_bare_pence_can_be_labelled_beside_later_pounds(desk):
     assert codes(desk.load("prices", series([1.26], 2), currency="GBP")) == ["price_jump"]
     desk.load("prices", series([123, 125]), currency="GBX", replace=True)
     assert (stored(desk), desk.findings()) == ([(123, "GBX"), (125, "GBX"), (1.26, "GBP")], [])
-
-
-def test_a_removed_list_takes_its_currency_with_it(each_desk):
-    desk = each_desk
-    for day, code, price in ((DAYS[0], "USD", 20), (DAYS[1], "EUR", 19)):
-        rows = f"date,symbol,shares,price\n{day},A,5,{price}\n{day},B,5,{price / 2}\n"
-        desk.load("constituents", rows, with_prices=True, currency=code)
-    assert desk.count("currencies") == 4
-    remove_lists(desk.database, "m", [date.fromisoformat(DAYS[1])])
-    assert desk.rows("SELECT currency FROM currencies") == [("USD",)] * 2

@@ -54,7 +54,7 @@ class ExchangeRates:
         dated, rates = self._read(pair, date.fromordinal(days[0]), date.fromordinal(days[-1]))
         found = np.full(days[-1] - days[0] + 1, np.nan)
         found[dated - days[0]] = rates
-        return found.take(days - days[0])
+        return np.asarray(found[days - days[0]])
 
     def _year(self, source: str, target: str, year: int) -> Rates:
         if (key := (source, target, year)) not in self._years:

@@ -217,13 +217,12 @@ def _is_a_currency_field(label: Hashable) -> bool:
 
 def _currencies_in(frame: pd.DataFrame) -> dict[str, str]:
     """Of columns by field and symbol, in either order."""
-    stated = [
-        (columns.get_level_values(1)[at], frame.iloc[:, at])
-        for columns in (frame.columns, pd.MultiIndex.from_tuples(frame.columns).swaplevel())
-        for at, name in enumerate(columns.get_level_values(0))
+    return _one_each(
+        (frame.columns.get_level_values(1 - level)[at], frame.iloc[:, at])
+        for level in (0, 1)
+        for at, name in enumerate(frame.columns.get_level_values(level))
         if _is_a_currency_field(name)
-    ]
-    return _one_each(stated)
+    )
 
 
 def _one_each(stated: Iterable[tuple[Hashable, pd.Series]]) -> dict[str, str]:

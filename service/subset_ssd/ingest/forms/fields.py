@@ -28,17 +28,22 @@ class Series:
     closes: Closes | None = None
     """What the header says that the values are."""
     is_return: bool = False
+    currency: int | None = None
+    """The column of this series' own currency, in a table of several."""
 
     def among(self, columns: list[int]) -> "Series":
         """The same, where its fields were picked from these columns of a table."""
-        close = None if self.close is None else columns[self.close]
-        return replace(self, value=columns[self.value], close=close)
+        close, currency = (
+            None if at is None else columns[at] for at in (self.close, self.currency)
+        )
+        return replace(self, value=columns[self.value], close=close, currency=currency)
 
 
 def find_series(table: Table, symbol: str, fields: Row) -> Series:
     """`fields` is the header, with the names of the columns that have numbers."""
     series = _returns(table, symbol, fields) or _closes(table, symbol, fields)
-    used = (series.value, series.close)
+    series = replace(series, currency=find(fields, ["currency"]) if symbol else None)
+    used = (series.value, series.close, series.currency)
     others = [name for column, name in enumerate(fields.cells) if column not in used]
     if series.is_return:
         others = [name for name in others if fold(name) not in headers.DELISTING_RETURN]

@@ -34,9 +34,15 @@ def read_rates(table: Table, symbols: Symbols) -> tuple[DatedValues, str | None]
     if (lots := headers.find(header, _LOTS)) is not None:
         remedy = advise("If each is for 1, give {}.", "map", f"ignore={header[lots]}")
         raise LineError(header.line, f"the rates may be for each {shown(header[lots])}", remedy)
-    if (bought := headers.find(header, _TO)) is not None and not table.options.symbol:
-        table = _with_pairs(table, header, headers.find(header, _FROM), bought)
-    return DatedValues(table, _Pairs(symbols, table.options.base)), None
+    sold, bought = headers.find(header, _FROM), headers.find(header, _TO)
+    if sold is not None and bought is None:
+        remedy = advise("Name it with --map to=COLUMN, or give {}.", "map", f"ignore={sold + 1}")
+        raise LineError(header.line, f"has {shown(header[sold])}, but no column 'to'", remedy)
+    is_named = table.options.symbol or headers.find(header, ["symbol", "pair"]) is not None
+    if bought is not None and not is_named:
+        table = _with_pairs(table, header, sold, bought)
+    likely = "USD" if "EUR" in names else "EUR"
+    return DatedValues(table, _Pairs(symbols, table.options.base, likely)), None
 
 
 def _with_pairs(table: Table, header: Row, sold: int | None, bought: int) -> Table:
@@ -57,15 +63,15 @@ def _with_pairs(table: Table, header: Row, sold: int | None, bought: int) -> Tab
 class _Pairs(Symbols):
     """Numbers a pair, or a currency that one of the base buys, among an import's symbols."""
 
-    def __init__(self, symbols: Symbols, base: str | None) -> None:
-        self.names, self._symbols, self._base = symbols.names, symbols, base
+    def __init__(self, symbols: Symbols, base: str | None, likely: str = "") -> None:
+        self.names, self._symbols, self._base, self._likely = symbols.names, symbols, base, likely
 
     def number(self, spelling: str) -> int:
         name = tidy(spelling)
         match = _PAIR.fullmatch(name)
         *sold, bought = map(_main, match.groups() if match else name.split("/", 1))
         if not (base := sold[0] if sold else self._base):
-            example = "USD" if bought == "EUR" else "EUR"
+            example = "USD" if bought == "EUR" else self._likely
             words = f"Give the currency of which one buys these rates, as in --base {example}."
             text = f"does not say what its rates of {bought} are quoted against"
             raise InputError(text, advise(words, "base", python=_NAME_THE_PAIR))

@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
 from subset_ssd.errors import InputError
+from subset_ssd.findings import Remedy
 from subset_ssd.ingest.forms.fields import PRICES, Series, find_series
 from subset_ssd.ingest.reading import headers
 from subset_ssd.ingest.reading.dates import is_counted_date, is_date
@@ -80,6 +81,23 @@ def _refuse_volumes(header: Row, texts: list[int], dated: list[Row]) -> None:
             raise LineError(dated[0].line, "these are volumes, not prices", remedy)
 
 
+def currency_columns(table: Table, layout: Layout) -> list[int | None]:
+    """That of each series: its own, or else the table's."""
+    header, own = layout.header, [series.currency for series in layout.series]
+    if any(column is not None for column in own):
+        return own
+    values = {series.value for series in layout.series}
+    others = Row(header.line, ["" if c in values else cell for c, cell in enumerate(header.cells)])
+    if len(own) > 1 and sum(fold(cell) in headers.PRICE_CURRENCY for cell in others.cells) > 1:
+        remedy = Remedy("Head each with its symbol, as in 'AAPL Currency'.")
+        raise LineError(header.line, "there are several columns of currencies", remedy)
+    column, local = find(others, headers.PRICE_CURRENCY), find(others, headers.MARKET_CURRENCY)
+    if column is None and local is not None and not table.options.currency:
+        remedy = advise("If so, give {} and --replace.", "map", f"currency={header[local]}")
+        table.warn("unused_currency", f"the values may be in their {shown(header[local])}", remedy)
+    return [column] * len(own)
+
+
 def _counts_rows(name: str, column: int, cells: list[str]) -> bool:
     """Whether a column only numbers the rows. NO and ID are tickers too."""
     if not fold(name) or fold(name).startswith(("unnamed", "indexlevel0")):
@@ -141,9 +159,11 @@ def _wide(
         )
     table.note(f"a column for each of {headers.listed(Row(0, [header[c] for c in kept]))}")
     table.ignore_columns(header[column] for column in sorted({*columns} - {*kept}))
+    own = {name.casefold(): c for c, (name, field) in pairs.items() if fold(field) == "currency"}
+    series = [Series(header[c], c, currency=own.get(header[c].casefold())) for c in kept]
     if table.options.returns:
-        return [Series(header[c], c, closes="adjusted", is_return=True) for c in kept]
-    return [Series(header[column], column) for column in kept]
+        return [replace(each, closes="adjusted", is_return=True) for each in series]
+    return series
 
 
 def other_fields(names: Collection[str]) -> set[str]:

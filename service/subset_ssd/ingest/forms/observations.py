@@ -15,12 +15,11 @@ from subset_ssd.findings import NO_REMEDY, Finding, Remedy
 from subset_ssd.ingest.forms.crsp import PermanentNumbers, without_letters, without_marks
 from subset_ssd.ingest.forms.dated_rows import dated_rows, refuse_months
 from subset_ssd.ingest.forms.fields import Series
-from subset_ssd.ingest.forms.layout import Layout, find_dates, find_layout
+from subset_ssd.ingest.forms.layout import Layout, currency_columns, find_dates, find_layout
 from subset_ssd.ingest.forms.pairs import unpaired
 from subset_ssd.ingest.forms.returns import TOTAL_LOSS, Cells, Matrix, Returns, plainly_prices
 from subset_ssd.ingest.reading import headers, limits
 from subset_ssd.ingest.reading.currencies import CURRENCY, SHARED_SIGNS, code_of
-from subset_ssd.ingest.reading.headers import fold
 from subset_ssd.ingest.reading.numbers import CellUnit, Numbers, is_missing, is_no_symbol
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.profiles import follow
@@ -111,12 +110,7 @@ class DatedValues:
         self._named = [symbols.number(name) for name in _names(table, layout, unnamed)]
         self._totals = Totals(table, layout.header, layout.symbol or 0)
         self._permanent = PermanentNumbers(layout)
-        self._currency = [
-            column
-            for column, name in enumerate(layout.header.cells)
-            if fold(name) in headers.PRICE_CURRENCY and column not in self._values
-        ][:1]
-        self._priced = priced
+        self._currencies = currency_columns(table, layout) if priced else []
         self._written: set[str] = set()
         """The currencies of the values so far, and the shared signs of those that have none."""
         if self.are_returns and plainly_prices(table, layout, self._numbers):
@@ -139,7 +133,7 @@ class DatedValues:
             given = self._growth(found, cells) if self._returns else self._levels(found, cells)
             for row in found[given & np.c_[nameless]][:1]:
                 raise LineError(row["line"], "has a value but no symbol", self._permanent.remedy)
-            if self._priced:
+            if self._currencies:
                 self._label(found, cells, given)
             yield Batch(found[given], cells[:, self._values][given])
 
@@ -149,22 +143,24 @@ class DatedValues:
         bracketed = None if first.symbol else _IN_BRACKETS.search(self.layout.header[first.value])
         of_all = currency_code(bracketed[1]) if bracketed else None
         found["currency"] = of_all or self.table.options.currency or ""
-        for column in self._currency:
-            codes, spellings = pd.factorize(cells[:, column])
+        stated = [(at, column) for at, column in enumerate(self._currencies) if column is not None]
+        for at, column in stated:
+            codes, spellings = pd.factorize(np.where(given[:, at], cells[:, column], ""))
             for number, written in enumerate(map(tidy, spellings)):
-                if not is_missing(written) and (own := given & np.c_[codes == number]).any():
-                    code = self._code(written, found[own][0], self.layout.header[column])
+                if not is_missing(written):
+                    own = np.flatnonzero(codes == number)
+                    code = self._code(written, found[own[0], at], column)
                     # Brokers put GBP beside prices that their header says are in pence.
                     if code and code != main_currency(of_all or ""):
-                        found["currency"][own] = code
-        for at in map(tuple, np.argwhere(given)) if self._numbers.signs else ():
-            sign = re.search(CURRENCY, cells[at[0], self._values[at[1]]])
-            if sign and (code := self._code(sign[0], found[at])):
-                found["currency"][at] = code
-        if self._currency or self._numbers.signs or of_all:
+                        found["currency"][own, at] = code
+        for row, at in np.argwhere(given).tolist() if self._numbers.signs else ():
+            sign = re.search(CURRENCY, cells[row, self._values[at]])
+            if sign and (code := self._code(sign[0], found[row, at], self._values[at])):
+                found["currency"][row, at] = code
+        if stated or self._numbers.signs or of_all:
             self._written.update(map(bytes.decode, set(found["currency"][given].tolist())))
 
-    def _code(self, written: str, observation: np.void, column: str = "") -> str | None:
+    def _code(self, written: str, observation: np.void, column: int) -> str | None:
         """None for a sign that several currencies have."""
         if written in SHARED_SIGNS:
             if main_currency(observation["currency"].decode()) not in SHARED_SIGNS[written]:
@@ -173,7 +169,7 @@ class DatedValues:
         if code := currency_code(written) or currency_code(code_of(written) or ""):
             return code
         words = "Give its code, such as EUR or GBX, or leave out that column with {}."
-        remedy = advise(words, "map", f"ignore={headers.as_written(column)}")
+        remedy = advise(words, "map", f"ignore={column + 1}")
         raise self.fault(observation, f"{shown(written)} is no known currency", remedy)
 
     def check_currencies(self, home: str | None) -> None:

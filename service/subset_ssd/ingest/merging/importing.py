@@ -50,6 +50,7 @@ _CAN_CHANGE_A_NUMBER = (
     "several_currencies",
     "split_moved",
     "total_loss",
+    "unused_currency",
     "weights_kept",
 )
 """The warnings of an import that raise an alert if nobody is there to read them."""

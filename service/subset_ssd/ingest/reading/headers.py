@@ -157,7 +157,9 @@ EXCHANGE = _role(
     "exchange", "listingexchange primaryexchange exchange mic exch borse bourse bolsa borsa beurs"
 )
 PRICE_CURRENCY = _role(
-    "currency", "currency pricecurrency ccy currencyprimary wahrung valuta devise divisa"
+    "currency",
+    """currency pricecurrency ccy currencyprimary currencycode crncy curcdd wahrung valuta
+    devise divisa""",
 )
 MARKET_CURRENCY = _role(
     "market_currency",
