@@ -4,6 +4,8 @@ from datetime import date
 from itertools import permutations
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from subset_ssd.errors import InputError
@@ -129,9 +131,88 @@ def test_listings_go_with_the_lists_that_gave_them(each_desk):
     remove_lists(desk.database, "m", [date.fromisoformat(DAYS[0])])
     assert symbols(desk) == {"SANOFI SA": "SAN.PA"}
     renamed = fund(1, SANOFI.replace("SANOFI SA", "SANOFI SE"))
-    with pytest.raises(InputError, match="is stored as Euronext Paris, SANOFI SA"):
+    with pytest.raises(InputError, match="is stored as SANOFI SA"):
         desk.load("constituents", renamed)
     desk.load("constituents", renamed, replace=True)
     assert symbols(desk) == {"SANOFI SE": "SAN.PA"}
     desk.load("constituents", fund(1), replace=True)
     assert not symbols(desk)
+
+
+@pytest.fixture
+def shared(desk):
+    """Sanofi has the symbol SAN, and Santander SAN.MC."""
+    desk.load("constituents", fund(0, SANOFI), fund(1, SANOFI, SANTANDER))
+    return desk
+
+
+@pytest.mark.parametrize(
+    ("kind", "content"),
+    [
+        ("prices", f"date,SAN\n{DAYS[0]},5\n"),
+        ("prices", f"date,symbol,close,currency\n{DAYS[0]},SAN,5,EUR\n"),
+        ("members", "AAA\nSAN\n"),
+        ("sectors", "symbol,sector\nSAN,Banks\n"),
+        ("attributes", "symbol,score\nSAN,5\n"),
+    ],
+)
+def test_a_shared_ticker_is_refused_with_its_candidates(shared, kind, content):
+    with pytest.raises(InputError, match=r"line \d.*SAN\.PA .* or SAN\.MC") as refusal:
+        shared.load(kind, content)
+    assert refusal.value.finding.code == "ticker_shared"
+
+
+@pytest.mark.parametrize(
+    ("column", "sanofi", "santander"),
+    [
+        ("note", "SAN.PA,", "SAN.MC,"),
+        ("exchange", "SAN,XPAR", "SAN,Madrid"),
+        ("isin", "SAN,FR0000000010", "SAN,ES0000000010"),
+    ],
+)
+def test_a_suffix_or_a_cell_beside_it_decides(shared, column, sanofi, santander):
+    rows = f"{DAYS[2]},{sanofi},90\n{DAYS[2]},{santander},4\n"
+    shared.load("prices", f"date,symbol,{column},close\n{rows}")
+    assert shared.prices() == {("SAN", DAYS[2]): 90, ("SAN.MC", DAYS[2]): 4}
+    shared.load("attributes", f"date,symbol,{column},score\n{rows}")
+    scores = shared.rows("SELECT symbol, number FROM v_attributes WHERE attribute = 'score'")
+    assert dict(scores) == {"SAN": 90, "SAN.MC": 4}
+    shared.load("members", f"date,symbol,{column},rank\n{rows}")
+    assert shared.members(DAYS[2]) == "SAN SAN.MC"
+
+
+def test_a_currency_decides(desk):
+    desk.load("constituents", fund(0, "MRK,NYSE,US", "MRK,Xetra,DE"))
+    desk.load("prices", f"date,MRK\n{DAYS[0]},5\n", currency="EUR")
+    assert desk.prices() == {("MRK.DE", DAYS[0]): 5}
+
+
+def test_a_ticker_of_another_country_is_another_company(shared):
+    shared.load("attributes", "symbol,exchange,score\nAAA,ASX,1\nBBB,NASDAQ,2\n")
+    scores = shared.rows("SELECT symbol, number FROM v_attributes WHERE attribute = 'score'")
+    assert dict(scores) == {"AAA.AX": 1, "BBB": 2}
+
+
+def test_a_funds_file_gives_members_under_the_same_symbols(desk):
+    desk.load("members", FAULTS / "same_ticker.csv")
+    desk.load("constituents", FAULTS / "same_ticker.csv")
+    assert desk.count("v_securities") == 8
+
+
+@pytest.mark.parametrize(
+    "setting",
+    ['exclude = ["NAME"]', '[strategies.s.limits.x]\nwhere = {symbol = ["NAME"]}\nmax = 0'],
+)
+def test_settings_must_say_which_holder_of_a_ticker_they_mean(sqlite_project, shared, setting):
+    names = ["AAA", "BBB", "CCC", "SAN.PA", "SAN.MC"]
+    closes = np.random.default_rng(1).uniform(99, 101, (12, 5))
+    prices = pd.DataFrame(closes, pd.Index(DAYS[:12], name="date"), names)
+    shared.load("prices", prices.to_csv())
+    shared.load("indices", prices.mean(axis=1).rename("IX").to_csv())
+    settings = '[markets.m]\nbenchmark = "IX"\n[strategies.s]\nmarket = "m"\nwindow = 10\n'
+    project = sqlite_project
+    project.config.write_text(settings + setting.replace("NAME", "SAN"))
+    assert "SAN.PA (SANOFI SA, Euronext Paris) or SAN.MC" in project("replay", "s", code=2).err
+    project.config.write_text(settings + setting.replace("NAME", "SAN.PA"))
+    project("replay", "s")
+    assert list(project.sql("SELECT DISTINCT symbol FROM v_exclusions").symbol) == ["SAN"]

@@ -60,6 +60,8 @@ class History:
     """In order of day."""
     carried: Positions | None = None
     """The ordinal of the close that stands over a holiday, and 0 for a close of its own day."""
+    aliases: Mapping[str, str] = field(default_factory=dict)
+    """The symbol for each other name that settings may use, such as SAN for SAN.MC."""
 
     @property
     def today(self) -> date:
@@ -126,6 +128,7 @@ class History:
 
     def columns_called(self, symbol: str) -> list[int]:
         """Of every security that has had the symbol or, if none has yet, of the one that will."""
+        symbol = self.aliases.get(symbol, symbol)
         if self.securities is None:
             return [self.columns[symbol]] if symbol in self.columns else []
         holders = self.securities.holders.get(symbol, [])

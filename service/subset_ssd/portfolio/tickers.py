@@ -9,9 +9,10 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import date
 from itertools import count
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
-from subset_ssd.portfolio.listings import Listed, latest, qualified, shared_ticker
+from subset_ssd.errors import InputError
+from subset_ssd.portfolio.listings import Listed, Listings, latest, qualified, shared_ticker
 from subset_ssd.portfolio.symbols import Spellings
 from subset_ssd.portfolio.venues import exchange_in, main_exchange, suffix_of
 from subset_ssd.settings.currencies import main_currency
@@ -69,6 +70,15 @@ class Tickers:
             timeline = self._listings.get(symbol)
             self._add(symbol, timeline[max(timeline)].ticker if timeline else symbol)
 
+    @classmethod
+    def of(cls, listings: Listings) -> Self:
+        timelines = {
+            symbol: {day.toordinal(): listed for day, listed in timeline.items()}
+            for symbol, timeline in listings.timelines.items()
+        }
+        identifiers = {symbol: {0: name} for name, symbol in listings.identifiers.items()}
+        return cls(sorted(listings.symbols), timelines, identifiers, {})
+
     def symbols(self, lines: Sequence[Sighting], day: int, before: Collection[str]) -> list[str]:
         """One for each line of a list. `before` are the members of the list before it."""
         groups: dict[str, list[Sighting]] = defaultdict(list)
@@ -124,7 +134,7 @@ class Tickers:
             if line not in named:
                 left = {s: each for s, each in known.items() if s not in named.values()}
                 if len(left) > 1 and not (line.listed.exchange or line.identifier):
-                    raise shared_ticker(line.listed.ticker, {s: k.listed for s, k in left.items()})
+                    raise _undecided(line.listed.ticker, left)
                 named[line] = self._new_symbol(line, is_shared=len(lines) > 1)
             self._learn(named[line], line, day)
         return {line: named[first] for line, first in firsts.items()}
@@ -190,6 +200,14 @@ def core(identifier: str) -> str:
     """An American or Canadian ISIN is a CUSIP with a prefix and a check digit."""
     is_cusip = len(identifier) == 12 and identifier[:2] in ("US", "CA")
     return identifier[2:11] if is_cusip else identifier
+
+
+def _undecided(ticker: str, known: dict[str, Sighting]) -> InputError:
+    def spell(symbol: str) -> str:
+        suffix = known[symbol].listed.suffix
+        return qualified(ticker, suffix) if suffix and symbol == ticker else symbol
+
+    return shared_ticker(ticker, {symbol: each.listed for symbol, each in known.items()}, spell)
 
 
 def _first_lot(line: Sighting, group: list[Sighting]) -> Sighting:

@@ -22,7 +22,7 @@ from subset_ssd.portfolio.readiness import indices_in_use, some
 from subset_ssd.portfolio.sectors import sector_bounds, sectors_of
 from subset_ssd.portfolio.series_checks import unpriced_index
 from subset_ssd.runs.calendars import load_calendar, valued_calendar
-from subset_ssd.runs.policy_checks import check_policy
+from subset_ssd.runs.policy_checks import check_policy, require_one_each
 from subset_ssd.settings import Rules, canonical, did_you_mean
 from subset_ssd.solver import check_limits
 from subset_ssd.store.database import Database
@@ -176,7 +176,8 @@ def _check_names(database: Database, strategy: str, rules: Rules) -> Catalogue:
     require([rules.benchmark], catalogue.indices, "index", "indices")
     require(_indices_at_first(rules, catalogue), catalogue.indices, "index", "indices")
     require(rules.named_sectors, catalogue.sectors, "asset in the sector", "sectors")
-    symbols = catalogue.assets | catalogue.renamed
+    require_one_each(f"{strategy}: in `exclude`", rules.exclude, catalogue)
+    symbols = catalogue.assets | catalogue.renamed | catalogue.listings.aliases.keys()
     require(rules.exclude, symbols, "symbol to exclude called", "prices")
     check_policy(database, strategy, rules, catalogue)
     from_files = rules.sectors == "constituents" and catalogue.weights_from

@@ -1,7 +1,8 @@
 """Checking the attributes and categories that a strategy's limits name, before a run starts."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Command, Remedy
@@ -24,7 +25,7 @@ def check_policy(database: Database, strategy: str, rules: Rules, catalogue: Cat
     if not rules.limits:
         return
     built_in = {
-        "symbol": catalogue.assets | catalogue.renamed,
+        "symbol": catalogue.assets | catalogue.renamed | frozenset(catalogue.listings.aliases),
         "sector": catalogue.sectors,
         "beta": frozenset(),
         "issuer": frozenset(),
@@ -39,10 +40,23 @@ def check_policy(database: Database, strategy: str, rules: Rules, catalogue: Cat
     }
     known |= read_known_attributes(database, rules.market)
     for name, limit in rules.limits.items():
+        for attribute, condition in (limit.where or {}).items():
+            if canonical(attribute) == "SYMBOL" and isinstance(condition, tuple):
+                require_one_each(f"{strategy}: in the limit '{name}'", condition, catalogue)
         _check(f"{strategy}: the limit '{name}'", limit, known, rules.market)
         if (ratio := max(limit.min_ratio or 0, limit.max_ratio or 0)) >= _LOOKS_LIKE_PERCENT:
             message = "%s: the limit '%s' is at %g times the index's figure. For %g%%, write %g"
             log.warning(message, strategy, name, ratio, ratio, ratio / 100)
+
+
+def require_one_each(where: str, names: Iterable[str], catalogue: Catalogue) -> None:
+    """Refuse a ticker that several securities have."""
+    for name in names:
+        try:
+            catalogue.listings.resolve(canonical(name))
+        except InputError as error:
+            text, remedy = f"{where}, {error.finding.text}", Remedy("Write the one that is meant.")
+            raise InputError(replace(error.finding, text=text, remedy=remedy)) from None
 
 
 def _check(

@@ -16,6 +16,7 @@ from subset_ssd.portfolio.calendar import DAY
 from subset_ssd.portfolio.history import History, Numbers, in_force
 from subset_ssd.portfolio.holidays import every_day
 from subset_ssd.portfolio.index_weights import LOOK_BACK
+from subset_ssd.portfolio.listings import Listings
 from subset_ssd.portfolio.quoted import Quoted, by_security
 from subset_ssd.portfolio.securities import link, plain_securities
 from subset_ssd.settings import Pricing, Rules, did_you_mean
@@ -25,7 +26,12 @@ from subset_ssd.store.database import Database
 from subset_ssd.store.events import closes_of, market_events, stated_closes
 from subset_ssd.store.imports import StoredMarket
 from subset_ssd.store.levels import read_levels
-from subset_ssd.store.money import converted_levels, index_currencies, read_money
+from subset_ssd.store.money import (
+    converted_levels,
+    index_currencies,
+    read_money,
+    read_shared_listings,
+)
 from subset_ssd.store.tables.market import (
     imports,
     indices,
@@ -57,6 +63,8 @@ class Catalogue:
     weights_from: date | None = None
     renamed: frozenset[str] = frozenset()
     """The symbols on either side of a rename, which need not have prices."""
+    listings: Listings = field(default_factory=lambda: Listings({}, {}))
+    """Where tickers are shared."""
 
 
 def market_id(connection: Connection, market: str) -> int:
@@ -98,6 +106,7 @@ def read_catalogue(database: Database, market: str) -> Catalogue:
                 select(func.min(constituent_dates.c.date)).filter_by(market_id=owner)
             ),
             renamed=frozenset(symbol for row in connection.execute(renames) for symbol in row),
+            listings=read_shared_listings(StoredMarket(connection, market)),
             last_import=connection.scalar(
                 select(func.max(imports.c.id)).where(imports.c.market_id == owner)
             ),
@@ -231,6 +240,8 @@ def history_and_adjustments(
             quotes.valued_days(),
         )
     history = assemble(data, securities, adjustments, money).last(len(days))
+    if aliases := read_shared_listings(stored).aliases:
+        history = replace(history, aliases=aliases)
     if attributes:
         found_attributes = read_attributes(stored, attributes, securities, money)
         history = replace(history, attributes=found_attributes)

@@ -14,6 +14,7 @@ from subset_ssd.portfolio.listings import Listed, Listings
 from subset_ssd.portfolio.money import Money, Timeline
 from subset_ssd.settings.rules import Pricing
 from subset_ssd.store.constituents import identifiers_of
+from subset_ssd.store.database import Database
 from subset_ssd.store.imports import StoredMarket
 from subset_ssd.store.levels import ordinal
 from subset_ssd.store.tables.market import fx, imports, series
@@ -69,7 +70,26 @@ def read_listings(stored: StoredMarket) -> Listings:
         query.join_from(listings, series).where(series.c.market_id == stored.id)
     ):
         timelines[symbol][day] = Listed(*listed)
-    return Listings(dict(timelines), identifiers_of(stored) if timelines else {})
+    if not timelines:
+        return Listings({}, {}, stored.assets)
+    # A member that no list gave a listing still has its ticker, when another stock takes it too.
+    tickers = {each.ticker for timeline in timelines.values() for each in timeline.values()}
+    if unlisted := (tickers & stored.assets.keys()) - timelines.keys():
+        for symbol in unlisted & stored.facts("members").keys():
+            timelines[symbol] = {date.min: Listed(symbol)}
+    return Listings(dict(timelines), identifiers_of(stored), stored.assets)
+
+
+def read_shared_listings(stored: StoredMarket) -> Listings:
+    """None are read where every symbol is its ticker, as none is then shared."""
+    query = select(series.c.id).join(listings).where(listings.c.ticker != series.c.symbol)
+    found = stored.connection.scalar(query.where(series.c.market_id == stored.id).limit(1))
+    return read_listings(stored) if found else Listings({}, {})
+
+
+def market_listings(database: Database, market: str) -> Listings:
+    with database.reading() as connection:
+        return read_listings(StoredMarket(connection, market))
 
 
 def _pairs(stored: StoredMarket) -> dict[str, Published]:

@@ -62,7 +62,7 @@ def read_attributes(table: Table) -> Iterator[Stated]:
     given = {key: _with_a_value(table, key[0], cells) for key, cells in columns.items()}
     numeric = {key for key, cells in given.items() if _are_numbers(records, key[0], cells)}
     numbers = Numbers(table, sorted({column for _, column in numeric}), records.header.line)
-    read, symbol = cache(numbers.read), cache(canonical)
+    read = cache(numbers.read)
     for (name, column), cells in given.items():
         limits.check_name(name)
         are_numbers = (name, column) in numeric
@@ -74,7 +74,7 @@ def read_attributes(table: Table) -> Iterator[Stated]:
             except ValueError as error:
                 raise records.fault(row, f"{shown(name)}: {error}") from None
             day = records.first_day(row)
-            yield Stated(name, symbol(row[records.subject]), day, value, records.place(row))
+            yield Stated(name, records.symbol(row), day, value, records.place(row))
 
 
 def read_list(table: Table, statements: Statements) -> None:

@@ -1,7 +1,7 @@
 """One day's holdings as the index: a line for each stock, under the market's own symbols."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from math import fsum, isclose
@@ -9,6 +9,8 @@ from math import fsum, isclose
 from subset_ssd.errors import InputError
 from subset_ssd.ingest.forms.constituents import Holdings, Line
 from subset_ssd.ingest.reading.options import advise
+from subset_ssd.portfolio.listings import Listed
+from subset_ssd.portfolio.tickers import Sighting, Tickers
 from subset_ssd.store.imports import ALWAYS, Constituent
 
 _SCRAP = 0.005
@@ -33,6 +35,26 @@ class IndexList:
 
     def __str__(self) -> str:
         return str(date.fromordinal(self.day))
+
+
+def symbols_of(holdings: Holdings, tickers: Tickers, before: Collection[str] = ()) -> list[str]:
+    """The market's symbol for each equity that has a ticker. Any other keeps what it has."""
+    lines = {
+        at: line
+        for at, line in enumerate(holdings.equities)
+        if line.symbol not in ("", line.identifier)
+    }
+    try:
+        found = tickers.symbols([*map(sighting, lines.values())], holdings.day, before)
+    except InputError as error:
+        raise InputError(replace(error.finding, place=holdings.place())) from None
+    symbols = dict(zip(lines, found, strict=True))
+    return [symbols.get(at, line.symbol) for at, line in enumerate(holdings.equities)]
+
+
+def sighting(line: Line) -> Sighting:
+    listed = Listed(line.symbol, line.exchange, line.name, line.currency)
+    return Sighting(listed, line.identifier or "", line.country or "")
 
 
 def index_list(holdings: Holdings, equities: list[Line]) -> IndexList:

@@ -14,7 +14,6 @@ from subset_ssd.ingest.reading.numbers import is_missing, is_no_symbol
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.table import LineError, Row, Table, shown
 from subset_ssd.ingest.reading.table_choice import choose_table
-from subset_ssd.settings import canonical
 
 _IN = """1 1.0 + x true t yes y ja wahr in add added addition join joined enter entry member
     included active"""
@@ -82,7 +81,7 @@ def _read_records(records: Records, statements: Statements) -> None:
     elif flag is not None:
         table.note(f"read as entries and exits, by {shown(header[flag])}")
         for row in records:
-            symbol, state = canonical(row[records.subject]), _state(records, row, flag)
+            symbol, state = records.symbol(row), _state(records, row, flag)
             statements.add(symbol, records.first_day(row), state, records.place(row))
     else:
         _read_lists(records, statements)
@@ -154,7 +153,7 @@ def _read_lists(records: Records, statements: Statements) -> None:
     for row in records:
         if records.start is not None and not row[records.start]:
             raise records.fault(row, "has no date")
-        day, symbols = records.first_day(row), _symbols(row[records.subject])
+        day, symbols = records.first_day(row), _symbols(records, row, records.subject)
         if not symbols:
             records.table.skip(row, "for lack of a symbol")
         statements.add_to_list(day, symbols, records.place(row))
@@ -187,14 +186,14 @@ def _read_swaps(records: Records, statements: Statements) -> None:
     records.ignore_others([*columns.values()])
     for row in records:
         for state, column in columns.items():
-            for symbol in _symbols(row[column]) if column is not None else ():
+            for symbol in _symbols(records, row, column) if column is not None else ():
                 statements.add(symbol, records.first_day(row), state, records.place(row))
 
 
 def _read_grid(records: Records, statements: Statements) -> None:
     records.table.note("read as a full list on each date, with a column for each symbol")
     symbols = {
-        c: canonical(name)
+        c: records.stocks.symbol(name, Row(records.header.line, []))
         for c, name in enumerate(records.header.cells)
         if name and c != records.subject
     }
@@ -237,6 +236,8 @@ def _no_symbols(header: Row) -> LineError:
     return LineError(header.line, message, advise(words, "map"))
 
 
-def _symbols(cell: str) -> list[str]:
-    parts = (part.strip("[]'\" ") for part in re.split(r"[,;|]", cell))
-    return [canonical(part) for part in parts if fold(part) and not is_no_symbol(part)]
+def _symbols(records: Records, row: Row, column: int) -> list[str]:
+    parts = (part.strip("[]'\" ") for part in re.split(r"[,;|]", row[column]))
+    return [
+        records.stocks.symbol(part, row) for part in parts if fold(part) and not is_no_symbol(part)
+    ]

@@ -17,6 +17,7 @@ from subset_ssd.ingest.forms.dated_rows import dated_rows, refuse_months
 from subset_ssd.ingest.forms.fields import Series
 from subset_ssd.ingest.forms.layout import Layout, currency_columns, find_dates, find_layout
 from subset_ssd.ingest.forms.pairs import unpaired
+from subset_ssd.ingest.forms.records import Stocks
 from subset_ssd.ingest.forms.returns import TOTAL_LOSS, Cells, Matrix, Returns, plainly_prices
 from subset_ssd.ingest.reading import headers, limits
 from subset_ssd.ingest.reading.currencies import CURRENCY, SHARED_SIGNS, code_of
@@ -107,7 +108,11 @@ class DatedValues:
         self._closes = [s.value if s.close is None else s.close for s in layout.series]
         refuse_months(table, layout)
         self._numbers = Numbers(table, self._values, layout.header.line, unit, mixed=priced)
-        self._named = [symbols.number(name) for name in _names(table, layout, unnamed)]
+        self._stocks = Stocks(table, layout.header, layout.symbol)
+        names, beside = _names(table, layout, unnamed), Row(layout.header.line, [])
+        if len(names) == 1:
+            beside = next((row for row in table.head if row.line > beside.line), beside)
+        self._named = [symbols.number(self._stocks.symbol(name, beside)) for name in names]
         self._totals = Totals(table, layout.header, layout.symbol or 0)
         self._permanent = PermanentNumbers(layout)
         self._currencies = currency_columns(table, layout) if priced else []
@@ -197,8 +202,14 @@ class DatedValues:
                 kept[at] = False
         if not kept.all():
             return self._name(found[kept], cells[kept], column)
-        found["symbol"] = np.c_[np.array([*map(self.symbols.number, spellings)], int)[codes]]
         nameless = np.isin(codes, np.flatnonzero([*map(_is_blank, spellings)]))
+        if self.table.listings.timelines:
+            for other in self._stocks.columns.values():
+                codes = pd.factorize(codes * len(cells) + pd.factorize(cells[:, other])[0])[0]
+            firsts = np.unique(codes, return_index=True)[1]
+            rows = (Row(int(found["line"][at, 0]), [*map(tidy, cells[at])]) for at in firsts)
+            spellings = np.array([self._stocks.symbol(row[column], row) for row in rows], object)
+        found["symbol"] = np.c_[np.array([*map(self.symbols.number, spellings)], int)[codes]]
         self._permanent.check(found["line"][~nameless, 0], cells[~nameless])
         return found, cells, nameless
 

@@ -10,7 +10,6 @@ from subset_ssd.ingest.forms.records import NEVER, Records
 from subset_ssd.ingest.forms.statements import Statements
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.table import Row, shown
-from subset_ssd.settings import canonical
 
 _SAME_DAY = Finding(
     "periods_overlap",
@@ -34,7 +33,7 @@ class Period:
 
     @classmethod
     def of(cls, records: Records, row: Row, names: set[str]) -> Self:
-        symbol = canonical(row[records.subject])
+        symbol = records.symbol(row)
         return cls(symbol, records.first_day(row), records.day_after(row), names, row.line)
 
 

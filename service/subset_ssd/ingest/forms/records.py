@@ -15,6 +15,7 @@ from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.table import HEAD_ROWS, LineError, Row, Table, quoted, shown
 from subset_ssd.ingest.reading.table_choice import choose_table
 from subset_ssd.ingest.reading.totals import Totals
+from subset_ssd.settings import canonical
 from subset_ssd.store.imports import ALWAYS
 
 NEVER = date.max.toordinal()
@@ -83,6 +84,31 @@ def _is_open(cell: str) -> bool:
     return is_missing(cell) or cell.lower() in ("present", "current")
 
 
+class Stocks:
+    """Which of the market's stocks a ticker is, going by the cells beside it."""
+
+    def __init__(self, table: Table, header: Row, subject: int | None) -> None:
+        self._table = table
+        roles = (
+            headers.IDENTIFIER,
+            headers.EXCHANGE,
+            headers.MARKET_CURRENCY + headers.PRICE_CURRENCY,
+        )
+        found = (headers.find(header, role) if table.listings.timelines else None for role in roles)
+        self.columns = {at: c for at, c in enumerate(found) if c is not None and c != subject}
+
+    def symbol(self, given: str, row: Row) -> str:
+        beside = ["", "", self._table.options.currency or ""]
+        for at, column in self.columns.items():
+            beside[at] = beside[at] if is_missing(row[column]) else row[column]
+        try:
+            return self._table.listings.meant(canonical(given), beside[0].upper(), *beside[1:])
+        except InputError as error:
+            raise LineError(
+                row.line, error.finding.text, error.finding.remedy, error.finding.code
+            ) from None
+
+
 class Records:
     """The rows below a header, less totals, footnotes and repeats of the header."""
 
@@ -104,6 +130,7 @@ class Records:
         dated = [column for column in (self.start, self.end) if column is not None]
         self._dates = Dates(table, dated, header.line)
         self._totals = Totals(table, header, subject)
+        self.stocks = Stocks(table, header, subject)
 
     def __iter__(self) -> Iterator[Row]:
         width = headers.width(self.header)
@@ -139,6 +166,9 @@ class Records:
             ):
                 self.table.ignore_flag("effective", "every row has its own date")
 
+    def symbol(self, row: Row) -> str:
+        return self.stocks.symbol(row[self.subject], row)
+
     def first_day(self, row: Row) -> int:
         """The day from which the record holds."""
         given = self.table.options.effective
@@ -170,7 +200,7 @@ class Records:
 
     def ignore_others(self, known: Sequence[int | None]) -> None:
         """Show which columns are not read."""
-        used = (*known, self.start, self.end, self.subject)
+        used = (*known, self.start, self.end, self.subject, *self.stocks.columns.values())
         self.table.ignore_columns(name for c, name in enumerate(self.header.cells) if c not in used)
 
     def refuse_other_dates(self, known: Sequence[int | None], read: Sequence[int] = ()) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Place
 from subset_ssd.ingest.reading import limits
+from subset_ssd.portfolio.tickers import Tickers
 from subset_ssd.store.imports import ALWAYS, Facts
 
 
@@ -25,6 +26,8 @@ class Statements:
     listed: int = 0
     current: set[str] = field(default_factory=set)
     """The full list of members on a day that is not known."""
+    tickers: Tickers | None = None
+    """What has named the lines of funds' files so far."""
 
     def add(self, subject: str, day: int, value: Any, place: Place) -> None:
         for name in (subject, *(value if isinstance(value, tuple) else ())):

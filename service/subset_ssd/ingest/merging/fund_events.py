@@ -21,6 +21,7 @@ from subset_ssd.portfolio.events import GIVE_UP_A_SYMBOL, Event, day_of, spell_t
 from subset_ssd.store.constituents import nearest_listing, read_listed, read_lists, save_growths
 from subset_ssd.store.events import FROM_CONSTITUENTS, closes_of
 from subset_ssd.store.imports import Change, EventChange, Questions, StoredMarket
+from subset_ssd.store.money import read_shared_listings
 
 _RESIDUE = 1e-5
 """The most that a stock can weigh, when a fund prices what is left of it after a write-off."""
@@ -43,6 +44,7 @@ class FundEvents:
         self._known, self._with_prices = KnownEvents(stored, FROM_CONSTITUENTS), with_prices
         self._naming = Naming(stored, {"identifiers": stored.facts("identifiers")}, summary)
         self._lists = {each.day.toordinal(): each.with_prices for each in read_listed(stored)}
+        self._spell = read_shared_listings(stored).spell
         self._found: dict[Event, date] = {}
         """Each with the date of the list that it is proved against."""
         self._outdated: list[Event] = []
@@ -125,14 +127,17 @@ class FundEvents:
         changed = [
             s for s in sorted(stayed) if self._naming.has_changed_hands(s, before.day, after.day)
         ]
-        yield from questions_of(step, market, self._has_prices(after.day), changed)
+        yield from questions_of(step, market, self._has_prices(after.day), changed, self._spell)
         for symbol in before.written_off:
             if symbol in after.members and after.members[symbol].weight > _RESIDUE:
                 events = {*self._known.of(symbol), *self._found} - {*self._outdated}
                 losses = [
                     e for e in events if e[1:3] == (symbol, "delisting") and e.date < step.day
                 ]
-                yield from (write_off_back(loss, step.day, market) for loss in sorted(losses)[-1:])
+                yield from (
+                    write_off_back(loss, step.day, market, self._spell)
+                    for loss in sorted(losses)[-1:]
+                )
 
     def _store(self, event: Event, since: date) -> Iterator[EventChange]:
         own = [known for known in self._known.of(event.symbol) if known.symbol == event.symbol]

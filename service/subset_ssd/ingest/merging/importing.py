@@ -30,6 +30,7 @@ from subset_ssd.store.database import Database, lock
 from subset_ssd.store.findings import untold_findings
 from subset_ssd.store.import_writer import ImportWriter
 from subset_ssd.store.imports import SERIES_KINDS, Change, StoredMarket
+from subset_ssd.store.money import market_listings
 from subset_ssd.store.stored_events import read_endings
 
 Progress = Callable[[float], None]
@@ -54,6 +55,7 @@ _CAN_CHANGE_A_NUMBER = (
     "weights_kept",
 )
 """The warnings of an import that raise an alert if nobody is there to read them."""
+_NAME_STOCKS = ("prices", "members", "sectors", "attributes")
 _APPLIES_TO = {
     "symbol": ("prices", "indices", "rates", "fx"),
     "negative_means_non_member": ("prices",),
@@ -132,10 +134,12 @@ def import_files(
                 on_progress=_part(progress, 0.4, 0.1),
                 endings=cache(lambda: read_endings(database, name)),
             )
+        listings = market_listings(database, name) if kind in _NAME_STOCKS else None
         for number, path in enumerate(paths):
             try:
                 with open_table(path, options, summary) as table:
                     table.on_progress = _part(progress, 0.4 * number / len(paths), 0.4 / len(paths))
+                    table.listings = listings or table.listings
                     pending.read(table)
             except InputError as error:
                 is_empty_list = options.list and error.finding.code == EMPTY

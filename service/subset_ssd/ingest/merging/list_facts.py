@@ -3,8 +3,8 @@
 from collections.abc import Collection, Iterator
 
 from subset_ssd.ingest.forms.constituents import Holdings
-from subset_ssd.ingest.forms.index_lists import IndexList
-from subset_ssd.ingest.merging.naming import Naming, sighting
+from subset_ssd.ingest.forms.index_lists import IndexList, sighting
+from subset_ssd.ingest.merging.naming import Naming
 from subset_ssd.ingest.merging.timelines import correction, value_on
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.store.constituents import constituent_days

@@ -1,7 +1,7 @@
 """What a step between two lists leaves open, each with the event that would answer it."""
 
 import csv
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from datetime import date
 from fractions import Fraction
 from io import StringIO
@@ -12,6 +12,8 @@ from subset_ssd.ingest.merging.proofs import Step
 from subset_ssd.portfolio.doubts import confirm_command
 from subset_ssd.portfolio.events import Event
 
+Spell = Callable[[str], str]
+"""How an events file must write a symbol."""
 CODES = (
     "identifier_changed",
     "possible_merger",
@@ -24,14 +26,18 @@ CODES = (
 
 
 def questions_of(
-    step: Step, market: str, with_prices: bool, changed_hands: Collection[str]
+    step: Step, market: str, with_prices: bool, changed_hands: Collection[str], spell: Spell
 ) -> Iterator[Finding]:
     """`changed_hands` are the symbols that have another identifier than in the list before."""
+
+    def spelled(event: Event) -> Event:
+        other = event.other_symbol and spell(event.other_symbol)
+        return event._replace(symbol=spell(event.symbol), other_symbol=other)
 
     def ask(code: str, text: str, words: str, *answers: list[Event], **figures: float) -> Finding:
         first = answers[0][0]
         commands = (
-            *(_importing(rows, market) for rows in answers),
+            *(_importing([*map(spelled, rows)], market) for rows in answers),
             confirm_command(first.symbol, step.day, market),
         )
         rows = " or ".join(" and ".join(map(_row, rows)) for rows in answers)
@@ -79,7 +85,12 @@ def questions_of(
                 Command(
                     "import events",
                     (),
-                    ("--row", f"{step.day},PARENT,spinoff,RATIO,{child},", "--market", market),
+                    (
+                        "--row",
+                        f"{step.day},PARENT,spinoff,RATIO,{spell(child)},",
+                        "--market",
+                        market,
+                    ),
                 ),
                 confirm_command(child, step.day, market),
             ),
@@ -137,8 +148,8 @@ def jump_finding(
     return Finding(code, text, remedy, day=day, since=since, symbols=(symbol,), figures=figures)
 
 
-def write_off_back(write_off: Event, day: date, market: str) -> Finding:
-    row = f"{write_off.date},{write_off.symbol},no delisting,,,"
+def write_off_back(write_off: Event, day: date, market: str, spell: Spell) -> Finding:
+    row = f"{write_off.date},{spell(write_off.symbol)},no delisting,,,"
     remedy = Remedy(
         f"If the 0 was wrong, import the right files from {write_off.date} on, with --with-prices "
         "--replace. To mend the NAV but not the index's weights, run {}.",

@@ -2,20 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cache, partial
 from math import isclose
 
-from subset_ssd.errors import InputError
 from subset_ssd.ingest.forms.constituents import Holdings, Line
-from subset_ssd.ingest.forms.index_lists import IndexList, add_lot
+from subset_ssd.ingest.forms.index_lists import IndexList, add_lot, symbols_of
 from subset_ssd.ingest.merging.checks import require_leading_zeros
 from subset_ssd.ingest.merging.proofs import USUAL_LEEWAY
 from subset_ssd.ingest.merging.timelines import value_on
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.portfolio.evidence import split_ratio
-from subset_ssd.portfolio.listings import Listed
-from subset_ssd.portfolio.tickers import Sighting, Tickers, core
+from subset_ssd.portfolio.tickers import Tickers, core
 from subset_ssd.store.imports import FactChange, Facts, StoredMarket
 
 IDENTITY = ("listings", "identifiers", "countries")
@@ -41,17 +38,11 @@ class Naming:
     def named(self, holdings: Holdings, before: IndexList | None) -> list[Line]:
         """The equities under the market's symbols. Those that cannot be named are left out."""
         day, known = holdings.day, set(self.tickers.ticker_of)
-        ticked = [line for line in holdings.equities if line.symbol not in ("", line.identifier)]
-        try:
-            found = self.tickers.symbols(
-                [*map(sighting, ticked)], day, before.members if before else ()
-            )
-        except InputError as error:
-            raise InputError(replace(error.finding, place=holdings.place())) from None
-        symbols = dict(zip(ticked, found, strict=True))
+        symbols = symbols_of(holdings, self.tickers, before.members if before else ())
         lines, nameless = list[Line](), list[Line]()
-        for line in holdings.equities:
-            symbol = symbols.get(line) or self._by_identifier(line, day, before)
+        for line, symbol in zip(holdings.equities, symbols, strict=True):
+            if line.identifier and symbol in ("", line.identifier) and symbol not in known:
+                symbol = self._holder(core(line.identifier), day, before) or symbol
             if symbol != line.symbol:
                 self._report(line, symbol, known)
                 line = line._replace(symbol=symbol)
@@ -84,11 +75,6 @@ class Naming:
         old, new = self._identifier(symbol, since), self._identifier(symbol, day)
         return bool(old and new and len(old) == len(new) and old != new)
 
-    def _by_identifier(self, line: Line, day: int, before: IndexList | None) -> str:
-        if not line.identifier or line.symbol in self.tickers.ticker_of:
-            return line.symbol
-        return self._holder(core(line.identifier), day, before) or line.symbol
-
     def _report(self, line: Line, symbol: str, known: set[str]) -> None:
         if symbol not in known and self.tickers.ticker_of.get(symbol) == line.symbol:
             self._summary.notes.add("named with a suffix, as their ticker is shared", symbol)
@@ -118,11 +104,6 @@ class Naming:
         return max(
             (s for s in holders if self._identifier(s, day) == identifier), key=rank, default=None
         )
-
-
-def sighting(line: Line) -> Sighting:
-    listed = Listed(line.symbol, line.exchange, line.name, line.currency)
-    return Sighting(listed, line.identifier or "", line.country or "")
 
 
 def _fold_in(nameless: Line, lines: list[Line], before: IndexList) -> bool:

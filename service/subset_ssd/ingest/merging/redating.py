@@ -1,6 +1,6 @@
 """`--redate`: giving each new list the day whose close it holds."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
@@ -9,11 +9,13 @@ from itertools import pairwise
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Remedy
 from subset_ssd.ingest.forms.constituents import Holdings
+from subset_ssd.ingest.forms.index_lists import symbols_of
 from subset_ssd.ingest.merging.checks import open_between
 from subset_ssd.ingest.merging.list_checks import repeat_prices
+from subset_ssd.ingest.merging.naming import IDENTITY
 from subset_ssd.portfolio.calendar import DAY
 from subset_ssd.portfolio.list_dates import Constituent, Dating, Listed, growth_between
-from subset_ssd.portfolio.symbols import spelling_key
+from subset_ssd.portfolio.tickers import Tickers
 from subset_ssd.runs.review import benchmark_of
 from subset_ssd.settings import Market
 from subset_ssd.store.constituents import read_constituents, read_listed
@@ -37,29 +39,34 @@ class _Entry:
     stored: StoredMarket
     listed: Listed
     new: Holdings | None = None
+    symbols: Sequence[str] = ()
+    """Those of the new list's equities."""
     copy_on: date | None = None
 
     @cached_property
     def lines(self) -> dict[str, Constituent]:
         if not (new := self.new):
-            lines = read_constituents(self.stored, self.listed.day.toordinal())
-            return {spelling_key(symbol): line for symbol, line in lines.items()}
+            return read_constituents(self.stored, self.listed.day.toordinal())
+        sizes = new.sizes(new.equities)
         # Of two lines with one symbol, the larger is the stock.
-        sized = sorted(zip(new.sizes(new.equities), new.equities, strict=True), key=lambda e: e[0])
-        total = sum(size for size, _ in sized)
+        sized = sorted(zip(sizes, self.symbols, new.equities, strict=True), key=lambda e: e[0])
+        total = sum(sizes)
         return {
-            spelling_key(line.symbol): Constituent(size / total, line.shares, line.price)
-            for size, line in sized
-            if line.symbol and size >= 0 and (line.shares is None or line.shares > 0)
+            symbol: Constituent(size / total, line.shares, line.price)
+            for size, symbol, line in sized
+            if symbol and size >= 0 and (line.shares is None or line.shares > 0)
         }
 
 
 def redate(given: Iterable[Holdings], stored: StoredMarket, market: Market | None) -> Redated:
     result, benchmark = Redated(), benchmark_of(stored, market)
     entries = [_Entry(stored, listed) for listed in read_listed(stored)]
-    for holdings in given:
+    tickers = Tickers(stored.assets, *map(stored.facts, IDENTITY))
+    for holdings in sorted(given, key=lambda holdings: holdings.day):
         day = date.fromordinal(holdings.day)
-        entries.append(_Entry(stored, Listed(day, day, ()), holdings))
+        entries.append(
+            _Entry(stored, Listed(day, day, ()), holdings, symbols_of(holdings, tickers))
+        )
     entries = _without_repeats(sorted(entries, key=lambda entry: entry.listed.stated), result)
     for before, entry in pairwise(entries):
         if before.new or entry.new:

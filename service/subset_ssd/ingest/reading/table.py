@@ -19,6 +19,7 @@ from subset_ssd.ingest.reading.options import NO_OPTIONS, ReadOptions, advise
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.ingest.reading.text import WINDOWS, find_delimiter, find_encoding
 from subset_ssd.ingest.reading.unpack import unpack
+from subset_ssd.portfolio.listings import Listings
 from subset_ssd.settings.base import normal_text
 
 HEAD_ROWS = 200
@@ -61,6 +62,8 @@ class Table:
         self.path, self.options, self.summary = path, options, summary
         self.usual = NO_OPTIONS
         """How the file's issuer writes what the file itself leaves open."""
+        self.listings = Listings({}, {})
+        """Those of the market, for a file that names its stocks."""
         self.on_progress: Callable[[float], None] = lambda share: None
         self._text, self.converted = text, converted
         self._encoding = "utf-8" if converted else find_encoding(text, options.encoding)
