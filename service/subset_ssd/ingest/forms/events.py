@@ -1,4 +1,4 @@
-"""A file of events: `date,symbol,event,ratio,other_symbol,amount`, and any `per` and `currency`."""
+"""A file of events: our own `date,symbol,event,ratio,other_symbol,amount`, or a vendor's."""
 
 import math
 import re
@@ -8,14 +8,17 @@ from typing import NamedTuple
 
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Place
-from subset_ssd.ingest.forms.records import Records, find_header, find_table, require_whole_row
+from subset_ssd.ingest.forms.event_columns import ABSENT, EventColumns
+from subset_ssd.ingest.forms.records import Records, require_whole_row
 from subset_ssd.ingest.reading import headers, limits
-from subset_ssd.ingest.reading.currencies import code_of
-from subset_ssd.ingest.reading.headers import find, fold
+from subset_ssd.ingest.reading.currencies import CURRENCY, SHARED_SIGNS, code_of
+from subset_ssd.ingest.reading.headers import as_written, fold
 from subset_ssd.ingest.reading.numbers import Numbers, is_missing, is_no_symbol
+from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.table import LineError, Row, Table, shown
 from subset_ssd.portfolio.events import Event, EventKind
 from subset_ssd.settings import canonical, did_you_mean
+from subset_ssd.settings.currencies import currency_code, main_currency
 
 _TERMS: dict[EventKind, tuple[str, list[str]]] = {
     "split": ("a `ratio`", ["ratio"]),
@@ -33,53 +36,51 @@ _TERMS: dict[EventKind, tuple[str, list[str]]] = {
     "delisting": ("an `amount`, or nothing", ["amount", ""]),
 }
 """For each kind, what it takes: in words, and as the sets of fields that may be filled."""
+_KINDS: dict[str, EventKind] = {kind: kind for kind in _TERMS} | {
+    **{
+        cash + word: "dividend"
+        for cash in ("cash", "regular", "special")
+        for word in ("", "dividend")
+    },
+    "stocksplit": "split",
+}
+_CHANGE_NO_HOLDING = ("listed", "listing", "ipo", "namechange", "earnings", "meeting", "agm")
 _NEW_FOR_OLD = re.compile(r"([\d.]+)(?:\s?/\s?|[- ]for[- ])([\d.]+)", re.IGNORECASE)
-HEADER = "date,symbol,event,ratio,other_symbol,amount,per"
+HEADER = "date,symbol,event,ratio,other_symbol,amount,per,currency"
 _YEARS = range(1800, 2200)
 
 
 class StatedEvent(NamedTuple):
     event: Event
+    """Its currency may still be one of the `SHARED_SIGNS`."""
     place: Place
     withdrawn: bool = False
     """Whether the row says that the stored event did not happen."""
+    listing: tuple[str, str, str] = "", "", ""
+    """The identifier, exchange and currency beside it."""
+    restated: bool = False
+    """Whether its vendor divides dividends by the later splits."""
 
 
 def read_events(table: Table) -> Iterator[StatedEvent]:
-    required = headers.EVENT_DATE, headers.SYMBOL, headers.EVENT
-    table = find_table(table, *required)
-    if (header := find_header(table, *required)) is None:
-        raise InputError("needs the columns date,symbol,event,ratio,other_symbol,amount")
-    rows = _Rows(table, header)
-    yield from map(rows.read, rows.complete())
+    rows = _Rows(EventColumns(table))
+    for row in rows.complete():
+        yield from rows.read(row)
 
 
 class _Rows:
-    def __init__(self, table: Table, header: Row) -> None:
-        dated, self._kind = find(header, headers.EVENT_DATE), find(header, headers.EVENT) or 0
-        self._records = Records(table, header, find(header, headers.SYMBOL) or 0, dated)
-        self._dated = dated or 0
-        self._ratio, self._amount = find(header, headers.RATIO), find(header, headers.AMOUNT)
-        self._other = find(header, headers.OTHER_SYMBOL)
-        self._per, self._currency = find(header, headers.PER), find(header, headers.PRICE_CURRENCY)
-        figures = [column for column in (self._ratio, self._amount) if column is not None]
-        self._numbers = Numbers(table, figures, header.line, unit="money")
-        used = {
-            dated,
-            self._kind,
-            self._records.subject,
-            self._other,
-            self._per,
-            self._currency,
-            *figures,
-        }
-        self._unread = [c for c, name in enumerate(header.cells) if name and c not in used]
-        table.ignore_columns(header[column] for column in self._unread)
+    def __init__(self, columns: EventColumns) -> None:
+        self._at, self._table, self._profile = columns, columns.table, columns.profile
+        subject = columns.date if columns.only_symbol else columns.symbol
+        self._records = Records(self._table, columns.header, subject, columns.date)
+        figures = [columns.ratio, columns.amount]
+        self._numbers = Numbers(self._table, figures, columns.header.line, unit="money")
+        self._passed_over = {*_CHANGE_NO_HOLDING, *self._profile.passed_over.split()}
 
     def complete(self) -> Iterator[Row]:
         records = self._records
         width, short, last, count = headers.width(records.header), 0, None, 0
-        while width - 1 in (self._per, self._currency):  # Most rows have no use for these.
+        while width - 1 in (self._at.per, self._at.currency):  # Most rows have no use for these.
             width -= 1
         for row in records:
             if last:
@@ -90,36 +91,96 @@ class _Rows:
         require_whole_row(records.table, last, width, others_are_whole=short == 1 and count > 1)
         yield last
 
-    def read(self, row: Row) -> StatedEvent:
-        records = self._records
+    def read(self, row: Row) -> Iterator[StatedEvent]:
+        at, word = self._at, row[self._at.kind] or self._at.only_kind
+        if fold(word) in self._passed_over:
+            return self._table.skip(row, "as they change no holding")
+        ratio, amount = self._ratio(row), self._number(row, at.amount)
+        if at.kind_is_implied:
+            if ratio in (None, 0, 1) and not amount:
+                self._table.skip(row, "as they change no holding")
+            if ratio not in (None, 0, 1):
+                yield self._event(row, "split", ratio, None)
+            if amount:
+                yield self._event(row, "dividend", None, amount)
+        elif at.ratio != at.amount or at.ratio == ABSENT:
+            yield self._event(row, word, ratio, amount)
+        elif self._kind(row, word) == "dividend":
+            yield self._event(row, word, None, amount)
+        else:
+            yield self._event(row, word, ratio, None)
+
+    def _event(self, row: Row, word: str, ratio: float | None, amount: float | None) -> StatedEvent:
+        records, at, kind = self._records, self._at, self._kind(row, word)
         day = date.fromordinal(records.first_day(row))
         if day.year not in _YEARS:
-            raise records.fault(row, f"{day} cannot be the date" if row[self._dated] else "no date")
-        word = fold(row[self._kind])
-        withdrawn, word = word.startswith("no"), word.removeprefix("no")
-        if (kind := next((kind for kind in _TERMS if kind == word), None)) is None:
-            cell = row[self._kind]
-            raise records.fault(row, f"{shown(cell)} is no event{did_you_mean(cell, _TERMS)}")
-        if is_no_symbol(row[records.subject]):
+            remedy = advise("To leave out such rows, give {}.", "where", self._but(at.date, row))
+            fault = "no date" if day == date.min else f"{day} cannot be the date"
+            raise records.fault(row, fault, remedy)
+        if is_no_symbol(symbol := at.only_symbol or row[at.symbol]):
             raise LineError(row.line, "has no symbol")
-        other = "" if self._other is None or is_no_symbol(row[self._other]) else row[self._other]
-        limits.check_name(max(other, row[records.subject], key=len))
+        other = "" if is_no_symbol(row[at.other]) else row[at.other]
+        limits.check_name(max(other, symbol, key=len))
+        stated = self._code(row, row[at.currency]) if amount else currency_code(row[at.currency])
         event = Event(
             day,
-            canonical(row[records.subject]),
+            canonical(symbol),
             kind,
-            self._number(row, self._ratio),
+            ratio,
             canonical(other) or None,
-            amount := self._number(row, self._amount),
+            amount,
             self._basis(row) if kind not in ("split", "rename") else None,
-            code_of(row[self._currency]) if amount and self._currency is not None else None,
+            self._currency(row, stated) if amount else None,
         )
+        withdrawn = fold(word).startswith("no")
         if not withdrawn and (fault := self._fault(row, event)):
             raise records.fault(row, fault)
-        return StatedEvent(event, records.place(row), withdrawn)
+        listing = row[at.identifier].upper(), row[at.exchange], stated or ""
+        return StatedEvent(event, records.place(row), withdrawn, listing, at.restated)
+
+    def _kind(self, row: Row, word: str) -> EventKind:
+        if kind := self._kind_called(word):
+            return kind
+        column, fault = self._at.kind, f"{shown(word)} is no event{did_you_mean(word, _TERMS)}"
+        if not row[column]:
+            raise self._records.fault(row, fault, advise("Name its kind with --event.", "event"))
+        if self._at.only_kind:
+            flag = f"ignore={as_written(self._at.header[column])}"
+            remedy = advise("If every row is of the kind of --event, give {}.", "map", flag)
+            raise self._records.fault(row, fault, remedy)
+        odd = {r[column]: r for r in self._records if not self._kind_called(r[column])}
+        rows = [r for cell, r in odd.items() if cell and fold(cell) not in self._passed_over]
+        words = "Leave out such rows with {}, and import by hand any that change a holding."
+        raise self._records.fault(row, fault, advise(words, "where", self._but(column, *rows)))
+
+    def _kind_called(self, word: str) -> EventKind | None:
+        return _KINDS.get(fold(word).removeprefix("no"))
+
+    def _but(self, column: int, *rows: Row) -> str:
+        return f"{as_written(self._at.header[column])}!={','.join(row[column] for row in rows)}"
+
+    def _currency(self, row: Row, stated: str | None) -> str | None:
+        """An inbox's currency is that of its prices, and says nothing of its events."""
+        options, sign = self._table.options, re.search(CURRENCY, row[self._at.amount])
+        given = stated or (None if options.shared else options.currency)
+        if not sign:
+            return given
+        code = sign[0] if sign[0] in SHARED_SIGNS else self._code(row, sign[0]) or ""
+        meant = SHARED_SIGNS.get(code, [main_currency(code)])
+        if stated and main_currency(stated) not in meant:
+            raise self._records.fault(row, f"{shown(row[self._at.amount])} is not in {stated}")
+        return given if code in SHARED_SIGNS and given in meant else code
+
+    def _code(self, row: Row, written: str) -> str | None:
+        if is_missing(written):
+            return None
+        if code := currency_code(written) or currency_code(code_of(written) or ""):
+            return code
+        remedy = advise("Give its code, such as EUR, or GBX for pence.", "currency")
+        raise self._records.fault(row, f"{shown(written)} is no known currency", remedy)
 
     def _basis(self, row: Row) -> str | None:
-        cell = "" if self._per is None or is_missing(row[self._per]) else row[self._per]
+        cell = "" if is_missing(row[self._at.per]) else row[self._at.per]
         if fold(cell) not in ("", "old", "new"):
             raise self._records.fault(row, f"`per` is 'old', 'new' or empty, not {shown(cell)}")
         return fold(cell) or None
@@ -133,19 +194,29 @@ class _Rows:
         takes, forms = _TERMS[event.event]
         if given not in forms:
             has = " and ".join(f"`{name}`" for name in given.split()) or "none"
-            return f"a {event.event} takes {takes}, but this has {has}"
-        if not given and self._amount is None and any(row[column] for column in self._unread):
+            return f"a {event.event} takes {takes}, but this has {has}{self._at.how_to_map}"
+        if not given and self._at.may_hide_an_amount(row):
             return "no column is called 'amount'. Rename or map one, or add an empty one."
         if event.other_symbol == event.symbol:
             return f"the `other_symbol` of a {event.event} must be another symbol"
         return None
 
-    def _number(self, row: Row, column: int | None) -> float | None:
-        if column is None:
-            return None
+    def _ratio(self, row: Row) -> float | None:
+        cell = row[self._at.ratio]
+        if parts := _NEW_FOR_OLD.fullmatch(cell.replace(":", "/") if self._profile.colon else cell):
+            try:
+                return float(parts[1]) / float(parts[2])
+            except (ValueError, ZeroDivisionError):
+                raise self._records.fault(row, f"{shown(cell)} cannot be a ratio") from None
+        new = self._number(row, self._at.ratio)
+        if self._at.old_shares == ABSENT:
+            return new
+        if not (new and (old := self._number(row, self._at.old_shares))):
+            raise self._records.fault(row, "lacks its number of new shares, or of old ones")
+        return new / old
+
+    def _number(self, row: Row, column: int) -> float | None:
         try:
-            if column == self._ratio and (parts := _NEW_FOR_OLD.fullmatch(row[column])):
-                return float(parts[1]) / (float(parts[2]) or math.inf)
             value = self._numbers.read(row[column])
         except ValueError as error:
             advice = ". Write 2-for-1 or 2." * (":" in row[column])

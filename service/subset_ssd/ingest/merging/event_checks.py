@@ -10,7 +10,7 @@ from subset_ssd.errors import InputError
 from subset_ssd.findings import Finding, Place
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.summary import Summary
-from subset_ssd.portfolio.adjustments import Adjustments
+from subset_ssd.portfolio.adjustments import Adjustments, InOneCurrency
 from subset_ssd.portfolio.calendar import DAY
 from subset_ssd.portfolio.doubts import STOP_A_RUN, Doubt
 from subset_ssd.portfolio.event_checks import ODD_TERMS, TERMS, UNCONFIRMABLE, WEEK
@@ -119,7 +119,11 @@ def _look_ahead(tried: Adjustments, fresh: Mapping[Event, Place], summary: Summa
         if event.event == "spinoff" and len(own) and day_of(own[0]) == event.date:
             summary.warnings.add(_SWAPPED, str(event))
         if event.event in ENDINGS and len(own) and (len(other) or not event.ratio):
-            paid = (event.amount or 0) + (event.ratio * other["quoted"][-1] if event.ratio else 0)
+            quotes, day = InOneCurrency(tried, tried.currency(column)), day_of(own[-1])
+            paid = quotes.amount(event, day) if event.amount else 0
+            if event.ratio:
+                acquirer = tried.entitlements.column(event.other_symbol, event.date)
+                paid += event.ratio * quotes.converted(other["quoted"][-1], acquirer, day)
             worth = paid / own["quoted"][-1]
             if worth > ODD_TERMS or (event.event == "merger" and worth < 1 / ODD_TERMS):
                 summary.warnings.add(_FAR, f"{event} ({worth - 1:+.0%})")

@@ -11,7 +11,7 @@ from itertools import pairwise
 from subset_ssd.findings import Finding
 from subset_ssd.ingest.forms.index_lists import IndexList
 from subset_ssd.ingest.merging.event_checks import SymbolChecks
-from subset_ssd.ingest.merging.events import KnownEvents, same_terms
+from subset_ssd.ingest.merging.known_events import KnownEvents, same_terms
 from subset_ssd.ingest.merging.list_questions import CODES, questions_of, write_off_back
 from subset_ssd.ingest.merging.naming import Naming
 from subset_ssd.ingest.merging.proofs import Step

@@ -41,6 +41,7 @@ _CAN_CHANGE_A_NUMBER = (
     "attribute_late",
     "currency_switched",
     "dividend_unfit",
+    "dividends_restated",
     "event_differs",
     "list_short",
     "list_unmatched",
@@ -57,7 +58,7 @@ _CAN_CHANGE_A_NUMBER = (
 """The warnings of an import that raise an alert if nobody is there to read them."""
 _NAME_STOCKS = ("prices", "members", "sectors", "attributes")
 _APPLIES_TO = {
-    "symbol": ("prices", "indices", "rates", "fx"),
+    "symbol": ("prices", "indices", "rates", "fx", "events"),
     "negative_means_non_member": ("prices",),
     "no_splice": ("prices", "indices"),
     "unit": ("rates", "targets", "prices", "indices"),
@@ -115,7 +116,7 @@ def import_files(
         pending: PriceImport | FactImport | EventImport | ConstituentImport | AttributeImport
         pending = FactImport(kind, clock().date())
         if kind == "events":
-            pending = EventImport(market, options.confirm)
+            pending = EventImport(clock().date(), market, options.confirm)
         if kind == "attributes":
             pending = AttributeImport(options)
         if kind == "constituents":

@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from subset_ssd.clock import Clock
-from subset_ssd.ingest.merging.events import KnownEvents
 from subset_ssd.ingest.merging.importing import store
+from subset_ssd.ingest.merging.known_events import KnownEvents
 from subset_ssd.ingest.merging.pending import Pending
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.portfolio.events import Event

@@ -106,7 +106,8 @@ ROW_NUMBER = _names(
 )
 
 EVENT = _role("event", "event eventtype action actiontype corporateaction type kind")
-EVENT_DATE = _names("date exdate effectivedate effective datum")
+EVENT_DATE = _names("""exdate exdividenddate exdivdate exeffdate exdt exdatum extag executiondate
+    date effectivedate effective datum""")
 RATIO = _role("ratio", "ratio splitratio factor")
 OTHER_SYMBOL = _role("other_symbol", "othersymbol otherticker newsymbol newticker acquirer other")
 AMOUNT = _role("amount", "amount cashamount cash")

@@ -1,0 +1,138 @@
+"""Vendors' files of dividends and splits, and the currencies and tickers of events."""
+
+from pathlib import Path
+
+import pytest
+
+from subset_ssd.errors import InputError
+from subset_ssd.settings import Market
+
+FAULTS = Path(__file__).parent / "faults"
+QUOTED = Market(benchmark="I", calendar="data", closes="quoted")
+IN_EUROS = Market(benchmark="I", calendar="data", closes="quoted", currency="EUR")
+DIVIDEND = ("2024-03-27", "VELM", "dividend", None, 0.4)
+SPLIT = ("2024-03-27", "QUOR", "split", 4, None)
+SHARADAR = "date,action,ticker,name,value,contraticker,contraname\n"
+
+
+@pytest.fixture
+def priced(desk):
+    desk.load("prices", FAULTS / "vendor_prices.csv")
+    return desk
+
+
+def load(desk, *contents, market=QUOTED, **options):
+    return desk.load("events", *contents, market=market, **options)
+
+
+def stored(desk):
+    return desk.rows("SELECT date, symbol, event, ratio, amount FROM v_events ORDER BY 1, 2")
+
+
+def advice(desk, *contents, **options):
+    """The option that a refusal names, with its first value."""
+    with pytest.raises(InputError) as refusal:
+        load(desk, *contents, **options)
+    option, (value, *_) = refusal.value.finding.remedy.option, refusal.value.finding.remedy.values
+    return {option: (value,) if option in ("map", "where") else value}
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "events", "skipped"),
+    [
+        ("vendor_dividends.csv", {}, [DIVIDEND], 0),
+        ("vendor_dividends.csv", {"event": "dividend"}, [DIVIDEND], 0),
+        ("vendor_actions.csv", {}, [SPLIT, DIVIDEND], 1),
+        ("vendor_yahoo_actions.csv", {"symbol": "QUOR"}, [SPLIT], 0),
+    ],
+)
+def test_a_vendors_file_loads_by_its_profile(priced, name, options, events, skipped):
+    summary = load(priced, FAULTS / name, **options)
+    assert (stored(priced), summary.skipped, summary.warnings.lines()) == (events, skipped, [])
+    assert any("with the profile" in note for note in summary.notes.lines())
+    assert load(priced, FAULTS / name, **options).unchanged == len(events)
+
+
+@pytest.mark.parametrize(
+    ("content", "event"),
+    [
+        ("Date,Stock Splits\n2024-03-27,4:1\n", SPLIT),
+        ('Date,"Stock Splits"\n2024-03-27,4.000000/1.000000\n', SPLIT),
+        ("execution_date,id,split_from,split_to,ticker\n2024-03-27,E1,2,8,QUOR\n", SPLIT),
+        ("effective_date,split_factor\n2024-03-27,4.0000\n", SPLIT),
+        ("date,close,divCash,splitFactor\n2024-03-26,20.1,0,1\n2024-03-27,19.7,0.4,1\n", DIVIDEND),
+        ("Ex/EFF Date,Type,Cash Amount,Record Date\n03/27/2024,Cash,$0.40,03/28/2024\n", DIVIDEND),
+        ("date,value,unadjustedValue\n2024-03-27,0.1,0.4\n", DIVIDEND),
+        ("cash_amount,ex_dividend_date,pay_date\n0.4,2024-03-27,2024-04-15\n", DIVIDEND),
+        ("date,symbol,event,ex-date,amount\n2024-03-01,VELM,dividend,2024-03-27,0.4\n", DIVIDEND),
+    ],
+)
+def test_each_layout_gives_the_terms_on_the_ex_date(priced, content, event):
+    load(priced, priced.file(content, f"{event[1]}.csv"))
+    assert stored(priced) == [event]
+
+
+def test_a_file_without_a_profile_loads_by_following_its_messages(priced):
+    content = "Papier,Stichtag,Betrag\nVELM,2024-03-27,0.4\n"
+    with pytest.raises(InputError, match="--map date="):
+        load(priced, content)
+    roles = ("date=Stichtag", "symbol=Papier")
+    with pytest.raises(InputError, match="--event"):
+        load(priced, content, map=roles)
+    with pytest.raises(InputError, match="--map amount="):
+        load(priced, content, map=roles, event="dividend")
+    load(priced, content, map=(*roles, "amount=Betrag"), event="dividend")
+    assert stored(priced) == [DIVIDEND]
+
+
+def test_kinds_that_are_not_understood_are_refused_and_can_be_left_out_at_once(priced):
+    rows = "delisted,QUOR,Q,900,N/A,", "dividend,VELM,V,0.4,N/A,", "acquisitionby,QUOR,Q,900,VELM,V"
+    content = SHARADAR + "".join(f"2024-03-27,{row}\n" for row in rows)
+    assert load(priced, content, **advice(priced, content)).skipped == 2
+    assert stored(priced) == [DIVIDEND]
+
+
+def test_a_vendors_dividends_are_stored_as_they_were_published(priced):
+    paid, split = "Date,Dividends\n2024-03-26,0.1\n", "Date,Stock Splits\n2024-03-27,4:1\n"
+    load(priced, split, symbol="QUOR")
+    with pytest.raises(InputError, match="together with the vendor's splits"):
+        load(priced, paid, symbol="QUOR")
+    load(priced, paid, split, symbol="QUOR")
+    assert load(priced, f"{paid}2024-06-26,0.11\n", symbol="QUOR").unchanged == 1
+    assert [row[-1] for row in stored(priced)] == [0.4, None, 0.11]
+    as_published = {"symbol": "QUOR", "map": ("amount=Dividends",)}
+    assert load(priced, paid.replace("0.1", "0.4"), **as_published).unchanged == 1
+
+
+def test_a_vendors_split_that_comes_after_its_dividends_is_warned_of(priced):
+    paid, split = (
+        "Date,Dividends\n2024-03-26,0.1\n2024-06-26,0.1\n",
+        "Date,Stock Splits\n2024-03-27,4\n",
+    )
+    load(priced, paid, symbol="QUOR")
+    [warning] = load(priced, split, symbol="QUOR").warnings.findings()
+    assert warning.code == "dividends_restated"
+    load(priced, paid, symbol="QUOR", replace=True)
+    assert [row[-1] for row in stored(priced)] == [0.4, None, 0.1]
+
+
+def test_an_amount_is_in_the_currency_that_its_row_or_the_flag_gives(priced):
+    head, row = "date,symbol,event,amount,currency\n", "2024-03-27,VELM,dividend,{},{}\n"
+
+    def pay(amount, beside="", **options):
+        load(priced, head + row.format(amount, beside), market=IN_EUROS, **options)
+        return priced.rows("SELECT currency FROM events")[0][0]
+
+    with pytest.raises(InputError, match=r"line 2: .*no known currency"):
+        pay(0.4, "XYZ")
+    with pytest.raises(InputError, match=r"line 2: .*no rate of .*USD"):
+        pay(0.4, "USD")
+    priced.load("fx", "date,from,to,rate\n2024-03-27,EUR,USD,1.08\n2024-03-27,EUR,GBP,0.85\n")
+    assert pay(0.4, currency="USD", shared=True) is None
+    with pytest.raises(InputError, match="--replace"):
+        pay(0.4, currency="USD")
+    assert pay(40, "GBp", currency="USD", replace=True) == "GBX"
+    assert pay("£0.40", replace=True) == "GBP"
+    with pytest.raises(InputError, match="--currency USD"):
+        pay("$0.40", replace=True)
+    assert pay("$0.40", currency="USD", replace=True) == "USD"
