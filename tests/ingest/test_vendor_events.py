@@ -136,3 +136,24 @@ def test_an_amount_is_in_the_currency_that_its_row_or_the_flag_gives(priced):
     with pytest.raises(InputError, match="--currency USD"):
         pay("$0.40", replace=True)
     assert pay("$0.40", currency="USD", replace=True) == "USD"
+
+
+def test_a_shared_ticker_is_refused_until_a_column_beside_it_decides(desk):
+    fund = """date,symbol,exchange,currency,isin,weight
+2024-03-26,SAN,XPAR,EUR,FR0000120578,40
+2024-03-26,SAN,XMAD,EUR,ES0113900J37,30
+2024-03-26,BUY,XPAR,EUR,FR0000000010,30
+"""
+    desk.load("constituents", fund)
+    head = "date,symbol,event,ratio,other_symbol,isin,exchange\n"
+    for row in ("SAN,split,2,,,", "BUY,merger,1,SAN,,"):
+        with pytest.raises(InputError, match=r"line 2: .*SAN\.MC.*SAN\.PA") as refusal:
+            load(desk, f"{head}2024-04-02,{row}\n")
+        assert refusal.value.finding.code == "ticker_shared"
+    rows = "SAN,split,2,,ES0113900J37,", "SAN,split,3,,,XPAR", "BUY,merger,1,SAN,,XPAR"
+    load(desk, head + "".join(f"2024-04-02,{row}\n" for row in rows))
+    assert desk.rows("SELECT symbol, ratio, other_symbol FROM v_events ORDER BY 1") == [
+        ("BUY", 1, "SAN.PA"),
+        ("SAN.MC", 2, None),
+        ("SAN.PA", 3, None),
+    ]

@@ -115,8 +115,8 @@ class _Rows:
         day = date.fromordinal(records.first_day(row))
         if day.year not in _YEARS:
             remedy = advise("To leave out such rows, give {}.", "where", self._but(at.date, row))
-            fault = "no date" if day == date.min else f"{day} cannot be the date"
-            raise records.fault(row, fault, remedy)
+            text = "no date" if day == date.min else f"{day} cannot be the date"
+            raise records.fault(row, text, remedy)
         if is_no_symbol(symbol := at.only_symbol or row[at.symbol]):
             raise LineError(row.line, "has no symbol")
         other = "" if is_no_symbol(row[at.other]) else row[at.other]
