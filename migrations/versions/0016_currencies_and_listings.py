@@ -45,6 +45,7 @@ def upgrade() -> None:
         sa.Column("currency", sa.Text, primary_key=True),
         sa.Column("rate", sa.Double, nullable=False),
     )
+    op.add_column("feed_answers", sa.Column("spelling", sa.Text))
     op.add_column("imports", sa.Column("publisher", sa.Text))
     op.add_column("constituent_dates", sa.Column("currency", sa.Text))
     op.add_column("reconciled", sa.Column("currency", sa.Text))

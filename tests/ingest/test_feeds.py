@@ -185,14 +185,3 @@ def test_an_error_in_yahoos_answer_is_not_taken_for_a_lack_of_prices(vendor, ste
 def test_a_symbol_that_yahoo_lacks_is_no_error(vendor):
     vendor.zone_failures = [yahoo_error(404, "No data found, symbol may be delisted")] * 99
     assert vendor.fetch(symbols={"A": "GONE"}).behind == ["A"]
-
-
-@yahoo_only
-@pytest.mark.parametrize(
-    ("currency", "quote"), [("GBp", 4.13), ("ZAc", 4.13), ("ILA", 4.13), ("GBP", 413)]
-)
-def test_quotes_in_pence_or_cents_are_stored_in_the_main_unit(vendor, desk, currency, quote):
-    vendor.closes, vendor.currency = {"A": [400, 404, 408, 412]}, currency
-    vendor.fetch()
-    assert desk.values() == pytest.approx([400, 404, 408, 412])
-    assert desk.rows("SELECT quoted FROM v_prices ORDER BY date")[-1] == (quote,)

@@ -22,14 +22,19 @@ class Vendor:
         self.name, self.desk = name, desk
         self.closes, self.failures, self.asked = {}, [], []
         self.days, self.currency = DAYS, "USD"
+        self.currencies, self.paid_in, self.settings = {}, {}, {}
+        """By symbol where it is not `currency`; what a dividend adds; those of the market."""
         self.quotes, self.splits, self.dividends = {}, {}, {}
         """By day. A quote is one more than the adjusted close, unless it is given."""
         self.zone_failures, self.beyond_the_plan = [], ()
         self.now = datetime(2024, 3, 8, 12, tzinfo=UTC)  # The fifth of DAYS, before the open.
 
+    def market(self, **feed):
+        feed = {"vendor": self.name, "url": self.address} | feed
+        return Market(benchmark="X", feed=feed, **self.settings)
+
     def fetch(self, stop=None, **feed):
-        market = Market(benchmark="X", feed={"vendor": self.name, "url": self.address} | feed)
-        return fetch(self.desk.database, "m", market, date.max, lambda: self.now, stop)
+        return fetch(self.desk.database, "m", self.market(**feed), date.max, lambda: self.now, stop)
 
     def answer(self, request):
         address = urlsplit(unquote(request.path))
@@ -62,7 +67,7 @@ class Vendor:
             return (
                 200 if days else 404,
                 {},
-                json.dumps(self._chart(days) if days else missing).encode(),
+                json.dumps(self._chart(days, symbol) if days else missing).encode(),
             )
         rows = [
             {
@@ -76,7 +81,7 @@ class Vendor:
         ]
         return 200 if symbol in self.closes else 404, {}, json.dumps(rows).encode()
 
-    def _chart(self, days):
+    def _chart(self, days, symbol=""):
         closes = [self.quotes.get(day, close + 1) for day, close in days.items()]
         quote = dict.fromkeys(["open", "high", "low", "close"], closes) | {
             "volume": [9] * len(days)
@@ -84,7 +89,7 @@ class Vendor:
         at = {day: int(datetime.fromisoformat(f"{day}T14:30Z").timestamp()) for day in days}
         result = {
             "meta": {
-                "currency": self.currency,
+                "currency": self.currencies.get(symbol, self.currency),
                 "instrumentType": "EQUITY",
                 "exchangeTimezoneName": "America/New_York",
                 "validRanges": ["1d", "5d"],
@@ -98,7 +103,7 @@ class Vendor:
                     if day in at
                 },
                 "dividends": {
-                    at[day]: {"date": at[day], "amount": amount}
+                    at[day]: {"date": at[day], "amount": amount} | self.paid_in
                     for day, amount in self.dividends.items()
                     if day in at
                 },

@@ -188,7 +188,7 @@ def _midnight(day: date) -> datetime:
     return datetime.combine(day, time(), UTC)
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=128)  # A world index has some fifty exchanges.
 def _hours(code: str, first_year: int, last_year: int) -> Mapping[date, tuple[datetime, datetime]]:
     """Each session's open and close."""
     schedule = _schedule(code, first_year, last_year)

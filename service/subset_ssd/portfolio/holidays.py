@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from datetime import date
+from datetime import date, datetime
 
 import numpy as np
 
@@ -57,6 +57,16 @@ def standing_closes(
         carried[1:] |= shut[1:] & (ages[1:] == age) & carried[:-1]
         carried[0] |= shut[0] & (ages[0] == age)
     return np.where(carried, last, rows[:, None])
+
+
+def last_sessions(code: str, day: date, moment: datetime) -> tuple[date, date]:
+    """An exchange's last session up to that day, and the last of those that closed by `moment`."""
+    with suppress(InputError):
+        calendar = ExchangeCalendar(code, day, day)
+        sessions = calendar.before(day + DAY, 4)
+        if closed := [each for each in sessions if calendar.closes(each) <= moment]:
+            return sessions[-1], closed[-1]
+    return day, day
 
 
 def _holidays(code: str | None, days: Sequence[date]) -> Flags | None:

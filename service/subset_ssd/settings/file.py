@@ -58,7 +58,7 @@ class Settings(Section):
         benchmark = account.benchmark or market.benchmark
         kind = market.benchmark_kind if benchmark == market.benchmark else "total-return"
         filled = {"benchmark": benchmark, "benchmark_kind": account.benchmark_kind or kind}
-        if market.feed and market.feed.vendor == "yahoo":  # It converts pence and cents.
+        if market.feed and market.feed.vendor == "yahoo":  # What it stored bare is in pounds.
             filled["price_unit"] = account.price_unit or "major"
         return account.model_copy(update=filled)
 

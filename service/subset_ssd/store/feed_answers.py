@@ -19,11 +19,13 @@ class Answer:
     """The vendor has given all that it has up to this day, which may be nothing."""
     refusal: str | None = None
     """Why its latest answer was not stored."""
+    spelling: str | None = None
+    """The one that the vendor has known the symbol by."""
 
 
 def read_answers(connection: Connection, market: str) -> dict[Key, Answer]:
     rows = connection.execute(select(answers).filter_by(market=market))
-    return {(row.kind, row.symbol): Answer(row.through, row.refusal) for row in rows}
+    return {(row.kind, row.symbol): Answer(row.through, row.refusal, row.spelling) for row in rows}
 
 
 def save_answers(database: Database, market: str, new: Mapping[Key, Answer]) -> None:

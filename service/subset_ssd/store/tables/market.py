@@ -221,4 +221,5 @@ feed_answers = Table(
     key("symbol", Text),
     Column("through", Date),
     Column("refusal", Text),
+    Column("spelling", Text),
 )

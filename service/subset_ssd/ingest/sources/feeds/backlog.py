@@ -70,4 +70,5 @@ def _series(
         return []
     day = last_final_day(market, through, now, timedelta(minutes=delay_minutes(feed)))
     with database.reading() as connection:
-        return wanted_series(StoredMarket(connection, name), market, feed, day, every=True)
+        every = wanted_series(StoredMarket(connection, name), market, feed, day, now)
+    return [wanted for wanted in every if wanted.spellings]

@@ -94,4 +94,5 @@ def listed_events(symbol: str, bars: Iterable[Bar]) -> Iterator[Event]:
         if bar.split != 1:
             yield Event(bar.day, symbol, "split", ratio=bar.split)
         if bar.dividend:
-            yield Event(bar.day, symbol, "dividend", amount=bar.dividend * bar.restated_by)
+            amount, code = bar.dividend * bar.restated_by, bar.paid_in or bar.currency
+            yield Event(bar.day, symbol, "dividend", amount=amount, currency=code)

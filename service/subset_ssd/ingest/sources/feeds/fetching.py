@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, timedelta
 from threading import Event
 
@@ -39,6 +39,10 @@ _NEVER = datetime.min.replace(tzinfo=UTC)
 _PAUSE = timedelta(minutes=15)
 _ASK_LATE_AGAIN = timedelta(minutes=30)
 _ASK_SILENT_AGAIN = timedelta(hours=12)
+_UNCOVERED = (
+    "{} does not ask for these, as their exchange is unknown or is not the vendor's. Import "
+    "their prices, or add them to the feed's `symbols` or `skip`"
+)
 
 
 @dataclass
@@ -53,6 +57,8 @@ class Fetched:
     """Symbols not asked for, because of a rate limit or a stop."""
     refused: list[str] = field(default_factory=list)
     """Why each answer that was not stored was not."""
+    uncovered: list[str] = field(default_factory=list)
+    """Symbols not asked for, as their exchange is unknown or is none of the vendor's."""
 
 
 def fetch(
@@ -103,9 +109,14 @@ class _Round:
     def run(self, again: bool, progress: Callable[[float, float], None]) -> Fetched:
         self.result.through = self.through
         with self.database.reading() as connection:
-            queue = wanted_series(
-                StoredMarket(connection, self.name), self.market, self.feed, self.through
-            )
+            stored = StoredMarket(connection, self.name)
+            every = wanted_series(stored, self.market, self.feed, self.through, self.clock())
+        lacking = [wanted for wanted in every if (wanted.last_stored or date.min) < wanted.due]
+        queue = [wanted for wanted in lacking if wanted.spellings]
+        if untold := [w for w in lacking if not w.spellings and (again or w.covered < w.through)]:
+            self.result.uncovered = [wanted.symbol for wanted in untold]
+            told = {(str(w.kind), w.symbol): Answer(w.through) for w in untold}
+            save_answers(self.database, self.name, told)
         asked = last_asked(self.database, self.feed.vendor)
         # Second tries come last, so that a silent symbol cannot starve the rest. Indices follow the
         # assets, so that no replay finds a day ready on half of its assets.
@@ -130,9 +141,9 @@ class _Round:
     def _owe_second_tries(self, left: list[Wanted], asked: dict[str, datetime]) -> None:
         """A symbol whose price was late, and that is due to be asked again, holds up the runs."""
         owed: dict[Key, Answer] = {
-            (wanted.kind, wanted.symbol): Answer(self.through - DAY)
+            (wanted.kind, wanted.symbol): Answer(wanted.due - DAY, None, wanted.answer.spelling)
             for wanted in left
-            if wanted.answer.through == self.through
+            if wanted.answer.through == wanted.through
             and wanted.was_priced_near(self.through)
             and asked.get(self._subject(wanted), _NEVER) + _ASK_LATE_AGAIN <= self.clock()
         }
@@ -140,13 +151,14 @@ class _Round:
             save_answers(self.database, self.name, owed)
 
     def _subject(self, wanted: Wanted) -> str:
-        return f"{self.name} {wanted.kind} {wanted.symbol} {wanted.theirs} {self.through}"
+        return f"{self.name} {wanted.kind} {wanted.symbol} {wanted.spellings[0]} {wanted.through}"
 
-    def _update(self, wanted: Wanted, again: bool) -> bool:
+    def _update(self, wanted: Wanted, again: bool, tried: int = 0) -> bool:
         """Ask for one series and store it. False if the round must end here."""
         vendor, subject = self.feed.vendor, self._subject(wanted)
-        limit = requests_per_hour(self.feed)
-        answer = Answer(max(self.through, wanted.answer.through or date.min))
+        limit, theirs = requests_per_hour(self.feed), wanted.spellings[tried]
+        through = max(wanted.through, wanted.answer.through or date.min)
+        answer = replace(wanted.answer, through=through, refusal=None)
         for attempt, backoff in enumerate([*BACKOFF_SECONDS, None]):
             if self.stop.is_set():
                 return False
@@ -157,12 +169,16 @@ class _Round:
                 return claim == "too soon"
             bars: list[Bar] = []
             try:
-                self._store(wanted, bars := self.vendor.bars(wanted.theirs, wanted.start))
+                bars = self.vendor.bars(theirs, wanted.start)
+                if not bars and wanted.spellings[tried + 1 :]:
+                    return self._update(wanted, True, tried + 1)
+                self._store(wanted, theirs, bars)
+                answer = replace(answer, spelling=theirs if bars else answer.spelling)
             except InputError as error:
                 self.result.refused.append(f"{wanted.symbol}: {error}")
                 if _is_missed(wanted, bars):
-                    before = min(wanted.covered, self.through - DAY)
-                    answer = Answer(before, f"{str(error).rstrip('.')}.")
+                    before = min(wanted.covered, wanted.due - DAY)
+                    answer = Answer(before, f"{str(error).rstrip('.')}.", answer.spelling)
             except OverQuota as error:
                 self.over_quota[wanted.symbol] = error
                 self._hold(subject, _ASK_SILENT_AGAIN)
@@ -180,8 +196,8 @@ class _Round:
                 continue
             except Unavailable as error:
                 if backoff is None:
-                    raise FeedError(f"{wanted.theirs}: {error}") from None
-                log.info("%s %s: %s; trying again in %g s", vendor, wanted.theirs, error, backoff)
+                    raise FeedError(f"{theirs}: {error}") from None
+                log.info("%s %s: %s; trying again in %g s", vendor, theirs, error, backoff)
                 self.stop.wait(backoff)
                 continue
             break
@@ -193,18 +209,11 @@ class _Round:
     def _hold(self, subject: str, period: timedelta) -> None:
         hold_off(self.database, self.feed.vendor, subject, self.clock(), self.clock() + period)
 
-    def _store(self, wanted: Wanted, answer: list[Bar]) -> None:
-        if self.through not in {bar.day for bar in answer}:
+    def _store(self, wanted: Wanted, theirs: str, answer: list[Bar]) -> None:
+        if wanted.due not in {bar.day for bar in answer}:
             self.result.behind.append(wanted.symbol)
         summary = store_bars(
-            self.database,
-            self.name,
-            self.market,
-            self.feed,
-            wanted,
-            answer,
-            self.through,
-            self.clock,
+            self.database, self.name, self.market, self.feed, wanted, theirs, answer, self.clock
         )
         self.result.added += summary.added
         self.result.replaced += summary.replaced
@@ -212,7 +221,7 @@ class _Round:
         for warning in summary.warnings.lines():
             if warning not in self._warned:  # Some would be the same for every symbol.
                 self._warned.add(warning)
-                log.warning("%s %s: %s", self.feed.vendor, wanted.theirs, warning)
+                log.warning("%s %s: %s", self.feed.vendor, theirs, warning)
 
     def _report(self) -> None:
         result, remarks = self.result, Remarks()
@@ -221,6 +230,8 @@ class _Round:
             remarks.add(f"{title} has nothing for {self.through}, and will be asked again", symbol)
         for symbol in result.postponed if not self.stop.is_set() else ():
             remarks.add(f"{title} is at its rate limit; left for later", symbol)
+        for symbol in result.uncovered:
+            remarks.add(_UNCOVERED.format(title), symbol)
         for reason in result.refused:
             remarks.add(f"{title} gave prices that were not stored", reason)
         for line in remarks.lines():

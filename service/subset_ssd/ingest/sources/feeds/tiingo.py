@@ -27,11 +27,8 @@ REQUESTS_PER_HOUR = 50
 
 # The notice of a spent allowance can come with status 200.
 _SPENT = re.compile(r"run over your|request allocation", re.IGNORECASE)
-
-
-def spelling(symbol: str) -> str:
-    """Tiingo writes a share class after a hyphen, and has no other separator."""
-    return re.sub("[./ ]", "-", symbol)
+_CHINESE = {r"900\d{3}": "USD", r"20\d{4}": "HKD", r"\d{6}": "CNY"}
+"""B shares of Shanghai and Shenzhen, and A shares. An answer names no currency."""
 
 
 @contextmanager
@@ -48,7 +45,8 @@ def connect(feed: Feed) -> Iterator[Vendor]:
             answer = client.get(address, params={"startDate": start.isoformat()})
         except Exception as error:  # Those of a SOCKS proxy are not among httpx's own.
             raise Unavailable(f"{type(error).__name__}: {error}".replace(token, "***")) from None
-        return _bars(answer, feed)
+        codes = (code for form, code in _CHINESE.items() if re.fullmatch(form, symbol))
+        return _bars(answer, feed, next(codes, "USD"))
 
     try:
         client = client_for(feed.url, timeout=20)
@@ -59,7 +57,7 @@ def connect(feed: Feed) -> Iterator[Vendor]:
         yield Vendor(bars, DELAY_MINUTES, REQUESTS_PER_HOUR)
 
 
-def _bars(answer: httpx.Response, feed: Feed) -> list[Bar]:
+def _bars(answer: httpx.Response, feed: Feed, currency: str) -> list[Bar]:
     """No text of the answer goes into an error, as it might repeat the token."""
     status = answer.status_code
     if status == 429 or _SPENT.search(answer.text[:300]):
@@ -85,6 +83,7 @@ def _bars(answer: httpx.Response, feed: Feed) -> list[Bar]:
                     float(row["close"]),
                     split=float(row.get("splitFactor") or 1),
                     dividend=float(row.get("divCash") or 0),
+                    currency=currency,
                 )
                 for row in rows
                 if None not in (row["adjClose"], row["close"])

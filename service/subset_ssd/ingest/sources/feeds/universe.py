@@ -1,19 +1,23 @@
 """Which series a feed should bring up to date, and through which day."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 
 from subset_ssd.ingest.merging.timelines import value_on
 from subset_ssd.ingest.reading.options import Kind
-from subset_ssd.ingest.sources.feeds.vendors import VENDORS
+from subset_ssd.ingest.sources.feeds.spelling import given_ticker, spellings, tickers_of
+from subset_ssd.ingest.sources.feeds.vendors import delay_minutes
 from subset_ssd.portfolio.calendar import DAY, ExchangeCalendar
-from subset_ssd.portfolio.events import GIVE_UP_A_SYMBOL
+from subset_ssd.portfolio.events import GIVE_UP_A_SYMBOL, day_of
+from subset_ssd.portfolio.holidays import last_sessions
+from subset_ssd.portfolio.venues import Exchange
 from subset_ssd.settings import Market
 from subset_ssd.settings.feed import Feed
 from subset_ssd.store.events import market_events
 from subset_ssd.store.feed_answers import Answer, read_answers
 from subset_ssd.store.imports import StoredMarket
+from subset_ssd.store.money import read_money
 
 _STILL_HELD_DAYS = 400  # An asset that leaves the index is held until the next rebalance.
 _FIRST_HISTORY = timedelta(days=5 * 366)
@@ -24,15 +28,24 @@ _RECENT = timedelta(days=7)
 class Wanted:
     kind: Kind
     symbol: str
-    theirs: str
+    spellings: tuple[str, ...]
     start: date
     last_stored: date | None
-    answer: Answer = field(default_factory=Answer)
+    through: date
+    """The feed's day, or an earlier one while the stock's own exchange is yet to close."""
+    due: date
+    """The last day that should have a price. It is earlier where a close stands over a holiday."""
+    answer: Answer
+    currency: str = ""
+    """That of the listing, if the spellings come from one."""
+    lacks_currency: bool = False
+    """Whether it is stored with none, in a market that turns out to have several."""
 
     @property
     def covered(self) -> date:
         """The day through which there is nothing left to ask."""
-        return max(self.last_stored or self.start - DAY, self.answer.through or date.min)
+        day = max(self.last_stored or self.start - DAY, self.answer.through or date.min)
+        return max(day, self.through) if day >= self.due else day
 
     def was_priced_near(self, day: date) -> bool:
         return self.last_stored is not None and day - self.last_stored <= _RECENT
@@ -50,14 +63,72 @@ def last_final_day(market: Market, through: date, now: datetime, delay: timedelt
 
 
 def wanted_series(
-    stored: StoredMarket, market: Market, feed: Feed, through: date, *, every: bool = False
+    stored: StoredMarket, market: Market, feed: Feed, through: date, now: datetime
 ) -> list[Wanted]:
-    """Each series that ends before `through`, or `every` one that the feed keeps up.
-
-    An index needs an entry in the feed's symbols: its name may well be some company's ticker.
-    """
-    indices = {market.benchmark, *(sector.index for sector in market.named_sectors.values())}
+    """Each series that the feed keeps up, and those that it would if the vendor covered them."""
     last = {kind: stored.last_dates(kind) for kind in ("prices", "indices")}
+    answers = read_answers(stored.connection, stored.name)
+    money = read_money(stored, market.pricing)
+    keys = _chosen(stored, market, feed, last, through)
+    listed_as = tickers_of((symbol for _, symbol in keys), money, feed.vendor)
+    tickers = {
+        key: given_ticker(feed.symbols[key[1]]) if key[1] in feed.symbols else ticker
+        for key, ticker in zip(keys, listed_as, strict=True)
+    }
+    covered = (
+        t for (kind, _), t in tickers.items() if kind == "prices" and spellings(feed.vendor, t)
+    )
+    venues = {ticker.venue for ticker in covered if ticker.venue}
+    is_mixed = len({market.currency, *(venue.country.currency for venue in venues)} - {None}) > 1
+    moment = now - timedelta(minutes=delay_minutes(feed))
+    days = {venue: _own_days(venue, market, through, moment) for venue in venues}
+    # An index has its close once all its stocks have theirs.
+    settled = min((own for own, _ in days.values()), default=through)
+    labelled, found = {"prices": money.priced, "indices": stored.currencies("index")}, []
+    for (kind, symbol), ticker in tickers.items():
+        end, answer = last[kind].get(symbol), answers.get((kind, symbol), Answer())
+        start = (
+            end - timedelta(feed.overlap_days) if end else feed.start or through - _FIRST_HISTORY
+        )
+        lacks_currency = bool(end and is_mixed and symbol not in labelled[kind])
+        if lacks_currency and feed.replace:
+            start = day_of(stored.history(kind, symbol, 1, 1).rows[0])
+        names, listed = spellings(feed.vendor, ticker), money.listings.on(symbol)
+        if symbol in feed.symbols:
+            names, listed = (feed.symbols[symbol],), None
+        elif answer.spelling and answer.spelling in names:
+            names = (answer.spelling,)
+        own = (
+            days[ticker.venue]
+            if ticker.venue in venues and kind == "prices"
+            else (settled, settled)
+        )
+        currency = listed.currency if listed else ""
+        found.append(
+            Wanted(kind, symbol, names, start, end, *own, answer, currency, lacks_currency)
+        )
+    return found
+
+
+def _own_days(venue: Exchange, market: Market, day: date, moment: datetime) -> tuple[date, date]:
+    """`through` and `due` for the stocks of an exchange. Those of `data` end at 24:00 UTC."""
+    has_closed = market.calendar in ("data", venue.calendar)
+    if not venue.calendar or (has_closed and not market.carry_days):
+        return day, day
+    session, closed = last_sessions(venue.calendar, day, moment)
+    through = day if session == closed else closed
+    return through, closed if market.carry_days else through
+
+
+def _chosen(
+    stored: StoredMarket,
+    market: Market,
+    feed: Feed,
+    last: Mapping[str, Mapping[str, date | None]],
+    through: date,
+) -> list[tuple[Kind, str]]:
+    """An index needs an entry in the feed's symbols: its name may well be some company's ticker."""
+    indices = {market.benchmark, *(sector.index for sector in market.named_sectors.values())}
     indices |= last["indices"].keys()
     assets = last["prices"].keys() | (feed.symbols.keys() - indices)
     if members := stored.facts("members"):
@@ -68,22 +139,8 @@ def wanted_series(
             if value_on(timeline, since) or any(timeline[day] for day in timeline if day > since)
         } | (feed.symbols.keys() - indices)
     assets = _after_events(stored, assets, last["prices"], through)
-    answers, spelling = read_answers(stored.connection, stored.name), VENDORS[feed.vendor].spelling
     chosen: dict[Kind, set[str]] = {"prices": assets, "indices": feed.symbols.keys() & indices}
-    found = []
-    for kind, symbols in chosen.items():
-        for symbol in sorted(symbols - set(feed.skip)):
-            end = last[kind].get(symbol)
-            start = (
-                end - timedelta(feed.overlap_days)
-                if end
-                else feed.start or through - _FIRST_HISTORY
-            )
-            if every or (end or date.min) < through:
-                theirs = feed.symbols.get(symbol) or spelling(symbol)
-                answer = answers.get((kind, symbol), Answer())
-                found.append(Wanted(kind, symbol, theirs, start, end, answer))
-    return found
+    return [(kind, symbol) for kind in chosen for symbol in sorted(chosen[kind] - set(feed.skip))]
 
 
 def _after_events(

@@ -18,6 +18,14 @@ class Bar:
     """For each share, on its ex-date."""
     restated_by: float = 1.0
     """The later splits by which the vendor has divided `close` and `dividend`."""
+    currency: str = ""
+    paid_in: str = ""
+    """The dividend's currency, if the vendor gives it one of its own."""
+
+    def in_unit(self, currency: str, size: float) -> "Bar":
+        paid = self.dividend if self.paid_in else self.dividend * size
+        prices = self.adjusted * size, self.close * size
+        return Bar(self.day, *prices, self.split, paid, self.restated_by, currency, self.paid_in)
 
 
 @dataclass(frozen=True)

@@ -13,16 +13,9 @@ from subset_ssd.settings.feed import Feed
 DELAY_MINUTES = 60
 REQUESTS_PER_HOUR = 1000
 
-_MINOR_UNITS = {"GBp": 100, "ZAc": 100, "ILA": 100, "KWF": 1000}
-"""Pence, cents, agorot and fils, to the pound, rand, shekel and dinar."""
 # yfinance raises one kind of error for all that Yahoo reports, so only the words tell them apart.
 _NO_DATA = re.compile(r"No data found|Data doesn't exist")
 _FAILURE = re.compile(r"status_code|Yahoo error")
-
-
-def spelling(symbol: str) -> str:
-    """Yahoo writes a share class after a hyphen. Any other ending after a dot is an exchange."""
-    return re.sub(r"^([A-Z]+)[./ ]([ABC])$", r"\1-\2", symbol)
 
 
 @contextmanager
@@ -53,7 +46,10 @@ def _bars(symbol: str, start: date) -> list[Bar]:
         except YFTzMissingError:
             ticker.history(period="5d", timeout=20)  # This needs no zone, and fails with the cause.
             raise Unavailable("the symbol's time zone could not be found") from None
-        return _as_bars(frame, _MINOR_UNITS.get(ticker.history_metadata.get("currency"), 1))
+        # Only here does yfinance keep a dividend's own currency without a further request.
+        paid = getattr(getattr(ticker, "_price_history", None), "_dividends", None)
+        paid_in = {at.date(): code for at, code in getattr(paid, "currency", {}).items()}
+        return _as_bars(frame, ticker.history_metadata.get("currency") or "", paid_in)
     except YFRateLimitError:
         raise RateLimited from None
     except YFTickerMissingError as error:
@@ -67,12 +63,12 @@ def _bars(symbol: str, start: date) -> list[Bar]:
         raise Unavailable(f"{type(error).__name__}: {error}") from None
 
 
-def _as_bars(frame: Any, unit: int) -> list[Bar]:
+def _as_bars(frame: Any, currency: str, paid_in: dict[date, Any]) -> list[Bar]:
     rows = frame[["Adj Close", "Close", "Stock Splits", "Dividends"]].dropna()
     bars, later_splits = [], 1.0
     for stamp, adjusted, close, split, dividend in reversed(list(rows.itertuples())):
-        if unit > 1:
-            adjusted, close, dividend = (round(x / unit, 12) for x in (adjusted, close, dividend))
-        bars.append(Bar(stamp.date(), adjusted, close, split or 1.0, dividend, later_splits))
+        own = code if isinstance(code := paid_in.get(stamp.date()), str) else ""
+        terms = split or 1.0, dividend, later_splits
+        bars.append(Bar(stamp.date(), adjusted, close, *terms, currency, own))
         later_splits *= split or 1.0
     return bars[::-1]
