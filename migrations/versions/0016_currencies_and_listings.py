@@ -46,6 +46,9 @@ def upgrade() -> None:
         sa.Column("rate", sa.Double, nullable=False),
     )
     op.add_column("feed_answers", sa.Column("spelling", sa.Text))
+    for name in ("statements", "flows"):
+        op.add_column(name, sa.Column("currency", sa.Text, nullable=False, server_default=""))
+    op.add_column("account_days", sa.Column("benchmark_rate", sa.Double, server_default="1"))
     op.add_column("imports", sa.Column("publisher", sa.Text))
     op.add_column("constituent_dates", sa.Column("currency", sa.Text))
     op.add_column("reconciled", sa.Column("currency", sa.Text))

@@ -13,6 +13,10 @@ from subset_ssd.ingest.forms.accounts import (
 from subset_ssd.ingest.reading.options import ReadOptions
 
 
+def dated_prices(quotes):
+    return {symbol: (quote.price, quote.day) for symbol, quote in quotes.items()}
+
+
 @pytest.mark.parametrize(
     "content",
     [
@@ -35,11 +39,10 @@ def test_a_brokers_export_gives_the_shares_of_each_symbol(desk, content):
         "date,symbol,close,currency\n2024-03-04,KO,5,{}\n2024-03-04,BP,4,{}\n",
     ],
 )
-def test_quotes_in_several_currencies_are_warned_of_but_pence_are_pounds(desk, caplog, layout):
-    read_quotes(desk.file(layout.format("GBP", "GBX")))
+def test_quotes_keep_their_currencies_and_pence_are_pounds(desk, caplog, layout):
+    quotes = read_quotes(desk.file(layout.format("USD", "GBX")))
+    assert [(q.price, q.currency) for q in quotes.values()] == [(5, "USD"), (0.04, "GBP")]
     assert "several currencies" not in caplog.text
-    read_quotes(desk.file(layout.format("USD", "GBX")))
-    assert "several currencies (GBP, USD)" in caplog.text
 
 
 @pytest.mark.parametrize("label", ["Total", "All accounts", "Subtotal:", "Total (all accounts)"])
@@ -101,7 +104,7 @@ def test_a_doubtful_file_is_refused(desk, read, content, message):
     ],
 )
 def test_a_quote_is_the_latest_plain_close(desk, content, day):
-    assert read_quotes(desk.file(content)) == {"KO": (60.25, day)}
+    assert dated_prices(read_quotes(desk.file(content))) == {"KO": (60.25, day)}
 
 
 ACTIVITY = """\
@@ -179,7 +182,7 @@ def test_only_a_statements_positions_are_read_and_the_rest_is_counted(
     assert account.shares == {"AAPL": 100, "KO": 40}
     assert account.prices == {"AAPL": 125, "KO": 60}
     assert all(words in caplog.text for words in skipped), caplog.text
-    assert read_quotes(file) == {"AAPL": (125, None), "KO": (60, None)}
+    assert dated_prices(read_quotes(file)) == {"AAPL": (125, None), "KO": (60, None)}
 
 
 @pytest.mark.parametrize(
@@ -189,6 +192,7 @@ def test_only_a_statements_positions_are_read_and_the_rest_is_counted(
         ("Symbol,Shares\nTOTAL,1200\n", {"TOTAL": 1200}),
         ("Symbol,Shares\nKO,5\nPEP,7\nTOTAL,12\n", {"KO": 5, "PEP": 7}),
         ("Symbol,Shares,Side\nOILCO,1200,Short\n", {"OILCO": -1200}),
+        ("Symbol,Shares,Currency\nKO,5,USD\nKO,9,MXN\n", {"USD:KO": 5, "MXN:KO": 9}),
         ("Symbol,Shares,L/S\nOILCO,-1200,S\n", {"OILCO": -1200}),
         ("Symbol,Shares,Book\nOILCO,1200,SHORT\n", {"OILCO": -1200}),
         ("Symbol,Shares,Acquired\nKO,5,2020-01-02\nKO,7,2021-01-04\n", {"KO": 12}),
@@ -213,7 +217,6 @@ def test_each_row_means_what_the_broker_meant(desk, content, shares):
         ("Date,Symbol,Shares\n05/31/2024,PEP,9\n06/28/2024,KO,5\n", "--where Date=06/28/2024"),
         ("Snap,Symbol,Shares\n20240531,KO,9\n20240628,KO,5\n", "--where Snap=20240628"),
         ("Date,Symbol,Shares\n2020-01-02,KO,2\n2021-01-04,KO,3\n", "--map ignore=Date"),
-        ("Symbol,Shares,Currency\nKO,5,USD\nKO,9,MXN\n", "--where Currency=USD"),
         ("Symbol,Shares,Action\nKO,5,Hold\n", "--map ignore=Action"),
         ("Symbol,Shares,Side\nKO,5,North\n", "--map ignore=Side"),
         ("Symbol,Position,Held\nKO,$300.00,5\n", "--map shares=COLUMN"),
@@ -255,8 +258,9 @@ def test_what_lots_cost_is_not_taken_for_the_brokers_price(desk):
     "content",
     ["Symbol,Price\nBP,450\n", "Symbol,Price\nBP,£4.50\n", "Date,BP\n2024-03-05,450\n"],
 )
-def test_bare_quotes_may_be_said_to_be_in_pence(desk, content):
-    assert read_quotes(desk.file(content), minor=True)["BP"][0] == 4.5
+def test_only_a_quote_that_names_no_unit_is_bare(desk, content):
+    quote = read_quotes(desk.file(content))["BP"]
+    assert (quote.price, quote.is_bare) == ((4.5, False) if "£" in content else (450, True))
 
 
 def test_lot_sizes_are_whole_numbers_of_shares(desk):
@@ -296,4 +300,4 @@ def test_whatever_surrounds_the_positions_they_are_read_the_same(desk, seed):
 def test_a_dated_quote_follows_its_currency_column(desk):
     content = "Date,Symbol,Close,Currency\n2024-03-04,BP,450,GBp\n2024-03-04,VOD,0.7,GBP\n"
     quotes = read_quotes(desk.file(content))
-    assert {symbol: price for symbol, (price, _) in quotes.items()} == {"BP": 4.5, "VOD": 0.7}
+    assert {symbol: quote.price for symbol, quote in quotes.items()} == {"BP": 4.5, "VOD": 0.7}

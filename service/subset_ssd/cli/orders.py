@@ -48,6 +48,7 @@ COLUMNS = [
     Column("target_weight", "Target", ".2%"),
 ]
 FEE, ACCOUNT = Column("fee", "Fee", ",.2f"), Column("account", "Account")
+LOCAL = [Column("currency", "Currency"), Column("local_price", "Local price", ",.4f")]
 
 
 @commands.command()
@@ -82,7 +83,9 @@ def orders(
     ] = None,
     price_unit: Annotated[
         Literal["major", "minor"] | None,
-        typer.Option(help="Whether closes are in the unit of --cash, or in pence or cents."),
+        typer.Option(
+            help="Whether closes with no currency are in the unit of --cash, or hundredths."
+        ),
     ] = None,
     accept: Annotated[
         list[str] | None,
@@ -179,7 +182,7 @@ def orders(
         same_file = prices.resolve() == holdings.resolve()
         with nullcontext() if same_file else _another_file():
             how = selection if same_file else options
-            given["quotes"] = read_quotes(prices, how, price_unit == "minor")
+            given["quotes"] = read_quotes(prices, how)
     rules = place.settings.rules(strategy)
     details = held.prices, held.identifiers, held.exchanges, held.currencies
     with output.empty_on(MismatchError):
@@ -218,7 +221,7 @@ def _planner(
         own = account.model_dump(include={"min_trade", "keep_cash", "fee_per_order"})
         with _another_file():
             if prices:
-                own["quotes"] = quotes_in(prices, options, account.price_unit == "minor")
+                own["quotes"] = quotes_in(prices, options)
             lot = None if "lot_size" in given else account.lot_size
             if isinstance(lot, Path):
                 own["lot_sizes"] = lots_in(lot, options)
@@ -266,10 +269,12 @@ class _Output:
 
     def table(self, rows: Sequence[Mapping[str, Any]], *more: Column) -> None:
         if self.as_csv:
-            print_csv(rows, [*COLUMNS, FEE, *more])
+            print_csv(rows, [*COLUMNS, FEE, *more, *LOCAL])
         elif rows or self.as_json:
             fees = [FEE] if any(row["fee"] for row in rows) else []
-            print_table(rows, [*more, *COLUMNS, *fees], self.as_json)
+            abroad = any(row["currency"] and row["local_price"] != row["price"] for row in rows)
+            columns = [*COLUMNS[:4], *LOCAL, *COLUMNS[4:]] if abroad else COLUMNS
+            print_table(rows, [*more, *columns, *fees], self.as_json)
 
     def remarks(self, planned: "Orders", prefix: str = "") -> None:
         for warning in planned.warnings:

@@ -1,12 +1,14 @@
 """An account at one close: how it is carried to the next, and what it is worth."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from math import fsum
 from typing import NamedTuple
 
+from subset_ssd.errors import InputError
+from subset_ssd.findings import Finding
 from subset_ssd.portfolio.account_market import AccountMarket, Mark, Stock
 from subset_ssd.portfolio.statements import Flow
 
@@ -39,17 +41,21 @@ class Account:
     """Securities that only a statement can name: a transfer, or a spin-off known by its value."""
     total: float | None = None
     """The custodian's own figure, on the day of a statement."""
+    foreign: Mapping[str, float] = field(default_factory=dict)
+    """The part of the cash that is held in other currencies, in those."""
+    obstacle: Finding | None = None
+    """What a statement lacks, such as a rate, before it can be valued."""
 
     def carried(self, day: date, flows: Iterable[Flow], market: AccountMarket) -> "Account":
         """At a later close, had nothing been traded. Only the flows in between count."""
         if day == self.day:
             return self
         lots, cash, pending = dict(self.lots), [self.cash], [self.pending]
-        proceeds = market.proceeds(self.day, day)
-        for stock in (eventful := sorted(lots.keys() & proceeds.keys(), key=str)):
+        cash.append(market.cash(self.foreign, day) - market.cash(self.foreign, self.day))
+        for stock in (eventful := sorted(market.eventful(self.day, day) & lots.keys(), key=str)):
             lots[stock] = Lot(stated=lots[stock].stated)
         for stock in eventful:
-            (shares, rights, _), each = self.lots[stock], proceeds[stock]
+            (shares, rights, _), each = self.lots[stock], market.proceeds(stock, self.day, day)
             cash.append(shares * each.booked.cash)
             pending.append(shares * each.pending + rights * each.booked.cash)
             for other, count in each.booked.shares.items():
@@ -57,13 +63,14 @@ class Account:
                 extra = rights * count + (shares + rights) * each.rights[other]
                 lots[other] = Lot(lot.shares + shares * count, lot.rights + extra, lot.stated)
         due = [flow for flow in flows if self.day < flow.day <= day]
+        require_converted(due, market)
         for flow in due:
             (pending if flow.kind == "transfer" else cash).append(flow.amount)
         # Income that is paid is no longer owed.
         income = fsum(flow.amount for flow in due if flow.kind == "income" and flow.amount > 0)
         accrued = max(self.accrued - income, min(self.accrued, 0.0))
         held = {stock: lot for stock, lot in lots.items() if lot.shares} if eventful else lots
-        return Account(day, held, fsum(cash), accrued, fsum(pending))
+        return Account(day, held, fsum(cash), accrued, fsum(pending), foreign=self.foreign)
 
     def valued(self, market: AccountMarket) -> "Valued":
         marks = {s: market.mark(s, self.day, lot.stated) for s, lot in self.lots.items()}
@@ -72,6 +79,13 @@ class Account:
     def with_rights(self, rights: Mapping[Stock, float]) -> "Account":
         lots = {stock: self.lots[stock]._replace(rights=count) for stock, count in rights.items()}
         return replace(self, lots={**self.lots, **lots})
+
+
+def require_converted(flows: Iterable[Flow], market: AccountMarket) -> None:
+    """A flow keeps its currency only for lack of a rate."""
+    for flow in flows:
+        if flow.currency:
+            raise InputError(market.money.missing(flow.currency, flow.day))
 
 
 class Valued:

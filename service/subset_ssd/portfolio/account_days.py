@@ -8,8 +8,9 @@ from itertools import pairwise
 from math import fsum
 from typing import NamedTuple
 
+from subset_ssd.errors import InputError
 from subset_ssd.findings import Finding, Remedy
-from subset_ssd.portfolio.account import Account, Valued
+from subset_ssd.portfolio.account import Account, Valued, require_converted
 from subset_ssd.portfolio.account_breaks import (
     DIFFERENCE,
     GAP,
@@ -28,6 +29,7 @@ UNEXPLAINED = "account_unexplained"
 STOP_AN_ACCOUNT = (
     *("price_suspect", "price_unproven", "event_doubted", "event_twice"),
     *("identifier_changed", "split_misdated", "split_not_shown", "split_or_rights"),
+    "currency_changed",
 )
 """The market's findings that put a stock's close or shares in doubt."""
 _A_CENT, _DWARFS = 0.01, 10
@@ -52,6 +54,7 @@ class AccountDay(NamedTuple):
     is_estimated: bool
     statement_date: date
     trade_date: date
+    benchmark_rate: float | None = 1.0
 
 
 @dataclass
@@ -83,7 +86,8 @@ class Ledger:
     ) -> None:
         """`statements` are those after the last day, in order. The first opens the account.
 
-        It stops at a day on which the close of a stock that is held is in doubt.
+        It stops at a day on which the close of a stock that is held is in doubt, or that lacks a
+        rate.
         """
         coming = next(statements, None)
         for day in days:
@@ -92,27 +96,39 @@ class Ledger:
                 stated, coming = coming, next(statements, None)
             if self._must_wait(day, stated, doubts):
                 return
-            if self.last:
-                self._close(day, stated)
-            elif stated:
-                self._open(day, stated)
+            try:
+                if self.last:
+                    self._close(day, stated)
+                elif stated:
+                    self._open(day, stated)
+            except InputError as error:
+                self._wait(day, error.finding)
+                return
+
+    def _wait(self, day: date, reason: Finding) -> None:
+        text = f"{self.name} is not valued from {day} on: {reason.text}"
+        self.findings.append(replace(reason, code=WAITS, text=text, day=day))
 
     def _must_wait(self, day: date, stated: Account | None, doubts: Sequence[Finding]) -> bool:
+        if stated and stated.obstacle:
+            self._wait(day, stated.obstacle)
+            return True
         after = self.last.day if self.last else day - DAY
         accounts = [*filter(None, [stated, self.valued.account if self.valued else None])]
         for doubt in (each for each in doubts if each.day and after < each.day <= day):
             stock = self.market.stock(doubt.symbols[0], day)
             if any(stock in account.lots for account in accounts):
                 if doubt.code != "price_unproven":  # The next close settles that one.
-                    text = f"{self.name} is not valued from {day} on: {doubt.text}"
-                    self.findings.append(replace(doubt, code=WAITS, text=text, day=day))
+                    self._wait(day, doubt)
                 return True
         return False
 
     def _open(self, day: date, stated: Account) -> None:
         account = stated.carried(day, self.flows, self.market)
         comparison = Comparison.of(account, account, self.market)
-        row = _row(comparison.stated, _external(self._due(stated.day - DAY, day)), stated.day, day)
+        due = self._due(stated.day - DAY, day)
+        require_converted(due, self.market)
+        row = _row(comparison.stated, _external(due), stated.day, day)
         self._stated = stated
         self._add(comparison.stated, row._replace(is_break=self._is_break(comparison, GAP)))
 
@@ -269,7 +285,7 @@ def closes_of(
     def at_its_close(stated: Account, flows: Sequence[Flow]) -> Account:
         close = closes[stated.day]
         later = [flow for flow in flows if close < flow.day <= stated.day]
-        if close == stated.day or any(flow.kind == "transfer" for flow in later):
+        if close == stated.day or any(flow.kind == "transfer" or flow.currency for flow in later):
             return stated
         paid = fsum(flow.amount for flow in later)
         total = None if stated.total is None else stated.total - paid

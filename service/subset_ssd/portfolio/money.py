@@ -3,18 +3,20 @@
 A price that is stored with no currency has the code "", and is in the market's.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 
 import numpy as np
 
+from subset_ssd.errors import InputError
 from subset_ssd.findings import Finding, Remedy
 from subset_ssd.portfolio.events import Closes, Event
 from subset_ssd.portfolio.exchange_rates import Days, ExchangeRates, Rates, pair_of
 from subset_ssd.portfolio.listings import Listings, latest
-from subset_ssd.settings.currencies import main_unit
+from subset_ssd.portfolio.venues import exchange_in, exchange_of
+from subset_ssd.settings.currencies import HUNDREDTHS, main_unit
 
 Timeline = Mapping[date, str]
 """The currency of a series' prices from each date on. Before the first, they have none."""
@@ -74,6 +76,10 @@ class Money:
     def main(self, code: str) -> str:
         return self._unit(code)[0]
 
+    def size(self, code: str) -> float:
+        """What part of its main currency it is."""
+        return self._unit(code)[1]
+
     def on(self, source: str, days: Days, target: str | None = None) -> Rates:
         """What one `source` is worth on each of the days, or NaN where no rate is known."""
         (sold, size), (bought, unit) = self._unit(source), self._unit(target)
@@ -96,6 +102,29 @@ class Money:
         if sold and bought and sold != bought and (stated := self.in_a_list(sold, bought, day)):
             return stated * size / unit
         return self.rate(source, day, target)
+
+    def rate_for_cash(self, source: str, day: date) -> float:
+        """`source` is a code. Where the market's currency is unknown, no rate leads to it."""
+        return self.rate(source, day) if self.currency else np.nan
+
+    def required(self, rate: float, source: str, day: date) -> float:
+        """The rate from `source` to the market's, or else an error that names the pair."""
+        if np.isnan(rate):
+            raise InputError(self.missing(source, day))
+        return rate
+
+    def amount(self, event: Event, day: date) -> float:
+        """In the market's currency. A missing rate is an error."""
+        source = self.currency_of(event)
+        return (event.amount or 0) * self.required(self.rate_for_terms(source, day), source, day)
+
+    def unit_in_doubt(self, calendar: str, symbols: Iterable[str]) -> str | None:
+        """The hundredths that those of the symbols whose prices have no currency may be in."""
+        bare = [symbol for symbol in symbols if not self.priced_in(symbol)]
+        for venue in filter(None, [exchange_of(calendar), *map(exchange_in, bare)] if bare else ()):
+            if (code := venue.country.currency) in HUNDREDTHS and self.currency in ("", code):
+                return HUNDREDTHS[code]
+        return None
 
     def currency_of(self, event: Event) -> str:
         """That of its amount."""
@@ -133,9 +162,10 @@ class Money:
         )
 
     def unsettled(self) -> Finding:
+        several = f"the prices are in several currencies ({', '.join(self.named)})"
         return Finding(
             "currency_unset",
-            f"the prices are in several currencies ({', '.join(self.named)})",
+            several if self.named else "an amount is in another currency than the market's",
             Remedy(
                 "Set the market's `currency` to that of its NAV, and `import fx`.",
                 python="Pass `currency`, which is that of the NAV, and `fx`.",

@@ -2,25 +2,11 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 
 _SEPARATOR = re.compile(r"[-./_ ]+")
 # Other letters name exchanges, and BP.L is not BPL.
 _CLASS = re.compile(r"([A-Z]{2,})\.([ABC])")
-_MINOR_UNITS = {
-    "pence": ({"XLON", "LSE"}, (".L",)),
-    "cents": ({"XJSE"}, (".JO",)),
-    "agorot": ({"XTAE", "TASE"}, (".TA",)),
-}
-"""The calendars, and the endings of symbols, of exchanges that quote in hundredths."""
-
-
-def minor_unit(calendar: str, symbols: Collection[str]) -> str | None:
-    """The hundredths that a market's closes may be in."""
-    for unit, (calendars, endings) in _MINOR_UNITS.items():
-        if calendar.upper() in calendars or any(symbol.endswith(endings) for symbol in symbols):
-            return unit
-    return None
 
 
 def spelling_key(symbol: str) -> str:

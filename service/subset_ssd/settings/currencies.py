@@ -21,6 +21,8 @@ MINOR_UNITS = {
     "KWF": ("KWD", 0.001),
 }
 """Currencies with a fixed rate: what each is a part of, and how large a part."""
+HUNDREDTHS = {"GBP": "pence", "ZAR": "cents", "ILS": "agorot"}
+"""The currencies whose exchanges quote in hundredths, which a file seldom says."""
 _SPELLINGS = {"GBp": "GBX", "GBx": "GBX", "ZAr": "ZAC", "ILs": "ILA", "USd": "USX", "KWd": "KWF"}
 _OTHER_CODES = {"ZAX": "ZAC", "CNH": "CNY", "RMB": "CNY", "NIS": "ILS"}
 

@@ -10,12 +10,25 @@ from typing import Any
 from sqlalchemy import Connection, Table, delete, insert, select, update
 
 from subset_ssd.portfolio.account_breaks import Verdict
-from subset_ssd.portfolio.statements import ACCRUED, CASH, Flow, Line, Statement
-from subset_ssd.store.database import insert_new, insert_rows, lock
+from subset_ssd.portfolio.matching import Matcher
+from subset_ssd.portfolio.statements import ACCRUED, CASH, Flow, Line, Statement, money_line
+from subset_ssd.settings import Rules
+from subset_ssd.store.constituents import identifiers_of
+from subset_ssd.store.database import Database, insert_new, insert_rows, lock
+from subset_ssd.store.imports import StoredMarket
+from subset_ssd.store.money import read_money
 from subset_ssd.store.tables import accounts as tables
 
 Figures = Mapping[str, tuple[float | None, float | None]]
 """What `v_revisions` keeps of a day: an amount and perhaps a price, by symbol or kind."""
+
+
+def read_matcher(database: Database, rules: Rules) -> Matcher:
+    """For the lines of a statement, in a market that need not exist yet."""
+    with database.reading() as connection:
+        stored = StoredMarket(connection, rules.market)
+        symbols, identifiers = {s: s for s in stored.assets}, identifiers_of(stored)
+        return Matcher(symbols, identifiers, rules.calendar, read_money(stored, rules.pricing))
 
 
 @dataclass(frozen=True)
@@ -30,20 +43,25 @@ class Reports:
         query = select(day).filter_by(account_id=self.account_id).where(day >= first)
         return list(self.connection.scalars(query.order_by(day)))
 
-    def statement(self, day: date) -> Statement | None:
+    def statement(self, day: date, prefix: str = "") -> Statement | None:
+        """With the lines whose symbols begin with `prefix`."""
         own = {"account_id": self.account_id, "date": day}
         if not (row := self.connection.execute(select(tables.statements).filter_by(**own)).first()):
             return None
         query = select(*tables.positions.c["symbol", *Line._fields]).filter_by(**own)
+        query = query.where(tables.positions.c.symbol.startswith(prefix)) if prefix else query
         lines = {symbol: Line(*rest) for symbol, *rest in self.connection.execute(query).all()}
-        return Statement(day, dict(sorted(lines.items())), row.cash, row.accrued, row.total)
+        return Statement(
+            day, dict(sorted(lines.items())), row.cash, row.accrued, row.total, row.currency
+        )
 
     def statements(self, days: Sequence[date]) -> Iterator[Statement]:
         return filter(None, map(self.statement, days))
 
     def flows(self, first: date = date.min, last: date = date.max) -> list[Flow]:
         row = tables.flows.c
-        query = select(row.date, row.amount, row.kind).filter_by(account_id=self.account_id)
+        query = select(row.date, row.amount, row.kind, row.currency)
+        query = query.filter_by(account_id=self.account_id)
         query = query.where(row.date.between(first, last)).order_by(row.date, row.position)
         return [Flow(*each) for each in self.connection.execute(query)]
 
@@ -72,7 +90,12 @@ class ReportWriter(Reports):
         own = self._changing(new.day)
         if old:
             self.remove_statement(old, _lines(new))
-        figures = {"cash": new.cash, "accrued": new.accrued, "total": new.total}
+        figures = {
+            "cash": new.cash,
+            "accrued": new.accrued,
+            "total": new.total,
+            "currency": new.currency,
+        }
         self.connection.execute(insert(tables.statements), own | figures | self._origin)
         day = new.day.isoformat()
         lines = ((self.account_id, day, symbol, *line) for symbol, line in new.lines.items())
@@ -88,7 +111,7 @@ class ReportWriter(Reports):
             self._revise("flows", tables.flows, day, _sums(old), _sums(new))
         for position, flow in enumerate(new):
             row = {"position": position, "amount": flow.amount, "kind": flow.kind}
-            self.connection.execute(insert(tables.flows), own | row)
+            self.connection.execute(insert(tables.flows), own | row | {"currency": flow.currency})
 
     def put_verdict(self, day: date, subject: str, verdict: Verdict) -> None:
         own, table = self._changing(day) | {"subject": subject}, tables.account_confirmations
@@ -133,5 +156,5 @@ def _lines(statement: Statement) -> Figures:
 def _sums(flows: Sequence[Flow]) -> Figures:
     amounts = defaultdict(list)
     for flow in flows:
-        amounts[flow.kind or CASH].append(flow.amount)
+        amounts[money_line(flow.kind or CASH, flow.currency).strip()].append(flow.amount)
     return {kind: (fsum(each), None) for kind, each in amounts.items()}

@@ -1,6 +1,6 @@
 """Where each account stands, and storing its valued days: whole, and by one process only."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cache
@@ -119,7 +119,11 @@ def read_closing(
 
 
 def read_account_market(
-    stored: StoredMarket, pricing: Pricing, today: date, unit: float
+    stored: StoredMarket,
+    pricing: Pricing,
+    today: date,
+    unit: float,
+    carried_from: Callable[[str, date], date | None],
 ) -> AccountMarket:
     """A company that is spun off is a security here, even if the market never prices it."""
 
@@ -142,11 +146,11 @@ def read_account_market(
         read,
         lambda each: origin(each)[0],
         pricing.closes,
-        read_money(stored, pricing),
+        read_money(stored, pricing, unit),
         today,
         today,
     )
-    return AccountMarket(adjustments, basis, unit)
+    return AccountMarket(adjustments, basis, carried_from)
 
 
 def save_valuation(database: Database, account: StoredAccount, valuation: Valuation) -> None:

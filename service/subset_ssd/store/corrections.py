@@ -10,6 +10,7 @@ from subset_ssd.store.history import market_id
 from subset_ssd.store.runs import Run
 from subset_ssd.store.steps import claim
 from subset_ssd.store.tables.market import (
+    currencies,
     fx,
     imports,
     indices,
@@ -20,7 +21,7 @@ from subset_ssd.store.tables.market import (
     series,
 )
 from subset_ssd.store.tables.results import runs
-from subset_ssd.store.tables.securities import events
+from subset_ssd.store.tables.securities import events, listings
 
 
 def live_runs(database: Database, market: str) -> list[int]:
@@ -68,6 +69,7 @@ def _first_changes(
     """Of each table, from the import `since` on. A file may repeat many days to change one."""
     own = select(series.c.id).where(series.c.market_id == owner)
     newer = select(imports.c.id).where(imports.c.market_id == owner, imports.c.id >= since)
+    facts = members, currencies, listings
     queries = [
         select(func.min(table.c.date)).where(
             table.c.series_id.in_(own),
@@ -77,7 +79,7 @@ def _first_changes(
         for table in (prices, indices, fx)
     ] + [
         select(func.min(day)).where(day.table.c.import_id.in_(newer))
-        for day in (events.c.date, revisions.c.date, members.c.effective)
+        for day in (events.c.date, revisions.c.date, *(table.c.effective for table in facts))
     ]
     return [day for query in queries if (day := connection.scalar(query))]
 

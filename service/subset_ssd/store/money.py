@@ -1,7 +1,8 @@
 """Reading a market's currencies, exchange rates and listings."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from datetime import date
 from functools import cache, partial
 from typing import Any
@@ -37,6 +38,22 @@ def read_money(stored: StoredMarket, pricing: Pricing, unit: float = 1.0) -> Mon
 
 def read_exchange_rates(stored: StoredMarket) -> ExchangeRates:
     return ExchangeRates(_pairs(stored), partial(_rates, stored))
+
+
+def lasting_money(database: Database, market: str, pricing: Pricing, unit: float) -> Money:
+    """As `read_money`, but each later reading has a connection of its own."""
+
+    def anew(read: Callable[..., Any], *arguments: Any) -> Any:
+        with database.reading() as connection:
+            return read(StoredMarket(connection, market), *arguments)
+
+    money: Money = anew(read_money, pricing, unit)
+    return replace(
+        money,
+        rates=ExchangeRates(anew(_pairs), partial(anew, _rates)),
+        read_listings=partial(anew, read_listings),
+        in_a_list=partial(_in_a_list, cache(partial(anew, _rates_of_a_list))),
+    )
 
 
 def index_currencies(stored: StoredMarket, pricing: Pricing) -> Mapping[str, Timeline]:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from datetime import date
 from math import isclose, isfinite
 
@@ -22,7 +22,7 @@ from subset_ssd.ingest.forms.surroundings import Figure, Surroundings
 from subset_ssd.ingest.reading import headers
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.table import Row, Table, shown
-from subset_ssd.portfolio.statements import CASH, Line, Statement
+from subset_ssd.portfolio.statements import ACCRUED, CASH, Line, Statement, money_line
 from subset_ssd.portfolio.venues import CURRENCIES
 
 _CENT = 0.01
@@ -49,6 +49,10 @@ def statements_in(table: Table, cash: float | None, undated: date | None) -> lis
         file.statement(day, days[day], [f for f in file.figures if day in f.days], None)
         for day in sorted(filter(None, days))
     ]
+
+
+def _in(home: str, amounts: balances.Amounts) -> float:
+    return balances.add_up([amounts.get(code, 0) for code in {"", home}])
 
 
 class _StatementFile:
@@ -107,26 +111,41 @@ class _StatementFile:
     ) -> Statement:
         statement_scope.require_no_copy(self.positions, entries)
         lines = self._lines(entries)
-        own: float | None = None
-        if cash is None:
-            own = cash = balances.cash_of(self.positions, entries, figures, lines, day)
-        else:
-            with suppress(InputError):
-                own = balances.cash_of(self.positions, entries, figures, lines, day)
-            self._warn_of_given_cash(cash, own, lines)
-        column = self.positions.find(headers.ACCRUED_INCOME)
-        stocks = (entry.row for entry in entries if entry.kind == "stock")
-        in_rows = balances.add_up([self._reader.figure(row, column) or 0 for row in stocks])
-        accrued = balances.accrued_of(entries, figures, in_rows)
+        own = None
+        with suppress(InputError) if cash is not None else nullcontext():
+            own = balances.cash_of(self.positions, entries, figures, lines, day)
+        in_cash = own or {} if cash is None else {"": cash}
+        owed = balances.accrued_of(entries, figures, self._accrued_in_rows(entries))
+        named = (in_cash.keys() | owed.keys()) - {""}
+        home = self._table.options.currency or min(in_cash.keys() - {""} or named, default="")
+        stated = None if own is None or own.keys() - {"", home} else _in(home, own)
+        if cash is not None:
+            self._warn_of_given_cash(cash, stated, lines)
+        for kind, amounts in ((CASH, in_cash), (ACCRUED, owed)):
+            for code in sorted(amounts.keys() - {"", home}):
+                lines[money_line(kind, code)] = Line(amounts[code], currency=code)
         for entry in entries:
             if entry.kind == "other":
                 self._warn_of(entry)
+        cash, accrued = _in(home, in_cash), _in(home, owed)
         total = balances.stated_total(self.positions, entries, figures)
-        currencies = {line.currency for line in lines.values()} - {""}
-        if total is None or own is None or abs(own - cash) > _CENT or len(currencies) > 1:
-            return Statement(day, lines, cash, accrued)
-        total = self._of_lines_and_cash(total, entries, lines, cash, accrued)
-        return Statement(day, lines, cash, accrued, total)
+        currencies = {home, *(line.currency for line in lines.values())} - {""}
+        if total is None or stated is None or abs(stated - cash) > _CENT or len(currencies) > 1:
+            total = None
+        else:
+            total = self._of_lines_and_cash(total, entries, lines, cash, accrued)
+        return Statement(day, lines, cash, accrued, total, home if home in named else "")
+
+    def _accrued_in_rows(self, entries: Sequence[Entry]) -> float:
+        positions, amounts = self.positions, []
+        column = positions.find(headers.ACCRUED_INCOME)
+        for row in (entry.row for entry in entries if entry.kind == "stock"):
+            amounts.append(self._reader.figure(row, column) or 0)
+            if column is not None and amounts[-1] and positions.is_foreign(row):
+                words = f"Give {{}}, and a row of {ACCRUED} if it is to count."
+                remedy = advise(words, "map", f"ignore={positions.flag_name(column)}")
+                raise positions.fault(row, "has accrued income of no clear currency", remedy)
+        return balances.add_up(amounts)
 
     def _warn_of_given_cash(
         self, cash: float, own: float | None, lines: Mapping[str, Line]

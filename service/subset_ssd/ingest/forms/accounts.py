@@ -43,6 +43,7 @@ def read_statements(
     """One for each day of the file, in order.
 
     `cash` and `options.effective` outrank the file. `undated` is for a file that has no date.
+    `options.currency` is the market's.
     """
     with _open(path, replace(options, plain_close=True), summary) as table:
         return statements_in(table, cash, undated)
@@ -56,13 +57,10 @@ def read_flows(
         return flows_in(table)
 
 
-def read_quotes(path: Path, options: ReadOptions = NO_OPTIONS, minor: bool = False) -> Quotes:
-    """Symbol -> its latest price as quoted, not adjusted, and the date if the file has one.
-
-    Pence and cents are converted. With `minor`, a price that names no unit is in those.
-    """
+def read_quotes(path: Path, options: ReadOptions = NO_OPTIONS) -> Quotes:
+    """Symbol -> its latest price as quoted, not adjusted. Pence and cents are converted."""
     with _open(path, replace(options, plain_close=True)) as table:
-        return latest_quotes(table, minor)
+        return latest_quotes(table)
 
 
 def read_lot_sizes(path: Path, options: ReadOptions = NO_OPTIONS) -> dict[str, int]:

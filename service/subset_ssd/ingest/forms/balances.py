@@ -1,8 +1,8 @@
 """A statement's cash, accrued income and total, from its table or from the summaries around it."""
 
 import re
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from math import isclose
@@ -20,6 +20,8 @@ from subset_ssd.portfolio.statements import CASH, Line
 
 _WHOLE = re.compile(r"(account|grand|portfolio|positions)totals?|total(account|portfolio)(value)?")
 _BARE_TOTAL = re.compile(r"totals?(market)?(value)?|summe|gesamt")
+Amounts = dict[str, float]
+"""By currency."""
 _GIVE_CASH = advise("Give all the cash, in the market's currency, with --cash AMOUNT.", "cash")
 
 
@@ -29,7 +31,7 @@ def cash_of(
     figures: Sequence[Figure],
     lines: Mapping[str, Line],
     day: date,
-) -> float:
+) -> Amounts:
     """The rows of cash add up. A summary's figure is for a table without any."""
     rows = [entry for entry in entries if entry.kind == "cash"]
     for entry in rows:
@@ -40,7 +42,8 @@ def cash_of(
     if not rows and not stated:
         words = f"Give --cash AMOUNT, or add a row with the symbol {CASH}."
         raise InputError(f"has no cash for {day}", advise(words, "cash"))
-    _require_one_currency(rows, stated, lines)
+    if not positions.table.options.currency:
+        _require_one_currency(rows, stated, lines)
     amounts = [entry.value or 0 for entry in rows]
     has_shares = [is_number(entry.row[positions.column]) for entry in rows]
     is_headed = len(rows) > 1 and not has_shares[0] and all(has_shares[1:])
@@ -50,13 +53,13 @@ def cash_of(
     if rows and stated and not any(_agree(summed, a) for a in [add_up(amounts), *amounts]):
         message = f"gives the cash as {summed:,.2f}, but its rows have {add_up(amounts):,.2f}"
         raise LineError(stated[0].line, message, _GIVE_CASH)
-    return add_up(amounts) if rows else summed
+    return _by_currency([(e.currency, e.value or 0) for e in rows] or map(_amount, stated))
 
 
 def _require_one_currency(
     rows: Sequence[Entry], stated: Sequence[Figure], lines: Mapping[str, Line]
 ) -> None:
-    """Cash is in the market's currency, which most lines are in too."""
+    """Where the market's currency is not known, it is that of the cash and of most lines."""
     currencies = {entry.currency for entry in rows if entry.value}
     currencies = (currencies | {figure.currency for figure in stated if figure.amount}) - {""}
     if len(currencies) > 1:
@@ -70,19 +73,26 @@ def _require_one_currency(
             raise InputError(message, _GIVE_CASH)
 
 
-def accrued_of(entries: Sequence[Entry], figures: Sequence[Figure], in_rows: float) -> float:
+def accrued_of(entries: Sequence[Entry], figures: Sequence[Figure], in_rows: float) -> Amounts:
     """`in_rows` is what the stocks' own rows have accrued. A summary repeats the table."""
     rows = [entry for entry in entries if entry.kind == "accrued"]
     stated = [each for name in headers.ACCRUED_INCOME for each in _named(figures, name)]
-    currencies = {entry.currency for entry in entries if entry.kind == "cash" and entry.value}
     for entry in rows:
         if entry.value is None:
             raise LineError(entry.row.line, "is accrued income, but its amount is not clear")
-        if entry.value and entry.currency and currencies - {"", entry.currency}:
-            raise LineError(entry.row.line, f"is in {entry.currency}, and the cash is not")
-    if rows:
-        return add_up([entry.value or 0 for entry in rows])
-    return add_up([figure.amount for figure in stated]) if stated else in_rows
+    found = _by_currency([(e.currency, e.value or 0) for e in rows] or map(_amount, stated))
+    return found if rows or stated else {"": in_rows}
+
+
+def _amount(figure: Figure) -> tuple[str, float]:
+    return figure.currency, figure.amount
+
+
+def _by_currency(amounts: Iterable[tuple[str, float]]) -> Amounts:
+    parts = defaultdict(list)
+    for currency, amount in amounts:
+        parts[currency].append(amount)
+    return {currency: summed for currency, each in parts.items() if (summed := add_up(each))}
 
 
 def stated_total(

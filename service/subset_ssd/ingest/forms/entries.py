@@ -5,7 +5,14 @@ from collections.abc import Iterator
 from math import isclose, isnan
 from typing import Literal, NamedTuple
 
-from subset_ssd.ingest.forms.positions import LOTS, NOT_STOCKS, TOTALS, Positions, currency_in
+from subset_ssd.ingest.forms.positions import (
+    LOTS,
+    NOT_STOCKS,
+    TOTALS,
+    Positions,
+    currency_in,
+    currency_of_money,
+)
 from subset_ssd.ingest.forms.quotes import may_be_minor
 from subset_ssd.ingest.forms.records import is_prose
 from subset_ssd.ingest.reading import headers
@@ -70,7 +77,11 @@ class Entries:
                 amount = self._amount(symbol, row)
                 if amount and amount > 0 and any(map(_OWED.search, self._labels_of(row))):
                     amount = None  # Some write a debt without its sign.
-                yield Entry(kind, symbol, row, amount, self._currency(row))
+                currency, home = self._currency(row), positions.table.options.currency
+                if amount and home and currency not in ("", home):
+                    # A value beside foreign money may be converted already. Its units are not.
+                    amount = amount if amount == self.figure(row, positions.column) else None
+                yield Entry(kind, symbol, row, amount, currency)
             else:
                 if kind != "stock":
                     positions.table.skip(row, why or NOT_STOCKS)
@@ -149,7 +160,7 @@ class Entries:
             return False
         if _OPTION.fullmatch(symbol):
             return True
-        if self.value_column is None or self._price is None:
+        if self.value_column is None or self._price is None or self._positions.is_foreign(row):
             return False
         if may_be_minor(self._positions.header[self._price], self._positions.currency(row)):
             return False
@@ -197,7 +208,14 @@ class Entries:
         positions = self._positions
         labels = self._labels_of(row)
         amounts = [row[positions.column], positions.cell(row, self.value_column)]
-        return currency_in(" ".join(labels + amounts)) or positions.currency(row)
+        if code := currency_in(" ".join(labels)):
+            return code
+        stated = positions.cell(row, positions.find(headers.PRICE_CURRENCY))
+        try:
+            code = currency_of_money(" ".join(amounts), stated, positions.table.options.currency)
+        except ValueError as error:
+            raise positions.fault(row, str(error)) from None
+        return code or positions.currency(row)
 
     def _header(self, column: int) -> str:
         return shown(self._positions.header[column])

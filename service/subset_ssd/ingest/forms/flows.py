@@ -7,7 +7,7 @@ from typing import get_args
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Finding
 from subset_ssd.ingest.forms.cut_short import require_whole_end
-from subset_ssd.ingest.forms.positions import currency_in
+from subset_ssd.ingest.forms.positions import currency_in, currency_of_money
 from subset_ssd.ingest.forms.records import find_header, find_table, is_prose
 from subset_ssd.ingest.forms.statement_scope import one_account
 from subset_ssd.ingest.reading import headers, limits
@@ -53,10 +53,12 @@ class _FlowFile:
             remedy = advise(words, "map", f"ignore={column}")
             raise LineError(header.line, f"{shown(column)} makes this a list of activity", remedy)
         self._dates = Dates(table, [day], header.line)
-        self._numbers = Numbers(table, [amount], header.line, unit="money")
+        self._numbers = Numbers(table, [amount], header.line, unit="money", mixed=True)
         self.rows = self._data_rows()
         one_account(header, self.rows)
-        self._require_one_currency(self.rows)
+        self._currency = headers.find(header, headers.PRICE_CURRENCY)
+        if not table.options.currency:
+            self._require_one_currency(self.rows)
         self._pass_over_other_columns(self.rows)
 
     def flow(self, row: Row) -> Flow:
@@ -66,6 +68,9 @@ class _FlowFile:
             raise LineError(row.line, "has no amount")
         try:
             amount = self._numbers.read(row[self._amount]) or 0.0
+            stated = "" if self._currency is None else row[self._currency]
+            stated = currency_in(self._header[self._amount]) if is_missing(stated) else stated
+            currency = currency_of_money(row[self._amount], stated, self._table.options.currency)
         except ValueError as error:
             raise LineError(row.line, str(error)) from None
         word = "" if self._kind is None or is_missing(row[self._kind]) else row[self._kind].lower()
@@ -81,7 +86,7 @@ class _FlowFile:
         if word in ("fee", "tax") and amount > 0:
             topic = Finding("refund", "a positive fee or tax is taken as a refund")
             self._table.summary.warnings.add(topic, f"{self._table.path.name} line {row.line}")
-        return Flow(date.fromordinal(ordinal), amount, _KINDS[word])
+        return Flow(date.fromordinal(ordinal), amount, _KINDS[word], currency)
 
     def _data_rows(self) -> list[Row]:
         rows, width = [], headers.width(self._header)
@@ -105,18 +110,17 @@ class _FlowFile:
         return is_a_note or is_a_total or row.words == self._header.words
 
     def _require_one_currency(self, rows: Sequence[Row]) -> None:
-        column = headers.find(self._header, headers.PRICE_CURRENCY)
-        cells = {row[c] for row in rows for c in (column, self._amount) if c is not None}
+        cells = {row[c] for row in rows for c in (self._currency, self._amount) if c is not None}
         currencies = {currency_in(cell) for cell in cells} - {""}
         if any("$" in cell for cell in cells) and not any(c.endswith("D") for c in currencies):
             currencies.add("$")
         if len(currencies) > 1:
-            words = "Convert them to the market's, or keep the rows of one with --where."
+            words = "Set the market's `currency`, or keep the rows of one with --where."
             listed = " and ".join(sorted(currencies))
             raise InputError(f"has flows in {listed}", advise(words, "where"))
 
     def _pass_over_other_columns(self, rows: Sequence[Row]) -> None:
-        used = self._day, self._amount, self._kind
+        used = self._day, self._amount, self._kind, self._currency
         others = {c: name for c, name in enumerate(self._header.cells) if name and c not in used}
         for column, name in others.items() if self._kind is None else ():
             if row := next(

@@ -66,7 +66,6 @@ def holdings_in(table: Table) -> Holdings:
     rows = [row for of_symbol in lots.values() for row in of_symbol]
     require_one_day(positions, lots, rows)
     require_one_title(positions, rows)
-    _require_one_currency(positions, lots)
     lots = by_listing(positions, lots)
     prices = _prices(positions, lots)
     lines = {name: line_of(positions, name, lots[name], prices.get(name)) for name in lots}
@@ -250,19 +249,6 @@ def require_one_title(positions: Positions, rows: Sequence[Row]) -> None:
             title = day[0]
 
 
-def _require_one_currency(positions: Positions, lots: Lots) -> None:
-    if (column := positions.find(headers.PRICE_CURRENCY)) is None:
-        return
-    for first, *others in lots.values():
-        for row in others:
-            if row[column] and first[column] and row[column] != first[column]:
-                rows = f"{positions.flag_name(column)}={first[column]}"
-                remedy = advise("Choose the market's currency, as in {}", "where", rows)
-                raise positions.fault(
-                    row, f"is held in {first[column]} and in {row[column]}", remedy
-                )
-
-
 def _warn_of_accounts(positions: Positions, rows: Sequence[Row]) -> None:
     column = positions.find(headers.ACCOUNT)
     accounts = sorted({positions.cell(row, column) for row in rows} - {""})
@@ -282,7 +268,7 @@ def _prices(positions: Positions, lots: Lots) -> dict[str, float]:
         prices = PriceColumn(positions, column)
         for symbol, group in lots.items():
             with suppress(ValueError):
-                first, *others = map(prices.read, group)
+                first, *others = (prices.read(row).price for row in group)
                 # Lots at different prices show what was paid.
                 if not isnan(first) and all(isclose(p, first, rel_tol=0.01) for p in others):
                     found[symbol] = first

@@ -7,7 +7,7 @@ from math import isclose, isnan
 
 from subset_ssd.ingest.forms.entries import Entries, Entry
 from subset_ssd.ingest.forms.positions import Positions
-from subset_ssd.ingest.forms.quotes import PriceColumn
+from subset_ssd.ingest.forms.quotes import PriceColumn, may_be_minor
 from subset_ssd.ingest.reading import headers
 from subset_ssd.ingest.reading.headers import fold
 from subset_ssd.ingest.reading.options import advise
@@ -39,6 +39,8 @@ def marks_of(positions: Positions, entries: Entries, stocks: Sequence[Entry]) ->
         for stock in stocks
         if stock.value and (shares := entries.figure(stock.row, positions.column))
     }
+    # The value of a line in another currency may be converted, so it says little of the price.
+    abroad = {stock.row.line for stock in stocks if positions.is_foreign(stock.row)}
     columns = [c for c in columns if headers.is_mapped(names[c])] or columns
     read = {c: _read(positions, c, stocks, worth) for c in (columns if worth else columns[:1])}
     if not read:
@@ -48,9 +50,10 @@ def marks_of(positions: Positions, entries: Entries, stocks: Sequence[Entry]) ->
         for column, marks in read.items()
     }
     best = max(read, key=agreeing.__getitem__)
-    is_confirmed = 2 * agreeing[best] > len(worth)
+    at_home = len(worth.keys() - abroad)
+    is_confirmed = 2 * agreeing[best] > at_home
     may_be_paid = fold(names[best]) in _EITHER and not is_confirmed
-    if may_be_paid and (worth or _shows_purchases(positions, stocks, read[best])):
+    if may_be_paid and (at_home or _shows_purchases(positions, stocks, read[best])):
         flag = f"price={positions.flag_name(best)}"
         positions.table.warn(
             "prices_paid",
@@ -70,7 +73,7 @@ def _read(positions: Positions, column: int, stocks: Sequence[Entry], worth: Mar
     prices, marks = PriceColumn(positions, column), {}
     for row in (stock.row for stock in stocks if fold(stock.row[column]) not in _UNPRICED):
         try:
-            if (price := prices.read(row)) < 0:
+            if (price := prices.read(row).price) < 0:
                 raise ValueError(f"{row[column]} cannot be a price")
         except ValueError as error:
             flag = f"ignore={positions.flag_name(column)}"
@@ -78,6 +81,7 @@ def _read(positions: Positions, column: int, stocks: Sequence[Entry], worth: Mar
             raise positions.fault(row, str(error), remedy) from None
         if not isnan(price):
             in_pence = price > 0 and isclose(price / 100, worth.get(row.line, 0), rel_tol=0.01)
+            in_pence &= not positions.is_foreign(row) or may_be_minor("", positions.currency(row))
             marks[row.line] = price / 100 if in_pence else price
     return marks
 

@@ -8,7 +8,7 @@ from subset_ssd.errors import InputError
 from subset_ssd.findings import NO_REMEDY, Remedy
 from subset_ssd.ingest.forms.records import find_header, is_prose
 from subset_ssd.ingest.reading import headers, limits
-from subset_ssd.ingest.reading.currencies import code_of
+from subset_ssd.ingest.reading.currencies import CURRENCY, SHARED_SIGNS, code_of
 from subset_ssd.ingest.reading.dates import is_date
 from subset_ssd.ingest.reading.headers import Names, fold
 from subset_ssd.ingest.reading.numbers import Numbers, is_missing, is_no_symbol, is_number
@@ -16,7 +16,7 @@ from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.table import NOT_DATA, LineError, Row, Table, shown
 from subset_ssd.ingest.reading.totals import Totals
 from subset_ssd.settings import canonical
-from subset_ssd.settings.currencies import main_currency
+from subset_ssd.settings.currencies import MINOR_UNITS, currency_code, main_currency
 
 # Beside a column of codes, brokers use these for the company's name.
 _SYMBOL = sorted(headers.SYMBOL, key=lambda name: name in ("stock", "asset", "assets"))
@@ -34,6 +34,18 @@ def currency_in(text: str) -> str:
     """The first that the text names, by its code. A bare $ is the sign of many."""
     codes = (main_currency(code_of(written) or "") for written in _CURRENCY.findall(text))
     return next(filter(None, codes), "")
+
+
+def currency_of_money(amount: str, stated: str, home: str | None) -> str:
+    """By its cell or its column. A sign such as $ can only be that of `home`, the market's."""
+    written = next(iter(re.findall(CURRENCY, amount)), "")
+    code = currency_in(f"{amount} {stated}")
+    if currency_code(written or stated) in MINOR_UNITS:
+        raise ValueError(f"is in hundredths. Give the amount in {code}")
+    unknown = "" if code or fold(stated).startswith("base") else stated or written
+    if unknown and home and home not in SHARED_SIGNS.get(unknown, ()):
+        raise ValueError(f"{shown(unknown)} does not say which currency. Write its code, as in EUR")
+    return code
 
 
 def find_positions(table: Table, values: Names) -> Row | None:
@@ -116,6 +128,11 @@ class Positions:
         if (local := self._local_value) is not None:
             texts += [row[local], "" if self.header[local + 1] else row[local + 1]]
         return currency_in(" ".join([*texts, self.cell(self.header, self._price)]))
+
+    def is_foreign(self, row: Row) -> bool:
+        """Whether it is known to be in another currency than the market's."""
+        home = self.table.options.currency
+        return bool(home) and self.currency(row) not in ("", home)
 
     def number(self, row: Row, numbers: Numbers) -> float:
         name = self.header[self.column]

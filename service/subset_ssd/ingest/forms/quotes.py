@@ -8,16 +8,17 @@ import numpy as np
 
 from subset_ssd.ingest.forms.layout import find_dates
 from subset_ssd.ingest.forms.observations import DatedValues, Symbols
-from subset_ssd.ingest.forms.positions import Positions, find_positions
+from subset_ssd.ingest.forms.positions import Positions, currency_in, find_positions
 from subset_ssd.ingest.forms.records import find_header
 from subset_ssd.ingest.reading import headers
-from subset_ssd.ingest.reading.currencies import Currencies
 from subset_ssd.ingest.reading.dates import is_date
 from subset_ssd.ingest.reading.numbers import Numbers
 from subset_ssd.ingest.reading.table import RawRows, Row, Table
 from subset_ssd.ingest.reading.table_choice import choose_table
+from subset_ssd.portfolio.statements import Quote
+from subset_ssd.settings.currencies import HUNDREDTHS
 
-Quotes = dict[str, tuple[float, date | None]]
+Quotes = dict[str, Quote]
 
 _DAYS = [name for name in headers.DATE if name != "time"]
 _MINOR_SUFFIX = re.compile(r"(?<=\d)\s*(p|c|¢|ZAc|ZAC|ILA)\s*$")
@@ -30,12 +31,10 @@ _MAJOR = re.compile(r"[£$€₪]|GBP|ZAR|ILS|USD|EUR")
 class PriceColumn:
     """A cell, its header or the row's currency may say that a price is in pence or cents."""
 
-    def __init__(self, positions: Positions, column: int, minor: bool = False) -> None:
-        """`minor` is for the prices of which nothing is said."""
-        self._positions, self._column, self._minor = positions, column, minor
+    def __init__(self, positions: Positions, column: int) -> None:
+        self._positions, self._column = positions, column
         self._currency = positions.find(headers.PRICE_CURRENCY)
         table = positions.table
-        self._stated = Currencies(table)
 
         def bare() -> RawRows:
             for line, cells in table.raw_rows():
@@ -43,25 +42,22 @@ class PriceColumn:
 
         self._numbers = Numbers(table.view(bare), [column], positions.header.line)
 
-    def read(self, row: Row) -> float:
+    def read(self, row: Row) -> Quote:
         """NaN if there is none. A ValueError's text says what else is wrong."""
         cell = row[self._column]
         if "%" in cell:
             raise ValueError(f"{cell} cannot be a price")
         value = self._numbers.read(_MINOR_SUFFIX.sub("", cell))
-        if currency := self._positions.cell(row, self._currency):
-            self._stated.see(currency)
         header = self._positions.header[self._column]
-        # Brokers put GBP beside prices in pence, so a row's currency can only say "minor".
-        return _in_major(value, [cell, header], self._minor or bool(_MINOR.search(currency)))
+        return _quote(value, None, [cell, header], self._positions.cell(row, self._currency))
 
 
 def may_be_minor(header: str, currency: str) -> bool:
     """Whether a price under that header, or in that currency, may be in hundredths."""
-    return currency in ("GBP", "ZAR", "ILS") or bool(_MINOR.search(header))
+    return currency in HUNDREDTHS or bool(_MINOR.search(header))
 
 
-def latest_quotes(table: Table, minor: bool) -> Quotes:
+def latest_quotes(table: Table) -> Quotes:
     column = table.options.column
     names = [headers.fold(column)] if column else headers.MARKET_PRICE + headers.ADJUSTED
     table = choose_table(table, lambda part: find_positions(part, names), find_dates)
@@ -75,60 +71,52 @@ def latest_quotes(table: Table, minor: bool) -> Quotes:
             is_date(row[0]) and not row[0].isdigit() for row in table.head if row.line > header.line
         )
         dated = stacked or headers.find(header, _DAYS) is not None
-    if dated:
-        return _dated(table, minor)
-    return _undated(Positions(table, names, "price", can_map=False), minor)
+    return _dated(table) if dated else _undated(Positions(table, names, "price", can_map=False))
 
 
-def _undated(positions: Positions, minor: bool) -> Quotes:
-    prices = PriceColumn(positions, positions.column, minor)
+def _undated(positions: Positions) -> Quotes:
+    prices = PriceColumn(positions, positions.column)
     is_a_statement = positions.find(headers.SHARES) is not None
     quotes: Quotes = {}
     for symbol, row in positions:
         try:
-            price = prices.read(row)
+            quote = prices.read(row)
         except ValueError as error:
             raise positions.fault(row, str(error)) from None
-        if price == 0 and is_a_statement:
+        if quote.price == 0 and is_a_statement:
             positions.table.skip(row, "for lack of a price")
-        elif price <= 0:
+        elif quote.price <= 0:
             raise positions.fault(row, f"{row[positions.column]} cannot be a price")
-        elif quotes.setdefault(symbol, (price, None))[0] != price:
+        elif quotes.setdefault(symbol, quote).price != quote.price:
             raise positions.fault(row, "has another price further up")
     return quotes
 
 
-def _dated(table: Table, minor: bool) -> Quotes:
+def _dated(table: Table) -> Quotes:
     symbols = Symbols()
     values = DatedValues(table, symbols, priced=True)
     series = values.layout.series
     title = values.layout.header[series[0].value] if len(series) == 1 else ""
-    latest: dict[int, tuple[np.void, float]] = {}
-    stated = Currencies(table)
+    latest: dict[int, tuple[np.void, Quote]] = {}
     for batch in values:
         for found, cell in zip(batch.observations, batch.cells, strict=True):
-            if currency := found["currency"].decode():
-                stated.see(currency)
             if found["value"] <= 0 or "%" in cell:
                 raise values.fault(found, f"{cell} cannot be a price")
             known, _ = latest.get(found["symbol"], (None, 0))
             if known is None or found["day"] > known["day"]:
-                in_minor = minor or bool(_MINOR.search(currency))
-                price = _in_major(float(found["value"]), [cell, title], in_minor)
-                latest[found["symbol"]] = found.copy(), price
+                day, code = date.fromordinal(found["day"]), found["currency"].decode()
+                quote = _quote(float(found["value"]), day, [cell, title], code)
+                latest[found["symbol"]] = found.copy(), quote
             elif found["day"] == known["day"] and found["value"] != known["value"]:
                 raise values.fault(found, f"has another price on line {known['line']}")
-    return {
-        symbols.names[symbol]: (price, date.fromordinal(found["day"]))
-        for symbol, (found, price) in latest.items()
-    }
+    return {symbols.names[symbol]: quote for symbol, (_, quote) in latest.items()}
 
 
-def _in_major(price: float, texts: list[str], minor: bool) -> float:
-    """The first of the texts that names a unit decides."""
-    for text in texts:
-        in_minor = bool(_MINOR.search(text) or _MINOR_SUFFIX.search(text))
-        if in_minor or _MAJOR.search(text):
-            minor = in_minor
-            break
-    return float(Decimal(repr(price)) / 100) if minor else price
+def _quote(price: float, day: date | None, texts: list[str], stated: str) -> Quote:
+    """The first text that names a unit decides. Brokers put GBP beside prices in pence."""
+    units = (t for t in texts if _MINOR.search(t) or _MINOR_SUFFIX.search(t) or _MAJOR.search(t))
+    unit = next(units, stated if _MINOR.search(stated) else "")
+    if _MINOR.search(unit) or _MINOR_SUFFIX.search(unit):
+        price = float(Decimal(repr(price)) / 100)
+    currency = currency_in(" ".join([texts[0], stated, texts[1]]))
+    return Quote(price, day, currency or ("$" if "$" in unit else ""), not unit)

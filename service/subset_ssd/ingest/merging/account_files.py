@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import replace as changed
 from datetime import date
 from math import isclose, isfinite
 from pathlib import Path
@@ -13,10 +14,11 @@ from subset_ssd.ingest.forms.accounts import read_flows, read_statements
 from subset_ssd.ingest.merging.checks import last_possible_day
 from subset_ssd.ingest.reading.options import NO_OPTIONS, AccountKind, ReadOptions, advise
 from subset_ssd.ingest.reading.summary import Summary
+from subset_ssd.portfolio.matching import Matcher
 from subset_ssd.portfolio.readiness import some
 from subset_ssd.portfolio.statements import Flow, Line, Statement
 from subset_ssd.settings import Settings
-from subset_ssd.store.account_reports import ReportWriter
+from subset_ssd.store.account_reports import ReportWriter, read_matcher
 from subset_ssd.store.alerts import Alert, add_alerts
 from subset_ssd.store.database import Database
 
@@ -53,12 +55,15 @@ def import_account_files(
 
     `undated` is the day of a statement that has none. `once_read` may raise to call it all off.
     """
-    market = settings.markets[settings.rules(settings.account(name).strategy).market]
+    rules = settings.rules(settings.account(name).strategy)
+    market = settings.markets[rules.market]
     for option, value in (vars(options) | {"cash": cash is not None}).items():
         if value and option not in _OPTIONS[kind] and (option, kind) != ("cash", "positions"):
             raise InputError(f"--{option.replace('_', '-')} does not apply to {kind}")
     if cash is not None and not isfinite(cash):
         raise InputError(f"--cash must be an amount, not {cash}")
+    matcher = read_matcher(database, rules)
+    options = changed(options, currency=matcher.currency or None)
     summary, statements, flows = Summary(), dict[date, Statement](), dict[date, list[Flow]]()
     if kind == "positions":
         statements = _one_for_each_day(
@@ -70,7 +75,10 @@ def import_account_files(
             raise InputError("--cash is for one statement, and these files have several days")
         if (last := max(statements)) > last_possible_day(market, clock()):
             raise InputError(f"a statement is of a close, and that of {last} is still to come")
-        summary.subjects = len({symbol for each in statements.values() for symbol in each.lines})
+        held = [(day, *line) for day, each in statements.items() for line in each.stocks.items()]
+        for day, symbol, line in held:  # A shared ticker is refused.
+            matcher.match(symbol, line.identifier, line.exchange, line.currency, day)
+        summary.subjects = len({symbol for _, symbol, _ in held})
     else:
         flows = _one_for_each_day(
             (day, path) for path in paths for day in _by_day(read_flows(path, options, summary))
@@ -87,7 +95,8 @@ def import_account_files(
                 writer.put_statement(statement, old)
         for day, new in sorted(flows.items()):
             stored = writer.flows(day, day)
-            if _is_new(summary, name, day, new, stored or None, replace):
+            is_same = _at_home(new, matcher) == _at_home(stored, matcher)
+            if _is_new(summary, name, day, new, new if is_same else stored or None, replace):
                 writer.put_flows(day, new, stored)
         if unattended:
             add_alerts(connection, [*_alerts(name, summary)], clock())
@@ -121,6 +130,11 @@ def _by_day(flows: Iterable[Flow]) -> Iterable[tuple[date, list[Flow]]]:
     for flow in sorted(flows):
         days[flow.day].append(flow)
     return days.items()
+
+
+def _at_home(flows: Iterable[Flow], matcher: Matcher) -> list[Flow]:
+    """To name the market's currency changes no flow."""
+    return sorted(f if matcher.is_foreign(f.currency) else f._replace(currency="") for f in flows)
 
 
 def _one_for_each_day(read: Iterable[tuple[tuple[date, Report], Path]]) -> dict[date, Report]:
@@ -160,14 +174,14 @@ def _difference(new: Report, old: Report) -> str:
         for symbol in sorted({*new.lines, *old.lines}):
             ours, theirs = (each.lines.get(symbol, Line(0)).shares for each in (new, old))
             figures[symbol] = ours, theirs
-        changed = [
+        differing = [
             f"{what} is {ours:,.15g}, not {theirs:,.15g}"
             for what, (ours, theirs) in figures.items()
             if not isclose(ours, theirs, rel_tol=1e-14)
         ]
-        return some(changed, 3) or "its prices, identifiers or total differ"
+        return some(differing, 3) or "its prices, identifiers or total differ"
     return f"the flows are {_spelled(new)}, and not {_spelled(old)}"
 
 
 def _spelled(flows: list[Flow]) -> str:
-    return some([f"{flow.amount:,.2f} {flow.kind}".strip() for flow in flows])
+    return some([f"{flow.spelled} {flow.kind}".strip() for flow in flows])

@@ -16,7 +16,6 @@ SHARED_SIGNS = {
     **{sign: ["SEK", "NOK", "DKK", "ISK"] for sign in ("kr", "kr.")},
 }
 """The currencies that each may stand for, with the usual one first."""
-_MAIN_UNITS = {"GBX": "GBP", "ZAC": "ZAR", "ZAX": "ZAR", "ILA": "ILS"}
 
 
 def code_of(written: str) -> str | None:
@@ -24,7 +23,7 @@ def code_of(written: str) -> str | None:
 
 
 class Currencies:
-    """Those seen so far. In the files for orders, which convert pence, those count as pounds."""
+    """Those seen so far. The prices of an account's files keep theirs, and are converted."""
 
     def __init__(self, table: Table) -> None:
         self._table = table
@@ -32,9 +31,7 @@ class Currencies:
 
     def see(self, written: str) -> None:
         code = _SIGNS.get(written, written.upper())
-        if self._table.options.plain_close:
-            code = _MAIN_UNITS.get(code, code)
-        if code not in self._seen:
+        if code not in self._seen and not self._table.options.plain_close:
             self._seen.add(code)
             if len(self._seen) == 2:
                 listed = ", ".join(sorted(self._seen))

@@ -1,6 +1,7 @@
 """Reading all that the client's page says at one moment, and writing it as one HTML file."""
 
 import logging
+from dataclasses import replace
 from datetime import date
 from math import fsum, isclose
 from pathlib import Path
@@ -10,7 +11,6 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from subset_ssd.clock import utc_now
 from subset_ssd.errors import InputError
 from subset_ssd.portfolio.calendar import DAY
-from subset_ssd.portfolio.statements import Flow
 from subset_ssd.reporting.caveats.datasets import price_caveat
 from subset_ssd.reporting.client import words
 from subset_ssd.reporting.client.chart import chart_of
@@ -49,12 +49,9 @@ def _render(
 ) -> str:
     account = settings.account(name)
     rules, stored = settings.rules(account.strategy), _valued_account(database, settings, name)
-    flows = [
-        Flow(row["date"], row["amount"], row["kind"] or "")
-        for row in read_account_view(database, "v_account_flows", name)
-    ]
-    period = Period.of(read_account_view(database, "v_account_values", name), flows, first, last)
+    period = Period.of(read_account_view(database, "v_account_values", name), [], first, last)
     snapshot = account_on(database, settings, name, period.closed_on)
+    period = replace(period, reported=snapshot.flows)
     _require_same_value(name, snapshot, period.days[-1])
     run = read_run(database, stored["run_id"]) if stored["run_id"] else None
     others = benchmark_series(period, account), model_series(database, period, run)
@@ -75,6 +72,7 @@ def _render(
             name=name,
             strategy=account.strategy,
             period=period,
+            currency=snapshot.currency,
             following=following,
             series=series,
             not_compared=[each for each in others if each.why_not],

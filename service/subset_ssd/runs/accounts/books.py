@@ -1,9 +1,13 @@
 """The books of one strategy's accounts, as one reading of the database has them."""
 
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from functools import cached_property
+from math import fsum, isnan
+
+import numpy as np
 
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Finding
@@ -17,11 +21,13 @@ from subset_ssd.portfolio.account_days import (
 )
 from subset_ssd.portfolio.account_market import Mark, Stock
 from subset_ssd.portfolio.calendar import DAY, Calendar
-from subset_ssd.portfolio.matching import Matcher
+from subset_ssd.portfolio.history import History
+from subset_ssd.portfolio.matching import Matcher, in_main_unit
+from subset_ssd.portfolio.money import Timeline
 from subset_ssd.portfolio.readiness import ready_days
-from subset_ssd.portfolio.statements import Statement
-from subset_ssd.portfolio.symbols import minor_unit
+from subset_ssd.portfolio.statements import ACCRUED, CASH, Flow, Line, Statement, money_line
 from subset_ssd.settings import Settings
+from subset_ssd.settings.currencies import HUNDREDTHS
 from subset_ssd.store.account_reports import Reports
 from subset_ssd.store.accounts import (
     StoredAccount,
@@ -35,7 +41,10 @@ from subset_ssd.store.database import Connection
 from subset_ssd.store.findings import open_findings
 from subset_ssd.store.history import history_on
 from subset_ssd.store.imports import StoredMarket
+from subset_ssd.store.money import index_currencies
 from subset_ssd.store.runs import Run, valued_days
+
+_HOLIDAYS_READ = 120 * DAY
 
 
 class Books:
@@ -47,18 +56,43 @@ class Books:
         self.connection, self.calendar = connection, calendar
         self.rules = rules = settings.rules(account.strategy)
         self.stored = stored = StoredMarket(connection, rules.market)
-        if not account.price_unit and (minor := minor_unit(rules.calendar, stored.assets)):
+        self.unit = 0.01 if account.price_unit == "minor" else 1.0
+        self.market = read_account_market(
+            stored, rules.pricing, today, self.unit, self._carried_from
+        )
+        self.money = self.market.money
+        self._today, self._recent = today, list[History]()
+        if not account.price_unit and (minor := self._unit_in_doubt()):
             raise InputError(
                 f"the closes of market '{rules.market}' may be in {minor}. If so, set "
                 f'price_unit = "minor" under [accounts.{name}], and if not, price_unit = "major".'
             )
-        self.unit = 0.01 if account.price_unit == "minor" else 1.0
-        self.market = read_account_market(stored, rules.pricing, today, self.unit)
+
+    def _unit_in_doubt(self) -> str | None:
+        """Once some prices have a currency, a member that has no price raises no doubt."""
+        symbols = self.stored.priced if self.money.priced else self.stored.assets
+        return self.money.unit_in_doubt(self.rules.calendar, symbols)
+
+    def _carried_from(self, symbol: str, day: date) -> date | None:
+        """The day of the close that stands for that day's, as it does in a run."""
+        rules = self.rules
+        if not rules.carry_days or not self.calendar.days(day, day):
+            return None
+        if not any(each.days[0] <= day <= each.today for each in self._recent):
+            days = self.calendar.days(day, max(day, min(day + _HOLIDAYS_READ, self._today)))
+            days = [*self.calendar.before(day, rules.carry_days), *days]
+            history = history_on(self.connection, rules.market, sorted(days), rules.pricing)
+            self._recent = [history.last(len(days) - history.row_from(day))]
+        (history,) = self._recent
+        if history.carried is None or (column := history.find(symbol, day)) is None:
+            return None
+        closed = history.carried.item(history.row_from(day), column)
+        return date.fromordinal(closed) if closed else None
 
     @cached_property
     def _matcher(self) -> Matcher:
         symbols = {symbol: symbol for symbol in self.market.securities.holders}
-        return Matcher(symbols, identifiers_of(self.stored), self.rules.calendar)
+        return Matcher(symbols, identifiers_of(self.stored), self.rules.calendar, self.money)
 
     @cached_property
     def doubts(self) -> list[Finding]:
@@ -72,7 +106,9 @@ class Books:
         days = self.calendar.days(max(first, min(levels, default=date.max)), last)
         if days:
             history = history_on(self.connection, self.rules.market, days, self.rules.pricing)
-            days = [*ready_days(history, self.rules, None)]
+            # A day that lacks only a rate is waited at, and not passed over.
+            unconverted = {each.day for each in history.missing_rates} & {*days} & {*levels}
+            days = sorted({*ready_days(history, self.rules, None), *unconverted})
         if live and live.last_date:
             own = valued_days(self.connection, live.id, first)
             days += [day for day in own if day <= live.last_date]
@@ -81,32 +117,105 @@ class Books:
     def stated(self, statement: Statement) -> Account:
         """In the market's terms. Two lines of one security, as around a rename, add up."""
         lots: dict[Stock, Lot] = {}
-        matcher, day = self._matcher, statement.day
-        for given, (shares, price, identifier, exchange, currency) in statement.lines.items():
-            stock = self.market.stock(matcher.match(given, identifier, exchange, currency), day)
-            mark = None if price is None or matcher.is_foreign(currency) else Mark(price, day)
+        market, day = self.market, statement.day
+        named = {line.currency for line in statement.lines.values()} - {""}
+        # Of several currencies, any might be the market's if nothing says which is.
+        is_clear = bool(self._matcher.currency) or len(named) < 2
+        for given, line in statement.stocks.items():
+            symbol = self._matcher.match(given, line.identifier, line.exchange, line.currency, day)
+            stock = market.stock(symbol, day)
+            shares, mark = line.shares, self._mark(symbol, stock, line, day) if is_clear else None
             if other := lots.get(stock):
                 shares, mark = shares + other.shares, mark or other.stated
             lots[stock] = Lot(shares, 0.0, mark)
         held = {stock: lot for stock, lot in lots.items() if lot.shares}
-        return Account(day, held, statement.cash, statement.accrued, total=statement.total)
+        total = None if self._is_foreign(statement.currency) else statement.total
+        cash, accrued = (self._worth(statement, kind) for kind in (CASH, ACCRUED))
+        return Account(day, held, cash, accrued, 0.0, total, self._foreign(statement, CASH))
+
+    def _is_foreign(self, currency: str) -> bool:
+        return bool(currency) and (self.money.is_unsettled or self._matcher.is_foreign(currency))
+
+    def _foreign(self, statement: Statement, kind: str) -> dict[str, float]:
+        """Where the market's currency is not known, only the statement's own can be it."""
+        return {
+            code: amount
+            for code, amount in statement.money(kind).items()
+            if amount
+            if self._is_foreign(code) or not (code == statement.currency or self._matcher.currency)
+        }
+
+    def _worth(self, statement: Statement, kind: str) -> float:
+        foreign = self._foreign(statement, kind)
+        at_home = fsum(n for code, n in statement.money(kind).items() if code not in foreign)
+        return at_home + self.market.cash(foreign, statement.day)
+
+    def _mark(self, symbol: str, stock: Stock, line: Line, day: date) -> Mark | None:
+        """The line's price. Its rate is waited for only if nothing else prices the stock."""
+        if not line.price:
+            return None if line.price is None else Mark(0.0, day)
+        currency = line.currency or self._matcher.trades_in(symbol, day)
+        rate = self._matcher.rate(symbol, line.currency, day)
+        if isnan(rate):
+            if self.money.setting and line.shares and not self.market.close(stock, day):
+                raise InputError(self.money.missing(currency, day))
+            return None
+        if currency in HUNDREDTHS and (ours := self.market.mark(stock, day, None)):
+            return Mark(in_main_unit(line.price * rate, ours.price, currency), day)
+        return Mark(line.price * rate, day)
+
+    def _stated_or_waiting(self, statement: Statement) -> Account:
+        try:
+            return self.stated(statement)
+        except InputError as error:
+            return Account(statement.day, {}, 0.0, obstacle=error.finding)
+
+    def flows(self, account: StoredAccount, first: date = date.min) -> list[Flow]:
+        """In the market's currency, each at its day's rate. One that lacks it stays as it is."""
+
+        def converted(flow: Flow) -> Flow:
+            rate = 1.0
+            if self._is_foreign(flow.currency):
+                rate = self.money.rate_for_cash(flow.currency, flow.day)
+            return flow if isnan(rate) else Flow(flow.day, flow.amount * rate, flow.kind)
+
+        return [*map(converted, Reports(self.connection, account.id).flows(first))]
+
+    def with_rates_of(self, benchmark: str, days: Sequence[AccountDay]) -> Sequence[AccountDay]:
+        if not (days and (timeline := self.index_currencies.get(benchmark))):
+            return days
+        ordinals = np.array([each.day.toordinal() for each in days])
+        rates = replace(self.money, unit=1.0).of_a_series(timeline, ordinals).tolist()
+        return [
+            each._replace(benchmark_rate=None if isnan(rate) else rate)
+            for each, rate in zip(days, rates, strict=True)
+        ]
+
+    @cached_property
+    def index_currencies(self) -> Mapping[str, Timeline]:
+        return index_currencies(self.stored, self.rules.pricing)
 
     def ledger(
         self, account: StoredAccount, start: AccountDay | None, days: Sequence[date]
     ) -> Ledger:
         """Walked through the days after `start`: the account's last day, or a statement's."""
         reports, first = Reports(self.connection, account.id), start.day if start else date.min
-        flows = reports.flows(first)
+        flows = self.flows(account, first)
         ledger = Ledger(account.name, self.market, self.calendar, flows, reports.verdicts())
         dated = reports.statement_days(first)
         at_its_close = closes_of(dated, self.calendar)
         statements: Iterator[Account] = (
-            at_its_close(self.stated(each), flows) for each in reports.statements(dated)
+            at_its_close(self._stated_or_waiting(each), flows) for each in reports.statements(dated)
         )
         if start and start.statement_date == start.day and not start.rights:
-            ledger.resume(start, next(statements))
+            if (opening := next(statements)).obstacle:
+                raise InputError(opening.obstacle)
+            ledger.resume(start, opening)
         elif start:
-            ledger.resume(start, read_closing(self.connection, account.id, start, self.market))
+            closing = read_closing(self.connection, account.id, start, self.market)
+            cash = reports.statement(account.last_statement or start.day, money_line(CASH, ""))
+            foreign = self._foreign(cash, CASH) if cash else {}
+            ledger.resume(start, replace(closing, foreign=foreign))
             statements = iter(())
         ledger.walk(days[bisect_right(days, first) :], statements, self.doubts)
         return ledger

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cache, partial
 
@@ -13,6 +13,7 @@ from subset_ssd.portfolio.account_breaks import splits_in
 from subset_ssd.portfolio.account_days import UNEXPLAINED
 from subset_ssd.portfolio.calendar import DAY
 from subset_ssd.portfolio.readiness import some
+from subset_ssd.portfolio.statements import Flow
 from subset_ssd.runs.accounts.books import Books, require_statement
 from subset_ssd.runs.accounts.model import Model
 from subset_ssd.runs.calendars import load_calendar
@@ -63,6 +64,10 @@ class Snapshot:
     """With the limits that these were measured by."""
     questions: list[Finding]
     """Open ones about its value so far, beside the breaks."""
+    flows: list[Flow]
+    """All of them, in the market's currency."""
+    currency: str
+    """The market's. Empty if nothing names it."""
 
 
 def carried_account(
@@ -74,10 +79,14 @@ def carried_account(
         assert account.last_statement
         (statement,) = reports.statements([account.last_statement])
         through = max(closed, statement.day)
-        flows = reports.flows(statement.day + DAY)
-        later = [f"{flow.amount:,.2f} on {flow.day}" for flow in flows if flow.day > through]
+        flows = books.flows(account, statement.day + DAY)
+        later = [f"{flow.spelled} on {flow.day}" for flow in flows if flow.day > through]
         due = [flow for flow in flows if flow.day <= through]
-        now = books.stated(statement).carried(max(today, through), due, market)
+        stated = books.stated(statement)
+        # Like the closes, foreign cash is taken at the rate of the latest close.
+        moved = market.cash(stated.foreign, through) - market.cash(stated.foreign, stated.day)
+        converted = replace(stated, cash=stated.cash + moved, foreign={})
+        now = converted.carried(max(today, through), due, market)
         symbol, prices = market.names(now.day), {}
         for stock, (_, _, mark) in now.lots.items():
             if mark:
@@ -85,6 +94,9 @@ def carried_account(
                 prices[symbol(stock)] = price, mark.day
         found = [each.finding for each in open_account_findings(books.connection, [name])]
     warnings = [str(finding) for finding in found[-3:]]
+    if stated.foreign:
+        listed = some([f"{amount:,.2f} {code}" for code, amount in sorted(stated.foreign.items())])
+        warnings.append(f"cash in other currencies is counted as if it were changed: {listed}")
     if later:
         warnings.append(
             f"flows after the close of {closed} are left out: {some(later)}. To have the cash for "
@@ -110,7 +122,7 @@ def account_on(database: Database, settings: Settings, name: str, day: date) -> 
     with _open(database, settings, name, day, day) as (books, account):
         if not (row := read_day(books.connection, account.id, day)):
             raise InputError(f"account '{name}' has no value on {day}")
-        held = books.holdings(account, day)
+        held, flows = books.holdings(account, day), books.flows(account)
         traded = cache(partial(books.holdings, account, row.trade_date))
         limits = model.limits(day, held, row.trade_date, traded)
         of_stocks = model.stock_limits(day, held, row.trade_date, traded)
@@ -124,7 +136,9 @@ def account_on(database: Database, settings: Settings, name: str, day: date) -> 
             if finding.day and row.statement_date < finding.day <= day
         ]
     weights = model.weights(day) or {}, model.index_weights(day)
-    return Snapshot(held, *weights, limits, of_stocks, rules, questions)
+    return Snapshot(
+        held, *weights, limits, of_stocks, rules, questions, flows, books.money.currency
+    )
 
 
 def _rules_on(database: Database, present: Rules, run: Run | None, day: date) -> Rules:

@@ -20,7 +20,7 @@ from subset_ssd.runs.accounts.books import Books, require_statement
 from subset_ssd.runs.accounts.model import Model
 from subset_ssd.runs.calendars import load_calendar
 from subset_ssd.runs.telling import as_sentences, condensed
-from subset_ssd.settings import Settings, did_you_mean
+from subset_ssd.settings import Pricing, Settings, did_you_mean
 from subset_ssd.store import accounts as store
 from subset_ssd.store.account_findings import mark_told, open_account_findings
 from subset_ssd.store.account_reports import Reports, ReportWriter
@@ -33,7 +33,7 @@ from subset_ssd.store.steps import Overtaken
 
 log = logging.getLogger(__name__)
 
-_OF_THE_DAYS = {"market", "benchmark", "calendar", "closed", "open", "closes", "ready_share"}
+_OF_THE_DAYS = {"market", "calendar", "closed", "open", "ready_share", *Pricing._fields}
 """The settings that decide which days are valued, and at what prices."""
 
 
@@ -110,13 +110,16 @@ class _Update:
         """Each with the last day that stays as it is, and what its days will then rest on."""
         rules, run, latest = books.rules, model.run, books.stored.last_import()
         held = [*books.market.splits_held()]
-        basis = _digest(rules.model_dump(include=_OF_THE_DAYS), books.unit, held, live and live.id)
+        money = books.unit, books.money.currency
+        shared = _digest(rules.model_dump(include=_OF_THE_DAYS), money, held, live and live.id)
         moves = run and (run.id, run.position.days, run.restated)
         state = _digest(moves, rules.model_dump_json(), books.doubts)
         touched = cache(partial(first_touched, books.connection, books.stored.id))
         stale = []
         for account in accounts:
             own = self.settings.account(account.name)
+            currencies = books.index_currencies.get(own.benchmark or "", {})
+            basis = _digest(shared, sorted(currencies.items()))
             columns = own.model_dump(include={"strategy", "benchmark", "benchmark_kind"})
             columns |= {"market": rules.market, "basis": basis, "checked_import": latest}
             columns["model"] = _digest(columns, state)
@@ -163,7 +166,8 @@ class _Update:
                 )
                 columns["model"] = None
         kept = start.day if start else date.min
-        valuation = Valuation(kept, ledger.days, holdings, limits, ledger.findings, columns)
+        days = books.with_rates_of(columns["benchmark"], ledger.days)
+        valuation = Valuation(kept, days, holdings, limits, ledger.findings, columns)
         try:
             store.save_valuation(self.database, account, valuation)
         except Overtaken:

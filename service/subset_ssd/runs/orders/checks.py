@@ -1,8 +1,8 @@
 """Signs that the account's shares and our prices are on different terms."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from math import log
-from shlex import quote
+from shlex import quote as shell
 from typing import Literal
 
 import numpy as np
@@ -12,7 +12,7 @@ from subset_ssd.portfolio.events import Event
 from subset_ssd.portfolio.evidence import split_ratio
 from subset_ssd.portfolio.readiness import some
 from subset_ssd.portfolio.sizing import Terms
-from subset_ssd.portfolio.symbols import minor_unit
+from subset_ssd.portfolio.statements import Quote
 
 PriceUnit = Literal["major", "minor"]
 Amounts = Mapping[str, float]
@@ -29,8 +29,8 @@ class MismatchError(InputError):
     """The account and the market's data disagree, so that an order could be far too large."""
 
 
-def require_known_unit(calendar: str, symbols: Collection[str]) -> None:
-    if unit := minor_unit(calendar, symbols):
+def require_known_unit(unit: str | None) -> None:
+    if unit:
         raise InputError(
             f"this market's prices may be in {unit}, which would make each order a hundredth "
             f"of its size. Give --price-unit minor if the stored closes are in {unit}, or "
@@ -38,27 +38,36 @@ def require_known_unit(calendar: str, symbols: Collection[str]) -> None:
         )
 
 
-def require_same_unit(quotes: Amounts, stored: Amounts) -> None:
-    for symbol, price in quotes.items():
-        if stored.get(symbol) and _is_near(abs(log(price / stored[symbol])), 100, _PRICE_GAP):
-            raise MismatchError(
-                f"{symbol} is at {price:g} in the prices file and at {stored[symbol]:g} in the "
-                "stored closes, so one may be in pence or cents. Give both in the same unit, with "
-                "--price-unit minor if that is pence or cents. If both are right, import the split "
-                f"or add --accept {quote(symbol)}."
-            )
+def require_same_unit(symbol: str, quote: Quote, price: float, close: float, stored: str) -> None:
+    """`price` is the quote in the market's currency. `stored` is the currency of the closes."""
+    is_hundredfold = _is_near(abs(log(price / close)), 100, _PRICE_GAP)
+    fits_unconverted = may_be_a_split(price / close) and not may_be_a_split(quote.price / close)
+    if is_hundredfold and not stored:
+        doubt = "one may be in pence or cents"
+        advice = "Give both in the same unit, with --price-unit minor if that is pence or cents"
+    elif is_hundredfold or fits_unconverted:
+        doubt = "the quote may be in another currency or unit"
+        advice = "Write its currency beside it, as in 4.5 GBP or 450 GBX"
+    else:
+        return
+    raise MismatchError(
+        f"{symbol} is at {price:g} in the prices file and at {close:g} in the stored closes, so "
+        f"{doubt}. {advice}. If both are right, import the split or add --accept {shell(symbol)}."
+    )
 
 
 def price_mismatches(
-    theirs: Amounts, ours: Amounts, unit: PriceUnit | None
+    theirs: Amounts, ours: Amounts, unit: PriceUnit | None, currencies: Mapping[str, str]
 ) -> Iterator[tuple[str, str]]:
-    """The stocks that the broker values at quite another price."""
+    """The stocks that the broker values at quite another price. `currencies` are the closes'."""
     for symbol in sorted(theirs.keys() & ours.keys()):
         gap = log(max(theirs[symbol], 1e-12) / ours[symbol])
         # Where the unit had to be stated, the broker's bare numbers may be in pence as well.
         if abs(gap) > _PRICE_GAP and not (unit and _is_near(gap, 100, _PRICE_GAP)):
             text = f"the holdings file has a price of {theirs[symbol]:g}, not {ours[symbol]:g}"
-            if unit != "minor" and _is_near(-gap, 100, _PRICE_GAP):
+            if currencies.get(symbol):
+                text += " (if it is in another currency, give that in a column `currency`)"
+            elif unit != "minor" and _is_near(-gap, 100, _PRICE_GAP):
                 text += " (if the closes are in pence or cents, give --price-unit minor)"
             yield symbol, text
 
@@ -118,7 +127,7 @@ def refuse(mismatches: Mapping[str, str], splits: Mapping[str, Sequence[Event]])
         "If the stored data is, add the split with `import events`, or give today's price with "
         "--prices FILE.\n"
         "If the shares and the stored price are right, add "
-        f"--accept {quote(','.join(sorted(mismatches)))}"
+        f"--accept {shell(','.join(sorted(mismatches)))}"
     )
 
 

@@ -1,12 +1,13 @@
 """A market on the day that orders are placed: its symbols, latest closes and recent events."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from fractions import Fraction
-from functools import cached_property
-from math import log, prod
+from functools import cache, cached_property
+from itertools import takewhile
+from math import isnan, log, nan, prod
 
 import numpy as np
 
@@ -16,7 +17,8 @@ from subset_ssd.portfolio.doubts import Suspect
 from subset_ssd.portfolio.eligibility import barred_columns
 from subset_ssd.portfolio.entitlements import UNKNOWN, Entitlements
 from subset_ssd.portfolio.events import Event
-from subset_ssd.portfolio.history import History
+from subset_ssd.portfolio.history import History, Numbers
+from subset_ssd.portfolio.money import Money
 from subset_ssd.portfolio.policy import Policy
 from subset_ssd.portfolio.securities import plain_securities
 from subset_ssd.portfolio.sizing import exact
@@ -26,6 +28,7 @@ from subset_ssd.store.attributes import read_list_in_force
 from subset_ssd.store.database import Database
 from subset_ssd.store.doubts import read_history_with_doubts
 from subset_ssd.store.history import Basis, read_bases, read_catalogue, read_quotes
+from subset_ssd.store.money import lasting_money
 from subset_ssd.store.runs import Run
 
 _BEFORE_THE_OPEN = timedelta(hours=9)
@@ -40,7 +43,10 @@ class Market:
     history: History
     """Through today. Its last days have no prices yet."""
     closes: Mapping[str, tuple[float, date]]
-    """Each stock's latest close, as it was quoted on its day."""
+    """Each stock's latest close, as it was quoted on its day, and in its own currency."""
+    currencies: Mapping[str, str]
+    """Those of the closes."""
+    money: Money
     unclear: Set[str]
     """Stocks whose close may or may not be adjusted for a later split."""
     events: Mapping[str, Sequence[Event]]
@@ -67,8 +73,59 @@ class Market:
     @cached_property
     def priced_through(self) -> date:
         """The day of most stocks' latest close. An older price is not current."""
-        days = Counter(day for _, day in self.closes.values() if day >= self.valued_through)
+        latest = max((day for _, day in self.closes.values()), default=date.min)
+        reached = (min(days[-1], latest) for days in self.standing.values())
+        days = Counter(day for day in reached if day >= self.valued_through)
         return max(days, key=lambda day: (days[day], day), default=self.valued_through)
+
+    @cached_property
+    def standing(self) -> dict[str, list[date]]:
+        """The days that each close counts for: its own, and the holidays after it."""
+        history, standing = self.history, {s: [day] for s, (_, day) in self.closes.items()}
+        if history.carried is not None:
+            for symbol, days in standing.items():
+                is_carried = history.carried[:, history.columns[symbol]] == days[0].toordinal()
+                holidays = {history.days[row] for row in np.flatnonzero(is_carried).tolist()}
+                later = (day for day in (*self.finished, history.today) if day > days[0])
+                days += takewhile(holidays.__contains__, later)
+        return standing
+
+    def is_stale(self, symbol: str, priced_on: date, day: date) -> bool:
+        """Whether a price is too old for that day."""
+        days = self.standing.get(symbol, [])
+        return (days[-1] if priced_on in days else priced_on) < day
+
+    @cached_property
+    def rates(self) -> dict[str, tuple[float, date]]:
+        """From each close's currency to the market's, with its day. NaN if it is missing.
+
+        A close that is carried over a holiday moves with its currency, as it does in the run.
+        """
+        rates, rate = {}, cache(self.money.rate)
+        for symbol, days in self.standing.items():
+            due = [day for day in days if day >= min(days[-1], self.priced_through)]
+            found = [(rate(self.currencies[symbol], day), day) for day in due]
+            rates[symbol] = next((each for each in found[::-1] if not isnan(each[0])), found[0])
+        return rates
+
+    def require_rates(self, symbols: Iterable[str]) -> None:
+        for symbol in sorted(self.rates.keys() & symbols):
+            rate, day = self.rates[symbol]
+            self.money.required(rate, self.currencies[symbol], day)
+
+    def local(self, symbol: str, price: float) -> tuple[str | None, float | None]:
+        """The currency that a stock trades in, and a price in that. No rate is waited for."""
+        money, stored = self.money, self.currencies.get(symbol)
+        own = money.trades_in(symbol) or stored or ""
+        rate, day = self.rates.get(symbol, (1.0, self.priced_through))
+        if not money.currency:
+            local = nan if own else price / money.unit
+        elif stored is None:
+            local = price / money.rate_for_terms(own or money.currency, day)
+        else:
+            # A fund's list has its rate only for the day of its own prices.
+            local = price / rate * money.rate_for_terms(stored, self.closes[symbol][1], own or None)
+        return own or money.currency or None, None if isnan(local) else float(f"{local:.12g}")
 
     @cached_property
     def symbols(self) -> dict[str, str]:
@@ -90,7 +147,7 @@ class Market:
         return column != UNKNOWN and self.history.names[column] in self.closes
 
     def amount(self, event: Event, day: date) -> float:
-        return event.amount or 0
+        return self.money.amount(event, day)
 
     def last_quote(self, column: int, before: date) -> tuple[float, date]:
         symbol = self.history.names[column]
@@ -98,13 +155,16 @@ class Market:
         prices = self.prices(symbol)
         day = max((day for day in prices if day < before), default=latest)
         if latest < before or latest not in prices:
-            return quote, latest
-        return quote * prices[day] / prices[latest], day
+            day = latest
+        else:
+            quote *= prices[day] / prices[latest]
+        code = self.currencies.get(symbol, "")
+        return quote * self.money.required(self.money.rate(code, day), code, day), day
 
     def close(self, symbol: str) -> float:
-        """The latest one, for one of today's shares."""
+        """The latest one, for one of today's shares, in the market's currency."""
         price, day = self.closes[symbol]
-        return price / float(self.shares_since(symbol, day))
+        return price * self.rates[symbol][0] / float(self.shares_since(symbol, day))
 
     def shares_since(self, symbol: str, day: date) -> Fraction:
         """How many of today's shares the splits have made of one of that day."""
@@ -131,9 +191,13 @@ class Market:
         return self.history.securities.all[self.history.columns[symbol]].end
 
     def prices(self, symbol: str) -> dict[date, float]:
-        """Its recent closes, as stored."""
-        values = self.history.prices[:, self.history.columns[symbol]].tolist()
+        """Its recent closes, as if its currency had not moved."""
+        values = self._own_closes[:, self.history.columns[symbol]].tolist()
         return {day: v for day, v in zip(self.history.days, values, strict=True) if v > 0}
+
+    @cached_property
+    def _own_closes(self) -> Numbers:
+        return self.history.own_closes()
 
     def drifted(self, weights: Mapping[str, float], day: date) -> dict[str, float]:
         """What the weights of that day have grown to."""
@@ -145,9 +209,9 @@ class Market:
 
 
 def read_market(
-    database: Database, run: Run, rules: Rules, decided: Sequence[date], now: datetime
+    database: Database, run: Run, rules: Rules, decided: Sequence[date], now: datetime, unit: float
 ) -> Market:
-    """`decided` are the days whose weights will be looked at."""
+    """`decided` are the days whose weights will be looked at. `unit` is that of `Money`."""
     rules = rules.model_copy(update={"market": run.rules.market})
     valued = run.last_date or max(decided)
     calendar = load_calendar(database, run.rules, min(decided), now.date())
@@ -166,7 +230,8 @@ def read_market(
     events = defaultdict(list)
     for column, event in ahead.events:
         events[history.names[column]].append(event)
-    closes, unclear = {}, set()
+    money = lasting_money(database, rules.market, rules.pricing, unit)
+    closes, currencies, unclear = {}, {}, set()
     for name, (symbol, price, day) in _closes(stored, history).items():
         splits = [e for e in events.get(name, ()) if e.event == "split" and e.date > day]
         if splits and rules.closes != "quoted":
@@ -177,7 +242,7 @@ def read_market(
                 unclear.add(name)
             elif adjusted:
                 price = float(exact(price) * ratio)
-        closes[name] = price, day
+        closes[name], currencies[name] = (price, day), money.priced_in(symbol, day)
     # The days that have no prices yet give no beta.
     limits = {name: limit for name, limit in rules.limits.items() if not limit.uses_beta}
     policy = Policy(ahead.as_of(upcoming), rules.model_copy(update={"limits": limits}))
@@ -192,7 +257,19 @@ def read_market(
     }
     kept_out = policy.barred() | barred_columns(ahead, rules)
     barred = {history.names[column] for column in kept_out}
-    return Market(history, closes, unclear, dict(events), finished, valued, frozen, listed, barred)
+    return Market(
+        history,
+        closes,
+        currencies,
+        money,
+        unclear,
+        dict(events),
+        finished,
+        valued,
+        frozen,
+        listed,
+        barred,
+    )
 
 
 def _closes(

@@ -104,6 +104,6 @@ def about_age(market: Market, run: Run, model: Model, stocks: Mapping[str, Stock
     if old := [
         f"{symbol} ({stock.priced_on})"
         for symbol, stock in stocks.items()
-        if not stock.obstacle and (stock.priced_on or latest) < latest
+        if not stock.obstacle and market.is_stale(symbol, stock.priced_on or latest, latest)
     ]:
         yield f"prices are stale, from before {latest}: {some(old)}"

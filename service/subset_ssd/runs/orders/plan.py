@@ -4,13 +4,15 @@ from collections.abc import Collection, Mapping, Set
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from fractions import Fraction
+from math import isnan
 
 from subset_ssd.clock import Clock, utc_now
 from subset_ssd.errors import InputError
-from subset_ssd.portfolio.matching import Matcher
+from subset_ssd.portfolio.matching import Matcher, two_spellings
 from subset_ssd.portfolio.policy import Reading
 from subset_ssd.portfolio.readiness import some
 from subset_ssd.portfolio.sizing import Terms, exact
+from subset_ssd.portfolio.statements import Quote
 from subset_ssd.portfolio.symbols import spelling_key
 from subset_ssd.runs.orders import checks, notices, standing
 from subset_ssd.runs.orders.checks import Amounts, PriceUnit
@@ -29,6 +31,7 @@ from subset_ssd.runs.orders.stocks import (
 from subset_ssd.runs.orders.tickets import Ticket, write_tickets
 from subset_ssd.runs.yardstick import Yardstick
 from subset_ssd.settings import Rules, canonical
+from subset_ssd.settings.currencies import main_currency
 from subset_ssd.store.constituents import read_identifiers
 from subset_ssd.store.database import Database
 
@@ -75,9 +78,10 @@ def plan_orders(
     flows_only: bool = False,
     fee_per_order: float = 0.0,
 ) -> Orders:
-    """`quotes` override the latest closes, and are in the unit of the cash.
+    """`quotes` override the latest closes. They and the cash are in the market's currency.
 
-    `lot_size` is for the symbols that `lot_sizes` lacks. `price_unit` is that of the stored closes.
+    `lot_size` is for the symbols that `lot_sizes` lacks. `price_unit` is that of the closes that
+    are stored with no currency.
     `accept` names stocks whose shares and price are right, though they look like a split.
     `keep_cash` is a share of what the account is worth once `withdraw` is paid out.
     """
@@ -113,15 +117,17 @@ class Desk:
             raise InputError(f"the target is 'present' or 'decided', not '{target}'")
         run, decisions = read_decisions(database, strategy)
         days = {*decisions, *run.position.traded.price_dates.values()}
-        self.market = market = read_market(database, run, rules, sorted(days), now)
+        unit = 0.01 if price_unit == "minor" else 1.0
+        self.market = market = read_market(database, run, rules, sorted(days), now, unit)
         self._run, self._rules, self._unit = run, rules, price_unit
         self._decisions = {day: market.history.renamed(w, day) for day, w in decisions.items()}
         self._model = model_of(run, self._decisions, market, target)
         if price_unit is None:
-            checks.require_known_unit(rules.calendar, self._model.values)
+            bare = [symbol for symbol in self._model.values if not market.currencies.get(symbol)]
+            checks.require_known_unit(market.money.unit_in_doubt(rules.calendar, bare))
         identifiers = read_identifiers(database, run.rules.market)
-        self._matcher = Matcher(market.symbols, identifiers, rules.calendar)
-        self._prices = Prices(market, price_unit, rules.stale_days)
+        self._matcher = Matcher(market.symbols, identifiers, rules.calendar, market.money)
+        self._prices = Prices(market, self._matcher, rules.stale_days)
         listed = {self._matcher.match(symbol): why for symbol, why in market.listed.items()}
         self._frozen = listed | {**market.frozen}
         self._yardstick = Yardstick(database, run.id, rules, market.valued)
@@ -132,21 +138,23 @@ class Desk:
         details = account.identifiers, account.exchanges, account.currencies
         held = self._matcher.rename(given, *details)
         ours = dict(zip(given, held, strict=True))
-        if asked.quotes:
-            # The holdings file may be the prices file, and a foreign line's price is not ours.
-            foreign = [s for s in given if ours[s] != s and ours[s] not in self._prices.stored]
-            outside = {symbol: account.prices.get(symbol) for symbol in foreign}
-            quotes = {s: quote for s, quote in asked.quotes.items() if outside.get(s) != quote[0]}
-            asked = replace(asked, quotes=quotes)
-        prices = {ours[s]: price for s, price in account.prices.items() if s in ours}
-        planned = self._plan(replace(account, shares=held, prices=prices), asked, stated=None)
+        prices = {
+            ours[s]: self._prices.of_a_line(ours[s], price, account.currencies.get(s, ""))
+            for s, price in account.prices.items()
+            if s in ours
+        }
+        # The holdings file may be the prices file, and then it says which stock a price is of.
+        lines = {s: ours[s] for s in ours if s in account.prices}
+        quotes = self._quotes(asked, {(s, account.prices[s]): own for s, own in lines.items()})
+        prices = {symbol: price for symbol, price in prices.items() if not isnan(price)}
+        planned = self._plan(replace(account, shares=held, prices=prices), asked, quotes, None)
         renamed = [f"{a} as {b}" for a, b in ours.items() if spelling_key(a) != spelling_key(b)]
         took = [f"took {some(renamed)}"] if renamed else []
         return replace(planned, warnings=took + planned.warnings)
 
     def for_statement(self, account: Account, asked: Instructions, stated: Stated) -> Orders:
         """For a stored account, which goes by today's symbols and has had its shares checked."""
-        closed, quoted = self.market.priced_through, self._matcher.rename(asked.quotes or {})
+        closed, quoted = self.market.priced_through, self._quotes(asked, {})
         # A statement that is ahead of our closes has been compared with nothing yet.
         ahead = {s: price for s, (price, day) in stated.items() if day > closed and s not in quoted}
         if far := self._prices.far_from(ahead):
@@ -155,15 +163,37 @@ class Desk:
                 "as after a split. Import the closes and events of the statement's day."
             )
         held = {symbol: shares for symbol, shares in account.shares.items() if shares}
-        return self._plan(replace(account, shares=held), asked, stated)
+        return self._plan(replace(account, shares=held), asked, quoted, stated)
 
-    def _plan(self, account: Account, asked: Instructions, stated: Stated | None) -> Orders:
+    def _quotes(
+        self, asked: Instructions, lines: Mapping[tuple[str, float], str]
+    ) -> dict[str, Quote]:
+        """By our symbols. `lines` has those of the holdings, by their own symbol and price."""
+        quotes: dict[str, tuple[str, Quote]] = {}
+        for given, quote in ((s, Quote(*each)) for s, each in (asked.quotes or {}).items()):
+            currency = main_currency(quote.currency or "")
+            symbol = lines.get((given, quote.price)) or self._matcher.match(
+                given, currency=currency
+            )
+            if symbol == f"{self._matcher.currency}:{given}":  # It is converted already.
+                symbol = self._matcher.match(given)
+            if (first := quotes.setdefault(symbol, (given, quote))[0]) != given:
+                raise two_spellings(symbol, first, given)
+        return {symbol: quote for symbol, (_, quote) in quotes.items()}
+
+    def _plan(
+        self,
+        account: Account,
+        asked: Instructions,
+        quotes: Mapping[str, Quote],
+        stated: Stated | None,
+    ) -> Orders:
         """`stated` is None for a file."""
         market, model = self.market, self._model
         held, warnings = _counted(account.shares, self._prices.stored, asked.sell_outside)
         account = replace(account, shares=held)
-        accepted = {self._matcher.match(canonical(symbol)) for symbol in asked.accept}
-        quotes = self._matcher.rename(asked.quotes or {})
+        named = map(canonical, asked.accept)
+        accepted = {market.symbols.get(symbol) or self._matcher.match(symbol) for symbol in named}
         priced = self._prices.of(model, account, stated or {}, quotes, accepted)
         stocks, weights = dict(priced.stocks), priced.weights
         leavers = [
@@ -197,9 +227,16 @@ class Desk:
             warnings.append(f"the limits could not be checked: {error}")
         warnings += map(notices.about_a_breach, breaches)
         distance = standing.distance(outcome, weights)
+        tickets = [*map(self._with_local_price, outcome.tickets)]
         return Orders(
-            model.as_of, outcome.tickets, outcome.cash, warnings, model.source, distance, breaches
+            model.as_of, tickets, outcome.cash, warnings, model.source, distance, breaches
         )
+
+    def _with_local_price(self, ticket: Ticket) -> Ticket:
+        if ticket.symbol not in self._prices.stored:
+            return ticket
+        currency, price = self.market.local(ticket.symbol, ticket.price)
+        return replace(ticket, currency=currency, local_price=price)
 
     def _terms(self, stocks: Mapping[str, Stock], asked: Instructions) -> Terms:
         lots = asked.lot_sizes or {}
@@ -227,7 +264,9 @@ class Desk:
         ours = {
             s: it.price for s, it in stocks.items() if it.obstacle not in _UNVALUED and it.price
         }
-        differing = dict(checks.price_mismatches(account.prices, ours, self._unit))
+        differing = dict(
+            checks.price_mismatches(account.prices, ours, self._unit, market.currencies)
+        )
         mismatches = {symbol: text for symbol, text in differing.items() if symbol in terms.prices}
         if unproved := held.keys() - (account.prices.keys() - differing.keys()):
             earlier = (market.drifted(decided, day) for day, decided in self._decisions.items())

@@ -4,16 +4,16 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from fractions import Fraction
-from math import isclose, log
+from math import isclose, isnan, log
 
 from subset_ssd.portfolio.entitlements import UNKNOWN
 from subset_ssd.portfolio.sizing import exact
+from subset_ssd.portfolio.statements import Quote
 from subset_ssd.runs.orders.market import Market
 
-Quote = tuple[float, date | None]
-Quotes = Mapping[str, Quote]
+Quotes = Mapping[str, Quote | tuple[float, date | None]]
 
-_SAME_CLOSE = 1e-4
+SAME_CLOSE = 1e-4
 _CLEAR_SPLIT = log(1.2)
 """A smaller split cannot be told from a day's move."""
 NO_PRICE = (
@@ -53,19 +53,21 @@ class Stock:
     paid: Payout | None = None
 
 
-def stored_stock(market: Market, symbol: str, scale: float, stale_days: int) -> Stock:
-    """At its latest close, times `scale`."""
+def stored_stock(market: Market, symbol: str, stale_days: int) -> Stock:
+    """At its latest close, in the market's currency."""
     if symbol not in market.closes:
         return _after_events(market, symbol, Stock(0, None, NO_PRICE, "no stored close"))
-    price, day = market.closes[symbol]
-    stock = Stock(float(exact(price) * exact(scale)), day)
+    (price, day), (rate, _) = market.closes[symbol], market.rates[symbol]
+    if isnan(rate):
+        return Stock(0, day, NO_PRICE, "no exchange rate")
+    stock = Stock(float(exact(price) * exact(rate)), day)
     recent = list(market.prices(symbol).values())[-stale_days:]
-    if day < market.priced_through:
+    if market.is_stale(symbol, day, market.priced_through):
         stock = replace(stock, obstacle=NO_PRICE, detail=f"last priced on {day}")
     elif suspect := market.suspects.get((symbol, day)):
         # At the lower of the two, the others might be sold to make up this stock's weight.
         jump = "from {:g} to {:g}".format(*suspect.closes)
-        stock = Stock(max(suspect.closes) * scale, day, SUSPECT, f"{jump} on {day}")
+        stock = Stock(max(suspect.closes) * rate, day, SUSPECT, f"{jump} on {day}")
     elif len(recent) == stale_days > 0 and isclose(min(recent), max(recent)):
         stock = replace(stock, obstacle=NO_PRICE, detail=f"{stale_days} equal closes in a row")
     elif symbol in market.unclear and (shares := market.shares_since(symbol, day)) != 1:
@@ -76,16 +78,16 @@ def stored_stock(market: Market, symbol: str, scale: float, stale_days: int) -> 
 
 
 def quoted_stock(market: Market, symbol: str, quote: Quote, stored: Stock | None) -> Stock | None:
-    """At the user's own quote. None if that is no more current than what is stored."""
-    price, day = quote
-    if day and day < market.priced_through:
+    """At the user's own quote, once converted. None if that is no more current than our close."""
+    price, day = quote.price, quote.day
+    if day and market.is_stale(symbol, day, market.priced_through):
         return None
     if stored is None:
         return Stock(price, day)
     if stored.obstacle == ENDED:
         return None
     # Brokers and vendors go on showing the last price of a halted stock.
-    if stored.obstacle == NO_PRICE and isclose(price, stored.price, rel_tol=_SAME_CLOSE):
+    if stored.obstacle == NO_PRICE and isclose(price, stored.price, rel_tol=SAME_CLOSE):
         return None
     closed = market.closes[symbol][1] if symbol in market.closes else None
     if closed and (shares := market.shares_since(symbol, day or closed)) != 1:
@@ -113,7 +115,7 @@ def stated_stock(market: Market, symbol: str, price: float, day: date) -> Stock:
 def _is_adjusted(factor: float, shares: Fraction, same_day: bool) -> bool | None:
     """Whether a quote of `factor` times our price is after the split, if that can be told."""
     after, before = abs(log(factor)), abs(log(factor / shares))
-    is_clear = same_day or before < _SAME_CLOSE or abs(log(shares)) > _CLEAR_SPLIT
+    is_clear = same_day or before < SAME_CLOSE or abs(log(shares)) > _CLEAR_SPLIT
     return after < before if is_clear else None
 
 
@@ -135,18 +137,19 @@ def _after_events(market: Market, symbol: str, stock: Stock) -> Stock:
 
 
 def after_endings(
-    market: Market, symbols: Iterable[str], stocks: Mapping[str, Stock], scale: float
+    market: Market, symbols: Iterable[str], stocks: Mapping[str, Stock]
 ) -> dict[str, Stock]:
     """Those of `symbols` that have merged or been delisted, each worth what it brings."""
     names, today, ended = market.history.names, market.history.today, {}
     for symbol in (s for s in symbols if stocks[s].obstacle == ENDED and stocks[s].price):
         stock, since = stocks[symbol], stocks[symbol].priced_on or today
         became = market.entitlements.between(market.history.columns[symbol], since, today, market)
+        market.require_rates(names[column] for column in became.shares.keys() - {UNKNOWN})
         if UNKNOWN in became.shares or not all(stocks[names[c]].price for c in became.shares):
             continue
         splits = float(market.shares_since(symbol, since))
         parts = {names[c]: n * stocks[names[c]].price / splits for c, n in became.shares.items()}
-        paid = Payout(stock.price, became.cash * scale / splits, parts)
+        paid = Payout(stock.price, became.cash / splits, parts)
         ended[symbol] = replace(stock, price=paid.cash + sum(parts.values()), paid=paid)
     return ended
 
@@ -175,5 +178,5 @@ def _carries_on(old: Mapping[date, float], new: Mapping[date, float]) -> bool:
     if not old or not new:
         return False
     if (last := max(old)) in new:
-        return isclose(old[last], new[last], rel_tol=_SAME_CLOSE)
+        return isclose(old[last], new[last], rel_tol=SAME_CLOSE)
     return 0 < (min(new) - last).days <= 7

@@ -25,6 +25,10 @@ class Ticket:
     """Of the account, once all the orders are filled and any withdrawal is paid."""
     target_weight: float
     fee: float = 0.0
+    currency: str | None = None
+    """The one that the stock trades in. All other amounts are in the market's."""
+    local_price: float | None = None
+    """In that currency, as a guide. None where there is no rate."""
 
 
 @dataclass(frozen=True)

@@ -43,6 +43,7 @@ statements = _of_an_account(
     Column("total", Double),
     required("source", Text),
     required("imported_at", Moment),
+    Column("currency", Text, nullable=False, server_default=""),
 )
 
 # As the custodian wrote them, so that the market's data may come later. No foreign key: checking
@@ -69,6 +70,8 @@ flows = _of_an_account(
     required("kind", Text),
     required("source", Text),
     required("imported_at", Moment),
+    # Empty for the market's.
+    Column("currency", Text, nullable=False, server_default=""),
 )
 
 # What a finding was. It holds for this amount only, and not for what a correction makes of it.
@@ -122,6 +125,8 @@ account_days = _of_an_account(
     # The latest days that had a statement, and one that showed a trade.
     required("statement_date", Date),
     required("trade_date", Date),
+    # From the benchmark's currency to the market's. NULL if it is not known.
+    Column("benchmark_rate", Double, server_default="1"),
 )
 
 # What an account holds on its last day.

@@ -22,11 +22,12 @@ SELECT a.name AS account, d.date, d.value, d.cash, d.flow, d.daily_return, d.nav
     CASE WHEN d.date < r.first_date OR d.date = a.first_date THEN 1.0
          ELSE n.nav / CASE WHEN a.first_date < r.first_date THEN 1.0 ELSE n0.nav END
     END AS model_nav,
-    i.value / i0.value AS benchmark_nav,
+    i.value * d.benchmark_rate / (i0.value * d0.benchmark_rate) AS benchmark_nav,
     d.is_break, d.is_estimated, d.accrued, d.pending + d.rights AS pending, d.traded, d.difference,
     d.statement_date
 FROM accounts a
 JOIN account_days d ON d.account_id = a.id
+LEFT JOIN account_days d0 ON d0.account_id = a.id AND d0.date = a.first_date
 LEFT JOIN v_current_runs r ON r.strategy = a.strategy
 LEFT JOIN nav n ON n.run_id = r.run_id AND n.date = d.date
 LEFT JOIN nav n0 ON n0.run_id = r.run_id AND n0.date = a.first_date
@@ -52,11 +53,13 @@ FROM account_limits x
 JOIN accounts a ON a.id = x.account_id;
 
 CREATE VIEW v_account_flows AS
-SELECT a.name AS account, f.date, f.amount, NULLIF(f.kind, '') AS kind, f.source, f.imported_at
+SELECT a.name AS account, f.date, f.amount, NULLIF(f.kind, '') AS kind, f.source, f.imported_at,
+    NULLIF(f.currency, '') AS currency
 FROM flows f
 JOIN accounts a ON a.id = f.account_id;
 
 CREATE VIEW v_account_statements AS
-SELECT a.name AS account, s.date, s.cash, s.accrued, s.total, s.source, s.imported_at
+SELECT a.name AS account, s.date, s.cash, s.accrued, s.total, s.source, s.imported_at,
+    NULLIF(s.currency, '') AS currency
 FROM statements s
 JOIN accounts a ON a.id = s.account_id;
