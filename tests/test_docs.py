@@ -30,7 +30,7 @@ def demo(tmp_path_factory):
     return folder
 
 
-FROM_NOTHING = ("README.md", "data.md", "index.md", "policy.md")
+FROM_NOTHING = ("README.md", "data.md", "index.md", "policy.md", "world.md")
 """The other pages start from the demo's five years of prices."""
 
 

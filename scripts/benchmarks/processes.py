@@ -36,7 +36,7 @@ def report(shared: Path) -> None:
                 f"| `replay subset-scaled`, S&P 500 | {ours:.2f} s | the baseline's 60 solves | "
                 f"{theirs:.2f} s | {ours / theirs:.2f} |"
             )
-        long, short = _interleave(*(_idle_run(Path(scratch, str(n)), n) for n in (20, 2)))
+        long, short = interleave(*(_idle_run(Path(scratch, str(n)), n) for n in (20, 2)))
         print(
             f"| `run` with nothing due, 200 assets, 20 years | {long:.2f} s | 2 years | "
             f"{short:.2f} s | {long / short:.2f} |"
@@ -46,7 +46,7 @@ def report(shared: Path) -> None:
 def _replay(shared: Path, folder: Path) -> list[float]:
     command(folder, "dataset", "sp500", "--from", shared / "data/sp500")
     programs = [Baseline(window, "subset", True) for window in real_windows(shared, "sp500")]
-    return _interleave(
+    return interleave(
         lambda: command(folder, "replay", "subset-scaled"),
         lambda: [program() for program in programs],
     )
@@ -66,7 +66,7 @@ def _idle_run(folder: Path, years: int) -> Callable[[], None]:
     return lambda: command(folder, "run", "--through", LAST_DAY)
 
 
-def _interleave(*calls: Callable[[], object]) -> list[float]:
+def interleave(*calls: Callable[[], object]) -> list[float]:
     seconds: list[list[float]] = [[] for _ in calls]
     for _ in range(REPEATS):
         for call, times in zip(calls, seconds, strict=True):

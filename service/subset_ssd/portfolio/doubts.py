@@ -12,7 +12,6 @@ from subset_ssd.portfolio.events import GIVE_UP_A_SYMBOL, Event
 _WEEK = timedelta(days=7)
 STOP_A_RUN = (
     "closes_unknown",
-    "currency_changed",
     "currency_unset",
     "dividend_repeated",
     "event_doubted",

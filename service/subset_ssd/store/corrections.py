@@ -1,9 +1,10 @@
 """Finding the imports that reach back into the days that a live run has valued."""
 
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 
 from sqlalchemy import Connection, func, select
 
+from subset_ssd.portfolio.holidays import AHEAD
 from subset_ssd.store.alerts import Alert, add_alerts
 from subset_ssd.store.database import Database
 from subset_ssd.store.history import market_id
@@ -20,7 +21,7 @@ from subset_ssd.store.tables.market import (
     revisions,
     series,
 )
-from subset_ssd.store.tables.results import runs
+from subset_ssd.store.tables.results import carried_prices, runs
 from subset_ssd.store.tables.securities import events, listings
 
 
@@ -39,7 +40,12 @@ def read_reach(database: Database, run: Run) -> tuple[int, date | None]:
         if run.last_date is None:
             return latest, None
         checked = run.checked_import or 0
-        return latest, first_touched(connection, owner, checked, run.last_date, run.first_date)
+        touched = [first_touched(connection, owner, checked, run.last_date, run.first_date)]
+        if run.rules.carry_days:  # A later close can show that a day without one was a holiday.
+            gaps = select(func.min(carried_prices.c.date)).filter_by(run_id=run.id)
+            recent = carried_prices.c.date >= run.last_date - timedelta(days=AHEAD)
+            touched.append(connection.scalar(gaps.where(recent)))
+        return latest, min(filter(None, touched), default=None)
 
 
 def first_touched(
