@@ -81,8 +81,12 @@ def test_other_currencies_give_the_same_weights_nav_and_orders(project, shared_d
 
     dollars, euros = (nav_of(project, runs[f"{name}-tracker"]) for name in ("plain", "euro"))
     gaps = euros / (dollars * rates.EUR[dollars.index] / rates.EUR[START]) - 1
-    print(gaps.abs().max(), gaps[gaps.abs() > 1e-9].head())
-    assert gaps.abs().max() < 1e-9
+    # A stock that has left the files keeps its last value in the market's currency until it is sold.
+    query = f"SELECT MIN(date) AS day FROM v_carried_prices WHERE run_id = {runs['euro-tracker']}"
+    first_unpriced = project.sql(query).day.item()
+    print(gaps.abs().max(), first_unpriced)
+    assert gaps[gaps.index < first_unpriced].abs().max() < 1e-9
+    assert gaps.abs().max() < 1e-4
 
     held = project.folder / "held.csv"
     held.write_text("symbol,shares\nAAPL,1000\nXOM,2000\nJPM,500\n")

@@ -17,6 +17,7 @@ EXCHANGES = pd.DataFrame(
     ],
     columns=["letter", "calendar", "exchange", "country", "currency", "level"],
 ).set_index("letter")
+ECB_COLUMNS = ["USD", "JPY", "BGN", "CZK", "DKK", "GBP", "HUF", "PLN", "SEK", "CHF", "NOK"]
 ECB_IS_SHUT = ["2024-01-01", "2024-03-29", "2024-04-01", "2024-05-01"]
 ECB_IS_SHUT += ["2023-12-25", "2023-12-26", "2024-12-25", "2024-12-26"]
 
@@ -49,7 +50,7 @@ class World:
     def fx(self, first=None, last=None):
         """As the ECB lays them out."""
         rates = self.per_euro.loc[first:last].dropna().rename_axis("Date")
-        return rates.assign(CYP="N/A", ROL="N/A", TRL="N/A", **{"": None}).iloc[::-1]
+        return rates.reindex(columns=ECB_COLUMNS, fill_value="N/A").iloc[::-1]
 
     def constituents(self, day):
         values = self.in_dollars.loc[day] * self.stocks.shares

@@ -41,7 +41,8 @@ def read_reach(database: Database, run: Run) -> tuple[int, date | None]:
             return latest, None
         checked = run.checked_import or 0
         touched = [first_touched(connection, owner, checked, run.last_date, run.first_date)]
-        if run.rules.carry_days:  # A later close can show that a day without one was a holiday.
+        # A later close can show that a day without one was a holiday.
+        if run.rules.carry_days and not run.differs_from:
             gaps = select(func.min(carried_prices.c.date)).filter_by(run_id=run.id)
             recent = carried_prices.c.date >= run.last_date - timedelta(days=AHEAD)
             touched.append(connection.scalar(gaps.where(recent)))
