@@ -48,7 +48,7 @@ def test_other_currencies_give_the_same_weights_nav_and_orders(project, shared_d
     history = shared_data / "data" / "world" / "eurofxref-hist.zip"
     tables = read_fund(shared_data / "data" / "ivv", FIRST)
     lines, levels, events = (table[table.date <= LAST] for table in tables)
-    stocks = lines[lines.asset_class == "Equity"].astype({"price": float})
+    stocks = lines[(lines.asset_class == "Equity") & (lines.symbol != "-")].astype({"price": float})
     closes = stocks[stocks.price > 0].drop_duplicates(["date", "symbol"])[
         ["date", "symbol", "price"]
     ]

@@ -173,7 +173,7 @@ def test_events_are_in_the_currency_of_their_stock(sqlite_project, world):
 
 LIMITS = {
     "countries": {"each": "country", "within": 0.05},
-    "yen": {"where": {"currency": ["JPY"]}, "max": 0.2},
+    "yen": {"where": {"currency": ["JPY"]}, "max_ratio": 0.95},
 }
 
 
@@ -219,4 +219,4 @@ def test_a_year_runs_unattended_under_limits_with_an_account_and_equals_its_repl
     index = caps.T.groupby(world.stocks.country).sum().T.div(caps.sum(axis=1), axis=0)
     assert len(weights) == 13
     assert (weights - index).abs().max(axis=None) == pytest.approx(0.05, abs=1e-7)
-    assert weights.Japan.max() == pytest.approx(0.2, abs=1e-7)
+    assert (weights.Japan / index.Japan).max() == pytest.approx(0.95, abs=1e-7)
