@@ -81,10 +81,9 @@ def test_other_currencies_give_the_same_weights_nav_and_orders(project, shared_d
 
     dollars, euros = (nav_of(project, runs[f"{name}-tracker"]) for name in ("plain", "euro"))
     gaps = euros / (dollars * rates.EUR[dollars.index] / rates.EUR[START]) - 1
-    # A stock that has left the files keeps its last value in the market's currency until it is sold.
+    # A stock that has left the files keeps its last value in the market's currency.
     query = f"SELECT MIN(date) AS day FROM v_carried_prices WHERE run_id = {runs['euro-tracker']}"
     first_unpriced = project.sql(query).day.item()
-    print(gaps.abs().max(), first_unpriced)
     assert gaps[gaps.index < first_unpriced].abs().max() < 1e-9
     assert gaps.abs().max() < 1e-4
 

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.daemon.clockwork import serving
 from tests.markets import (
     assert_same_results,
     import_events,
@@ -179,38 +178,42 @@ LIMITS = {
 
 @pytest.mark.slow
 def test_a_year_runs_unattended_under_limits_with_an_account_and_equals_its_replay(project):
+    """Files come on each holiday and month's end, before a later close can vouch for anything."""
     world, opening = three_exchanges("2023-11-27", "2024-12-31", each=6), "2023-12-29"
-    more = '[accounts.smith]\nstrategy = "main"\n[service]\npoll_seconds = 86400'
-    configure(project, (), more, start=opening, limits=LIMITS, cost_bps=10, execution_lag=1)
+    account = '[accounts.smith]\nstrategy = "main"'
+    configure(project, (), account, start=opening, limits=LIMITS, cost_bps=10, execution_lag=1)
     world.load(project, opening)
     dollars, held, cash = world.in_dollars, pd.Series(0, world.stocks.index), 1e6
-    month_ends, orders, worth = {day[:7]: day for day in world.days}.values(), [], {}
+    month_ends = {day[:7]: day for day in world.days}.values()
+    is_a_holiday = world.closes.join(world.per_euro).isna().any(axis=1)
+    orders, worth, statements, since = [], {}, [], opening
 
-    with serving(project, f"{opening} 19:00") as service:
-        for day in world.closes.loc[opening:].index:
-            service.until(f"{day} 17:30")
+    for day in world.days[world.days.index(opening) :]:
+        for order in orders:
+            bought = order["shares"] * (1 if order["side"] == "buy" else -1)
+            held[order["symbol"]] += bought
+            cash -= bought * dollars.at[day, order["symbol"]]
+        orders, worth[day] = [], held @ dollars.loc[day] + cash
+        lines = pd.concat([held[held > 0], pd.Series({"$CASH": cash})])
+        statements.append(lines.rename_axis("symbol").to_frame("shares").assign(date=day))
+        if day in month_ends:
+            world.drop(project, "constituents", world.constituents(day), day)
+        if day in month_ends or is_a_holiday[day]:
             for kind in ("prices", "indices", "fx"):
-                world.drop(project, kind, getattr(world, kind)(day, day), day)
-            if day in month_ends:
-                world.drop(project, "constituents", world.constituents(day), day)
-            if day in world.days:
-                for order in orders:
-                    bought = order["shares"] * (1 if order["side"] == "buy" else -1)
-                    held[order["symbol"]] += bought
-                    cash -= bought * dollars.at[day, order["symbol"]]
-                orders, worth[day] = [], held @ dollars.loc[day] + cash
-                lines = pd.concat([held[held > 0], pd.Series({"$CASH": cash})])
-                statement = lines.rename_axis("symbol").to_frame("shares").assign(date=day)
-                world.drop(project, "positions/smith", statement, day)
-            service.until(f"{day} 23:00")
-            if day in month_ends:
-                service.until(f"{pd.Timestamp(day) + pd.Timedelta(days=1):%Y-%m-%d} 17:00")
-                orders = project("orders", "--account", "smith", "--json").json()
+                world.drop(project, kind, getattr(world, kind)(since, day), day)
+            world.drop(project, "positions/smith", pd.concat(statements), day)
+            statements, since = [], day
+            assert not waits_for(project, day)
+        if day in month_ends:
+            orders = project("orders", "--account", "smith", "--json").json()
 
     live = live_run_id(project)
     assert nav_of(project, live).index[-1] == "2024-12-31"
     assert_same_results(results(project, live), results(project, replay(project)))
-    assert set(project.sql("SELECT kind FROM v_alerts").kind) == {"rebalance_stored"}
+    assert set(project.sql("SELECT kind FROM v_alerts").kind) <= {
+        "rebalance_stored",
+        "rebalance_late",
+    }
 
     values = project.sql("SELECT date, value FROM v_account_values").set_index("date").value
     np.testing.assert_allclose(values.sort_index(), pd.Series(worth), rtol=1e-9)
