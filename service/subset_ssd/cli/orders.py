@@ -339,6 +339,6 @@ def _another_file() -> Iterator[None]:
 
 
 def _unit_of_the_feed(settings: "Settings", market: str) -> Literal["major"] | None:
-    """The Yahoo feed converts pence and cents before it stores them."""
+    """What the Yahoo feed has stored with no currency is in the main unit."""
     feed = settings.markets[market].feed
     return "major" if feed and feed.vendor == "yahoo" else None

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
+from functools import cache
 
 from subset_ssd.ingest.merging.timelines import value_on
 from subset_ssd.ingest.reading.options import Kind
@@ -70,54 +71,45 @@ def wanted_series(
     answers = read_answers(stored.connection, stored.name)
     money = read_money(stored, market.pricing)
     keys = _chosen(stored, market, feed, last, through)
-    listed_as = tickers_of((symbol for _, symbol in keys), money, feed.vendor)
-    tickers = {
-        key: given_ticker(feed.symbols[key[1]]) if key[1] in feed.symbols else ticker
-        for key, ticker in zip(keys, listed_as, strict=True)
-    }
-    covered = (
-        t for (kind, _), t in tickers.items() if kind == "prices" and spellings(feed.vendor, t)
-    )
-    venues = {ticker.venue for ticker in covered if ticker.venue}
-    is_mixed = len({market.currency, *(venue.country.currency for venue in venues)} - {None}) > 1
-    moment = now - timedelta(minutes=delay_minutes(feed))
-    days = {venue: _own_days(venue, market, through, moment) for venue in venues}
-    # An index has its close once all its stocks have theirs.
-    settled = min((own for own, _ in days.values()), default=through)
+    symbols = [symbol for kind, symbol in keys if kind == "prices"]
+    tickers = dict(zip(symbols, tickers_of(symbols, money, feed.vendor), strict=True))
+    names = {symbol: spellings(feed.vendor, ticker) for symbol, ticker in tickers.items()}
+    names |= {symbol: (theirs,) for symbol, theirs in feed.symbols.items()}
+    tickers |= {s: given_ticker(feed.symbols[s]) for s in symbols if s in feed.symbols}
+    venues = {symbol: venue for symbol, (_, venue) in tickers.items() if venue and names[symbol]}
+    is_mixed = len({market.currency, *(v.country.currency for v in venues.values())} - {None}) > 1
+    days = _days(venues, market, through, now - timedelta(minutes=delay_minutes(feed)))
     labelled, found = {"prices": money.priced, "indices": stored.currencies("index")}, []
-    for (kind, symbol), ticker in tickers.items():
+    for kind, symbol in keys:
         end, answer = last[kind].get(symbol), answers.get((kind, symbol), Answer())
-        start = (
-            end - timedelta(feed.overlap_days) if end else feed.start or through - _FIRST_HISTORY
-        )
-        lacks_currency = bool(end and is_mixed and symbol not in labelled[kind])
-        if lacks_currency and feed.replace:
+        first = feed.start or through - _FIRST_HISTORY
+        start = end - timedelta(feed.overlap_days) if end else first
+        if (is_bare := bool(end and is_mixed and symbol not in labelled[kind])) and feed.replace:
             start = day_of(stored.history(kind, symbol, 1, 1).rows[0])
-        names, listed = spellings(feed.vendor, ticker), money.listings.on(symbol)
-        if symbol in feed.symbols:
-            names, listed = (feed.symbols[symbol],), None
-        elif answer.spelling and answer.spelling in names:
-            names = (answer.spelling,)
-        own = (
-            days[ticker.venue]
-            if ticker.venue in venues and kind == "prices"
-            else (settled, settled)
-        )
-        currency = listed.currency if listed else ""
-        found.append(
-            Wanted(kind, symbol, names, start, end, *own, answer, currency, lacks_currency)
-        )
+        theirs = tuple(name for name in names[symbol] if name == answer.spelling) or names[symbol]
+        listed = None if symbol in feed.symbols else money.listings.on(symbol)
+        own, code = days.get(symbol, days[""]), listed.currency if listed else ""
+        found.append(Wanted(kind, symbol, theirs, start, end, *own, answer, code, is_bare))
     return found
 
 
-def _own_days(venue: Exchange, market: Market, day: date, moment: datetime) -> tuple[date, date]:
-    """`through` and `due` for the stocks of an exchange. Those of `data` end at 24:00 UTC."""
-    has_closed = market.calendar in ("data", venue.calendar)
-    if not venue.calendar or (has_closed and not market.carry_days):
-        return day, day
-    session, closed = last_sessions(venue.calendar, day, moment)
-    through = day if session == closed else closed
-    return through, closed if market.carry_days else through
+def _days(
+    venues: Mapping[str, Exchange], market: Market, day: date, moment: datetime
+) -> dict[str, tuple[date, date]]:
+    """Each stock's `through` and `due`. Under "" are those of the rest, such as an index."""
+
+    @cache
+    def of(calendar: str | None) -> tuple[date, date]:
+        has_closed = market.calendar == "data" and not market.carry_days
+        if not calendar or calendar == market.calendar or has_closed:
+            return day, day
+        session, closed = last_sessions(calendar, day, moment)
+        through = day if session == closed else closed
+        return through, closed if market.carry_days else through
+
+    days = {symbol: of(venue.calendar) for symbol, venue in venues.items()}
+    settled = min((through for through, _ in days.values()), default=day)
+    return days | {"": (settled, settled)}
 
 
 def _chosen(
