@@ -12,7 +12,7 @@ from subset_ssd.portfolio.list_dates import Listed, growth_between
 from subset_ssd.store.database import Database, insert_rows
 from subset_ssd.store.imports import Constituent, ConstituentsChange, StoredMarket
 from subset_ssd.store.tables.market import imports, revisions, series
-from subset_ssd.store.tables.securities import constituent_dates, constituents
+from subset_ssd.store.tables.securities import constituent_dates, constituents, list_rates
 
 _DAYS_AT_ONCE = 25
 
@@ -41,6 +41,15 @@ def read_lists(stored: StoredMarket, days: Sequence[int]) -> Iterator[dict[str, 
         for day, series_id, *rest in found.all():
             lists[day].append((symbols[series_id], Constituent(*rest)))
         yield from (dict(sorted(lists[day])) for day in dates)
+
+
+def read_rates(stored: StoredMarket, day: int) -> dict[str, float]:
+    """How much of each currency one of the fund's buys, as that day's list states it."""
+    own = {"market_id": stored.id, "date": date.fromordinal(day)}
+    query = select(list_rates.c.currency, list_rates.c.rate).filter_by(**own)
+    rates: dict[str, float] = dict(stored.connection.execute(query).all())
+    fund = stored.connection.scalar(select(constituent_dates.c.currency).filter_by(**own))
+    return rates | {fund: 1.0} if fund else rates
 
 
 def nearest_listing(stored: StoredMarket, symbol: str, day: int, *, before: bool) -> int | None:
@@ -122,12 +131,12 @@ def write_constituents(
     day, stated = date.fromordinal(change.day), change.stated and date.fromordinal(change.stated)
     key, source = (
         {"market_id": market_id, "date": day},
-        {"stated_date": stated, "file": change.file},
+        {"stated_date": stated, "file": change.file, "currency": change.currency},
     )
     if change.replaces is not None:
         was = connection.execute(select(constituent_dates).filter_by(**key)).one()
         origin = was.import_id
-        source = source if stated else {"stated_date": was.stated_date, "file": was.file}
+        source = source if stated else {name: getattr(was, name) for name in source}
         following = update(constituent_dates).filter_by(market_id=market_id, compared_with=day)
         connection.execute(following.values(compared_with=None))
         revision = {"import_id": import_id, "old_import_id": origin, "kind": "constituents"}
@@ -143,7 +152,10 @@ def write_constituents(
             for symbol, old, new in pairs
             if old != new
         ]
-        connection.execute(insert(revisions), rows)
+        if rows:
+            connection.execute(insert(revisions), rows)
+        if stated or not change.lines:
+            connection.execute(delete(list_rates).filter_by(**key))
         own = constituents.c.series_id.in_(select(series.c.id).filter_by(market_id=market_id))
         connection.execute(delete(constituents).where(own, constituents.c.date == day))
         connection.execute(delete(constituent_dates).filter_by(**key))
@@ -151,6 +163,8 @@ def write_constituents(
         return
     totals = {"lines": len(change.lines), "value": change.value, "import_id": import_id}
     connection.execute(insert(constituent_dates), key | totals | source)
+    if rates := [key | {"currency": code, "rate": rate} for code, rate in change.rates.items()]:
+        connection.execute(insert(list_rates), rates)
     text = day.isoformat()
     lines = ((series_ids[s], text, *line, import_id) for s, line in change.lines.items())
     insert_rows(connection, constituents, lines)

@@ -1,7 +1,7 @@
 """What an import changes, and the stored data that it is compared with. Days are ordinals."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
@@ -90,6 +90,9 @@ class ConstituentsChange:
     stated: int | None = None
     """The file's own date."""
     file: str | None = None
+    currency: str | None = None
+    """The fund's. Without `stated`, it stays as it is stored, and so do the rates."""
+    rates: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

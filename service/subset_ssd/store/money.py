@@ -14,12 +14,12 @@ from subset_ssd.portfolio.exchange_rates import Days, ExchangeRates, Published, 
 from subset_ssd.portfolio.listings import Listed, Listings
 from subset_ssd.portfolio.money import Money, Timeline
 from subset_ssd.settings.rules import Pricing
-from subset_ssd.store.constituents import identifiers_of
+from subset_ssd.store.constituents import identifiers_of, read_rates
 from subset_ssd.store.database import Database
 from subset_ssd.store.imports import StoredMarket
 from subset_ssd.store.levels import ordinal
 from subset_ssd.store.tables.market import fx, imports, series
-from subset_ssd.store.tables.securities import constituent_dates, list_rates, listings
+from subset_ssd.store.tables.securities import listings
 
 
 def read_money(stored: StoredMarket, pricing: Pricing, unit: float = 1.0) -> Money:
@@ -30,7 +30,7 @@ def read_money(stored: StoredMarket, pricing: Pricing, unit: float = 1.0) -> Mon
         stored.currencies("asset"),
         read_exchange_rates(stored),
         partial(read_listings, stored),
-        partial(_in_a_list, cache(partial(_rates_of_a_list, stored))),
+        partial(_in_a_list, cache(partial(read_rates, stored))),
         of_the_benchmark[max(of_the_benchmark)] if of_the_benchmark else "",
         unit,
     )
@@ -52,7 +52,7 @@ def lasting_money(database: Database, market: str, pricing: Pricing, unit: float
         money,
         rates=ExchangeRates(anew(_pairs), partial(anew, _rates)),
         read_listings=partial(anew, read_listings),
-        in_a_list=partial(_in_a_list, cache(partial(anew, _rates_of_a_list))),
+        in_a_list=partial(_in_a_list, cache(partial(anew, read_rates))),
     )
 
 
@@ -133,15 +133,6 @@ def _rates(stored: StoredMarket, pair: str, first: date, last: date) -> tuple[Da
     return found["day"], found["rate"]
 
 
-def _rates_of_a_list(stored: StoredMarket, day: date) -> Mapping[str, float]:
-    """How much of each currency one of the fund's buys."""
-    own = {"market_id": stored.id, "date": day}
-    query = select(list_rates.c.currency, list_rates.c.rate).filter_by(**own)
-    rates: dict[str, float] = dict(stored.connection.execute(query).all())
-    fund = stored.connection.scalar(select(constituent_dates.c.currency).filter_by(**own))
-    return rates | {fund: 1.0} if fund else rates
-
-
 def _in_a_list(read: Any, source: str, target: str, day: date) -> float | None:
-    rates: Mapping[str, float] = read(day)
+    rates: Mapping[str, float] = read(day.toordinal())
     return rates[target] / rates[source] if source in rates and target in rates else None

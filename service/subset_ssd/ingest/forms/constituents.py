@@ -1,16 +1,24 @@
 """A fund's holdings, or a plain `date,symbol,weight`: the full index on each of its dates."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator
 from datetime import date
-from functools import cache, lru_cache
+from functools import cache
 from math import fsum, isclose, isfinite, isnan
-from typing import NamedTuple
+from operator import itemgetter
 
 from subset_ssd.errors import InputError
-from subset_ssd.findings import NO_REMEDY, Finding, Place, Remedy
+from subset_ssd.findings import NO_REMEDY, Finding, Remedy
+from subset_ssd.ingest.forms.adding_up import (
+    FACTOR,
+    GIVE_CURRENCY,
+    RATE,
+    Columns,
+    add_up,
+    funds_currency,
+)
 from subset_ssd.ingest.forms.as_of import find_as_of
+from subset_ssd.ingest.forms.fund_lines import Holdings, Line
 from subset_ssd.ingest.forms.instruments import is_equity, is_placeholder, is_unlisted
 from subset_ssd.ingest.forms.records import find_header, is_prose, require_whole_row
 from subset_ssd.ingest.reading import headers, limits
@@ -19,7 +27,6 @@ from subset_ssd.ingest.reading.headers import find
 from subset_ssd.ingest.reading.numbers import Numbers, is_missing, is_number
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.profiles import follow, profile_of
-from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.ingest.reading.table import LineError, Row, Table, shown
 from subset_ssd.ingest.reading.table_choice import choose_table
 from subset_ssd.ingest.reading.totals import Totals
@@ -30,69 +37,7 @@ from subset_ssd.store.imports import ALWAYS
 _ABSENT = limits.COLUMNS
 """The place of a column that the table lacks. Every row is empty there."""
 _IDENTIFIER = re.compile(r"(?!0+$)(?=.*\d)[A-Z\d]{6,12}")
-
-
-class Line(NamedTuple):
-    symbol: str
-    """Empty if the file gives none."""
-    line: int
-    weight: float | None
-    """As the file states it, in any unit."""
-    value: float | None
-    shares: float | None
-    price: float | None
-    sector: str | None
-    identifier: str | None
-    country: str | None = None
-    exchange: str = ""
-    name: str = ""
-    currency: str = ""
-    """The one that it trades in, if the file says."""
-    priced_in: str = ""
-    """The currency of `price`: the fund's, or the line's own. Empty if it is not known."""
-
-
-@dataclass
-class Holdings:
-    """What a file has for one day."""
-
-    day: int
-    path: str
-    line: int
-    """The last one."""
-    equities: list[Line] = field(default_factory=list)
-    others: list[Line] = field(default_factory=list)
-    """Cash, futures, collateral, and what no exchange lists."""
-    stated: int | None = None
-    """The file's own date, once `day` has been worked out from its prices."""
-    kept_at: str = ""
-    """Where the file will be found afterwards."""
-    currency: str = ""
-    """The fund's, if it is known."""
-    rates: dict[str, float] = field(default_factory=dict)
-    """What one of the fund's currency buys of each other main currency, as the file states it."""
-
-    def place(self, line: Line | None = None) -> Place:
-        return Place(self.path, line.line if line else self.line)
-
-    def leave_out(self, nameless: Line, summary: Summary) -> None:
-        summary.skipped += 1
-        topic = Finding("no_symbol", "equities without a symbol are left out")
-        summary.warnings.add(topic, str(self.place(nameless)))
-
-    @property
-    def has_values(self) -> bool:
-        return all(line.value is not None for line in self.equities)
-
-    @property
-    def stated_total(self) -> float:
-        """Of the file's own weights, in its own unit."""
-        return fsum(line.weight or 0 for line in (*self.equities, *self.others))
-
-    def sizes(self, lines: list[Line]) -> list[float]:
-        """Market values where all the equities have them, since they have more digits."""
-        by_value = self.has_values
-        return [(line.value if by_value else line.weight) or 0 for line in lines]
+_OF_THE_FUND = re.compile(r"\W*((fund|base|index)\W*)+currency|(fonds|basis)währung", re.IGNORECASE)
 
 
 def holdings_header(table: Table) -> Row | None:
@@ -107,7 +52,7 @@ def _has_shares(table: Table) -> bool:
     return bool(holdings_header(table) and find_header(table, headers.FUND_SHARES))
 
 
-def read_holdings(table: Table) -> list[Holdings]:
+def read_holdings(table: Table, markets_currency: str | None = None) -> list[Holdings]:
     """In order of date. A file that has no date, and is given none, holds throughout."""
     table = choose_table(table, _has_shares, holdings_header)
     if (header := holdings_header(table)) is None:
@@ -128,11 +73,23 @@ def read_holdings(table: Table) -> list[Holdings]:
         days[ALWAYS].day = rows.day_of_the_file()
     elif (given := table.options.effective) and {*days} != {given.toordinal()}:
         raise InputError(f"has its own dates, so --effective {given} does not apply")
+    currency, columns = rows.funds_currency(days.values()), rows.columns()
+    if not currency and rows.has_a_mapped_rate:
+        currency = markets_currency or ""
     for holdings in days.values():
-        _check_sizes(holdings)
         rows.require_whole_figure(holdings)
+        holdings.currency = currency
+        add_up(holdings, columns, table.summary.warnings)
+        _check_sizes(holdings)
+        if markets_currency and columns.needs_closes:
+            _require_currency(holdings)
         _report_others(table, holdings, latest=holdings.day >= max(days))
     return sorted(days.values(), key=lambda holdings: holdings.day)
+
+
+def _require_currency(holdings: Holdings) -> None:
+    if any(line.price and not line.priced_in for line in holdings.equities):
+        raise InputError("does not say which currency its prices are in", GIVE_CURRENCY)
 
 
 def _check_sizes(holdings: Holdings) -> None:
@@ -155,7 +112,12 @@ def _unit_of_value(line: Line) -> float | None:
     )
 
 
-@lru_cache(maxsize=16384)
+def _named_in(text: str) -> str:
+    """The currency in a header or a title, as in Market Value (EUR)."""
+    words = re.findall(r"\b[A-Z]{2}[A-Zp]\b", text.replace("€", " EUR ").replace("£", " GBP "))
+    return next(filter(None, map(currency_code, words)), "")
+
+
 def _words(cell: str) -> str:
     return "" if is_missing(cell.strip("-")) else " ".join(cell.split())
 
@@ -196,12 +158,15 @@ class _Rows:
         self._trades_in = column([*headers.MARKET_CURRENCY, *headers.PRICE_CURRENCY])
         if table.options.column:
             self._weight, self._value = headers.chosen(header, table.options.column), _ABSENT
-        self._figures = self._weight, self._value, self._shares, self._price
-        used = (self._symbol, self._date, self._sector, self._name, self._class, self._identifier)
-        places = self._country, self._exchange, self._currency, self._trades_in
-        table.ignore_columns(
-            name for c, name in enumerate(header.cells) if c not in (*used, *places, *self._figures)
-        )
+        self._rate = column([*headers.FX_FACTOR, *headers.FX_RATE])
+        self.has_a_mapped_rate = headers.is_mapped(header[self._rate])
+        self._figures = self._weight, self._value, self._shares, self._price, self._rate
+        places = self._country, self._exchange, self._trades_in, self._currency
+        words = self._symbol, self._name, self._sector, self._class, self._identifier, *places
+        self._words = itemgetter(*(-1 if column == _ABSENT else column for column in words))
+        self._blanks = [""] * len(header.cells)
+        used = {self._date, *words, *self._figures}
+        table.ignore_columns(name for c, name in enumerate(header.cells) if c not in used)
         follow(table, profile_of(header, "constituents"))
         self._numbers = Numbers(table, [c for c in self._figures if c != _ABSENT], header.line)
         self._dates = Dates(table, [self._date], header.line)
@@ -220,26 +185,52 @@ class _Rows:
                 funds = (f"{name}={each[self._fund]}" for each in (first, row))
                 remedy = advise("Give --where.", "where", *funds)
                 raise self._fault(row, "is of another fund than the rows above", remedy)
-            weight, value, shares, price = (self._number(row, c) for c in self._figures)
+            weight, value, shares, price, rate = (self._number(row, c) for c in self._figures)
+            cells = [*row.cells, *self._blanks]
             if weight and "%" in first[self._weight] and "%" not in row[self._weight]:
                 raise self._fault(row, f"its weight lacks the percent sign of line {first.line}")
-            if price is not None and shares is not None and self._value == self._weight:
-                value = shares * price
-            elif not price and shares and value and (price is None or value / shares >= 0.01):
-                price = round(value / shares, 6)
-            cells = row[self._symbol], row[self._name], row[self._sector], row[self._class]
-            symbol, sector, identifier, equity = self._describe(*cells, row[self._identifier])
+            symbol, equity, about = self._describe(*self._words(cells))
             if equity and not symbol and self._name == self._identifier:
                 raise LineError(row.line, "has a weight but no symbol")
             if equity and price is not None and price < 0:
                 raise self._fault(row, f"{price:.15g} cannot be a price")
-            country, exchange = _words(row[self._country]) or None, _words(row[self._exchange])
-            name, currency = _words(row[self._name]), currency_code(row[self._trades_in]) or ""
-            about = sector, identifier, country, exchange, name, currency
-            line = Line(symbol, row.line, weight, value, shares, price, *about)
-            is_cash = not (symbol or identifier) and (price == 1 or weight is value is None)
-            equity = equity and not is_cash and not is_unlisted(exchange)
+            rate = rate if rate and rate > 0 else None
+            line = Line._make((symbol, row.line, weight, value, shares, price, *about, rate))
+            if not symbol and not line.identifier and (price == 1 or self._is_unweighed(line)):
+                equity = False
             yield self._day(row), line, equity
+
+    def _is_unweighed(self, line: Line) -> bool:
+        return line.weight is line.value is None and self._weight != self._value
+
+    def funds_currency(self, days: Collection[Holdings]) -> str:
+        """What the file states or shows, or else what --currency says."""
+        options, header = self._table.options, self._header
+        lines = (line for holdings in days for line in holdings.equities)
+        codes = {line.priced_in for line in lines} if self._currency != _ABSENT else set()
+        column = codes.pop() if len(codes) == 1 else ""
+        titles = (" ".join(row.cells) for row in self._table.front if row.line < header.line)
+        titled = (_named_in(title) for title in titles if _OF_THE_FUND.match(title))
+        found = (
+            _named_in(header[self._value])
+            or (column if self._currency != self._trades_in else "")
+            or funds_currency(days)
+            or next(filter(None, titled), "")
+        )
+        if found and options.currency not in (None, found) and not options.shared:
+            remedy = advise("Import it without --currency.", "currency", False)
+            raise InputError(f"is in {found}, and not in {options.currency}", remedy)
+        return found or options.currency or column
+
+    def columns(self) -> Columns:
+        """Weights that --column has chosen need not be the fund's own, and check nothing."""
+        options, rate = self._table.options, self._header[self._rate]
+        weight = _ABSENT if options.column else self._weight
+        used = weight, self._value, self._price, self._rate
+        weights, values, prices, rates = (headers.as_written(self._header[c]) for c in used)
+        told = RATE if self.has_a_mapped_rate else None
+        power = FACTOR if headers.fold(rate) in headers.FX_FACTOR else told
+        return Columns(weights, values, prices, rates, power, options.with_prices)
 
     def require_whole_figure(self, holdings: Holdings) -> None:
         """A file that is cut within its last number has all its cells, but they do not agree."""
@@ -316,20 +307,24 @@ class _Rows:
         dated = is_date(row[self._date])
         return not dated and (not symbol or is_prose(symbol) or len(first) > 60 or ":" in first)
 
-    def _describe_anew(
-        self, symbol: str, name: str, sector: str, asset_class: str, identifier: str
-    ) -> tuple[str, str | None, str | None, bool]:
+    def _describe_anew(self, *cells: str) -> tuple[str, bool, tuple[str | None, ...]]:
+        """A line's symbol, whether it is a listed equity, and its fields from `sector` on."""
+        symbol, name, sector, asset_class, identifier, country, exchange, currency, priced = cells
         limits.check_name(max(symbol, sector, key=len))
         symbol = "" if is_placeholder(symbol) else canonical(symbol)
         if (equity := is_equity(symbol, name, sector, asset_class)) is None:
             topic = "these asset classes are not known, and are taken for equities"
             self._table.summary.warnings.add(Finding("unknown_class", topic), shown(asset_class))
-        return (
-            symbol,
+        about = (
             None if is_missing(sector.strip("-")) else canonical(sector),
             identifier.upper() if _IDENTIFIER.fullmatch(identifier.upper()) else None,
-            equity is not False,
+            _words(country) or None,
+            _words(exchange),
+            _words(name),
+            currency_code(currency) or "",
+            currency_code(priced) or _named_in(self._header[self._price]),
         )
+        return symbol, equity is not False and not is_unlisted(exchange), about
 
     def _number(self, row: Row, column: int) -> float | None:
         if not (cell := row[column]).strip("-"):

@@ -6,7 +6,7 @@ from math import fsum
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Finding
 from subset_ssd.ingest.forms.constituents import holdings_header, read_holdings
-from subset_ssd.ingest.forms.index_lists import index_list, symbols_of
+from subset_ssd.ingest.forms.index_lists import IndexList, index_list, symbols_of
 from subset_ssd.ingest.forms.statements import Statements
 from subset_ssd.ingest.reading import headers
 from subset_ssd.ingest.reading.headers import fold
@@ -38,12 +38,13 @@ def read_holdings_as(kind: str, table: Table, statements: Statements) -> None:
     table.note("read as a fund's holdings")
     latest: dict[str, str] = {}
     statements.tickers = statements.tickers or Tickers.of(table.listings)
+    listed: IndexList | None = None
     for holdings in read_holdings(table):
         for line in holdings.equities:
             if not line.symbol:
                 holdings.leave_out(line, table.summary)
         named = zip(holdings.equities, symbols_of(holdings, statements.tickers), strict=True)
-        listed = index_list(holdings, [line._replace(symbol=s) for line, s in named if s])
+        listed = index_list(holdings, [line._replace(symbol=s) for line, s in named if s], listed)
         day, lines = holdings.day, [listed.lines[symbol] for symbol in listed.members]
         if kind == "members":
             statements.add_to_list(day, listed.members, holdings.place())

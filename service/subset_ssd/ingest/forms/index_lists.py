@@ -7,13 +7,16 @@ from functools import cached_property
 from math import fsum, isclose
 
 from subset_ssd.errors import InputError
-from subset_ssd.ingest.forms.constituents import Holdings, Line
+from subset_ssd.findings import Remedy
+from subset_ssd.ingest.forms.fund_lines import Holdings, Line
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.portfolio.listings import Listed
 from subset_ssd.portfolio.tickers import Sighting, Tickers
 from subset_ssd.store.imports import ALWAYS, Constituent
 
 _SCRAP = 0.005
+_TOKEN = 1e-4
+"""A fund carries what is worthless at less than this. So it may a stock that it cannot sell."""
 
 
 @dataclass
@@ -57,10 +60,19 @@ def sighting(line: Line) -> Sighting:
     return Sighting(listed, line.identifier or "", line.country or "")
 
 
-def index_list(holdings: Holdings, equities: list[Line]) -> IndexList:
-    """`equities` are those of the holdings, each with a symbol."""
+def is_written_off(price: float | None, known: Constituent | None) -> bool:
+    """Whether a price is 0, or is a token for a stock that was worth far more, or nothing."""
+    if price is None or price >= _TOKEN or not known or known.price is None:
+        return price == 0
+    return not 0 < known.price <= 1000 * price
+
+
+def index_list(holdings: Holdings, equities: list[Line], known: IndexList | None) -> IndexList:
+    """`equities` are those of the holdings, each with a symbol. `known` is the list before."""
     lines: dict[str, Line] = {}
     for line in equities:
+        if known and line.price and is_written_off(line.price, known.rows.get(line.symbol)):
+            line = line._replace(price=0.0)
         first = lines.get(line.symbol)
         lines[line.symbol] = _joined(holdings, first, line) if first else line
     sizes = {
@@ -92,9 +104,13 @@ def _joined(holdings: Holdings, first: Line, second: Line) -> Line:
         return add_lot(large, small._replace(shares=0))
     when = f" on {date.fromordinal(holdings.day)}" if holdings.day != ALWAYS else ""
     text = f"{first.symbol} is listed twice{when}, as on line {first.line}"
-    if first.identifier != second.identifier or (first.price and not alike):
+    if first.identifier != second.identifier:
         remedy = advise("Give --map symbol=ISIN, or another column that differs.", "map")
         raise InputError(f"{text}, for two securities", remedy, place=holdings.place(second))
+    if first.price and not alike:
+        text += ", at another price, and has no identifier to tell two securities from two lots"
+        remedy = Remedy("In the file, join the two lines or give one of them another symbol.")
+        raise InputError(text, remedy, place=holdings.place(second))
     raise InputError(text, place=holdings.place(second))
 
 

@@ -35,12 +35,18 @@ _OTHER_NAME = re.compile(
     re.IGNORECASE,
 )
 _NO_MARKET = _any_of("no~market unlisted not~listed nicht~(börsen)?notiert non~cot[ée]e?")
+_CLAIM = _any_of("cvrs? contingent escrow rights? warrants?")
 _PLACEHOLDER = _any_of("unassigned unclassified unknown undefined not~(available|applicable)")
 
 
 @lru_cache(maxsize=256)
 def is_unlisted(exchange: str) -> bool:
     return bool(_NO_MARKET.search(exchange))
+
+
+def is_a_claim(name: str) -> bool:
+    """What a takeover leaves behind, often under the stock's old ticker."""
+    return bool(_CLAIM.search(name))
 
 
 def is_placeholder(cell: str) -> bool:

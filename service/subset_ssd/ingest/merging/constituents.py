@@ -10,7 +10,8 @@ import numpy as np
 
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Finding, Place
-from subset_ssd.ingest.forms.constituents import Holdings, read_holdings
+from subset_ssd.ingest.forms.constituents import read_holdings
+from subset_ssd.ingest.forms.fund_lines import Holdings
 from subset_ssd.ingest.forms.index_lists import IndexList
 from subset_ssd.ingest.forms.observations import OBSERVATION
 from subset_ssd.ingest.forms.statements import Statements, about
@@ -63,9 +64,10 @@ class ConstituentImport(Pending):
         return "quoted" if self.with_prices else None
 
     def read(self, table: Table) -> None:
-        for holdings in read_holdings(table):
+        for holdings in read_holdings(table, self.market.currency if self.market else None):
             if holdings.day == ALWAYS:
-                remedy = advise("Give --effective DATE.", "effective")
+                words = "Give --effective DATE, or name the column with --map date=COLUMN."
+                remedy = advise(words, "effective")
                 raise InputError("has no date, in a column or in its titles", remedy)
             self._check(holdings)
             holdings.kept_at = (

@@ -9,7 +9,7 @@ from datetime import date
 from itertools import pairwise
 
 from subset_ssd.findings import Finding
-from subset_ssd.ingest.forms.index_lists import IndexList
+from subset_ssd.ingest.forms.index_lists import IndexList, is_written_off
 from subset_ssd.ingest.merging.event_checks import SymbolChecks
 from subset_ssd.ingest.merging.known_events import KnownEvents, same_terms
 from subset_ssd.ingest.merging.list_questions import CODES, questions_of, write_off_back
@@ -96,8 +96,8 @@ class FundEvents:
             yield Event(step.day, old, "rename", other_symbol=new), step.since
         if self._has_prices(step.after.day):
             yield from ((split, step.since) for split in step.splits())
-            for symbol in step.after.written_off:
-                if symbol in step.before.members:
+            for symbol, line in step.after.rows.items():
+                if (held := step.before.members.get(symbol)) and is_written_off(line.price, held):
                     yield Event(step.day, symbol, "delisting", amount=0.0), step.since
         for symbol in step.joiners:
             yield from self._of_a_return(symbol, step)

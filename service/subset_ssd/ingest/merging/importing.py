@@ -54,6 +54,8 @@ _CAN_CHANGE_A_NUMBER = (
     "total_loss",
     "unused_currency",
     "weights_kept",
+    "line_differs",
+    "member_unlisted",
 )
 """The warnings of an import that raise an alert if nobody is there to read them."""
 _NAME_STOCKS = ("prices", "members", "sectors", "attributes")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Finding, Remedy
-from subset_ssd.ingest.forms.constituents import Holdings
+from subset_ssd.ingest.forms.fund_lines import Holdings
 from subset_ssd.ingest.forms.index_lists import IndexList
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.summary import Remarks

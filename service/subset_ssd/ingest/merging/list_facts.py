@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator
 
-from subset_ssd.ingest.forms.constituents import Holdings
+from subset_ssd.ingest.forms.fund_lines import Holdings
 from subset_ssd.ingest.forms.index_lists import IndexList, sighting
 from subset_ssd.ingest.merging.naming import Naming
 from subset_ssd.ingest.merging.timelines import correction, value_on

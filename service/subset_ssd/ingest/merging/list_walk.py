@@ -5,8 +5,12 @@ from collections.abc import Callable, Iterator, Mapping
 from math import isclose
 
 from subset_ssd.errors import InputError
-from subset_ssd.ingest.forms.constituents import Holdings, Line
-from subset_ssd.ingest.forms.index_lists import IndexList, index_list
+from subset_ssd.findings import Finding, Remedy
+from subset_ssd.ingest.forms.adding_up import close_of
+from subset_ssd.ingest.forms.fund_lines import Holdings, Line
+from subset_ssd.ingest.forms.index_lists import IndexList, index_list, is_written_off
+from subset_ssd.ingest.forms.instruments import is_a_claim, is_unlisted
+from subset_ssd.ingest.forms.rounding import is_a_rounding
 from subset_ssd.ingest.merging.list_checks import (
     is_short_of_the_whole,
     require_new_prices,
@@ -17,7 +21,7 @@ from subset_ssd.ingest.merging.list_facts import ListFacts
 from subset_ssd.ingest.merging.pending import REPLACE
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.portfolio.event_checks import WEEK
-from subset_ssd.store.constituents import constituent_days, read_constituents
+from subset_ssd.store.constituents import constituent_days, read_constituents, read_rates
 from subset_ssd.store.events import FROM_A_FILE
 from subset_ssd.store.imports import (
     Change,
@@ -26,6 +30,12 @@ from subset_ssd.store.imports import (
     StoredMarket,
 )
 from subset_ssd.store.stored_events import stored_events
+
+_UNLISTED = Finding(
+    "member_unlisted",
+    "these members are now unlisted, and count as cash at their last listed price",
+    Remedy("If they are worth less, import a delisting with that amount."),
+)
 
 
 class ListWalk:
@@ -62,7 +72,9 @@ class ListWalk:
             old = self._stored_list(day)
             if day in holdings:
                 lines = self._facts.naming.named(holdings[day], before)
-                listed = index_list(holdings[day], self._renamed_early(day, lines, old))
+                lines = self._renamed_early(day, lines, old)
+                lines = [*lines, *self._unlisted(holdings[day], lines, old, before)]
+                listed = index_list(holdings[day], lines, old or before)
                 change = self._compare(listed, old, before)
                 yield from filter(None, [change])
                 yield from self._facts.state(holdings[day], listed)
@@ -93,6 +105,22 @@ class ListWalk:
             return lines
         return [line._replace(symbol=stale.get(line.symbol, line.symbol)) for line in lines]
 
+    def _unlisted(
+        self, holdings: Holdings, lines: list[Line], old: IndexList | None, before: IndexList | None
+    ) -> Iterator[Line]:
+        """The unlisted lines that count: a write-off, or one that an earlier release stored."""
+        known = old or before
+        unlisted = [line for line in holdings.others if is_unlisted(line.exchange)]
+        left = known.rows.keys() - {line.symbol for line in lines} if known and unlisted else ()
+        for line in (line for line in unlisted if line.symbol in left):
+            assert known
+            row, line = known.rows[line.symbol], line.at(close_of(line), holdings.currency)
+            is_lost = is_written_off(line.price, row) and not is_a_claim(line.name)
+            if is_lost or (old and not self._replace):
+                yield line
+            elif not old and row.weight:
+                self._summary.warnings.add(_UNLISTED, f"{line.symbol} at {line.price}")
+
     def _stored_list(self, day: int) -> IndexList | None:
         if day not in self._values:
             return None
@@ -105,7 +133,8 @@ class ListWalk:
         stored = old.rows if old else {}
         differing = [s for s in {**new.rows, **stored} if not _same(new.rows.get(s), stored.get(s))]
         summary.unchanged += len(new.rows.keys() - differing)
-        if not differing:
+        rates = holdings.rates | {holdings.currency: 1.0} if holdings.currency else {}
+        if not differing and not (self._replace and rates != read_rates(self._stored, new.day)):
             return None
         for other in () if self._complete else filter(None, [old or before]):
             require_whole(holdings, new, other, summary.warnings)
@@ -124,13 +153,17 @@ class ListWalk:
             stored or None,
             holdings.stated or new.day,
             holdings.kept_at or holdings.path,
+            holdings.currency or None,
+            holdings.rates,
         )
 
 
 def _same(new: Constituent | None, old: Constituent | None) -> bool:
-    return bool(
-        new and old and new[1:] == old[1:] and isclose(new.weight, old.weight, rel_tol=1e-9)
-    )
+    """Earlier releases stored a price as it was printed, and so with fewer digits."""
+    if not (new and old and new.shares == old.shares):
+        return False
+    rounded = new.price and old.price and is_a_rounding(old.price, new.price)
+    return bool(new.price == old.price or rounded) and isclose(new.weight, old.weight, rel_tol=1e-9)
 
 
 def _correction(

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from functools import cache, partial
 from math import isclose
 
-from subset_ssd.ingest.forms.constituents import Holdings, Line
+from subset_ssd.ingest.forms.fund_lines import Holdings, Line
 from subset_ssd.ingest.forms.index_lists import IndexList, add_lot, symbols_of
 from subset_ssd.ingest.merging.checks import require_leading_zeros
 from subset_ssd.ingest.merging.proofs import USUAL_LEEWAY

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Remedy
-from subset_ssd.ingest.forms.constituents import Holdings
+from subset_ssd.ingest.forms.fund_lines import Holdings
 from subset_ssd.ingest.forms.index_lists import symbols_of
 from subset_ssd.ingest.merging.checks import open_between
 from subset_ssd.ingest.merging.list_checks import repeat_prices
