@@ -6,6 +6,7 @@ import pytest
 
 from subset_ssd.clock import utc_now
 from subset_ssd.errors import InputError
+from subset_ssd.ingest.merging.removal import remove_lists
 from subset_ssd.runs.confirmation import confirm
 from subset_ssd.settings import Market
 from subset_ssd.store.fx_removal import remove_rates
@@ -65,6 +66,13 @@ def test_a_currency_that_is_passed_over_is_warned_of(desk):
     assert codes(desk.load("prices", rows.format("Local Currency"))) == ["unused_currency"]
     summary = desk.load("prices", rows.format("currency"), currency="GBX")
     assert codes(summary) == ["idle_flag"]
+
+
+def test_a_first_currency_beside_bare_prices_is_warned_of_unless_the_market_has_one(desk):
+    desk.load("prices", series([10]))
+    other = {"currency": "EUR", "dry_run": True}
+    assert codes(desk.load("prices", series([5], symbol="B"), **other)) == ["currency_assumed"]
+    assert not codes(desk.load("prices", series([5], symbol="B"), market=DOLLARS, **other))
 
 
 def test_an_unknown_currency_is_named(desk):
@@ -207,3 +215,13 @@ def test_bare_pence_can_be_labelled_beside_later_pounds(desk):
     assert codes(desk.load("prices", series([1.26], 2), currency="GBP")) == ["price_jump"]
     desk.load("prices", series([123, 125]), currency="GBX", replace=True)
     assert (stored(desk), desk.findings()) == ([(123, "GBX"), (125, "GBX"), (1.26, "GBP")], [])
+
+
+def test_a_removed_list_takes_its_currency_with_it(each_desk):
+    desk = each_desk
+    for day, code, price in ((DAYS[0], "USD", 20), (DAYS[1], "EUR", 19)):
+        rows = f"date,symbol,shares,price\n{day},A,5,{price}\n{day},B,5,{price / 2}\n"
+        desk.load("constituents", rows, with_prices=True, currency=code)
+    assert desk.count("currencies") == 4
+    remove_lists(desk.database, "m", [date.fromisoformat(DAYS[1])])
+    assert desk.rows("SELECT currency FROM currencies") == [("USD",)] * 2

@@ -228,3 +228,12 @@ def test_a_second_currency_raises_an_alert(desk):
     land(desk, "prices/a.csv", "date,A\n2024-03-04,10 USD\n2024-03-05,9 EUR\n")
     collect(desk)
     assert desk.rows("SELECT kind FROM v_alerts") == [("currency_switched",)]
+
+
+def test_exchange_rates_have_a_folder(desk):
+    land(desk, "fx/rates.csv", "date,from,to,rate\n2024-03-04,EUR,USD,1.08\n")
+    land(desk, "fx/wide.csv", "date,JPY\n2024-03-04,160\n")
+    collect(desk)
+    assert desk.rows("SELECT pair, rate FROM v_fx") == [("EUR/USD", 1.08)]
+    ((message,),) = desk.rows("SELECT message FROM v_alerts")
+    assert "set `base`" in message

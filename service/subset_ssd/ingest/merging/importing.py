@@ -39,6 +39,7 @@ Progress = Callable[[float], None]
 
 _CAN_CHANGE_A_NUMBER = (
     "attribute_late",
+    "currency_assumed",
     "currency_switched",
     "dividend_unfit",
     "dividends_restated",

@@ -155,6 +155,10 @@ class PriceImport(Pending):
         given = self.symbols.names if self.kind == "prices" and not self.from_lists else []
         spellings = known_spellings(stored, given, Place(self.files[0]), summary)
         self.symbols.names[:] = [spellings.get(name, name) for name in self.symbols.names]
+        if self.kind == "prices" and terms.home and not (self._setting or currencies):
+            bare = stored.priced
+            if bare and bare.isdisjoint(self.symbols.names):
+                summary.warnings.add(_ASSUMED, terms.home)
         may_skip = bool(self.market and self.market.missing_days == "skip")
         lists = ListPrices(stored, summary)
         for found in self.spool:
@@ -320,6 +324,11 @@ DIVIDENDS = Finding(
         "Use a total-return index, and set the market's benchmark_kind to "
         '"total-return" (or to "price", to keep a price index).'
     ),
+)
+_ASSUMED = Finding(
+    "currency_assumed",
+    "the market's other prices have no currency, so they are taken to be in this one too",
+    Remedy("If they are not, set the market's `currency` to theirs."),
 )
 _BENCHMARK = Finding("benchmark_priced", "the benchmark is among the prices, and is never held")
 _SIGNED = advise(
