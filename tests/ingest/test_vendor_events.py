@@ -1,15 +1,20 @@
 """Vendors' files of dividends and splits, and the currencies and tickers of events."""
 
+import re
 from pathlib import Path
 
 import pytest
 
 from subset_ssd.errors import InputError
+from subset_ssd.ingest.forms.events import HEADER
 from subset_ssd.settings import Market
+from tests.ingest.desk import DAYS
+from tests.ingest.funds import made_up_fund, published, scale
 
 FAULTS = Path(__file__).parent / "faults"
 QUOTED = Market(benchmark="I", calendar="data", closes="quoted")
 IN_EUROS = Market(benchmark="I", calendar="data", closes="quoted", currency="EUR")
+IN_DOLLARS = IN_EUROS.model_copy(update={"currency": "USD"})
 DIVIDEND = ("2024-03-27", "VELM", "dividend", None, 0.4)
 SPLIT = ("2024-03-27", "QUOR", "split", 4, None)
 SHARADAR = "date,action,ticker,name,value,contraticker,contraname\n"
@@ -85,6 +90,11 @@ def test_a_file_without_a_profile_loads_by_following_its_messages(priced):
     assert stored(priced) == [DIVIDEND]
 
 
+def test_a_dividend_without_an_amount_is_not_passed_over(priced):
+    with pytest.raises(InputError, match=r"line 2: .*no amount"):
+        load(priced, "Symbol,Ex-Div Date,Amount\nVELM,2024-03-27,N/A\n")
+
+
 def test_kinds_that_are_not_understood_are_refused_and_can_be_left_out_at_once(priced):
     rows = "delisted,QUOR,Q,900,N/A,", "dividend,VELM,V,0.4,N/A,", "acquisitionby,QUOR,Q,900,VELM,V"
     content = SHARADAR + "".join(f"2024-03-27,{row}\n" for row in rows)
@@ -132,6 +142,8 @@ def test_an_amount_is_in_the_currency_that_its_row_or_the_flag_gives(priced):
     with pytest.raises(InputError, match="--replace"):
         pay(0.4, currency="USD")
     assert pay(40, "GBp", currency="USD", replace=True) == "GBX"
+    in_pence = head.replace("amount", "Amount (GBp)") + row.format(40, "GBP")
+    assert load(priced, in_pence, market=IN_EUROS).unchanged == 1
     assert pay("£0.40", replace=True) == "GBP"
     with pytest.raises(InputError, match="--currency USD"):
         pay("$0.40", replace=True)
@@ -157,3 +169,17 @@ def test_a_shared_ticker_is_refused_until_a_column_beside_it_decides(desk):
         ("SAN.MC", 2, None),
         ("SAN.PA", 3, None),
     ]
+
+
+def test_rights_that_a_funds_prices_suggest_are_in_the_currency_of_those_prices(desk):
+    fund = made_up_fund().assign(market_currency="JPY", exchange="XTKS", fx_rate=150)
+    fund["price"] = 100.0 + fund.date.map(DAYS.index) / 100
+    content = published(scale(fund, "AAA", 3, shares=2, price=0.75))
+    summary = desk.load(
+        "constituents", content, with_prices=True, currency="USD", market=IN_DOLLARS
+    )
+    [asked] = [f for f in summary.warnings.findings() if f.code == "split_or_rights"]
+    [row] = re.findall(r"--row (\S+rights\S+)", str(asked))
+    assert row.endswith(",USD")
+    load(desk, f"{HEADER}\n{row}\n", market=IN_DOLLARS)
+    assert desk.findings() == []

@@ -1,5 +1,7 @@
 """Which column of a file of events holds what, and what the flags say in place of one."""
 
+import re
+
 from subset_ssd.errors import InputError
 from subset_ssd.ingest.forms.observations import symbol_of_the_file
 from subset_ssd.ingest.forms.records import find_header
@@ -9,9 +11,11 @@ from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.profiles import follow, profile_of
 from subset_ssd.ingest.reading.table import LineError, Row, Table, shown
 from subset_ssd.ingest.reading.table_choice import choose_table
+from subset_ssd.settings.currencies import currency_code
 
 ABSENT = limits.COLUMNS
 """The place of a column that the table lacks. Every row is empty there."""
+_IN_BRACKETS = re.compile(r"[(\[](\w{3})[)\]]")
 
 
 class EventColumns:
@@ -32,6 +36,9 @@ class EventColumns:
         self.other = self._find("other_symbol", headers.OTHER_SYMBOL)
         self.per = self._find("per", headers.PER)
         self.currency = self._find("currency", headers.PRICE_CURRENCY)
+        unit = _IN_BRACKETS.search(as_written(header[self.amount]))
+        self.headed = currency_code(unit[1]) if unit else None
+        """The currency in a header such as Amount (EUR)."""
         self.identifier = self._find("isin", headers.POSITION_IDENTIFIER)
         self.exchange = self._find("exchange", headers.EXCHANGE)
         self._unread = [c for c, name in enumerate(header.cells) if name and c not in self._used]

@@ -74,7 +74,7 @@ class _Rows:
         subject = columns.date if columns.only_symbol else columns.symbol
         self._records = Records(self._table, columns.header, subject, columns.date)
         figures = [columns.ratio, columns.amount]
-        self._numbers = Numbers(self._table, figures, columns.header.line, unit="money")
+        self._numbers = Numbers(self._table, figures, columns.header.line, "money", mixed=True)
         self._passed_over = {*_CHANGE_NO_HOLDING, *self._profile.passed_over.split()}
 
     def complete(self) -> Iterator[Row]:
@@ -97,6 +97,8 @@ class _Rows:
             return self._table.skip(row, "as they change no holding")
         ratio, amount = self._ratio(row), self._number(row, at.amount)
         if at.kind_is_implied:
+            if ratio is None and amount is None and ABSENT in (at.ratio, at.amount):
+                raise self._records.fault(row, "has no amount or ratio")
             if ratio in (None, 0, 1) and not amount:
                 self._table.skip(row, "as they change no holding")
             if ratio not in (None, 0, 1):
@@ -162,6 +164,9 @@ class _Rows:
     def _currency(self, row: Row, stated: str | None) -> str | None:
         """An inbox's currency is that of its prices, and says nothing of its events."""
         options, sign = self._table.options, re.search(CURRENCY, row[self._at.amount])
+        # Vendors put GBP beside amounts that their header says are in pence.
+        if (headed := self._at.headed) and stated in (None, main_currency(headed)):
+            stated = headed
         given = stated or (None if options.shared else options.currency)
         if not sign:
             return given

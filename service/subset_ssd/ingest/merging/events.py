@@ -120,11 +120,12 @@ def _named_as_stored(said: Files, stored: StoredMarket, known: KnownEvents, mone
     files: Files = [[] for _ in said]
     numbered = ((number, row) for number, file in enumerate(said) for row in file)
     for number, row in sorted(numbered, key=lambda each: each[1].event.date):
-        event, resolve = row.event, money.listings.resolve
+        event, listings = row.event, money.listings
         try:
-            symbol, other = resolve(spellings.match(event.symbol), *row.listing), event.other_symbol
-            if other:
-                spellings.add(other := resolve(spellings.match(other), "", *row.listing[1:]))
+            symbol = listings.meant(spellings.match(event.symbol), *row.listing)
+            if other := event.other_symbol:
+                other = listings.resolve(spellings.match(other), "", *row.listing[1:])
+                spellings.add(other)
             if other == symbol:
                 raise InputError(f"{symbol} and its `other_symbol` are one symbol")
             event = without_its_sign(event._replace(symbol=symbol, other_symbol=other), money)

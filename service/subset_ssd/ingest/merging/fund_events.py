@@ -18,10 +18,11 @@ from subset_ssd.ingest.merging.proofs import Step
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.portfolio.calendar import DAY
 from subset_ssd.portfolio.events import GIVE_UP_A_SYMBOL, Event, day_of, spell_terms
+from subset_ssd.settings.rules import NO_SETTINGS
 from subset_ssd.store.constituents import nearest_listing, read_listed, read_lists, save_growths
 from subset_ssd.store.events import FROM_CONSTITUENTS, closes_of
 from subset_ssd.store.imports import Change, EventChange, Questions, StoredMarket
-from subset_ssd.store.money import read_shared_listings
+from subset_ssd.store.money import read_money, read_shared_listings
 
 _RESIDUE = 1e-5
 """The most that a stock can weigh, when a fund prices what is left of it after a write-off."""
@@ -45,6 +46,7 @@ class FundEvents:
         self._naming = Naming(stored, {"identifiers": stored.facts("identifiers")}, summary)
         self._lists = {each.day.toordinal(): each.with_prices for each in read_listed(stored)}
         self._spell = read_shared_listings(stored).spell
+        self._money = read_money(stored, NO_SETTINGS)
         self._found: dict[Event, date] = {}
         """Each with the date of the list that it is proved against."""
         self._outdated: list[Event] = []
@@ -127,7 +129,8 @@ class FundEvents:
         changed = [
             s for s in sorted(stayed) if self._naming.has_changed_hands(s, before.day, after.day)
         ]
-        yield from questions_of(step, market, self._has_prices(after.day), changed, self._spell)
+        with_prices = self._has_prices(after.day)
+        yield from questions_of(step, market, with_prices, changed, self._spell, self._money)
         for symbol in before.written_off:
             if symbol in after.members and after.members[symbol].weight > _RESIDUE:
                 events = {*self._known.of(symbol), *self._found} - {*self._outdated}

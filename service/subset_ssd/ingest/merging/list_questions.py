@@ -11,6 +11,7 @@ from subset_ssd.findings import Command, Finding, Remedy
 from subset_ssd.ingest.merging.proofs import Step
 from subset_ssd.portfolio.doubts import confirm_command
 from subset_ssd.portfolio.events import Event
+from subset_ssd.portfolio.money import Money
 
 Spell = Callable[[str], str]
 """How an events file must write a symbol."""
@@ -26,7 +27,12 @@ CODES = (
 
 
 def questions_of(
-    step: Step, market: str, with_prices: bool, changed_hands: Collection[str], spell: Spell
+    step: Step,
+    market: str,
+    with_prices: bool,
+    changed_hands: Collection[str],
+    spell: Spell,
+    money: Money,
 ) -> Iterator[Finding]:
     """`changed_hands` are the symbols that have another identifier than in the list before."""
 
@@ -111,7 +117,11 @@ def questions_of(
         yield ask(
             "possible_merger", f"{text}, and now counts as cash at its last price", _IF_SO, [event]
         )
-    for split, rights in step.splits_or_rights():
+    for split, offer in step.splits_or_rights():
+        # Its cost comes from the fund's prices, which need not be in the stock's own currency.
+        priced_in = money.priced_in(offer.symbol, step.since) or money.currency
+        is_own = priced_in == (money.currency_of(offer) or money.currency)
+        rights = offer if is_own else offer._replace(currency=priced_in)
         yield ask(
             "split_or_rights",
             f"{split.symbol} has {split.ratio:g} times the shares on {step.day}, but its price "
@@ -183,6 +193,7 @@ def _row(event: Event) -> str:
         and float(near) == event.ratio
     ):
         ratio = near
-    cells = [*event[:3], ratio, event.other_symbol, event.amount, *filter(None, [event.per])]
+    optional = [event.per, event.currency] if event.currency else filter(None, [event.per])
+    cells = [*event[:3], ratio, event.other_symbol, event.amount, *optional]
     csv.writer(line := StringIO(), lineterminator="").writerow(cells)
     return line.getvalue()

@@ -100,7 +100,8 @@ class Step:
             if ratio and self._may_be_rights(change, ratio):
                 last = self._line_before(symbol)[1]
                 cost = last * (ratio * exp(change.price) - 1) / (ratio - 1)
-                rights = Event(self.day, symbol, "rights", ratio - 1, amount=round(cost, 2))
+                cost = round(cost, 2 if cost >= 1 else 6)
+                rights = Event(self.day, symbol, "rights", ratio - 1, amount=cost)
                 yield Event(self.day, symbol, "split", ratio), rights
 
     def unexplained(self) -> Iterator[tuple[str, Change]]:
