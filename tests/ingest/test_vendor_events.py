@@ -79,13 +79,10 @@ def test_each_layout_gives_the_terms_on_the_ex_date(priced, content, event):
 
 def test_a_file_without_a_profile_loads_by_following_its_messages(priced):
     content = "Papier,Stichtag,Betrag\nVELM,2024-03-27,0.4\n"
-    with pytest.raises(InputError, match="--map date="):
-        load(priced, content)
+    assert advice(priced, content) == {"map": ("date=Stichtag",)}
     roles = ("date=Stichtag", "symbol=Papier")
-    with pytest.raises(InputError, match="--event"):
-        load(priced, content, map=roles)
-    with pytest.raises(InputError, match="--map amount="):
-        load(priced, content, map=roles, event="dividend")
+    assert advice(priced, content, map=roles) == {"event": "dividend"}
+    assert advice(priced, content, map=roles, event="dividend") == {"map": ("amount=Betrag",)}
     load(priced, content, map=(*roles, "amount=Betrag"), event="dividend")
     assert stored(priced) == [DIVIDEND]
 

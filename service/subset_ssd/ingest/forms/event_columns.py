@@ -1,21 +1,23 @@
 """Which column of a file of events holds what, and what the flags say in place of one."""
 
-import re
+from collections.abc import Callable
+from contextlib import suppress
 
 from subset_ssd.errors import InputError
+from subset_ssd.findings import Remedy
 from subset_ssd.ingest.forms.observations import symbol_of_the_file
 from subset_ssd.ingest.forms.records import find_header
 from subset_ssd.ingest.reading import headers, limits
+from subset_ssd.ingest.reading.currencies import in_brackets
+from subset_ssd.ingest.reading.dates import is_date
 from subset_ssd.ingest.reading.headers import as_written, find, fold, is_mapped
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.profiles import follow, profile_of
 from subset_ssd.ingest.reading.table import LineError, Row, Table, shown
 from subset_ssd.ingest.reading.table_choice import choose_table
-from subset_ssd.settings.currencies import currency_code
 
 ABSENT = limits.COLUMNS
 """The place of a column that the table lacks. Every row is empty there."""
-_IN_BRACKETS = re.compile(r"[(\[](\w{3})[)\]]")
 
 
 class EventColumns:
@@ -26,8 +28,8 @@ class EventColumns:
         self._used: set[int] = set()
         self.date = self._find("date", headers.EVENT_DATE)
         if self.date == ABSENT:
-            remedy = advise("Name the column of the ex-dates with --map date=COLUMN.", "map")
-            raise InputError(f"has no column of dates among {headers.listed(header)}", remedy)
+            text = f"has no column that is known as the ex-date among {headers.listed(header)}"
+            raise InputError(text, self.how_to_map("date", is_date))
         self.symbol = self._find("symbol", headers.SYMBOL)
         self.kind = self._find("event", headers.EVENT)
         self.ratio = self._find("ratio", headers.RATIO)
@@ -36,9 +38,7 @@ class EventColumns:
         self.other = self._find("other_symbol", headers.OTHER_SYMBOL)
         self.per = self._find("per", headers.PER)
         self.currency = self._find("currency", headers.PRICE_CURRENCY)
-        unit = _IN_BRACKETS.search(as_written(header[self.amount]))
-        self.headed = currency_code(unit[1]) if unit else None
-        """The currency in a header such as Amount (EUR)."""
+        self.headed = in_brackets(as_written(header[self.amount]))
         self.identifier = self._find("isin", headers.POSITION_IDENTIFIER)
         self.exchange = self._find("exchange", headers.EXCHANGE)
         self._unread = [c for c, name in enumerate(header.cells) if name and c not in self._used]
@@ -49,11 +49,13 @@ class EventColumns:
         """If so, a ratio is a split and an amount a dividend, and a row may have both."""
         self.only_symbol = self._only_symbol()
 
-    @property
-    def how_to_map(self) -> str:
-        if not self._unread or ABSENT not in (self.ratio, self.amount):
-            return ""
-        return ". Name its column with --map amount=COLUMN or --map ratio=COLUMN."
+    def how_to_map(self, role: str, fits: Callable[[str], bool]) -> Remedy:
+        """With a flag for each unread column whose first cell fits the role."""
+        first = next(self.table.rows(self.header.line), self.header)
+        columns = (c for c, cell in enumerate(first.cells) if c not in self._used and fits(cell))
+        flags = [f"{role}={self.header[column] or column + 1}" for column in columns][:6]
+        choices = " or ".join(["{}"] * len(flags)) or f"--map {role}=COLUMN"
+        return advise(f"Name its column with {choices}.", "map", *flags)
 
     def may_hide_an_amount(self, row: Row) -> bool:
         return self.amount == ABSENT and any(row[column] for column in self._unread)
@@ -74,9 +76,8 @@ class EventColumns:
         if self.profile.name and not self.only_kind:
             return True
         if not self.only_kind:
-            kinds = ["split"] * (self.ratio != ABSENT) + ["dividend"] * (self.amount != ABSENT)
-            words = f"Give {'{}' if len(kinds) == 1 else '--event KIND'}, or --map event=COLUMN."
-            remedy = advise(words, "event", *kinds * (len(kinds) == 1))
+            words = "Give its kind, as with {} or {}, or name its column with --map event=COLUMN."
+            remedy = advise(words, "event", "dividend", "split")
             raise LineError(self.header.line, "does not say what kind its events are", remedy)
         implied = {"split": self.ratio, "dividend": self.amount}.get(fold(self.only_kind), ABSENT)
         return bool(self.profile.name) and implied != ABSENT
@@ -84,7 +85,10 @@ class EventColumns:
     def _only_symbol(self) -> str:
         given = self.table.options.symbol
         if self.symbol == ABSENT:
-            return given or symbol_of_the_file(self.table)
+            with suppress(InputError):
+                return given or symbol_of_the_file(self.table)
+            words = "Give --symbol if the file is of one stock, or else --map symbol=COLUMN."
+            raise InputError("has no column that is known as the symbol", advise(words, "symbol"))
         if given:
             name = as_written(self.header[self.symbol])
             remedy = advise("If it has none, give {}.", "map", f"ignore={name}")
@@ -98,8 +102,7 @@ def _own_header(table: Table) -> Row | None:
 
 def _header(table: Table) -> Row | None:
     known = (row for row in table.head if profile_of(_as_written(row), "events").name)
-    terms = headers.RATIO + headers.AMOUNT + headers.SYMBOL
-    return next(known, None) or find_header(table, headers.EVENT_DATE, terms)
+    return next(known, None) or find_header(table, headers.EVENT_DATE)
 
 
 def _as_written(header: Row) -> Row:

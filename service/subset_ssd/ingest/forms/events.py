@@ -7,13 +7,13 @@ from datetime import date
 from typing import NamedTuple
 
 from subset_ssd.errors import InputError
-from subset_ssd.findings import Place
+from subset_ssd.findings import NO_REMEDY, Place
 from subset_ssd.ingest.forms.event_columns import ABSENT, EventColumns
 from subset_ssd.ingest.forms.records import Records, require_whole_row
 from subset_ssd.ingest.reading import headers, limits
 from subset_ssd.ingest.reading.currencies import CURRENCY, SHARED_SIGNS, code_of
 from subset_ssd.ingest.reading.headers import as_written, fold
-from subset_ssd.ingest.reading.numbers import Numbers, is_missing, is_no_symbol
+from subset_ssd.ingest.reading.numbers import Numbers, is_missing, is_no_symbol, is_number
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.table import LineError, Row, Table, shown
 from subset_ssd.portfolio.events import Event, EventKind
@@ -136,7 +136,11 @@ class _Rows:
         )
         withdrawn = fold(word).startswith("no")
         if not withdrawn and (fault := self._fault(row, event)):
-            raise records.fault(row, fault)
+            role, column = ("ratio", at.ratio) if kind == "split" else ("amount", at.amount)
+            lacks_it = column == ABSENT and not (ratio or amount or other) and kind != "rename"
+            raise records.fault(
+                row, fault, at.how_to_map(role, is_number) if lacks_it else NO_REMEDY
+            )
         listing = row[at.identifier].upper(), row[at.exchange], stated or ""
         return StatedEvent(event, records.place(row), withdrawn, listing, at.restated)
 
@@ -199,7 +203,7 @@ class _Rows:
         takes, forms = _TERMS[event.event]
         if given not in forms:
             has = " and ".join(f"`{name}`" for name in given.split()) or "none"
-            return f"a {event.event} takes {takes}, but this has {has}{self._at.how_to_map}"
+            return f"a {event.event} takes {takes}, but this has {has}"
         if not given and self._at.may_hide_an_amount(row):
             return "no column is called 'amount'. Rename or map one, or add an empty one."
         if event.other_symbol == event.symbol:

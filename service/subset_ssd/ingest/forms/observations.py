@@ -20,7 +20,7 @@ from subset_ssd.ingest.forms.pairs import unpaired
 from subset_ssd.ingest.forms.records import Stocks
 from subset_ssd.ingest.forms.returns import TOTAL_LOSS, Cells, Matrix, Returns, plainly_prices
 from subset_ssd.ingest.reading import headers, limits
-from subset_ssd.ingest.reading.currencies import CURRENCY, SHARED_SIGNS, code_of
+from subset_ssd.ingest.reading.currencies import CURRENCY, SHARED_SIGNS, code_of, in_brackets
 from subset_ssd.ingest.reading.numbers import CellUnit, Numbers, is_missing, is_no_symbol
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.profiles import follow
@@ -45,7 +45,6 @@ OBSERVATION = np.dtype(
 `currency` is empty where the source gives none."""
 Observations = NDArray[np.void]
 Mask = NDArray[np.bool_]
-_IN_BRACKETS = re.compile(r"[(\[](?:in )?(\w{3})[)\]]")
 _NOT_TICKERS = {
     "PRICES",
     "INDICES",
@@ -145,8 +144,7 @@ class DatedValues:
     def _label(self, found: Observations, cells: Cells, given: Mask) -> None:
         """A value's currency is in its cell, its row or its header, or else is that of the flag."""
         first = self.layout.series[0]
-        bracketed = None if first.symbol else _IN_BRACKETS.search(self.layout.header[first.value])
-        of_all = currency_code(bracketed[1]) if bracketed else None
+        of_all = None if first.symbol else in_brackets(self.layout.header[first.value])
         found["currency"] = of_all or self.table.options.currency or ""
         stated = [(at, column) for at, column in enumerate(self._currencies) if column is not None]
         for at, column in stated:

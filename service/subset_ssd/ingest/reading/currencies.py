@@ -1,7 +1,10 @@
-"""Nothing is converted between currencies, so a file that has several is warned of."""
+"""How files write currencies: by code, by sign, or in a header."""
+
+import re
 
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.table import Table
+from subset_ssd.settings.currencies import currency_code
 
 _CODES = "USD|EUR|GBP|GBp|GBX|CHF|JPY|CAD|AUD|NZD|HKD|SGD|CNY|INR|KRW|BRL|SEK|NOK|DKK|PLN|CZK|ZAR"
 CURRENCY = rf"(?:[A-Z]{{0,2}}\$|[€£¥₹₩₽₺₪]|{_CODES}|kr\.?|zł|Kč|Fr\.)"
@@ -20,6 +23,15 @@ SHARED_SIGNS = {
 
 def code_of(written: str) -> str | None:
     return _SIGNS.get(written, written.upper()) if written.strip("-") else None
+
+
+def in_brackets(header: str) -> str | None:
+    """The currency in a header such as Close (EUR)."""
+    return (
+        currency_code(found[1])
+        if (found := re.search(r"[(\[](?:in )?(\w{3})[)\]]", header))
+        else None
+    )
 
 
 class Currencies:
