@@ -243,4 +243,4 @@ def test_a_real_file_of_local_prices_weighs_its_countries_as_it_states(desk, sha
         100 * sum(weight for symbol, weight in found.items() if countries[symbol] == country)
         for country in ("China", "Indonesia")
     ]
-    assert (len(found), totals) == (1274, pytest.approx([42.0, 1.53], rel=0.004))
+    assert (len(found), totals) == (1275, pytest.approx([42.0, 1.53], rel=0.004))

@@ -136,7 +136,7 @@ def _report_others(table: Table, holdings: Holdings, latest: bool) -> None:
     for what, unlisted in (("cash, futures and collateral", False), ("unlisted lines", True)):
         if lines := [line for line in holdings.others if is_unlisted(line.exchange) == unlisted]:
             names = ", ".join(dict.fromkeys(line.symbol or "-" for line in lines[:8]))
-            share = f"{fsum(holdings.sizes(lines)) / whole:.2%} of the fund{when} ({names})"
+            share = f"{fsum(holdings.sizes(lines)) / whole:z.2%} of the fund{when} ({names})"
             table.summary.notes.add(f"{what} are left out", share)
 
 
@@ -315,6 +315,9 @@ class _Rows:
         if (equity := is_equity(symbol, name, sector, asset_class)) is None:
             topic = "these asset classes are not known, and are taken for equities"
             self._table.summary.warnings.add(Finding("unknown_class", topic), shown(asset_class))
+        if equity and _words(currency) and not currency_code(currency):
+            topic = "these currencies are not known, and are taken for none"
+            self._table.summary.warnings.add(Finding("unknown_currency", topic), shown(currency))
         about = (
             None if is_missing(sector.strip("-")) else canonical(sector),
             identifier.upper() if _IDENTIFIER.fullmatch(identifier.upper()) else None,
