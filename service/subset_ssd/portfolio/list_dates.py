@@ -35,6 +35,9 @@ class Listed(NamedTuple):
     """As `growth_between` gives it, since the list before."""
     file: str = ""
     with_prices: bool = True
+    currency: str = ""
+    """The fund's, if it is known."""
+    has_values: bool = True
 
 
 def growth_between(
@@ -66,8 +69,18 @@ def growth_between(
 
 
 class Dating:
-    def __init__(self, levels: Mapping[date, float], known_through: date | None = None) -> None:
-        """`levels` are the benchmark's. No more are to come up to `known_through`."""
+    def __init__(
+        self,
+        levels: Mapping[date, float],
+        known_through: date | None = None,
+        is_converted: bool = False,
+    ) -> None:
+        """`levels` are the benchmark's. No more are to come up to `known_through`.
+
+        If they are converted, the fund's rates may be of another hour. Its lists then miss their
+        own days, and only a close fit to another is more than chance.
+        """
+        self._fit_of_another = _CLOSE_FIT if is_converted else _FIT
         self._levels, self._days = levels, sorted(levels)
         self.known_through = known_through or max(levels, default=date.min)
 
@@ -101,7 +114,7 @@ class Dating:
             # Dividends part a fund from its benchmark a little each day, so a near miss stands.
             if on_time and (own := gaps.get(listed.day, inf)) <= _FIT * max(1, len(days) / 2):
                 return listed.day if own <= _FIT else None
-            if fitting := [day for day in days if gaps[day] <= _FIT]:
+            if fitting := [day for day in days if gaps[day] <= self._fit_of_another]:
                 return min(fitting, key=lambda day: gaps[day] > _CLOSE_FIT)
         return None
 
@@ -121,10 +134,10 @@ class Dating:
 
 
 def about_dates(
-    lists: Sequence[Listed], levels: Mapping[date, float], market: str, benchmark: str
+    lists: Sequence[Listed], dating: Dating, market: str, benchmark: str
 ) -> list[Finding]:
     """The lists that belong to another day, and those that may."""
-    dating, findings, lags = Dating(levels), [], False
+    findings, lags = [], False
     days = dict(zip(lists, dating.days_of(lists), strict=True))
     # Weights that are dated on a holiday rightly drift from the close before it.
     late = {

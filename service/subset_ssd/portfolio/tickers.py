@@ -92,6 +92,8 @@ class Tickers:
         if open_groups := [group for group in groups.values() if group[0] not in found]:
             spelled, home = self._spellings.match_all(groups), self._home(groups.values(), day)
             taken = set(found.values())
+            # A symbol that is written with its suffix leaves the bare ticker to the others.
+            open_groups.sort(key=lambda group: bool(self._holders.get(group[0].listed.ticker)))
             for group in open_groups:
                 holders = self._candidates(group, spelled[group[0].listed.ticker]) - taken
                 named = self._name(group, holders, day, before, home)
@@ -148,9 +150,7 @@ class Tickers:
         return next(name for name in numbered if name not in self.ticker_of)
 
     def _learn(self, symbol: str, line: Sighting, day: int) -> None:
-        ticker, suffix = line.listed.ticker, line.listed.suffix
-        if suffix and ticker == symbol:  # A file may write its tickers with their suffixes.
-            ticker = ticker.removesuffix(f".{suffix}") or ticker
+        ticker = _without_suffix(line.listed.ticker, line.listed)
         is_qualified = line.suffix and symbol == qualified(ticker, line.suffix)
         if symbol not in self.ticker_of or (is_qualified and symbol not in self._listings):
             self._add(symbol, ticker)
@@ -158,7 +158,9 @@ class Tickers:
 
     def note(self, symbol: str, said: Listed, day: int) -> Listed | None:
         """The listing from that day on, if there is anything to tell. What `said` lacks stands."""
-        ticker, timeline = self.ticker_of.get(symbol, symbol), self._listings.get(symbol)
+        if symbol not in self.ticker_of:  # A rename has brought it.
+            self._add(symbol, _without_suffix(symbol, said))
+        ticker, timeline = self.ticker_of[symbol], self._listings.get(symbol)
         known = latest(timeline, day) if timeline else Listed(ticker)
         if said == known and timeline:
             return known
@@ -200,6 +202,11 @@ def core(identifier: str) -> str:
     """An American or Canadian ISIN is a CUSIP with a prefix and a check digit."""
     is_cusip = len(identifier) == 12 and identifier[:2] in ("US", "CA")
     return identifier[2:11] if is_cusip else identifier
+
+
+def _without_suffix(symbol: str, listed: Listed) -> str:
+    """A file may write its tickers with their exchanges' suffixes."""
+    return (symbol.removesuffix(f".{listed.suffix}") if listed.suffix else "") or symbol
 
 
 def _undecided(ticker: str, known: dict[str, Sighting]) -> InputError:

@@ -51,7 +51,7 @@ def review(database: Database, name: str, market: Market | None) -> list[Reconci
             day for day in (*rows.large_gaps(stored, first, since), *reconciled) if day.suspects
         ]
         whole = [
-            *list_findings(stored, basis.benchmark),
+            *list_findings(stored, basis.pricing),
             *_of_the_series(stored, basis, market, levels),
         ]
         recent = [
@@ -77,7 +77,11 @@ def review(database: Database, name: str, market: Market | None) -> list[Reconci
 
 
 def benchmark_of(stored: StoredMarket, market: Market | None) -> str:
-    return _basis(stored, market, rows.read_basis(stored)).benchmark
+    return pricing_of(stored, market).benchmark
+
+
+def pricing_of(stored: StoredMarket, market: Market | None) -> Pricing:
+    return _basis(stored, market, rows.read_basis(stored)).pricing
 
 
 def _basis(stored: StoredMarket, market: Market | None, old: rows.Basis | None) -> rows.Basis:

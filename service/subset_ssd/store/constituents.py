@@ -72,6 +72,8 @@ def read_listed(stored: StoredMarket) -> list[Listed]:
             growths.get(row.date, tuple(filter(None, [row.members_growth, row.fund_growth]))),
             row.file or "",
             row.closes is not None,
+            row.currency or "",
+            row.value is not None,
         )
         for row in rows
     ]

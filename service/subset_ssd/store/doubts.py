@@ -20,9 +20,10 @@ from subset_ssd.portfolio.event_checks import EventJudge
 from subset_ssd.portfolio.events import CLOSE, Closes
 from subset_ssd.portfolio.history import History
 from subset_ssd.portfolio.jumps import find_jumps, ground_for_suspicion, is_jump, takes_back
-from subset_ssd.portfolio.list_dates import about_dates
+from subset_ssd.portfolio.list_dates import Dating, about_dates
 from subset_ssd.portfolio.reconciliation import contradicts
 from subset_ssd.settings import Rules
+from subset_ssd.settings.rules import Pricing
 from subset_ssd.store.confirmations import read_confirmed, read_vouched
 from subset_ssd.store.constituents import read_listed
 from subset_ssd.store.database import Database
@@ -30,6 +31,7 @@ from subset_ssd.store.events import closes_of
 from subset_ssd.store.findings import read_findings
 from subset_ssd.store.history import history_and_adjustments
 from subset_ssd.store.imports import StoredMarket
+from subset_ssd.store.list_dating import beside_the_benchmark
 from subset_ssd.store.tables.market import fx, imports, indices, prices, series
 from subset_ssd.store.tables.securities import constituents
 
@@ -50,7 +52,7 @@ def read_history_with_doubts(
         )
         doubts = [
             *event_doubts(stored, adjustments, rules.benchmark),
-            *(Doubt(f.day, None, f) for f in list_findings(stored, rules.benchmark) if f.day),
+            *(Doubt(f.day, None, f) for f in list_findings(stored, rules.pricing) if f.day),
             *_questions(stored, history),
         ]
         doubts = [doubt for doubt in doubts if doubt.finding.code in STOP_A_RUN]
@@ -70,11 +72,13 @@ def event_doubts(stored: StoredMarket, tried: Adjustments | None, benchmark: str
     return EventJudge(tried, stored.name, stored.levels(benchmark), vouched).doubts()
 
 
-def list_findings(stored: StoredMarket, benchmark: str) -> list[Finding]:
+def list_findings(stored: StoredMarket, pricing: Pricing) -> list[Finding]:
     if not (lists := read_listed(stored)):
         return []
     vouched = read_vouched(stored.connection, stored.id)
-    found = about_dates(lists, stored.levels(benchmark), stored.name, benchmark)
+    lists, levels, is_converted = beside_the_benchmark(stored, pricing, lists)
+    dating = Dating(levels, is_converted=is_converted)
+    found = about_dates(lists, dating, stored.name, pricing.benchmark)
     return [finding for finding in found if not is_confirmed(finding, vouched)]
 
 

@@ -22,7 +22,7 @@ from subset_ssd.settings.rules import NO_SETTINGS
 from subset_ssd.store.constituents import nearest_listing, read_listed, read_lists, save_growths
 from subset_ssd.store.events import FROM_CONSTITUENTS, closes_of
 from subset_ssd.store.imports import Change, EventChange, Questions, StoredMarket
-from subset_ssd.store.money import read_money, read_shared_listings
+from subset_ssd.store.money import read_money
 
 _RESIDUE = 1e-5
 """The most that a stock can weigh, when a fund prices what is left of it after a write-off."""
@@ -45,7 +45,6 @@ class FundEvents:
         self._known, self._with_prices = KnownEvents(stored, FROM_CONSTITUENTS), with_prices
         self._naming = Naming(stored, {"identifiers": stored.facts("identifiers")}, summary)
         self._lists = {each.day.toordinal(): each.with_prices for each in read_listed(stored)}
-        self._spell = read_shared_listings(stored).spell
         self._money = read_money(stored, NO_SETTINGS)
         self._found: dict[Event, date] = {}
         """Each with the date of the list that it is proved against."""
@@ -129,8 +128,7 @@ class FundEvents:
         changed = [
             s for s in sorted(stayed) if self._naming.has_changed_hands(s, before.day, after.day)
         ]
-        with_prices = self._has_prices(after.day)
-        yield from questions_of(step, market, with_prices, changed, self._spell, self._money)
+        yield from questions_of(step, market, self._has_prices(after.day), changed, self._money)
         for symbol in before.written_off:
             if symbol in after.members and after.members[symbol].weight > _RESIDUE:
                 events = {*self._known.of(symbol), *self._found} - {*self._outdated}
@@ -138,7 +136,7 @@ class FundEvents:
                     e for e in events if e[1:3] == (symbol, "delisting") and e.date < step.day
                 ]
                 yield from (
-                    write_off_back(loss, step.day, market, self._spell)
+                    write_off_back(loss, step.day, market, self._money)
                     for loss in sorted(losses)[-1:]
                 )
 

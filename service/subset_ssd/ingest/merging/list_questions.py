@@ -1,7 +1,7 @@
 """What a step between two lists leaves open, each with the event that would answer it."""
 
 import csv
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from datetime import date
 from fractions import Fraction
 from io import StringIO
@@ -13,8 +13,6 @@ from subset_ssd.portfolio.doubts import confirm_command
 from subset_ssd.portfolio.events import Event
 from subset_ssd.portfolio.money import Money
 
-Spell = Callable[[str], str]
-"""How an events file must write a symbol."""
 CODES = (
     "identifier_changed",
     "possible_merger",
@@ -27,16 +25,12 @@ CODES = (
 
 
 def questions_of(
-    step: Step,
-    market: str,
-    with_prices: bool,
-    changed_hands: Collection[str],
-    spell: Spell,
-    money: Money,
+    step: Step, market: str, with_prices: bool, changed_hands: Collection[str], money: Money
 ) -> Iterator[Finding]:
     """`changed_hands` are the symbols that have another identifier than in the list before."""
 
     def spelled(event: Event) -> Event:
+        spell = money.listings.spell
         other = event.other_symbol and spell(event.other_symbol)
         return event._replace(symbol=spell(event.symbol), other_symbol=other)
 
@@ -85,21 +79,11 @@ def questions_of(
             else ""
         )
         advice = f"If it is one, its parent now shows a loss{falls}."
+        row = f"{step.day},PARENT,spinoff,RATIO,{money.listings.spell(child)},"
+        adding = Command("import events", (), ("--row", row, "--market", market))
         remedy = Remedy(
             f"{advice} Fill in the parent and the ratio, and run {{}}. If it is none, run {{}}.",
-            commands=(
-                Command(
-                    "import events",
-                    (),
-                    (
-                        "--row",
-                        f"{step.day},PARENT,spinoff,RATIO,{spell(child)},",
-                        "--market",
-                        market,
-                    ),
-                ),
-                confirm_command(child, step.day, market),
-            ),
+            commands=(adding, confirm_command(child, step.day, market)),
             python=f"{advice} Add it to `events`.",
         )
         yield Finding(
@@ -158,8 +142,8 @@ def jump_finding(
     return Finding(code, text, remedy, day=day, since=since, symbols=(symbol,), figures=figures)
 
 
-def write_off_back(write_off: Event, day: date, market: str, spell: Spell) -> Finding:
-    row = f"{write_off.date},{spell(write_off.symbol)},no delisting,,,"
+def write_off_back(write_off: Event, day: date, market: str, money: Money) -> Finding:
+    row = f"{write_off.date},{money.listings.spell(write_off.symbol)},no delisting,,,"
     remedy = Remedy(
         f"If the 0 was wrong, import the right files from {write_off.date} on, with --with-prices "
         "--replace. To mend the NAV but not the index's weights, run {}.",

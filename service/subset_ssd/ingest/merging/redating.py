@@ -16,10 +16,11 @@ from subset_ssd.ingest.merging.naming import IDENTITY
 from subset_ssd.portfolio.calendar import DAY
 from subset_ssd.portfolio.list_dates import Constituent, Dating, Listed, growth_between
 from subset_ssd.portfolio.tickers import Tickers
-from subset_ssd.runs.review import benchmark_of
+from subset_ssd.runs.review import pricing_of
 from subset_ssd.settings import Market
 from subset_ssd.store.constituents import read_constituents, read_listed
 from subset_ssd.store.imports import StoredMarket
+from subset_ssd.store.list_dating import beside_the_benchmark
 
 LEVEL_MISSING = "level_missing"
 
@@ -59,23 +60,24 @@ class _Entry:
 
 
 def redate(given: Iterable[Holdings], stored: StoredMarket, market: Market | None) -> Redated:
-    result, benchmark = Redated(), benchmark_of(stored, market)
+    result, pricing = Redated(), pricing_of(stored, market)
     entries = [_Entry(stored, listed) for listed in read_listed(stored)]
     tickers = Tickers(stored.assets, *map(stored.facts, IDENTITY))
     for holdings in sorted(given, key=lambda holdings: holdings.day):
         day = date.fromordinal(holdings.day)
-        entries.append(
-            _Entry(stored, Listed(day, day, ()), holdings, symbols_of(holdings, tickers))
-        )
+        listed = Listed(day, day, (), currency=holdings.currency, has_values=holdings.has_values)
+        entries.append(_Entry(stored, listed, holdings, symbols_of(holdings, tickers)))
     entries = _without_repeats(sorted(entries, key=lambda entry: entry.listed.stated), result)
     for before, entry in pairwise(entries):
         if before.new or entry.new:
             entry.listed = entry.listed._replace(growth=growth_between(before.lines, entry.lines))
-    levels = stored.levels(benchmark)
+    codes = {line.currency for entry in entries if entry.new for line in entry.new.equities}
+    lists = [entry.listed for entry in entries]
+    lists, levels, is_converted = beside_the_benchmark(stored, pricing, lists, codes)
     known = max(levels, default=date.min)
     while levels and not open_between(market, known.toordinal(), known.toordinal() + 2):
         known += DAY
-    days = Dating(levels, known).days_of([entry.listed for entry in entries])
+    days = Dating(levels, known, is_converted).days_of(lists)
     for entry, fitting in zip(entries, days, strict=True):
         if not (new := entry.new):
             continue
@@ -83,8 +85,8 @@ def redate(given: Iterable[Holdings], stored: StoredMarket, market: Market | Non
         if not fitting and has_prices and entry.listed.stated > known:
             raise InputError(
                 f"the list of {entry.listed.stated} cannot be dated without the level of "
-                f"{benchmark or 'the benchmark'} through that day",
-                Remedy("Import the index first."),
+                f"{pricing.benchmark or 'the benchmark'} in the fund's currency through that day",
+                Remedy("Import the index first, and exchange rates if it is in another currency."),
                 LEVEL_MISSING,
                 place=new.place(),
             )
