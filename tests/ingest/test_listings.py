@@ -9,8 +9,10 @@ import pandas as pd
 import pytest
 
 from subset_ssd.errors import InputError
+from subset_ssd.ingest.forms.events import HEADER
 from subset_ssd.ingest.merging.removal import remove_lists
 from tests.ingest.desk import DAYS
+from tests.ingest.funds import made_up_fund, published, scale
 
 FAULTS = Path(__file__).parent / "faults"
 SANOFI, SANTANDER = "SAN,Euronext Paris,SANOFI SA", "SAN,Bolsa De Madrid,BANCO SANTANDER SA"
@@ -216,3 +218,32 @@ def test_settings_must_say_which_holder_of_a_ticker_they_mean(sqlite_project, sh
     project.config.write_text(settings + setting.replace("NAME", "SAN.PA"))
     project("replay", "s")
     assert list(project.sql("SELECT DISTINCT symbol FROM v_exclusions").symbol) == ["SAN"]
+
+
+def test_advice_names_a_shared_ticker_and_the_currency_of_an_amount(desk):
+    fund = scale(made_up_fund(days=4), "AAA", 3, shares=1.5, price=0.8)
+    fund = fund.drop(columns="isin").assign(exchange="NYSE", currency="USD", market_currency="USD")
+    fund.loc[fund.symbol == "AAA", ["exchange", "market_currency"]] = "Xetra", "EUR"
+    fund = fund[(fund.symbol != "BBB") | (fund.date > DAYS[0])].replace("BBB", "AAA")
+    summary = desk.load("constituents", published(fund), with_prices=True, currency="USD")
+    [question] = [f for f in summary.warnings.findings() if f.code == "split_or_rights"]
+    row = question.remedy.commands[1].flags[1]
+    assert row.startswith(f"{DAYS[3]},AAA.DE,rights,1/2,")
+    desk.load("events", f"{HEADER}\n{row}\n")
+    assert desk.rows("SELECT symbol, currency FROM v_events") == [("AAA", "USD")]
+
+
+@pytest.mark.parametrize(
+    ("name", "events"), [("world_de", [("WRB", "split", 1.5)]), ("russell2000", [])]
+)
+def test_two_real_files_of_a_fund_keep_their_symbols_and_show_only_true_events(
+    desk, shared_data, name, events
+):
+    query, known = "SELECT symbol, ticker, exchange FROM v_securities", set()
+    for path in sorted(shared_data.glob(f"data/world/ishares_{name}_?.csv"), reverse=True):
+        desk.load("constituents", path, with_prices=True)
+        assert {row[:2] for row in known} <= {row[:2] for row in desk.rows(query)}
+        known = known or set(desk.rows(query))
+    assert len(known) < desk.count("v_securities") < len(known) + 40
+    assert desk.rows("SELECT symbol, event, ratio FROM v_events") == events
+    assert {code for code, *_ in desk.findings()} == {"possible_rename"}

@@ -48,7 +48,12 @@ def questions_of(
         )
 
     doubted = [symbol for symbol in changed_hands if not step.carries_on(symbol)]
-    spinoffs = {e.symbol: _with_its_split(e, step) for e in step.likely_spinoffs() if with_prices}
+    spinoffs = {
+        event.symbol: _with_its_split(event, step)
+        for event in (step.likely_spinoffs() if with_prices else ())
+        # Over weeks, a whole currency's stocks may fall, and one of them will fit a foreign joiner.
+        if step.is_next_day or _in_one_currency(event, money)
+    }
     children = {rows[0].other_symbol for rows in spinoffs.values()}
     for symbol in doubted:
         if rows := spinoffs.pop(symbol, None):
@@ -156,6 +161,11 @@ def write_off_back(write_off: Event, day: date, market: str, money: Money) -> Fi
 
 
 _IF_SO = "If so, run {}. If not, run {}."
+
+
+def _in_one_currency(event: Event, money: Money) -> bool:
+    parent, child = (money.trades_in(name or "") for name in (event.symbol, event.other_symbol))
+    return money.main(parent) == money.main(child)
 
 
 def _with_its_split(spinoff: Event, step: Step) -> list[Event]:

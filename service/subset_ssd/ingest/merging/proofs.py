@@ -26,7 +26,9 @@ USUAL_LEEWAY, _EXACT_LEEWAY, _DIVIDEND_LEEWAY = 0.03, 0.001, 0.0001
 _PRICE_LEEWAY = 0.35
 """The stock's own move may be this share of the split, in logarithms."""
 _SMALLEST_SPLIT, _SMALLEST_CHANGE = log(1.09), log(1.009)
-_LARGE = log(1.25)
+_LARGE, _LARGE_OVER_WEEKS = log(1.25), log(1.4)
+_BY_CHANCE = 0.25
+"""A spin-off between distant lists is not suggested if chance would give more such fits."""
 _NOTABLE = 0.03
 _TRADED = 0.01
 """A fund has traded if its typical holding changed by this much beyond the flows."""
@@ -54,7 +56,7 @@ class Step:
 
     def __post_init__(self) -> None:
         self.since, self.day = (date.fromordinal(each.day) for each in (self.before, self.after))
-        self._is_next_day = self.after.day - self.before.day <= _NEXT_DAY
+        self.is_next_day = self.after.day - self.before.day <= _NEXT_DAY
         self._spread = usual_move(self.since, self.day) / LARGE_RETURN
         symbols, ratios, given_up = [], [], set(self.renames.values())
         for symbol, (_, shares, price) in self.after.members.items():
@@ -106,8 +108,9 @@ class Step:
 
     def unexplained(self) -> Iterator[tuple[str, Change]]:
         """Stocks whose shares and price jump opposite ways, but by no ratio that a split has."""
+        large = _LARGE if self.is_next_day else _LARGE_OVER_WEEKS
         for symbol, change in self._changes.items():
-            jumps = min(map(abs, change)) > _LARGE and change.shares * change.price < 0
+            jumps = min(map(abs, change)) > large and change.shares * change.price < 0
             if jumps and not (self._ratio(change) or self._offered(change)):
                 yield symbol, change
 
@@ -143,21 +146,24 @@ class Step:
         }
         renamed = {event.other_symbol for event in self.likely_renames()}
         for child, shares, price in self._received():
-            fits = []
+            fits, ratios = [], []
             for parent, fall in falls.items() if child not in renamed else ():
                 _, held, left = self.after.members[parent]
                 assert held and left
                 unexplained = abs(1 + log(1 + shares * price / (held * left)) / fall)
                 ratio = shares / held
                 if child in self.joiners:
+                    ratios += [ratio] if unexplained < 0.75 else []
                     if (simple := _simple(ratio)) and unexplained < 0.75:
                         fits.append((abs(ratio / simple - 1), parent, simple))
                 # A business that is spun off into a member comes in any ratio, so values must tell.
                 elif self._is_a_large_deal(child, fall) and unexplained < 0.25:
                     fits.append((unexplained, parent, round(ratio, 4)))
             if fits:  # Among hundreds of stocks, a second one may fit by chance.
-                _, parent, ratio = min(fits)
-                yield Event(self.day, parent, "spinoff", ratio, child)
+                miss, parent, ratio = min(fits)
+                chance = len(self.joiners) * _fits_by_chance(ratio, miss, ratios)
+                if self.is_next_day or chance < _BY_CHANCE:
+                    yield Event(self.day, parent, "spinoff", ratio, child)
 
     def stubs(self) -> Iterator[str]:
         """New stocks too small to have joined an index, as is left of a spin-off that was sold."""
@@ -213,7 +219,7 @@ class Step:
     def _is_quiet(self) -> bool:
         changed = sum(abs(change.shares) > _SMALLEST_CHANGE for change in self._changes.values())
         few = min(_FEW_CHANGES, len(self.after.members) / 3)
-        return self._is_next_day and changed <= few
+        return self.is_next_day and changed <= few
 
     def _may_be_rights(self, change: Change, ratio: float) -> bool:
         """Whether a split would leave a gain that a plausible price of new shares accounts for."""
@@ -241,16 +247,22 @@ class Step:
             )
             return ratio if fits and self._is_quiet else None
         # A fund that restores its weights also buys k times the shares of a stock that fell by k.
-        if self._traded and not self._is_next_day and size < 2.9:
+        if self._traded and not self.is_next_day and size < 2.9:
             return None
         ratio = split_ratio(shares, USUAL_LEEWAY)
-        if ratio is None and self._is_next_day:
+        if ratio is None and self.is_next_day:
             ratio = split_ratio(
                 shares, _EXACT_LEEWAY, [float(Fraction(size).limit_denominator(10))]
             )
             ratio = ratio or split_ratio(shares, _DIVIDEND_LEEWAY, [round(size, 2)])
         fits = ratio and abs(change.price + log(ratio)) <= _PRICE_LEEWAY * abs(log(ratio))
         return ratio if fits else None
+
+
+def _fits_by_chance(simple: float, miss: float, ratios: list[float]) -> float:
+    """How many of the ratios around a simple one would come as near to some such by chance."""
+    around = sum(abs(log(ratio / simple)) < 0.5 for ratio in ratios)
+    return around * 2 * miss * max(4, 1 / simple)
 
 
 def _simple(ratio: float) -> float | None:
