@@ -195,3 +195,37 @@ def test_a_day_whose_list_was_removed_is_not_restated_as_flat(sqlite_project):
     project("remove", "constituents", "--market", "test", "--date", DAYS[3])
     assert "no stock has a close" in project("restate", "s", "--from", DAYS[3], code=2).err
     assert list(desk.nav("s")) == pytest.approx(list(level(fund).IDX[:6] / 1000))
+
+
+def in_euros(days=8):
+    """A fund's lists in euros, its index in dollars, and what a euro buys on each day."""
+    fund, rates = lively(days), pd.Series(1.1 * 1.03 ** np.arange(days), DAYS[:days])
+    index = level(fund).to_csv()
+    fund["price"] = (fund.price / fund.date.map(rates) ** 2).round(4)
+    rows = "".join(f"{day},EUR,USD,{rate**2}\n" for day, rate in rates.items())
+    return fund, index, f"date,from,to,rate\n{rows}"
+
+
+def test_a_list_is_dated_by_the_benchmark_in_the_funds_currency(desk):
+    fund, index, rates = in_euros()
+    files = [published(fund, 0, 1, 2), *(stamped(fund, day) for day in range(3, 6))]
+    desk.load("indices", index, currency="USD")
+    options = {"with_prices": True, "currency": "EUR"}
+    with pytest.raises(InputError, match="exchange rates"):
+        desk.load("constituents", *files, redate=True, **options)
+    desk.load("constituents", *files, **options)
+    assert misdated(desk) == []
+    desk.load("fx", rates)
+    assert misdated(desk) == [4, 5, 6]
+    desk.load("constituents", *files, redate=True, **options)
+    assert sorted(desk.rows("SELECT date FROM v_lists")) == [(day,) for day in DAYS[:6]]
+
+
+def test_a_list_of_local_prices_stands_as_dated(desk):
+    fund = lively().assign(currency=lambda f: np.where(f.symbol < "G", "JPY", "USD"))
+    fund["weight"] = fund.shares * fund.price
+    desk.load("indices", level(fund).to_csv())
+    fund["weight"] /= fund.groupby("date").weight.transform("sum")
+    fund["date"] = fund.date.map(lambda day: DAYS[DAYS.index(day) + (day > DAYS[2])])
+    desk.load("constituents", fund.drop(columns="shares").to_csv(index=False), with_prices=True)
+    assert misdated(desk) == []
