@@ -23,11 +23,27 @@ class ListFacts:
             kind: {symbol: dict(timeline) for symbol, timeline in facts.items()}
             for kind, facts in self._old.items()
         }
+        timelines = (timeline for facts in self._old.values() for timeline in facts.values())
+        self._last_stored = max(map(max, timelines), default=0)
+        self._standing: dict[str, tuple[str | None, ...]] = {}
+        """What each symbol's line last said, where no stored fact can have followed it."""
         self.naming = Naming(stored, self._new, summary)
 
     def state(self, holdings: Holdings, listed: IndexList) -> Iterator[FactChange]:
         for symbol in listed.members:
             line = listed.lines[symbol]
+            cells = (
+                line.sector,
+                line.identifier,
+                line.country,
+                line.exchange,
+                line.name,
+                line.currency,
+            )
+            if self._standing.get(symbol) == cells:
+                continue
+            if listed.day >= self._last_stored:
+                self._standing[symbol] = cells
             said = {
                 "sectors": line.sector and (line.sector,),
                 "identifiers": line.identifier,
@@ -43,6 +59,7 @@ class ListFacts:
 
     def restore(self, stored: IndexList) -> Iterator[FactChange]:
         """What an earlier list says must not carry over into a stored one."""
+        self._standing.clear()
         for kind, facts in self._old.items():
             for symbol in stored.members:
                 if value := value_on(facts.get(symbol, {}), stored.day):
