@@ -57,6 +57,8 @@ class Naming:
         """Each former symbol by its new one: a known identifier is under another symbol."""
         found: dict[str, str] = {}
         for symbol in after.members:
+            if symbol in before.members and max(self._identifiers.get(symbol) or [0]) <= before.day:
+                continue
             now = self._identifier(symbol, after.day)
             if not now or (
                 symbol in before.members and now == self._identifier(symbol, before.day)
