@@ -64,6 +64,8 @@ def test_a_symbol_stays_with_its_company_in_any_order_of_files(desk, order):
     [
         ("NYSE,ZED INC", "NASDAQ,ZED HOLDINGS", 1),
         ("Nyse Euronext - Euronext Paris,ZED SA", "Bourse de Paris,ZED", 1),
+        ("Oslo Bors Asa,ZED ASA", "Euronext Growth Oslo,NEW ZED", 1),
+        ("Nasdaq Iceland,ZED HF", "NASDAQ,OTHER INC", 2),
         ("London Stock Exchange,ZED PLC", "NYSE,Zed plc", 1),
         ("Atlantis Exchange,ZED LTD", "ATX Main Board,ZED LIMITED", 1),
         ("NYSE,ZED & CO INC", "Xetra,ZED", 2),

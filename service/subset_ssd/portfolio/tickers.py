@@ -219,6 +219,8 @@ def _undecided(ticker: str, known: dict[str, Sighting]) -> InputError:
 
 def _first_lot(line: Sighting, group: list[Sighting]) -> Sighting:
     """Lines of one ticker are one security if their identifier or their exchange is the same."""
+    if not line.suffix:
+        line = next((other for other in group if other.suffix), line)
     return next(o for o in group if o.suffix == line.suffix or _same_identifier(o, line))
 
 

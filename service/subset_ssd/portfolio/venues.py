@@ -55,7 +55,7 @@ XBUE XBUE AR ARS BA BYMA Buenos-Aires
 XLON XLON GB GBP L LSE LON LSEETF AIM GB UK LN London Londres Londra Londen Londoner
 XETR XETR DE EUR DE XFRA XETRA XET ETR FRA FWB IBIS IBIS2 TRADEGATE DE GY GR Frankfurt
     Deutsche-Boerse-AG Deutsche-Boerse-Xetra Deutsche-Borse Deutsche-Borse-Xetra Frankfurter
-    Francfort Francoforte
+    Francfort Francoforte Munchen Munich Stuttgart Dusseldorf Hamburg Berlin
 XPAR XPAR FR EUR PA EPA SBF PAR FR FP Paris Euronext-Paris NYSE-Euronext-Euronext-Paris
     Parigi Parijs
 XAMS XAMS NL EUR AS AMS AEB EAM NL NA Amsterdam Euronext-Amsterdam
@@ -84,7 +84,7 @@ XIST XIST TR TRY IS BIST Borsa-Istanbul Istanbul-Stock-Exchange
 XMOS XMOS RU RUB ME MISX MOEX Standard-Classica-Forts Moscow Moskau
 XTAE XTAE IL ILS TA TASE TLV IL IT Tel-Aviv-Stock-Exchange
 XSAU XSAU SA SAR SR Tadawul Saudi-Stock-Exchange
-XDFM XDFM AE AED AE Dubai-Financial-Market
+XDFM XDFM AE AED AE Dubai-Financial-Market DFM Dubai
 XADS - AE AED AD Abu-Dhabi-Securities-Exchange
 DSMD - QA QAR QA Qatar-Exchange
 XKUW - KW KWD KW Kuwait-Stock-Exchange
@@ -92,8 +92,8 @@ XCAI - EG EGP CA Egyptian-Exchange
 XJSE XJSE ZA ZAR JO JSE ZA SJ Johannesburg Johannesburg-Stock-Exchange
 XKAR XKAR PK PKR KA Karachi-Stock-Exchange-Guarantee-Limited
 XNSE XBOM IN INR NS NSE IN IS National-Stock-Exchange-of-India
-XBOM XBOM IN INR BO BSE IB BSE-Ltd
-XTKS XTKS JP JPY T TYO TSE TSEJ JPX JP JT Tokyo Tokio 東京証券取引所 東証
+XBOM XBOM IN INR BO BSE IB BSE-Ltd Bombay
+XTKS XTKS JP JPY T TYO TSE TSEJ JPX JP JT Tokyo Tokio Osaka 東京証券取引所 東証
 XKRX XKRX KR KRW KS KRX KOSPI KR KS Korea-Exchange-Stock-Market Seoul
 XKOS XKRX KR KRW KQ KOSDAQ Korea-Exchange-Kosdaq
 XSHG XSHG CN CNY SS SSE CN CH Shanghai Shanghai-Stock-Exchange
@@ -115,6 +115,8 @@ _COMMON_WORDS = """STOCK EXCHANGE EXCHANGES SECURITIES MARKET MARKETS MAIN ALL T
     BOERSE BOURSE BORSA BOLSA BORS BEURS VALORES VALORI WERTPAPIERBORSE DE DI DU LA VAN INC LTD
     LIMITED LLC AG SA ASA"""
 _COMMON = frozenset(_COMMON_WORDS.split())
+_OPERATORS = ("NASDAQ", "NYSE", "CBOE", "EURONEXT", "OMX", "VENTURE", "ISLAND", "PINK")
+"""In a name that is not known, these words do not say where the exchange is."""
 
 
 def _words(name: str) -> list[str]:
@@ -147,7 +149,10 @@ CURRENCIES = frozenset(exchange.country.currency for exchange in _BY_SUFFIX.valu
 def exchanges_called(name: str) -> list[Exchange]:
     """None for a name that is not known, and two for one like TSE: Toronto or Tokyo."""
     telling = _telling(name)  # Two letters are a code, and no name with its common words left out.
-    return _BY_NAME.get(_plain(name)) or _BY_NAME.get(telling if len(telling) > 2 else "", [])
+    if found := _BY_NAME.get(_plain(name)) or _BY_NAME.get(telling if len(telling) > 2 else ""):
+        return found
+    cities = (word for word in _words(name) if len(word) > 3 and word not in _OPERATORS)
+    return list(dict.fromkeys(each for city in cities for each in _BY_NAME.get(city, ())))
 
 
 def exchange_of(name: str, currency: str = "") -> Exchange | None:
@@ -178,7 +183,7 @@ def suffix_of(name: str, currency: str = "") -> str:
     """For an exchange that is not known, four letters of its name, which no known one has."""
     if venue := exchange_of(name, currency):
         return venue.suffix
-    letters = _telling(name) or _plain(name)
+    letters = _telling(" ".join(w for w in _words(name) if w not in _OPERATORS)) or _plain(name)
     if not letters.isascii():
         letters = f"{crc32(letters.encode()):X}"
     return letters and letters[:4].ljust(4, "X")

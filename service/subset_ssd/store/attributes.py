@@ -74,6 +74,10 @@ def read_attributes(
             query.filter_by(market_id=stored.id, attribute=names.get(key, ""))
         ):
             values[symbol][day] = text
+        # A row that came before the market had its stock may name it by its exchange's suffix.
+        for given in [name for name in values if "." in name and name not in securities.holders]:
+            if symbol := money.listings.aliases.get(given):
+                values[symbol] = values.pop(given) | values.get(symbol, {})
         texts = {text for timeline in values.values() for text in timeline.values()}
         if listed := _from_lists(stored, key, texts):
             # A symbol's next holder has no row of its own if its country is the same.
