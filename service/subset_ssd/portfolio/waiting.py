@@ -87,12 +87,13 @@ def about_suspects(suspects: Sequence[Suspect], market: str) -> Finding:
     named, others = suspects[:_MOST_NAMED], suspects[_MOST_NAMED:]
     listed = "; ".join(map(_describe, named)) + (f"; and {len(others)} more" if others else "")
     clears_itself = all(each.ground in ("unproven", "contradicted") for each in suspects)
+    of_a_stock = any(each.jump.column is not None for each in suspects)
+    event = "If a split or another event explains it, import the event. " * of_a_stock
     return Finding(
         "price_unproven" if clears_itself else "price_suspect",
         f"suspect price: {listed}",
         _confirming(
-            "If it is wrong, import the right price with --replace. If a split or another event "
-            "explains it, import the event. If it is right, run",
+            f"If it is wrong, import the right price with --replace. {event}If it is right, run",
             [confirm_command(each.jump.symbol, each.jump.day, market) for each in named],
         ),
         day=suspects[0].jump.day,
