@@ -75,6 +75,8 @@ def test_orders_have_the_same_shares_in_any_currency(bank, world):
     assert found.currency.to_dict() == {symbol: CURRENCY[symbol] for symbol in found.index}
     assert found.local_price.tolist() == pytest.approx(LOCAL.loc[LAST, found.index].tolist())
     assert orders(world, "symbol,shares\n", "--price-unit", "minor").equals(found)
+    flags = "--holdings", world.write("symbol,shares\n"), "--cash", 0, "--csv"
+    assert world.project("orders", "main", *flags).out.endswith(",fee,currency,local_price\n")
 
 
 def test_a_price_in_a_users_file_is_in_the_currency_of_its_stock_unless_it_says(world):
@@ -183,3 +185,47 @@ def test_a_close_that_is_carried_over_a_holiday_is_current(new_bank, monkeypatch
     done = bank.project("orders", "--account", "smith", "--json")
     prices = {row["symbol"]: row["price"] for row in done.json() if row["symbol"] in moved}
     assert prices == pytest.approx(moved.to_dict()) and "no order" not in done.err
+
+
+FUND = """Fund Holdings as of,"Feb 03, 2021"
+
+Ticker,Name,Asset Class,Market Value,Shares,Price,Exchange,Currency,FX Rate,Market Currency
+SAN,SANOFI,Equity,4000.00,40,100.00,Euronext Paris,USD,0.80,EUR
+SAN,SANTANDER,Equity,3000.00,750,4.00,Bolsa De Madrid,USD,0.80,EUR
+7203,TOYOTA,Equity,2000.00,100,20.00,Tokyo Stock Exchange,USD,105.00,JPY
+KO,COCA-COLA,Equity,1000.00,20,50.00,NYSE,USD,1.00,USD
+"""
+
+
+@pytest.fixture
+def fund(new_bank):
+    """Its prices are in the fund's dollars, and no rates are imported."""
+    closes = pd.Series({"SAN.PA": 100, "SAN.MC": 4, "7203": 20, "KO": 50})
+    earlier = MARKET.prices.iloc[:, :4].loc[:OPENED].set_axis(closes.index, axis=1)
+    new_bank.market.settings = {"currency": "USD"}
+    project = new_bank.configure({"model": "index"}).project
+    import_table(project, "indices", MARKET.indices.loc[:OPENED])
+    project("import", "constituents", new_bank.write(FUND), "--market", "test", "--with-prices")
+    import_table(project, "prices", (earlier / earlier.iloc[-1] * closes).iloc[:-1])
+    new_bank.run(OPENED)
+    return new_bank
+
+
+def test_a_funds_prices_size_the_orders_and_its_rates_give_the_local_prices(fund):
+    found = orders(fund)
+    assert found.shares.to_dict() == {"7203": 10000, "KO": 2000, "SAN.MC": 75000, "SAN.PA": 4000}
+    assert found.currency.tolist() == ["JPY", "USD", "EUR", "EUR"]
+    assert found.local_price.tolist() == [2100, 50, 3.2, 80]
+
+
+def test_a_shared_ticker_needs_its_exchange(fund):
+    for said in (
+        orders(fund, "symbol,shares\nSAN,5\n", code=2),
+        fund.positions(OPENED, {"SAN": 5}, code=2),
+    ):
+        assert "SAN.PA" in said.err and "SAN.MC" in said.err
+    lines = "SAN,1,XPAR,80", "SAN,2,XMAD,3.2", "SAN,3,NYSE,7", "7203,4,TSE,2100", "$CASH,0,,"
+    rows = "".join(f"{OPENED},{line}\n" for line in lines)
+    send(fund, "positions", f"date,symbol,shares,exchange,price\n{rows}")
+    assert fund.holdings.value.to_dict() == {"7203": 80, "NYSE:SAN": 21, "SAN.MC": 8, "SAN.PA": 100}
+    assert not fund.findings()

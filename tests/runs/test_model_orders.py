@@ -269,8 +269,7 @@ def test_the_command_shows_fees_and_how_the_account_will_stand(fund):
     done = command(fund, "Symbol,Shares\n", *flags, "--csv")
     (fund.project.folder / "orders.csv").write_text(done.out)
     orders = pd.read_csv(fund.project.folder / "orders.csv")
-    assert list(orders)[8:] == ["target_weight", "fee", "currency", "local_price"]
-    assert (orders.fee == 2).all()
+    assert list(orders)[-2:] == ["target_weight", "fee"] and (orders.fee == 2).all()
     left = 1e5 - orders[["value", "cost", "fee"]].sum().sum()
     assert 28_000 <= left < 28_200 and f"Cash left: {left:,.2f}" in done.err
     assert f"Fees: {orders.fee.sum():.2f}" in done.err and "Distance from the model" in done.err

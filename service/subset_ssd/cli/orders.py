@@ -153,7 +153,9 @@ def orders(
     if fractional or lot_size:
         given |= {"fractional": fractional, "lot_size": usual_lot, "lot_sizes": lots}
     Instructions(**given)  # A bad flag is one error, and not one for each account.
-    place, output = workspace(context), _Output(as_csv, as_json, withdraw)
+    place = workspace(context)
+    converts = any(market.currency for market in place.settings.markets.values())
+    output = _Output(as_csv, as_json, withdraw, converts)
 
     if account is not None or all_accounts:
         of_a_file = {"STRATEGY": strategy, "--holdings": holdings, "--cash": cash}
@@ -262,18 +264,21 @@ class _Output:
     as_csv: bool
     as_json: bool
     withdraw: float
+    converts: bool
+    """Whether a market has a `currency`. Without one, a list at home has no local columns."""
 
     def show(self, planned: "Orders") -> None:
         self.table([vars(ticket) for ticket in planned.tickets])
         self.remarks(planned)
 
     def table(self, rows: Sequence[Mapping[str, Any]], *more: Column) -> None:
+        abroad = any(row["currency"] and row["local_price"] != row["price"] for row in rows)
+        local = LOCAL if self.converts or abroad else []
         if self.as_csv:
-            print_csv(rows, [*COLUMNS, FEE, *more, *LOCAL])
+            print_csv(rows, [*COLUMNS, FEE, *more, *local])
         elif rows or self.as_json:
             fees = [FEE] if any(row["fee"] for row in rows) else []
-            abroad = any(row["currency"] and row["local_price"] != row["price"] for row in rows)
-            columns = [*COLUMNS[:4], *LOCAL, *COLUMNS[4:]] if abroad else COLUMNS
+            columns = [*COLUMNS[:4], *local, *COLUMNS[4:]]
             print_table(rows, [*more, *columns, *fees], self.as_json)
 
     def remarks(self, planned: "Orders", prefix: str = "") -> None:

@@ -6,6 +6,7 @@ from decimal import Decimal
 
 import numpy as np
 
+from subset_ssd.findings import Remedy
 from subset_ssd.ingest.forms.layout import find_dates
 from subset_ssd.ingest.forms.observations import DatedValues, Symbols
 from subset_ssd.ingest.forms.positions import Positions, currency_in, find_positions
@@ -25,6 +26,7 @@ _MINOR_SUFFIX = re.compile(r"(?<=\d)\s*(p|c|¢|ZAc|ZAC|ILA)\s*$")
 _MINOR = re.compile(
     r"(?<![A-Za-z])(GBp|GBX|GBx|ZAc|ZAC|ZAX|ILA|(?i:pence|cents|agorot))\b|\([pc]\)"
 )
+_TWO_STOCKS = Remedy("If they are two stocks, write each with its suffix, as in SAN.PA.")
 _MAJOR = re.compile(r"[£$€₪]|GBP|ZAR|ILS|USD|EUR")
 
 
@@ -88,7 +90,7 @@ def _undated(positions: Positions) -> Quotes:
         elif quote.price <= 0:
             raise positions.fault(row, f"{row[positions.column]} cannot be a price")
         elif quotes.setdefault(symbol, quote).price != quote.price:
-            raise positions.fault(row, "has another price further up")
+            raise positions.fault(row, "has another price further up", _TWO_STOCKS)
     return quotes
 
 
@@ -108,7 +110,7 @@ def _dated(table: Table) -> Quotes:
                 quote = _quote(float(found["value"]), day, [cell, title], code)
                 latest[found["symbol"]] = found.copy(), quote
             elif found["day"] == known["day"] and found["value"] != known["value"]:
-                raise values.fault(found, f"has another price on line {known['line']}")
+                raise values.fault(found, f"has another price on line {known['line']}", _TWO_STOCKS)
     return {symbols.names[symbol]: quote for symbol, (_, quote) in latest.items()}
 
 

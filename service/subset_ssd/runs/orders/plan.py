@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Set
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from fractions import Fraction
-from math import isnan
+from math import isclose, isnan
 
 from subset_ssd.clock import Clock, utc_now
 from subset_ssd.errors import InputError
@@ -236,6 +236,8 @@ class Desk:
         if ticket.symbol not in self._prices.stored:
             return ticket
         currency, price = self.market.local(ticket.symbol, ticket.price)
+        if price and isclose(price, ticket.price):
+            price = ticket.price
         return replace(ticket, currency=currency, local_price=price)
 
     def _terms(self, stocks: Mapping[str, Stock], asked: Instructions) -> Terms:
