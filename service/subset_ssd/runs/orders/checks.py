@@ -61,6 +61,8 @@ def price_mismatches(
 ) -> Iterator[tuple[str, str]]:
     """The stocks that the broker values at quite another price. `currencies` are the closes'."""
     for symbol in sorted(theirs.keys() & ours.keys()):
+        if theirs[symbol] == round(ours[symbol], 2) == 0:
+            continue
         gap = log(max(theirs[symbol], 1e-12) / ours[symbol])
         # Where the unit had to be stated, the broker's bare numbers may be in pence as well.
         if abs(gap) > _PRICE_GAP and not (unit and _is_near(gap, 100, _PRICE_GAP)):
