@@ -85,7 +85,7 @@ def test_without_a_rate_a_local_price_keeps_its_currency(desk, columns):
         (fund("Market Value (USD):value,shares,price,market currency:currency"), {}),
         ("Base Currency,USD\n\n" + fund("mv:value,shares,price,market currency:currency"), {}),
         (fund("mv:value,shares,price", "2024-03-28,USD,900.2,900,100\n"), {}),
-        (fund("mv:value,shares,price:pence,currency"), {"currency": "USD"}),
+        (fund("mv:value,shares,price:pence,currency"), {}),
         (fund("weight,shares,price,market currency:currency"), {"currency": "USD"}),
     ],
 )

@@ -50,8 +50,8 @@ class Columns:
 
 
 def funds_currency(days: Iterable[Holdings]) -> str:
-    """That of its cash priced at 100, or else of its lines with a rate of 1."""
-    cash, rates = set(), defaultdict(set)
+    """That of its cash priced at 100, or else of its lines with a rate of 1, stated or implied."""
+    cash, rates, implied = set(), defaultdict(set), dict[str, float]()
     for holdings in days:
         for line in holdings.others:
             value, shares = line.value or 0, line.shares or 0
@@ -60,7 +60,12 @@ def funds_currency(days: Iterable[Holdings]) -> str:
         for line in holdings.equities:
             if line.rate:
                 rates[main_unit(line.currency)[0]].add(line.rate)
+            elif line.priced_in not in implied and line.price and line.shares and line.value:
+                implied[line.priced_in] = line.shares * line.price / line.value
     at_par = {code for code, seen in rates.items() if seen == {1}}
+    near = {code for code, rate in implied.items() if isclose(rate, 1, rel_tol=0.2)}
+    if len(near) < len(implied):
+        at_par |= {code for code in near if isclose(implied[code], 1, rel_tol=1e-5)}
     return next((codes.pop() for codes in (cash - {""}, at_par - {""}) if len(codes) == 1), "")
 
 
@@ -288,7 +293,8 @@ def close_of(
         gap = abs(value - shares * price)
         if gap <= 0.005 or (price >= 1 and abs(gap - abs(shares) * 0.005) <= 0.01):
             return price
-        error = rounding_of(value, 0)
+        # Some issuers round a value to seven digits.
+        error = max(rounding_of(value, 0), min(rounding_of(value, -6), 5e-7 * abs(value)))
         if (
             not is_local
             and not error < gap <= (error + abs(shares) * rounding_of(price, 2)) * 1.001

@@ -31,6 +31,7 @@ from subset_ssd.store.imports import (
 )
 from subset_ssd.store.stored_events import stored_events
 
+_RESIDUE = 1e-5
 _UNLISTED = Finding(
     "member_unlisted",
     "these members are now unlisted, and count as cash at their last listed price",
@@ -118,7 +119,7 @@ class ListWalk:
             is_lost = is_written_off(line.price, row) and not is_a_claim(line.name)
             if is_lost or (old and not self._replace):
                 yield line
-            elif not old and row.weight:
+            elif not old and row.weight > _RESIDUE:
                 self._summary.warnings.add(_UNLISTED, f"{line.symbol} at {line.price}")
 
     def _stored_list(self, day: int) -> IndexList | None:
