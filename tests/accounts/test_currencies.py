@@ -131,6 +131,20 @@ def test_money_of_no_clear_currency_is_refused(world, kind, text):
     assert "line 2" in send(world, kind, text, code=2).err
 
 
+@pytest.mark.parametrize("role", ["currency", "ignore"])
+def test_a_currency_under_another_header_is_not_passed_over(world, role):
+    files = {
+        "positions": f"date,symbol,shares,unit\n{OPENED},$CASH,100,EUR\n",
+        "flows": f"date,amount,unit\n{LAST},5,EUR\n",
+    }
+    for kind, text in files.items():
+        assert "--map currency=unit" in send(world, kind, text, code=2).err
+        flags = "--account", "smith", "--map", f"{role}=unit"
+        world.project("import", kind, world.write(text), *flags)
+    rate = RATES.EUR[LAST] if role == "currency" else 1
+    assert world.values.value[LAST] == pytest.approx(105 * rate)
+
+
 def test_an_account_waits_for_a_rate_and_follows_its_correction(new_bank):
     bank = load(new_bank, rates=RATES.assign(JPY=RATES.JPY.loc[:HOLIDAY]))
     assert "JPY/USD" in bank.positions(OPENED).err

@@ -12,6 +12,7 @@ from subset_ssd.ingest.forms.positions import (
     Positions,
     currency_in,
     currency_of_money,
+    require_no_other_currency,
 )
 from subset_ssd.ingest.forms.quotes import may_be_minor
 from subset_ssd.ingest.forms.records import is_prose
@@ -78,6 +79,8 @@ class Entries:
                 if amount and amount > 0 and any(map(_OWED.search, self._labels_of(row))):
                     amount = None  # Some write a debt without its sign.
                 currency, home = self._currency(row), positions.table.options.currency
+                if not currency:
+                    require_no_other_currency(positions.table, positions.header, row)
                 if amount and home and currency not in ("", home):
                     # A value beside foreign money may be converted already. Its units are not.
                     amount = amount if amount == self.figure(row, positions.column) else None

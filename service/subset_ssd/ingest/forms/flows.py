@@ -7,7 +7,11 @@ from typing import get_args
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Finding
 from subset_ssd.ingest.forms.cut_short import require_whole_end
-from subset_ssd.ingest.forms.positions import currency_in, currency_of_money
+from subset_ssd.ingest.forms.positions import (
+    currency_in,
+    currency_of_money,
+    require_no_other_currency,
+)
 from subset_ssd.ingest.forms.records import find_header, find_table, is_prose
 from subset_ssd.ingest.forms.statement_scope import one_account
 from subset_ssd.ingest.reading import headers, limits
@@ -73,6 +77,8 @@ class _FlowFile:
             currency = currency_of_money(row[self._amount], stated, self._table.options.currency)
         except ValueError as error:
             raise LineError(row.line, str(error)) from None
+        if not currency:
+            require_no_other_currency(self._table, self._header, row)
         word = "" if self._kind is None or is_missing(row[self._kind]) else row[self._kind].lower()
         if word not in _KINDS:
             raise LineError(

@@ -48,6 +48,15 @@ def currency_of_money(amount: str, stated: str, home: str | None) -> str:
     return code
 
 
+def require_no_other_currency(table: Table, header: Row, row: Row) -> None:
+    """A code beside an amount must not be passed over for its unknown header."""
+    for name, cell in zip(header.cells, row.cells, strict=False):
+        if (home := table.options.currency) and currency_code(cell) not in (None, home):
+            words = "If it is the currency, give {}, and otherwise --map ignore=COLUMN."
+            remedy = advise(words, "map", f"currency={name}")
+            raise LineError(row.line, f"has {shown(cell)} under {shown(name)}", remedy)
+
+
 def find_positions(table: Table, values: Names) -> Row | None:
     """The header, if the table has symbols and one of those columns, and is no list of trades."""
     header = find_header(table, _SYMBOL, values)
