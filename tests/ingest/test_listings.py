@@ -113,6 +113,18 @@ def test_symbols_that_came_without_exchanges_are_kept(desk):
     assert symbols(desk, "7203") == {"JP": "7203.T"}
 
 
+@pytest.mark.parametrize(
+    ("stocks", "isin", "symbol"), [(3, "", "AAL"), (3, "US0000000018", "AAL.L"), (40, "", "AAL.L")]
+)
+def test_a_foreign_namesake_does_not_take_over_an_old_symbol(desk, stocks, isin, symbol):
+    old = [f"S{number}" for number in range(stocks)]
+    desk.load(
+        "constituents", fund(0, f"AAL,{isin}", columns="ticker,isin", others=[f"{s}," for s in old])
+    )
+    desk.load("constituents", fund(1, "AAL,LSE,ANGLO", others=[f"{s},NYSE,{s}" for s in old]))
+    assert symbols(desk, "AAL")["ANGLO"] == symbol
+
+
 def test_other_spellings_on_other_exchanges_are_other_stocks(desk):
     first, second = ["SEB A,Stockholm,A", "005930,KRX,B"], ["SEBA,Zurich,C", "5930,Tokyo,D"]
     for day, lines in enumerate([first, second]):

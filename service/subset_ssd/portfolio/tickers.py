@@ -4,50 +4,19 @@ A line is known by its identifier, or else by its ticker and exchange. A new sec
 ticker for a symbol, unless another has that ticker: then its exchange's suffix follows.
 """
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import date
 from itertools import count
-from typing import NamedTuple, Self
+from typing import Self
 
 from subset_ssd.errors import InputError
 from subset_ssd.portfolio.listings import Listed, Listings, latest, qualified, shared_ticker
+from subset_ssd.portfolio.sightings import Home, Sighting, first_lot, pairs
 from subset_ssd.portfolio.symbols import Spellings
-from subset_ssd.portfolio.venues import exchange_in, main_exchange, suffix_of
-from subset_ssd.settings.currencies import main_currency
+from subset_ssd.portfolio.venues import exchange_in
 
 _MOST = 0.75
-
-
-class Sighting(NamedTuple):
-    """What is known of a line or of a security. What is not known is empty."""
-
-    listed: Listed
-    identifier: str = ""
-    country: str = ""
-
-    @property
-    def suffix(self) -> str:
-        """Its exchange's. Without one, lines that have identifiers go by where they come from."""
-        if self.listed.exchange or not self.identifier:
-            return self.listed.suffix
-        currency = main_currency(self.listed.currency)
-        venue = main_exchange(self.identifier[:2] if len(self.identifier) == 12 else self.country)
-        if venue and currency in ("", venue.country.currency):
-            return venue.suffix
-        return currency or suffix_of(self.country)
-
-
-class _Evidence(NamedTuple):
-    """That a line is a known security, the strongest first."""
-
-    identifier: bool
-    exchange: bool
-    name: bool
-    listed_before: bool
-    country: bool
-    currency: bool
 
 
 class Tickers:
@@ -125,13 +94,18 @@ class Tickers:
         return found
 
     def _name(
-        self, group: list[Sighting], holders: set[str], day: int, before: Collection[str], home: str
+        self,
+        group: list[Sighting],
+        holders: set[str],
+        day: int,
+        before: Collection[str],
+        home: Home,
     ) -> dict[Sighting, str]:
         """For the lines of one ticker."""
-        firsts = {line: _first_lot(line, group) for line in group}
+        firsts = {line: first_lot(line, group) for line in group}
         lines = list(dict.fromkeys(firsts.values()))
         known = {symbol: self._known(symbol, day) for symbol in sorted(holders)}
-        named = _pairs(lines, known, before, home)
+        named = pairs(lines, known, before, home)
         for line in lines:
             if line not in named:
                 left = {s: each for s, each in known.items() if s not in named.values()}
@@ -185,8 +159,7 @@ class Tickers:
             latest(self._countries.get(symbol) or {day: ""}, day),
         )
 
-    def _home(self, groups: Iterable[list[Sighting]], day: int) -> str:
-        """The suffix of most of the known symbols that no earlier list gave an exchange."""
+    def _home(self, groups: Iterable[list[Sighting]], day: int) -> Home:
         suffixes = Counter(
             line.listed.suffix
             for line, *others in groups
@@ -195,13 +168,8 @@ class Tickers:
             and not self.suffix_on(line.listed.ticker, day)
         )
         suffix, most = max(suffixes.items(), key=lambda item: item[1], default=("", 0))
-        return suffix if most > 1 and most >= _MOST * suffixes.total() else ""
-
-
-def core(identifier: str) -> str:
-    """An American or Canadian ISIN is a CUSIP with a prefix and a check digit."""
-    is_cusip = len(identifier) == 12 and identifier[:2] in ("US", "CA")
-    return identifier[2:11] if is_cusip else identifier
+        share = most / (suffixes.total() or 1)
+        return Home(suffix, share) if most > 1 and share >= _MOST else Home()
 
 
 def _without_suffix(symbol: str, listed: Listed) -> str:
@@ -215,93 +183,3 @@ def _undecided(ticker: str, known: dict[str, Sighting]) -> InputError:
         return qualified(ticker, suffix) if suffix and symbol == ticker else symbol
 
     return shared_ticker(ticker, {symbol: each.listed for symbol, each in known.items()}, spell)
-
-
-def _first_lot(line: Sighting, group: list[Sighting]) -> Sighting:
-    """Lines of one ticker are one security if their identifier or their exchange is the same."""
-    if not line.suffix:
-        line = next((other for other in group if other.suffix), line)
-    return next(o for o in group if o.suffix == line.suffix or _same_identifier(o, line))
-
-
-def _pairs(
-    lines: list[Sighting], known: dict[str, Sighting], before: Collection[str], home: str
-) -> dict[Sighting, str]:
-    """The symbol of each line that is a known security. The best evidence goes first."""
-    possible = {
-        (line, symbol): _evidence(line, symbol, other, symbol in before, home)
-        for line in lines
-        for symbol, other in known.items()
-        if _may_be(line, symbol, other, home)
-    }
-    # Where no exchange or identifier was ever given, a ticker is all that there is to go by.
-    by_ticker = len(known) == 1 or not any(other.suffix for other in known.values())
-    found = {}
-    while possible:
-        (line, symbol), best = max(possible.items(), key=lambda item: item[1])
-        rivals = [e for (a, s), e in possible.items() if (a == line) != (s == symbol)]
-        is_vouched = any(best._replace(listed_before=False))
-        is_doubted = _same_identifier(line, known[symbol]) is False and len(lines) > 1
-        is_only = by_ticker and not rivals and not is_doubted
-        is_best = best.exchange or (is_vouched and best not in rivals and not is_doubted)
-        if is_only or is_best:
-            found[line] = symbol
-            possible = {(a, s): e for (a, s), e in possible.items() if a != line and s != symbol}
-        else:
-            possible = {pair: e for pair, e in possible.items() if e != best}
-            by_ticker = False
-    return found
-
-
-def _evidence(line: Sighting, symbol: str, known: Sighting, before: bool, home: str) -> _Evidence:
-    ours, theirs = line.listed, known.listed
-    is_suffixed = bool(line.suffix) and symbol == qualified(ours.ticker, line.suffix)
-    is_there = ours.suffix == theirs.suffix if ours.suffix and theirs.suffix else is_suffixed
-    return _Evidence(
-        identifier=bool(_same_identifier(line, known)),
-        exchange=is_there,
-        name=_same(_words(ours.name), _words(theirs.name)) is True,
-        listed_before=before and is_there,
-        country=bool(_same(line.country, known.country)) or _is_home(line, known, home),
-        currency=bool(_same(main_currency(ours.currency), main_currency(theirs.currency))),
-    )
-
-
-def _may_be(line: Sighting, symbol: str, known: Sighting, home: str) -> bool:
-    ours, theirs = line.listed, known.listed
-    identifier, exchange = _same_identifier(line, known), _same(ours.suffix, theirs.suffix)
-    if identifier is False and ours.ticker not in (symbol, theirs.ticker):
-        return False  # Another spelling is too little against another identifier.
-    if identifier or exchange:
-        return True
-    if exchange is None:
-        is_abroad = home and not theirs.suffix and ours.suffix not in ("", home)
-        return not (is_abroad and _same(line.country, known.country) is False)
-    return identifier is None and _has_moved(ours, theirs)
-
-
-def _has_moved(ours: Listed, theirs: Listed) -> bool:
-    """A name must show it. Less will do where an exchange that we do not know may be respelled."""
-    one, other = _words(ours.name), _words(theirs.name)
-    if (ours.venue and theirs.venue) or _same(ours.currency, theirs.currency) is False:
-        return bool(_same(one, other))
-    return bool(_same(one[:1], other[:1]))
-
-
-def _is_home(line: Sighting, known: Sighting, home: str) -> bool:
-    return bool(home) and not known.listed.suffix and line.listed.suffix == home
-
-
-def _same_identifier(one: Sighting, other: Sighting) -> bool | None:
-    """One of another kind, such as a SEDOL beside an ISIN, says nothing."""
-    ours, theirs = core(one.identifier), core(other.identifier)
-    return _same(ours, theirs) if len(ours) == len(theirs) else None
-
-
-def _same(one: Sequence[str], other: Sequence[str]) -> bool | None:
-    """None if either is not known."""
-    return one == other if one and other else None
-
-
-def _words(name: str) -> list[str]:
-    return re.findall(r"\w+", name.upper().replace(".", ""))

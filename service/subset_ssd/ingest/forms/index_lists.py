@@ -11,7 +11,8 @@ from subset_ssd.findings import Remedy
 from subset_ssd.ingest.forms.fund_lines import Holdings, Line
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.portfolio.listings import Listed
-from subset_ssd.portfolio.tickers import Sighting, Tickers
+from subset_ssd.portfolio.sightings import Sighting
+from subset_ssd.portfolio.tickers import Tickers
 from subset_ssd.store.imports import ALWAYS, Constituent
 
 _SCRAP = 0.005

@@ -12,7 +12,8 @@ from subset_ssd.ingest.merging.proofs import USUAL_LEEWAY
 from subset_ssd.ingest.merging.timelines import value_on
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.portfolio.evidence import split_ratio
-from subset_ssd.portfolio.tickers import Tickers, core
+from subset_ssd.portfolio.sightings import core
+from subset_ssd.portfolio.tickers import Tickers
 from subset_ssd.store.imports import FactChange, Facts, StoredMarket
 
 IDENTITY = ("listings", "identifiers", "countries")
