@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from functools import cache, partial
 from math import isclose
+from operator import attrgetter
 
 from subset_ssd.ingest.forms.fund_lines import Holdings, Line
 from subset_ssd.ingest.forms.index_lists import IndexList, add_lot, symbols_of
@@ -18,6 +19,7 @@ from subset_ssd.store.imports import FactChange, Facts, StoredMarket
 
 IDENTITY = ("listings", "identifiers", "countries")
 """The kinds of facts that tell one security from another."""
+_CELLS = attrgetter("symbol", "identifier", "exchange", "name", "currency", "country")
 
 
 class Naming:
@@ -27,6 +29,7 @@ class Naming:
         """The caller adds to the `facts` of each kind, and calls `note`."""
         self._stored, self._identifiers, self._summary = stored, facts["identifiers"], summary
         self.tickers = Tickers(stored.assets, *(facts.get(kind, {}) for kind in IDENTITY))
+        self._last: dict[tuple[str, ...], str] = {}
         self._holders: dict[str, set[str]] = defaultdict(set)
         for symbol, timeline in self._identifiers.items():
             for identifier in timeline.values():
@@ -39,9 +42,12 @@ class Naming:
     def named(self, holdings: Holdings, before: IndexList | None) -> list[Line]:
         """The equities under the market's symbols. Those that cannot be named are left out."""
         day, known = holdings.day, set(self.tickers.ticker_of)
-        symbols = symbols_of(holdings, self.tickers, before.members if before else ())
+        cells = [*map(_CELLS, holdings.equities)]
+        if self._last.keys() != {*cells}:  # Most lists have the lines of the one before.
+            symbols = symbols_of(holdings, self.tickers, before.members if before else ())
+            self._last = dict(zip(cells, symbols, strict=True))
         lines, nameless = list[Line](), list[Line]()
-        for line, symbol in zip(holdings.equities, symbols, strict=True):
+        for line, symbol in zip(holdings.equities, map(self._last.__getitem__, cells), strict=True):
             if line.identifier and symbol in ("", line.identifier) and symbol not in known:
                 symbol = self._holder(core(line.identifier), day, before) or symbol
             if symbol != line.symbol:
