@@ -153,7 +153,9 @@ class Table:
         for line, cells in self.raw_rows(after):
             if len(cells) > limits.COLUMNS:
                 raise LineError(line, f"over {limits.COLUMNS:,} columns, which is the limit")
-            if any(tidied := [tidy(cell) for cell in cells]):
+            text = "".join(cells)  # One look at a row is much faster than one at each cell.
+            is_plain = text.isascii() and text.isprintable() and '="' not in text
+            if any(tidied := [*map(str.strip if is_plain else tidy, cells)]):
                 yield Row(line, tidied)
 
     def _read_head(self) -> list[Row]:
