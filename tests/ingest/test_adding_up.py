@@ -202,9 +202,10 @@ def test_the_tracker_follows_exact_closes_in_the_funds_currency(sqlite_project, 
     assert nav_of(project, replay(project)).iloc[-1] == pytest.approx(end, abs=1e-4)
 
 
-def test_two_lines_of_one_name_are_not_sent_to_a_column_that_the_file_lacks(desk):
+def test_two_lines_of_one_ticker_are_not_sent_to_a_column_that_the_file_lacks(desk):
+    content = (FAULTS / "names_only.csv").read_text().replace("Holding name", "Ticker")
     with pytest.raises(InputError, match="has no identifier") as caught:
-        desk.load("constituents", FAULTS / "names_only.csv", map=("symbol=Holding name",))
+        desk.load("constituents", content)
     assert "ISIN" not in str(caught.value)
 
 

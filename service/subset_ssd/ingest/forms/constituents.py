@@ -23,7 +23,7 @@ from subset_ssd.ingest.forms.instruments import is_equity, is_placeholder, is_un
 from subset_ssd.ingest.forms.records import find_header, is_prose, require_whole_row
 from subset_ssd.ingest.reading import headers, limits
 from subset_ssd.ingest.reading.dates import Dates, is_date
-from subset_ssd.ingest.reading.headers import find
+from subset_ssd.ingest.reading.headers import find, fold
 from subset_ssd.ingest.reading.numbers import Numbers, is_missing, is_number
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.profiles import follow, profile_of
@@ -52,19 +52,36 @@ def _has_shares(table: Table) -> bool:
     return bool(holdings_header(table) and find_header(table, headers.FUND_SHARES))
 
 
+def _lacks_a_column(table: Table) -> InputError:
+    """Its advice offers the columns that may be the missing one."""
+    header = max(table.head, key=lambda row: (sum(map(_is_known, row.cells)), len(row.words)))
+    role = "weight" if set(map(fold, header.cells)) & {*headers.FUND_SYMBOL} else "symbol"
+    names = [cell for cell in header.cells if role == "symbol" and fold(cell) in headers.NAME]
+    others = [cell for cell in header.cells if cell and not _is_known(cell)]
+    flags = [f"{role}={cell}" for cell in (*others[:8], *names)]
+    words = " or ".join(["{}"] * len(flags)) or f"--map {role}=COLUMN"
+    return InputError(
+        "needs a header with the columns 'symbol' and 'weight' or 'market value', and line "
+        f"{header.line} has {headers.listed(header)}",
+        advise(f"If one of them is the {role}, give {words}.", "map", *flags),
+    )
+
+
+def _is_known(header: str) -> bool:
+    own = headers.FUND_SYMBOL + headers.FUND_WEIGHT + headers.FUND_SHARES + headers.FUND_SECTOR
+    return headers.is_known(header) or fold(header) in own
+
+
 def read_holdings(table: Table, markets_currency: str | None = None) -> list[Holdings]:
     """In order of date. A file that has no date, and is given none, holds throughout."""
     table = choose_table(table, _has_shares, holdings_header)
     if (header := holdings_header(table)) is None:
-        raise InputError(
-            "needs a header with the columns 'symbol' and 'weight' or 'market value'",
-            advise("If they are under other names, give those with --map.", "map"),
-        )
+        raise _lacks_a_column(table)
     rows = _Rows(table, header)
     days: dict[int, Holdings] = {}
     for day, line, equity in rows:
         if day not in days:
-            days[day] = Holdings(day, str(table.path), line.line)
+            days[day] = Holdings(day, str(table.path), line.line, identified_by=rows.identified_by)
         days[day].line = line.line
         (days[day].equities if equity else days[day].others).append(line)
     if not days:
@@ -144,17 +161,25 @@ class _Rows:
     """Iterating gives each holding's day, its line, and whether it is an equity."""
 
     def __init__(self, table: Table, header: Row) -> None:
-        def column(names: headers.Names) -> int:
-            return _ABSENT if (found := find(header, names)) is None else found
+        def column(names: headers.Names, role: str = "") -> int:
+            found = find(header, names), self._profile.find(header, role)
+            return next((each for each in found if each is not None), _ABSENT)
 
+        self._profile = profile_of(header, "constituents")
         self._table, self._header = table, header
         self._symbol, self._date = column(headers.FUND_SYMBOL), column(headers.FUND_DATE)
         self._weight, self._value = column(headers.FUND_WEIGHT), column(headers.MARKET_VALUE)
         self._shares, self._price = column(headers.FUND_SHARES), column(headers.FUND_PRICE)
-        self._sector, self._name = column(headers.FUND_SECTOR), column(headers.NAME)
+        self._sector, self._name = column(headers.FUND_SECTOR), column(headers.NAME, "name")
         self._class, self._fund = column(headers.ASSET_CLASS), column(headers.FUND)
         self._identifier, self._country = column(headers.IDENTIFIER), column(headers.COUNTRY)
-        self._exchange, self._currency = column(headers.EXCHANGE), column(headers.PRICE_CURRENCY)
+        self._exchange = column(headers.EXCHANGE, "exchange")
+        self._currency = column(headers.PRICE_CURRENCY)
+        written = fold(headers.as_written(header[self._symbol]))  # --map may have renamed it.
+        self._name = self._symbol if written in headers.NAME else self._name
+        if written in headers.IDENTIFIER and self._identifier == _ABSENT:
+            self._identifier = self._symbol
+        self.identified_by = headers.as_written(header[self._identifier])
         self._trades_in = column([*headers.MARKET_CURRENCY, *headers.PRICE_CURRENCY])
         if table.options.column:
             self._weight, self._value = headers.chosen(header, table.options.column), _ABSENT
@@ -167,7 +192,7 @@ class _Rows:
         self._blanks = [""] * len(header.cells)
         used = {self._date, *words, *self._figures}
         table.ignore_columns(name for c, name in enumerate(header.cells) if c not in used)
-        follow(table, profile_of(header, "constituents"))
+        follow(table, self._profile)
         self._numbers = Numbers(table, [c for c in self._figures if c != _ABSENT], header.line)
         self._dates = Dates(table, [self._date], header.line)
         self._totals = Totals(table, header, self._symbol)
@@ -229,7 +254,7 @@ class _Rows:
         used = weight, self._value, self._price, self._rate
         weights, values, prices, rates = (headers.as_written(self._header[c]) for c in used)
         told = RATE if self.has_a_mapped_rate else None
-        power = FACTOR if headers.fold(rate) in headers.FX_FACTOR else told
+        power = FACTOR if fold(rate) in headers.FX_FACTOR else told
         return Columns(weights, values, prices, rates, power, options.with_prices)
 
     def require_whole_figure(self, holdings: Holdings) -> None:
@@ -311,6 +336,8 @@ class _Rows:
         """A line's symbol, whether it is a listed equity, and its fields from `sector` on."""
         symbol, name, sector, asset_class, identifier, country, exchange, currency, priced = cells
         limits.check_name(max(symbol, sector, key=len))
+        if self._profile.bloomberg and (coded := re.fullmatch(r"(\S+?)/? ([A-Z]{2})", symbol)):
+            symbol, exchange = coded.groups()
         symbol = "" if is_placeholder(symbol) else canonical(symbol)
         if (equity := is_equity(symbol, name, sector, asset_class)) is None:
             topic = "these asset classes are not known, and are taken for equities"

@@ -52,6 +52,8 @@ class Holdings:
     """The fund's, if it is known."""
     rates: dict[str, float] = field(default_factory=dict)
     """What one of the fund's currency buys of each other main currency, as the file states it."""
+    identified_by: str = ""
+    """The header of the identifiers."""
 
     def place(self, line: Line | None = None) -> Place:
         return Place(self.path, line.line if line else self.line)

@@ -13,6 +13,7 @@ from subset_ssd.ingest.reading.options import advise
 from subset_ssd.portfolio.listings import Listed
 from subset_ssd.portfolio.sightings import Sighting
 from subset_ssd.portfolio.tickers import Tickers
+from subset_ssd.settings import canonical
 from subset_ssd.store.imports import ALWAYS, Constituent
 
 _SCRAP = 0.005
@@ -103,10 +104,14 @@ def _joined(holdings: Holdings, first: Line, second: Line) -> Line:
         return add_lot(first, second)
     if first.shares is not None and abs(sizes[0]) < _SCRAP * sizes[1]:
         return add_lot(large, small._replace(shares=0))
+    by_name = all(not x.identifier and x.symbol == canonical(x.name) for x in (first, second))
+    if by_name and second.shares not in (None, first.shares):
+        # A company's name covers all its classes and listings, which have no one price.
+        return add_lot(first, second)._replace(shares=None, price=None)
     when = f" on {date.fromordinal(holdings.day)}" if holdings.day != ALWAYS else ""
     text = f"{first.symbol} is listed twice{when}, as on line {first.line}"
     if first.identifier != second.identifier:
-        remedy = advise("Give --map symbol=ISIN, or another column that differs.", "map")
+        remedy = advise("Give {}.", "map", f"symbol={holdings.identified_by}")
         raise InputError(f"{text}, for two securities", remedy, place=holdings.place(second))
     if first.price and not alike:
         text += ", at another price, and has no identifier to tell two securities from two lots"

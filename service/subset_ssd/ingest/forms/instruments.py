@@ -14,10 +14,11 @@ def _any_of(patterns: str) -> re.Pattern[str]:
 _CURRENCIES = "USD|EUR|GBP|JPY|CHF|CAD|AUD|HKD|SEK|NOK|DKK|NZD|SGD|CNY|CNH|KRW|TWD|INR|BRL|ZAR"
 _OTHER_CLASS = _any_of("""cash currenc(y|ies) money~market futures? forwards? fx swaps? options?
     derivat\\w+ collateral margins? bonds? fixed~income t~bills? treasury repo liquidit\\w+
-    receivables? payables? geldmarkt barmittel devisen anleihen? renten efectivo contanti""")
+    receivables? payables? geldmarkt barmittel devisen anleihen? renten efectivo contanti
+    mutual~funds? fondi~comuni obbligazion\\w+ obligati\\w+ renta~fija monétaire monetario""")
 _EQUITY_CLASS = _any_of("""equit(y|ies) stocks? shares? common ordinary preferred class reits?
     real~estate [ag]drs? deposit[ao]ry receipts? units? aktien? actions? acciones azion\\w+ ord
-    aandelen rights? warrants?""")
+    aandelen renta~variable rights? warrants?""")
 _OTHER_SECTOR = _any_of("cash derivatives? derivate collateral money~market futures liquidit\\w+")
 _OTHER_SYMBOL = re.compile(
     rf"\W*((CASH|MARGIN)[\W_]+\w+|\w+[\W_]+CASH|CASH({_CURRENCIES})|({_CURRENCIES})CASH)\W*"

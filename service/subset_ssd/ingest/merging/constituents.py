@@ -130,6 +130,8 @@ class ConstituentImport(Pending):
                 members.add_to_list(listed.day, listed.members, lists[listed.day].place())
                 if self.with_prices:
                     closes.add_list(listed)
+                    for symbol in (s for s, row in listed.members.items() if row.price is None):
+                        summary.notes.add("members that get no close", symbol)
 
             for change in walk.changes(take):
                 yield change

@@ -116,9 +116,10 @@ PER = _names("per")
 # A fund's holdings, as iShares, SPDR, Invesco, Vanguard, Schwab, VanEck and others head them.
 FUND_SYMBOL = [
     *_names("""symbol ticker holdingticker stockticker securityticker issuerticker
-    emittententicker"""),
+    emittententicker tickerdellemittente tickerdelemetteur tickerdelemisor"""),
     *SYMBOL[: SYMBOL.index("isin")],
     "identifier",
+    *_names("isin isincode codeisin codiceisin codigoisin"),
     *SYMBOL[SYMBOL.index("isin") :],
 ]
 FUND_DATE = _names("""date asof asofdate holdingsdate positiondate tradedate effectivedate effective
@@ -126,7 +127,7 @@ FUND_DATE = _names("""date asof asofdate holdingsdate positiondate tradedate eff
 FUND_WEIGHT = _names("""weight weights weightpct weightpercent pctweight percentweight indexweight
     marketweight weighting weightings holdingweight holdingspercent portfolioweight ofnetassets
     percentofassets percentofnetassets percentoffund offund offunds offundnetassets ofportfolio
-    ofmarketvalue tna gewichtung gewicht ponderation poids peso weging""")
+    ofmarketvalue tna gewichtung gewicht ponderation ponderazione poids peso weging""")
 MARKET_VALUE = _role(
     "market_value",
     """marketvalue basemarketvalue marketvalueusd mktvalue mktval mv marketcap marktwert
@@ -134,20 +135,25 @@ MARKET_VALUE = _role(
 )
 FUND_SHARES = _names("""shares sharesheld quantity sharesparvalue sharespar sharepar sharesquantity
     numberofshares indexshares units nominal nominale stuckzahl anzahl acciones titulos azioni
-    aantal quantite cantidad""")
+    aantal aandelen quantite cantidad sharesunits""")
 FUND_PRICE = _names("""close price marketprice closingprice closeprice lastprice localprice kurs
-    cours precio prezzo koers""")
+    cours precio prezzo koers prix prijs""")
 FUND_SECTOR = _names("""sector gicssector sectorname sectorclassification classification
     industryclassification sektor secteur settore setor""")
 ASSET_CLASS = _role(
     "asset_class",
     """assetclass assettype securitytype typeofsecurity instrumenttype classofshares anlageklasse
-    classedactifs clasedeactivo beleggingscategorie""",
+    classedactifs classedactif clasedeactivo beleggingscategorie""",
 )
-IDENTIFIER = _role("isin", "isin cusip identifier securityidentifier sedol figi bbgfigi")
+IDENTIFIER = _role(
+    "isin",
+    """isin isincode codeisin codiceisin codigoisin cusip identifier securityidentifier sedol figi
+    bbgfigi""",
+)
 COUNTRY = _role(
     "country",
-    "country location countryofrisk tradecountryname standort ubicacion localisation locatie",
+    """country location countryofrisk tradecountryname standort land ubicacion localizacion pais
+    localisation pays locatie areageografica paese""",
 )
 NAME = _role(
     "name",
@@ -165,7 +171,7 @@ PRICE_CURRENCY = _role(
 MARKET_CURRENCY = _role(
     "market_currency",
     """marketcurrency localcurrency tradingcurrency marktwahrung devisedemarche divisademercado
-    valutadimercato marktvaluta""",
+    valutadimercato marktvaluta beursvaluta""",
 )
 """That in which a stock trades. The price beside it may be in the fund's."""
 FX_RATE = _role("fx_rate", "fxrate exchangerate wechselkurs tauxdechange tipodecambio")

@@ -25,6 +25,8 @@ class Profile:
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
     unit: Unit | None = None
+    bloomberg: bool = False
+    """Whether every stock's ticker ends in its exchange, as SAN FP does."""
     marked: bool = False
     """Whether a minus marks a close that is no trade, and a letter a missing return."""
     no_return: list[float] = field(default_factory=list)

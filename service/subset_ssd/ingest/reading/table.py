@@ -72,6 +72,8 @@ class Table:
             self.warn("guessed_encoding", "read as Windows-1252 text", remedy)
         with text.open(encoding=self._encoding) as stream:
             start = [line.lstrip("\ufeff") for line in stream.readlines(2**18)[:HEAD_ROWS]]
+        if start and start[0].startswith("<?xml"):
+            raise InputError("is XML. If Excel opens it, save the sheet from there as CSV or xlsx.")
         self.delimiter = "," if converted else find_delimiter(start)
         self._source: Callable[[], RawRows] = self._read
         self._skipped_through: dict[str, int] = {}
