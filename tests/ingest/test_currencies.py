@@ -190,6 +190,25 @@ def test_a_rate_is_corrected_and_confirmed_as_a_price_is(desk):
     assert desk.rows("SELECT DISTINCT kind, symbol FROM v_revisions") == [("fx", "EUR/USD")]
 
 
+def test_a_rate_that_is_given_the_other_way_up_corrects_the_stored_one(each_desk):
+    desk = each_desk
+    desk.load("fx", series([1.24, 1.24], symbol="EUR/USD"))
+    turned = series([0.8, 0.8], 1, "USD/EUR")
+    assert refusal(desk, "fx", turned).code == "correction"
+    desk.load("fx", turned, replace=True)
+    assert rates(desk) == [("EUR/USD", 1.24), ("EUR/USD", 1.25), ("EUR/USD", 1.25)]
+
+
+def test_a_world_file_is_remarked_on_only_where_a_currency_is_left_out(desk):
+    market = Market(benchmark="I", currency="USD", carry_days=3)
+    rows = "date,symbol,close,currency\n2024-01-15,A,900,GBX\n"  # New York is shut.
+    summary = desk.load("prices", rows, market=market)
+    assert not codes(summary)
+    assert not [note for note in summary.notes.findings() if "not used" in note.text]
+    summary = desk.load("prices", rows + "2024-01-15,B,3000,\n", market=market)
+    assert codes(summary) == ["currency_assumed"]
+
+
 def test_a_devaluation_or_a_lapse_is_no_warning(desk):
     desk.load("fx", series([305, 205], symbol="ISK"), base="EUR")
     desk.load("fx", series([90], 300, "ISK"), base="EUR")

@@ -54,6 +54,7 @@ def test_what_leaves_a_currency_open_is_refused(world):
     first = world["prices"].columns[0]
     for change, said in (
         ({"currencies": {first: "XYZ"}}, "XYZ"),
+        ({"currencies": {first: float("nan")}}, first),
         ({"currencies": {"NOPE": "JPY"}}, "NOPE"),
         ({"currency": None, "benchmark_currency": None}, "`currency`"),
         ({"fx": world["fx"].set_axis(["USD", "JPY", "GBP"], axis=1)}, "EUR/USD"),

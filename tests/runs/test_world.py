@@ -71,7 +71,9 @@ def test_a_stock_trades_at_its_carried_close_with_a_note(sqlite_project, world):
 def test_no_close_is_carried_for_longer_than_allowed(sqlite_project, world, carry_days, stops_on):
     configure(sqlite_project, {"carry_days": carry_days}, **TRACKER)
     world.load(sqlite_project)
-    assert f"no price on {stops_on}" in waits_for(sqlite_project, "2024-05-10")
+    reason = waits_for(sqlite_project, "2024-05-10")
+    assert f"no price on {stops_on}" in reason
+    assert "`carry_days`" in reason
 
 
 def test_a_close_that_is_late_on_an_open_day_is_waited_for(sqlite_project, world):
@@ -151,6 +153,42 @@ def test_a_corrected_rate_asks_for_a_restatement(sqlite_project, world):
     project("restate", "main", "--from", day)
     assert_follows(project, live_run_id(project), world.indices().WORLD)
     assert nav_of(project, live_run_id(project))[day] < before[day]
+
+
+def test_a_run_is_not_restated_in_another_currency(sqlite_project, world):
+    project = sqlite_project
+    configure(project, **TRACKER)
+    world.load(project)
+    standing(project, "2024-05-10")
+    configure(project, {"currency": "EUR", "benchmark_currency": "USD"}, **TRACKER)
+    assert "was USD and is now EUR" in project("restate", "main", "--from", START, code=2).err
+    assert_follows(project, live_run_id(project), world.indices().WORLD)
+
+
+def test_the_days_rate_by_a_cross_outranks_an_older_one_of_the_pair(sqlite_project, world):
+    project = sqlite_project
+    configure(project, **TRACKER)
+    world.load(project)
+    weekly = (world.per_euro.USD / world.per_euro.JPY).dropna()[::5]
+    import_table(project, "fx", weekly.to_frame("JPY/USD"))
+    assert_follows(project, replay(project), world.indices().WORLD)
+
+
+def test_a_stock_that_changes_currency_keeps_its_events_with_no_earlier_rates(
+    sqlite_project, world
+):
+    project, split, change = sqlite_project, "2024-04-10", "2024-05-02"
+    configure(project, **TRACKER)
+    rows = world.prices()
+    rows.loc[(rows.symbol == "U0") & (rows.date >= split), "close"] /= 2
+    later = (rows.symbol == "U0") & (rows.date >= change)
+    rows.loc[later, "close"] *= 0.9
+    rows.loc[later, "currency"] = "CHF"
+    world.load(project, kinds=("indices", "fx"))
+    import_table(project, "fx", pd.DataFrame({"USD/CHF": 0.9}, world.closes[change:].index))
+    import_table(project, "prices", rows)
+    import_events(project, f"{split},U0,split,2,,")
+    assert_follows(project, replay(project), world.indices().WORLD)
 
 
 def test_events_are_in_the_currency_of_their_stock(sqlite_project, world):

@@ -94,7 +94,7 @@ class InOneCurrency:
 
 @dataclass
 class Adjustments:
-    """Those from `first` through `last`. A security's closes are in the currency of its latest."""
+    """Those from `first` through `last`. All of a security's closes are in its `currency`."""
 
     securities: Securities
     events: Sequence[Event]
@@ -130,9 +130,19 @@ class Adjustments:
         return self.securities.all[column].closes(self._reader(column), first, last + DAY)
 
     def currency(self, column: int) -> str:
-        """That of the security's closes and quotes."""
-        spans = self.securities.all[column].price_spans()
-        named = (self.money.priced_in(symbol, until - DAY) for symbol, _, until in spans)
+        """That of the security's closes and quotes.
+
+        One that has changed currency is in the market's, as a run has no other rate for its past.
+        """
+        money, spans = self.money, [*self.securities.all[column].price_spans()]
+        codes = (
+            money.priced_in(symbol, day)
+            for symbol, since, until in spans
+            for day in (since, *(d for d in money.priced.get(symbol, ()) if since < d < until))
+        )
+        if money.currency and len({*map(money.main, codes)}) > 1:
+            return money.currency
+        named = (money.priced_in(symbol, until - DAY) for symbol, _, until in spans)
         return next(filter(None, named), "")
 
     def rate(self, column: int, day: date) -> float:

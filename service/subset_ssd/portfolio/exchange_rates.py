@@ -24,6 +24,14 @@ class Published(NamedTuple):
     publisher: str | None
 
 
+class Route(NamedTuple):
+    """A year's daily rates by one pair or cross."""
+
+    rates: Rates
+    dated: Days
+    """When each was published. A cross is as old as the older of its two."""
+
+
 def pair_of(base: str, other: str) -> str:
     """The name of the series that says how much of `other` one `base` buys."""
     return f"{base}/{other}"
@@ -38,7 +46,7 @@ class ExchangeRates:
         """`read` gives a pair's rates from one day through another, in order."""
         self._pairs, self._read = pairs, read
         self._years: dict[tuple[str, str, int], Rates] = {}
-        self._carried: dict[tuple[str, int], Rates] = {}
+        self._carried: dict[tuple[str, int], Route] = {}
         self.used: set[str] = set()
 
     def on(self, source: str, target: str, days: Days) -> Rates:
@@ -57,31 +65,36 @@ class ExchangeRates:
         return np.asarray(found[days - days[0]])
 
     def _year(self, source: str, target: str, year: int) -> Rates:
+        """A day takes the latest rate by any route, and of equally late ones the first."""
         if (key := (source, target, year)) not in self._years:
             rates = np.full(366, np.nan)[: date(year, 12, 31).timetuple().tm_yday]
+            dated = np.zeros(len(rates), np.int64)
             for route in self._routes(source, target, year):
-                rates = np.where(np.isnan(rates), route, rates)
+                later = (route.dated > dated) & ~np.isnan(route.rates)
+                rates[later], dated[later] = route.rates[later], route.dated[later]
             self._years[key] = rates
         return self._years[key]
 
-    def _routes(self, source: str, target: str, year: int) -> Iterator[Rates]:
+    def _routes(self, source: str, target: str, year: int) -> Iterator[Route]:
         """The pair itself, either way up, and then the crosses through each common base."""
         yield from self._quoted(source, target, year)
         for base in sorted({code for pair in self._pairs for code in pair.split("/")}):
             if self._has(base, source) and self._has(base, target):
                 for bought in self._quoted(base, target, year):
-                    yield from (bought / sold for sold in self._quoted(base, source, year))
+                    for sold in self._quoted(base, source, year):
+                        yield Route(bought.rates / sold.rates, np.minimum(bought.dated, sold.dated))
 
     def _has(self, one: str, other: str) -> bool:
         return pair_of(one, other) in self._pairs or pair_of(other, one) in self._pairs
 
-    def _quoted(self, base: str, other: str, year: int) -> Iterator[Rates]:
+    def _quoted(self, base: str, other: str, year: int) -> Iterator[Route]:
         if (pair := pair_of(base, other)) in self._pairs:
             yield self._in_force(pair, year)
         if (pair := pair_of(other, base)) in self._pairs:
-            yield 1 / self._in_force(pair, year)
+            rates, dated = self._in_force(pair, year)
+            yield Route(1 / rates, dated)
 
-    def _in_force(self, pair: str, year: int) -> Rates:
+    def _in_force(self, pair: str, year: int) -> Route:
         if (pair, year) not in self._carried:
             first, last = date(year, 1, 1), date(year, 12, 31)
             days = np.arange(first.toordinal(), last.toordinal() + 1)
@@ -89,7 +102,7 @@ class ExchangeRates:
             dated, rates = np.r_[-CARRY_DAYS, dated], np.r_[np.nan, rates]
             row = np.searchsorted(dated, days, "right") - 1
             known = (days - dated[row] <= CARRY_DAYS) & (days <= _known_through(self._pairs[pair]))
-            self._carried[pair, year] = np.where(known, rates[row], np.nan)
+            self._carried[pair, year] = Route(np.where(known, rates[row], np.nan), dated[row])
             self.used.add(pair)
         return self._carried[pair, year]
 

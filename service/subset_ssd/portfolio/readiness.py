@@ -14,6 +14,10 @@ _OR_SKIP = {
     "wait": 'To pass over days that have none, set missing_days = "skip".',
     "skip": "Otherwise the day is skipped once a later one is ready.",
 }
+_ON_HOLIDAY = (
+    " If their exchange was shut, enough `carry_days` let their last closes stand, once its "
+    "calendar or a later close shows that."
+)
 
 
 def indices_in_use(rules: Rules) -> list[str]:
@@ -84,6 +88,8 @@ def _missing_prices(snapshot: History, rules: Rules) -> Finding | None:
     if not absent or (expected & priced[-1]).sum() / expected.sum() >= ready_share:
         return None
     otherwise = "or, if they have stopped trading, end their membership or lower `ready_share`."
+    if rules.currency or rules.carry_days:
+        otherwise += _ON_HOLIDAY
     return Finding(
         "prices_missing",
         f"no price on {today} for {len(absent)} of {expected.sum()} members ({some(absent)}), "

@@ -143,7 +143,7 @@ def _in_currencies(levels: Levels, given: object, currency: str | None) -> Level
         frame = frames.as_frame(given, "currencies")
         if frame.shape[1] > 1:
             raise InputError("currencies should be a dict or Series of each symbol's currency")
-        said = {canonical(str(label)): code for label, code in frame.iloc[:, 0].dropna().items()}
+        said = {canonical(str(label)): code for label, code in frame.iloc[:, 0].items()}
     stated = said | dict(levels.currencies)
     codes = {}
     for symbol in filter(stated.__contains__, symbols):

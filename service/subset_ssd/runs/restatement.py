@@ -9,6 +9,7 @@ from subset_ssd.clock import Clock, utc_now
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Command
 from subset_ssd.portfolio.contributions import first_of_month
+from subset_ssd.runs.live import changed_settings
 from subset_ssd.runs.revaluation import Revalued, months_again, revalue_run
 from subset_ssd.settings import Rules
 from subset_ssd.store.alerts import Alert
@@ -62,7 +63,9 @@ def restate(
             raise InputError(f"{strategy} is valued through {run.last_date}, before {first}")
         if rules:
             changes = {key: getattr(rules, key) for key in _OF_THE_DATA}
-            run = replace(run, rules=run.rules.model_copy(update=changes))
+            present = run.rules.model_copy(update=changes)
+            changed_settings(run, present)  # Another currency is refused, as it is by `run`.
+            run = replace(run, rules=present)
         with suppress(Overtaken):
             return _restate(database, run, first, clock)
 

@@ -1,7 +1,7 @@
 """Reading a market's currencies, exchange rates and listings."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from datetime import date
 from functools import cache, partial
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from sqlalchemy import func, select
 
-from subset_ssd.portfolio.exchange_rates import Days, ExchangeRates, Published, Rates
+from subset_ssd.portfolio.exchange_rates import Days, ExchangeRates, Published, Rates, pair_of
 from subset_ssd.portfolio.listings import Listed, Listings
 from subset_ssd.portfolio.money import Money, Timeline
 from subset_ssd.settings.rules import Pricing
@@ -38,6 +38,13 @@ def read_money(stored: StoredMarket, pricing: Pricing, unit: float = 1.0) -> Mon
 
 def read_exchange_rates(stored: StoredMarket) -> ExchangeRates:
     return ExchangeRates(_pairs(stored), partial(_rates, stored))
+
+
+def inverse_pairs(stored: StoredMarket, given: Collection[str]) -> dict[str, str]:
+    """Those that are stored only the other way up, each with that pair, unless it is given too."""
+    pairs = _pairs(stored)
+    turned = {pair_of(*pair.split("/")[::-1]): pair for pair in pairs if pair not in given}
+    return {pair: turned[pair] for pair in given if pair in turned and pair not in pairs}
 
 
 def lasting_money(database: Database, market: str, pricing: Pricing, unit: float) -> Money:

@@ -66,7 +66,7 @@ def find_layout(table: Table) -> Layout:
     texts = [c for c in columns if c not in numeric and c != symbol]
     if not (table.options.column or mapped):
         _refuse_volumes(header, texts, dated)
-    table.ignore_columns(header[c] for c in texts)
+    table.ignore_columns(header[c] for c in texts if fold(header[c]) not in headers.PRICE_CURRENCY)
     fields = Row(header.line, [cell * (c in numeric) for c, cell in enumerate(header.cells)])
     return Layout(header, date, [find_series(table, "", fields if numeric else header)], symbol)
 
@@ -158,8 +158,9 @@ def _wide(
             advise("Give {} if it names each row's stock, or else {}.", "map", *roles),
         )
     table.note(f"a column for each of {headers.listed(Row(0, [header[c] for c in kept]))}")
-    table.ignore_columns(header[column] for column in sorted({*columns} - {*kept}))
     own = {name.casefold(): c for c, (name, field) in pairs.items() if fold(field) == "currency"}
+    others = [header[column] for column in sorted({*columns} - {*kept, *own.values()})]
+    table.ignore_columns(name for name in others if fold(name) not in headers.PRICE_CURRENCY)
     series = [Series(header[c], c, currency=own.get(header[c].casefold())) for c in kept]
     if table.options.returns:
         return [replace(each, closes="adjusted", is_return=True) for each in series]

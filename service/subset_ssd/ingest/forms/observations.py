@@ -181,6 +181,8 @@ class DatedValues:
         flag = self.table.options.currency
         if self._written and flag not in self._written:
             self.table.ignore_flag("currency", "the file gives another")
+        if "" in self._written and home and named - {home}:
+            self.table.warn("currency_assumed", f"values with no currency are taken for {home}")
         for sign in sorted(self._written & SHARED_SIGNS.keys()):
             meant = SHARED_SIGNS[sign]
             if flag or (home not in meant if home else named - {meant[0]}):

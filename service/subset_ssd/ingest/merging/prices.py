@@ -35,6 +35,7 @@ from subset_ssd.store.imports import (
     StoredMarket,
     StoredSeries,
 )
+from subset_ssd.store.money import inverse_pairs
 
 _SMALLEST, _LARGEST = 1e-12, 1e15
 
@@ -142,7 +143,8 @@ class PriceImport(Pending):
             return
         span = self._span.first.toordinal(), self._span.last.toordinal()
         summary.cover(*span)
-        closed = checks.closed_days(self.market, *span)
+        abroad = self.market and self.market.carry_days and self.market.calendar != "data"
+        closed = checks.closed_days(None if abroad else self.market, *span)
         members = stored.facts("members") if self.kind == "prices" else {}
         self._check_for_the_benchmark(summary)
         splice = self.splice and not self._of_returns  # Returns have no basis that could change.
@@ -161,8 +163,13 @@ class PriceImport(Pending):
                 summary.warnings.add(_ASSUMED, terms.home)
         may_skip = bool(self.market and self.market.missing_days == "skip")
         lists = ListPrices(stored, summary)
+        inverses = inverse_pairs(stored, self.symbols.names) if self.kind == "fx" else {}
         for found in self.spool:
             symbol, days = self.symbols.names[found["symbol"][0]], distinct(found["day"])
+            if inverse := inverses.get(symbol):
+                summary.notes.add("turned over, to join the stored pair", inverse)
+                symbol, found = inverse, found.copy()
+                found["value"], found["close"] = 1 / found["value"], 1 / found["close"]
             history = stored.history(self.kind, symbol, int(days[0]), int(days[-1]))
             if self.kind == "fx" and not (len(history.rows) or replace):
                 checks.require_agreement(symbol, found, stored, self._place)
