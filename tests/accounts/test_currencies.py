@@ -162,6 +162,15 @@ def test_a_close_that_lacks_its_rate_stops_the_orders(new_bank):
     assert f"JPY/USD on {LAST}" in orders(bank, code=2).err
 
 
+def test_a_currency_that_the_live_run_refuses_changes_no_account_and_gives_no_orders(world):
+    world.positions(OPENED)
+    before = world.values.value
+    world.configure(market={"currency": "EUR", "benchmark_currency": "USD"}).run(code=None)
+    world.flows(f"{LAST},0,", code=None)
+    assert world.values.value.equals(before)
+    assert "`currency` was USD and is now EUR" in orders(world, code=2).err
+
+
 def test_the_account_and_its_benchmark_follow_the_markets_currency(new_bank):
     bank = load(new_bank)
     send(bank, "positions", f"date,symbol,shares,currency\n{OPENED},$CASH,1000,USD\n")

@@ -127,6 +127,13 @@ def test_several_currencies_need_the_markets_own(sqlite_project, world):
     assert "Set the market's `currency`" in message
 
 
+def test_a_setting_must_not_contradict_the_benchmarks_own_currency(sqlite_project, world):
+    configure(sqlite_project, {"benchmark_currency": "EUR"}, **TRACKER)
+    world.load(sqlite_project, kinds=("prices", "fx"))
+    import_table(sqlite_project, "indices", world.indices(), "--currency", "USD")
+    assert "is EUR, but WORLD is stored in USD" in sqlite_project("replay", code=2).err
+
+
 def test_a_rate_that_jumps_is_waited_for_until_it_is_corrected(sqlite_project, world):
     project, day = sqlite_project, "2024-04-03"
     configure(project, **TRACKER)

@@ -52,3 +52,9 @@ def changed_settings(run: Run, rules: Rules) -> list[str]:
                 "or give the strategy a new name to start a new run; the old one's history stays."
             )
     return changed
+
+
+def require_same_currency(run: Run, rules: Rules) -> None:
+    """A live run's figures, and its accounts' amounts that name no currency, are in its own."""
+    if run.end_date is None:
+        changed_settings(run, run.rules.model_copy(update={"currency": rules.currency}))

@@ -63,6 +63,18 @@ def check_data(database: Database, strategy: str, rules: Rules, day: date) -> No
     _first_day(database, strategy, rules, _check_names(database, strategy, rules), day)
 
 
+def _require_benchmark_currency(database: Database, strategy: str, rules: Rules) -> None:
+    if not (setting := rules.benchmark_currency):
+        return
+    with database.reading() as connection:
+        timeline = StoredMarket(connection, rules.market).currencies("index").get(rules.benchmark)
+    if timeline and (stored := timeline[max(timeline)]) not in ("", setting):
+        raise InputError(
+            f"{strategy}: `benchmark_currency` is {setting}, but {rules.benchmark} is stored in "
+            f"{stored}. Correct the setting, or import it again with its currency and --replace."
+        )
+
+
 def _require_priced_index(
     database: Database, strategy: str, rules: Rules, snapshot: History
 ) -> None:
@@ -163,6 +175,7 @@ def _indices_at_first(rules: Rules, catalogue: Catalogue) -> list[str]:
 def _check_names(database: Database, strategy: str, rules: Rules) -> Catalogue:
     """Refuse rules that name an index, a sector or a symbol that the market does not have."""
     catalogue = read_catalogue(database, rules.market)
+    _require_benchmark_currency(database, strategy, rules)
 
     def require(names: Iterable[str], known: Iterable[str], what: str, kind: str) -> None:
         for name in names:

@@ -9,7 +9,7 @@ from subset_ssd.clock import Clock, utc_now
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Command
 from subset_ssd.portfolio.contributions import first_of_month
-from subset_ssd.runs.live import changed_settings
+from subset_ssd.runs.live import require_same_currency
 from subset_ssd.runs.revaluation import Revalued, months_again, revalue_run
 from subset_ssd.settings import Rules
 from subset_ssd.store.alerts import Alert
@@ -62,10 +62,9 @@ def restate(
         if first > run.last_date:
             raise InputError(f"{strategy} is valued through {run.last_date}, before {first}")
         if rules:
+            require_same_currency(run, rules)
             changes = {key: getattr(rules, key) for key in _OF_THE_DATA}
-            present = run.rules.model_copy(update=changes)
-            changed_settings(run, present)  # Another currency is refused, as it is by `run`.
-            run = replace(run, rules=present)
+            run = replace(run, rules=run.rules.model_copy(update=changes))
         with suppress(Overtaken):
             return _restate(database, run, first, clock)
 

@@ -64,16 +64,15 @@ def lasting_money(database: Database, market: str, pricing: Pricing, unit: float
 
 
 def index_currencies(stored: StoredMarket, pricing: Pricing) -> Mapping[str, Timeline]:
-    """`benchmark_currency` is the benchmark's, and that of any index stored with none."""
+    """`benchmark_currency` is that of the levels that are stored with none."""
     found = stored.currencies("index")
     if not (code := pricing.benchmark_currency):
         return found
-    stated = {
+    return {
         name: {date.min: code} | {day: own or code for day, own in found.get(name, {}).items()}
         for kind, name in stored.series
         if kind == "index"
     }
-    return {**stated, pricing.benchmark: {date.min: code}}
 
 
 def converted_levels(stored: StoredMarket, index: str, pricing: Pricing) -> dict[date, float]:

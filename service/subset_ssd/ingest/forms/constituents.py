@@ -110,7 +110,8 @@ def _require_currency(holdings: Holdings) -> None:
 
 
 def _check_sizes(holdings: Holdings) -> None:
-    for line in [] if holdings.has_values else holdings.equities:
+    lacking_first = sorted(holdings.equities, key=lambda line: line.value is not None)
+    for line in [] if holdings.has_values else lacking_first:
         if line.weight is None:
             raise LineError(line.line, f"{line.symbol}: has no weight or market value")
     sizes = holdings.sizes(holdings.equities)

@@ -19,6 +19,7 @@ from subset_ssd.portfolio.calendar import DAY, Calendar
 from subset_ssd.runs.accounts.books import Books, require_statement
 from subset_ssd.runs.accounts.model import Model
 from subset_ssd.runs.calendars import load_calendar
+from subset_ssd.runs.live import require_same_currency
 from subset_ssd.runs.telling import as_sentences, condensed
 from subset_ssd.settings import Pricing, Settings, did_you_mean
 from subset_ssd.store import accounts as store
@@ -83,6 +84,8 @@ class _Update:
         database, strategy = self.database, self.settings.accounts[self.names[0]].strategy
         rules, live = self.settings.rules(strategy), find_run(database, strategy, "live")
         live = live if live and live.last_date else None
+        if live:
+            require_same_currency(live, rules)
         model = Model(database, rules, live or find_run(database, strategy, "replay"))
         with database.reading() as connection:
             if not (accounts := store.read_accounts(connection, self.names)):

@@ -23,6 +23,7 @@ from subset_ssd.portfolio.policy import Policy
 from subset_ssd.portfolio.securities import plain_securities
 from subset_ssd.portfolio.sizing import exact
 from subset_ssd.runs.calendars import load_calendar
+from subset_ssd.runs.live import require_same_currency
 from subset_ssd.settings import Rules, canonical
 from subset_ssd.store.attributes import read_list_in_force
 from subset_ssd.store.database import Database
@@ -212,6 +213,7 @@ def read_market(
     database: Database, run: Run, rules: Rules, decided: Sequence[date], now: datetime, unit: float
 ) -> Market:
     """`decided` are the days whose weights will be looked at. `unit` is that of `Money`."""
+    require_same_currency(run, rules)
     rules = rules.model_copy(update={"market": run.rules.market})
     valued = run.last_date or max(decided)
     calendar = load_calendar(database, run.rules, min(decided), now.date())
