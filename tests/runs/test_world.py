@@ -1,9 +1,14 @@
 """Runs in a market of several currencies and exchanges, against figures worked out in pandas."""
 
+from datetime import date
+
 import numpy as np
 import pandas as pd
 import pytest
 
+from subset_ssd.settings import Pricing
+from subset_ssd.store.database import Database
+from subset_ssd.store.history import read_history
 from tests.markets import (
     assert_same_results,
     import_events,
@@ -56,6 +61,17 @@ def test_in_another_currency_the_run_and_its_benchmark_move_with_the_rate(sqlite
     assert_follows(sqlite_project, replay(sqlite_project), levels)
     stored = sqlite_project.sql("SELECT nav, benchmark_nav FROM v_nav")
     np.testing.assert_allclose(stored.benchmark_nav, stored.nav, rtol=1e-12)
+
+
+def test_a_holiday_is_carried_wherever_the_days_that_are_read_begin(sqlite_project, world):
+    configure(sqlite_project, **TRACKER)
+    world.load(sqlite_project)
+    database, pricing = Database(sqlite_project.url), Pricing(currency="USD", carry_days=4)
+    for first in ("2024-03-28", "2024-04-01", "2024-05-03", "2024-05-06"):
+        days = [day for day in world.days if day >= first]
+        history = read_history(database, "test", [*map(date.fromisoformat, days)], pricing)
+        np.testing.assert_allclose(history.prices, world.in_dollars.loc[days, history.names])
+    database.close()
 
 
 def test_a_stock_trades_at_its_carried_close_with_a_note(sqlite_project, world):

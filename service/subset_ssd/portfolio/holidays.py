@@ -34,29 +34,25 @@ def standing_closes(
     `closes` has a row for every date from `first`, since an exchange may trade while the market
     does not. Before `trading_from`, weekdays are taken for the market's trading days.
     """
-    priced, every = ~np.isnan(closes), np.arange(len(closes))
-    rows = np.array([(day - first).days for day in days])
-    trading = (first.weekday() + every) % 7 < 5
-    trading[(trading_from - first).days :] = False
-    trading[rows[rows >= (trading_from - first).days]] = True
-    last = np.maximum.accumulate(np.where(priced, every[:, None], -1))[rows]
-    counted, seen = trading.cumsum(), priced.cumsum(axis=0)
-    ages = np.where((last >= 0) & ~priced[rows], counted[rows, None] - counted[last], 0)
-    resumes = seen[rows + AHEAD] > seen[rows]
+    rows, start = np.array([(day - first).days for day in days]), (trading_from - first).days
+    every, seen = np.arange(rows[-1] + 1), (~np.isnan(closes)).cumsum(axis=0)
+    priced, resumes = ~np.isnan(closes[every]), seen[every + AHEAD] > seen[every]
+    trading = np.where(every < start, (first.weekday() + every) % 7 < 5, np.isin(every, rows))
+    last, counted = np.maximum.accumulate(np.where(priced, every[:, None], -1)), trading.cumsum()
+    gaps = (
+        trading[:, None] & ~priced & (last >= 0) & (counted[:, None] - counted[last] <= carry_days)
+    )
     # A day on which no stock has a close may be one whose file is missing.
-    shut = resumes & priced[rows].any(axis=1, keepdims=True)
-    doubtful = (ages > 0) & (ages <= carry_days) & ~shut & trading[rows, None]
+    shut = resumes & priced.any(axis=1, keepdims=True)
     by_calendar = defaultdict(list)
-    for column in np.flatnonzero(doubtful.any(axis=0)).tolist():
+    for column in np.flatnonzero((gaps & ~shut).any(axis=0)).tolist():
         by_calendar[calendar_of(column)].append(column)
     for code, columns in by_calendar.items():
-        holidays = _holidays(code, days)
+        holidays = _holidays(code, [first + count * DAY for count in every.tolist()])
         shut[:, columns] |= resumes[:, columns] if holidays is None else holidays[:, None]
-    carried = shut & (ages == 1)
-    for age in range(2, carry_days + 1):  # Once a close is late, none is carried past it.
-        carried[1:] |= shut[1:] & (ages[1:] == age) & carried[:-1]
-        carried[0] |= shut[0] & (ages[0] == age)
-    return np.where(carried, last, rows[:, None])
+    # Once a close is late, none is carried past it.
+    last_late = np.maximum.accumulate(np.where(gaps & ~shut, every[:, None], -1))
+    return np.where(gaps & (last_late < last), last, every[:, None]).take(rows, axis=0)
 
 
 def last_sessions(code: str, day: date, moment: datetime) -> tuple[date, date]:
