@@ -24,6 +24,7 @@ from subset_ssd.ingest.reading import limits
 from subset_ssd.ingest.reading.options import NO_OPTIONS, Closes, ReadOptions, advise
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.ingest.reading.table import Table, shown
+from subset_ssd.portfolio.matching import market_currency
 from subset_ssd.portfolio.symbols import Spellings, spelling_key
 from subset_ssd.settings import Market
 from subset_ssd.settings.currencies import main_unit
@@ -159,7 +160,8 @@ class PriceImport(Pending):
         self.symbols.names[:] = [spellings.get(name, name) for name in self.symbols.names]
         if self.kind == "prices" and terms.home and not (self._setting or currencies):
             bare = stored.priced
-            if bare and bare.isdisjoint(self.symbols.names):
+            is_usual = self.market and terms.home == market_currency(None, self.market.calendar)
+            if bare and bare.isdisjoint(self.symbols.names) and not is_usual:
                 summary.warnings.add(_ASSUMED, terms.home)
         may_skip = bool(self.market and self.market.missing_days == "skip")
         lists = ListPrices(stored, summary)
