@@ -29,7 +29,6 @@ UNEXPLAINED = "account_unexplained"
 STOP_AN_ACCOUNT = (
     *("price_suspect", "price_unproven", "event_doubted", "event_twice"),
     *("identifier_changed", "split_misdated", "split_not_shown", "split_or_rights"),
-    "currency_changed",
 )
 """The market's findings that put a stock's close or shares in doubt."""
 _A_CENT, _DWARFS = 0.01, 10

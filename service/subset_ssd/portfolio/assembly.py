@@ -75,7 +75,7 @@ def assemble(
             history,
             securities=securities,
             factors=factors,
-            endings=dict(_endings(history, adjustments)),
+            endings=_endings(history, adjustments),
             events=adjustments.applied,
         )
     if not data.weight_dates:
@@ -84,17 +84,19 @@ def assemble(
     return replace(history, index_weights=weights, list_dates=data.weight_dates)
 
 
-def _endings(history: History, adjustments: Adjustments) -> Iterator[tuple[int, Ending]]:
+def _endings(history: History, adjustments: Adjustments) -> dict[int, Ending]:
     """Each is measured from the last price, and one that is carried has moved with its currency."""
+    endings = dict(adjustments.endings)
+    if history.carried is None:
+        return endings
     for column, ending in adjustments.endings.items():
         row = history.last_priced(np.array([column])).item()
-        if history.carried is not None and row >= 0 and (closed := history.carried[row, column]):
-            then, now = (
-                adjustments.rate(column, d) for d in (date.fromordinal(closed), history.days[row])
-            )
+        if row >= 0 and (closed := history.carried[row, column]):
+            then = adjustments.rate(column, date.fromordinal(closed))
+            now = adjustments.rate(column, history.days[row])
             stocks = {other: value * then / now for other, value in ending.stocks.items()}
-            ending = Ending(ending.day, ending.cash * then / now, stocks)
-        yield column, ending
+            endings[column] = Ending(ending.day, ending.cash * then / now, stocks)
+    return endings
 
 
 def _weights(data: MarketData, securities: Securities) -> Numbers:

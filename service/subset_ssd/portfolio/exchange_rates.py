@@ -67,7 +67,7 @@ class ExchangeRates:
     def _year(self, source: str, target: str, year: int) -> Rates:
         """A day takes the latest rate by any route, and of equally late ones the first."""
         if (key := (source, target, year)) not in self._years:
-            rates = np.full(366, np.nan)[: date(year, 12, 31).timetuple().tm_yday]
+            rates = np.full(date(year, 12, 31).timetuple().tm_yday, np.nan)
             dated = np.zeros(len(rates), np.int64)
             for route in self._routes(source, target, year):
                 later = (route.dated > dated) & ~np.isnan(route.rates)

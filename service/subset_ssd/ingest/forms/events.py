@@ -11,7 +11,7 @@ from subset_ssd.findings import NO_REMEDY, Place
 from subset_ssd.ingest.forms.event_columns import ABSENT, EventColumns
 from subset_ssd.ingest.forms.records import Records, require_whole_row
 from subset_ssd.ingest.reading import headers, limits
-from subset_ssd.ingest.reading.currencies import CURRENCY, SHARED_SIGNS, code_of
+from subset_ssd.ingest.reading.currencies import CURRENCY, SHARED_SIGNS, currency_written
 from subset_ssd.ingest.reading.headers import as_written, fold
 from subset_ssd.ingest.reading.numbers import Numbers, is_missing, is_no_symbol, is_number
 from subset_ssd.ingest.reading.options import advise
@@ -183,7 +183,7 @@ class _Rows:
     def _code(self, row: Row, written: str) -> str | None:
         if is_missing(written):
             return None
-        if code := currency_code(written) or currency_code(code_of(written) or ""):
+        if code := currency_written(written):
             return code
         remedy = advise("Give its code, such as EUR, or GBX for pence.", "currency")
         raise self._records.fault(row, f"{shown(written)} is no known currency", remedy)

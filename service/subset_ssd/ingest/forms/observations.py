@@ -20,7 +20,12 @@ from subset_ssd.ingest.forms.pairs import unpaired
 from subset_ssd.ingest.forms.records import Stocks
 from subset_ssd.ingest.forms.returns import TOTAL_LOSS, Cells, Matrix, Returns, plainly_prices
 from subset_ssd.ingest.reading import headers, limits
-from subset_ssd.ingest.reading.currencies import CURRENCY, SHARED_SIGNS, code_of, in_brackets
+from subset_ssd.ingest.reading.currencies import (
+    CURRENCY,
+    SHARED_SIGNS,
+    currency_written,
+    in_brackets,
+)
 from subset_ssd.ingest.reading.numbers import CellUnit, Numbers, is_missing, is_no_symbol
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.profiles import follow
@@ -28,7 +33,7 @@ from subset_ssd.ingest.reading.table import LineError, Row, Table, shown, tidy
 from subset_ssd.ingest.reading.table_choice import choose_table
 from subset_ssd.ingest.reading.totals import Totals
 from subset_ssd.settings import canonical
-from subset_ssd.settings.currencies import currency_code, main_currency
+from subset_ssd.settings.currencies import main_currency
 
 OBSERVATION = np.dtype(
     [
@@ -169,7 +174,7 @@ class DatedValues:
             if main_currency(observation["currency"].decode()) not in SHARED_SIGNS[written]:
                 self._written.add(written)
             return None
-        if code := currency_code(written) or currency_code(code_of(written) or ""):
+        if code := currency_written(written):
             return code
         words = "Give its code, such as EUR or GBX, or leave out that column with {}."
         remedy = advise(words, "map", f"ignore={column + 1}")

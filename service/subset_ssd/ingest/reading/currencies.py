@@ -52,3 +52,8 @@ class Currencies:
                 self._table.warn(
                     "several_currencies", topic, advise(words, "where", python="Convert them.")
                 )
+
+
+def currency_written(written: str) -> str | None:
+    """By its code or its sign. Pence stay pence."""
+    return currency_code(written) or currency_code(code_of(written) or "")

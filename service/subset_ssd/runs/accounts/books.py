@@ -61,7 +61,8 @@ class Books:
             stored, rules.pricing, today, self.unit, self._carried_from
         )
         self.money = self.market.money
-        self._today, self._recent = today, list[History]()
+        self._today = today
+        self._recent: History | None = None
         if not account.price_unit and (minor := self._unit_in_doubt()):
             raise InputError(
                 f"the closes of market '{rules.market}' may be in {minor}. If so, set "
@@ -78,12 +79,12 @@ class Books:
         rules = self.rules
         if not rules.carry_days or not self.calendar.days(day, day):
             return None
-        if not any(each.days[0] <= day <= each.today for each in self._recent):
+        history = self._recent
+        if history is None or not history.days[0] <= day <= history.today:
             days = self.calendar.days(day, max(day, min(day + _HOLIDAYS_READ, self._today)))
             days = [*self.calendar.before(day, rules.carry_days), *days]
             history = history_on(self.connection, rules.market, sorted(days), rules.pricing)
-            self._recent = [history.last(len(days) - history.row_from(day))]
-        (history,) = self._recent
+            self._recent = history = history.last(len(days) - history.row_from(day))
         if history.carried is None or (column := history.find(symbol, day)) is None:
             return None
         closed = history.carried.item(history.row_from(day), column)

@@ -80,30 +80,25 @@ prices = Table(
     sqlite_with_rowid=False,
 )
 
-indices = Table(
-    "indices",
-    metadata,
-    key("series_id", Integer),
-    key("date", Date),
-    required("value", Double),
-    Column("unscaled", Double),
-    _origin(),
-    CheckConstraint("value > 0", name="positive"),
-    sqlite_with_rowid=False,
-)
+
+def _levels(name: str) -> Table:
+    return Table(
+        name,
+        metadata,
+        key("series_id", Integer),
+        key("date", Date),
+        required("value", Double),
+        Column("unscaled", Double),
+        _origin(),
+        CheckConstraint("value > 0", name="positive"),
+        sqlite_with_rowid=False,
+    )
+
+
+indices = _levels("indices")
 
 # One EUR buys `value` USD in the series EUR/USD.
-fx = Table(
-    "fx",
-    metadata,
-    key("series_id", Integer),
-    key("date", Date),
-    required("value", Double),
-    Column("unscaled", Double),
-    _origin(),
-    CheckConstraint("value > 0", name="positive"),
-    sqlite_with_rowid=False,
-)
+fx = _levels("fx")
 
 # A series' latest row is the currency of its values. With no row, or an empty one, they have none.
 currencies = Table(
