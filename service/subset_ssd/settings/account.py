@@ -20,14 +20,21 @@ AccountName = Annotated[str, AfterValidator(_fits_a_folder)]
 
 class AccountSettings(Section):
     strategy: str
+    """The strategy that it follows."""
     benchmark: Symbol | None = None
+    """An index in place of the market's. It should include dividends, as the account does."""
     benchmark_kind: Literal["price", "total-return"] | None = None
+    """Otherwise the market's, or "total-return" for a benchmark of the account's own."""
     keep_cash: Annotated[Number, Field(ge=0, le=1)] = 0.0
+    """The share of its value that orders leave in cash."""
     min_trade: Annotated[Number, Field(ge=0)] = 0.01
+    """Smaller orders are left out."""
     lot_size: int | Literal["fractional"] | Path = 1
+    """A number of shares, "fractional", or a file with the columns `symbol` and `lot size`."""
     fee_per_order: Annotated[Number, Field(ge=0)] = 0.0
+    """Paid from the cash, beside the strategy's `cost_bps`."""
     price_unit: Literal["major", "minor"] | None = None
-    """Whether the market's closes are in the unit of the account's cash, or in hundredths of it."""
+    """Whether closes that have no currency are in the unit of the cash, or in hundredths of it."""
 
     @field_validator("lot_size", mode="plain")
     @classmethod

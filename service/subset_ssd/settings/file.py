@@ -23,7 +23,9 @@ class Market(MarketRules, Intake):
 
 class Strategy(StrategyRules):
     live: bool = True
+    """Whether `run` and `serve` advance it."""
     mandate_alerts: bool = False
+    """Whether to raise alerts when the portfolio has left its mandate or policy."""
 
 
 class Settings(Section):

@@ -45,9 +45,11 @@ class InboxOptions(Section):
     currency: Currency | None = None
     base: MainCurrency | None = None
     quiet_seconds: Annotated[Number, Field(ge=0, le=3600)] = 3.0
+    """How long a file must lie unchanged before it is taken."""
 
 
 class Intake(Section):
     inbox: LocalPath | None = None
+    """The folder that files are dropped into. Give each market its own."""
     inbox_options: InboxOptions = InboxOptions()
     feed: Feed | None = None

@@ -25,9 +25,13 @@ def _one_of(description: str) -> WrapValidator:
 
 class SectorRules(Section):
     index: Symbol | None = None
+    """The sector's index, needed from when it has members. Otherwise their equal-weight return."""
     target: Fraction | None = None
+    """The weight to stay near. `import targets` overrides it from each row's date."""
     lower: Fraction | None = None
+    """A fixed lower bound, which wins over `sector_band`."""
     upper: Fraction | None = None
+    """The upper one. 0 holds none of the sector, and keeps V at 0 or below."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -48,7 +52,9 @@ class PriceRules(Section):
     """A market sets these for all its strategies, and a strategy may set its own."""
 
     keep_unpriced_days: Annotated[Count, Field(ge=0, le=250)] = 0
+    """For how many trading days a member with no price counts as halted. `init` writes 10."""
     stale_days: Annotated[Count, Field(ge=0, le=5000)] = 10
+    """A stock with this many equal closes in a row is not eligible. 0 turns the rule off."""
 
     @field_validator("stale_days")
     @classmethod
@@ -73,20 +79,35 @@ NO_SETTINGS = Pricing()
 
 class MarketRules(PriceRules):
     benchmark: Symbol
+    """The index to beat."""
     benchmark_kind: Literal["price", "total-return"] | None = None
+    """Until it is set, prices that include dividends get a warning."""
     calendar: str = "XNYS"
+    """An exchange_calendars code, or "data" for the benchmark's own dates."""
     closed: tuple[Day, ...] = ()
+    """Days when the exchange was shut although its calendar says open."""
     open: tuple[Day, ...] = ()
+    """Days when it traded although its calendar says shut."""
     days_per_year: Annotated[Number, Field(ge=1, le=366)] | None = None
+    """For yearly figures. Otherwise it is counted from the calendar, and a count within 2% of 252
+    is taken as 252."""
     closes: Literal["quoted", "adjusted"] | None = None
     """Whether the prices already hold dividends and spin-offs, where the data cannot tell."""
     suspect_prices: Literal["wait", "accept"] = "wait"
+    """Whether runs wait at an unexplained jump."""
     missing_days: Literal["wait", "skip"] = "wait"
+    """Whether runs pass over a day without data, once a later day has it."""
     ready_share: Fraction = 0.9
+    """The share of the members priced the day before that a day needs prices for."""
     sectors: Sectors = Field(default_factory=dict)
+    """The word "constituents" takes the sectors, their targets and their indices from the fund's
+    files. Otherwise give a table for each. With none, the model is plain SSD."""
     currency: MainCurrency | None = None
+    """That of the NAV and of accounts. Once it is set, a live run refuses another."""
     benchmark_currency: MainCurrency | None = None
+    """That of indices that were stored without one, if it is not `currency`."""
     carry_days: Annotated[Count, Field(ge=0, le=20)] = 0
+    """For how many trading days a close stands while its exchange is shut."""
 
     @property
     def pricing(self) -> Pricing:
@@ -126,31 +147,51 @@ class MarketRules(PriceRules):
 
 class StrategyRules(PriceRules):
     market: str
+    """The market's name."""
     model: Literal["subset", "standard", "index"] = "subset"
+    """The standard model uses sectors only for their bounds. The index model is a tracker."""
     scaled: bool = True
+    """Whether to use the paper's scaled tails."""
     window: Annotated[Count, Field(ge=2, le=5000)] = 60
+    """How many daily returns a decision sees."""
     rebalance: Annotated[
         Literal["month-end"] | Annotated[Count, Field(ge=1)],
         _one_of('"month-end" or a number of trading days'),
     ] = "month-end"
+    """Each month's last trading day, or a number of trading days counted from the start."""
     start: Day | None = None
+    """The first rebalance. Otherwise it is the first day with a full window."""
     sector_band: Annotated[
         Literal["none"] | Annotated[Number, Field(ge=0)],
         _one_of('"none" or a fraction of the target, such as 0.05'),
     ] = 0.05
+    """Bounds at (1 ± band) times each target. "none" removes all sector bounds, fixed ones too."""
     method: Literal["auto", "direct"] = "auto"
+    """The direct method never tries the faster path."""
     time_limit: Annotated[Number, Field(gt=0)] = 300.0
+    """Seconds for one solve, after which the rebalance fails."""
     cost_bps: Annotated[Number, Field(ge=0, le=1000)] = 0.0
+    """The cost of all that is bought or sold, in basis points."""
     execution_lag: Annotated[Count, Field(ge=0, le=250)] = 0
+    """Trading days from decision to trade."""
     max_weight: Annotated[Number, Field(gt=0, le=1)] | None = None
+    """A cap on each asset's weight."""
     max_turnover: Fraction | None = None
+    """A cap on one-way turnover at each rebalance."""
     max_active_weight: Annotated[Number, Field(gt=0, le=1)] | None = None
+    """How far each weight may be from the index's."""
     max_tracking_error: Annotated[Number, Field(gt=0, le=1)] | None = None
+    """A yearly budget for the forecast tracking error."""
     target_tracking_error: Annotated[Number, Field(gt=0, le=1)] | None = None
+    """The yearly tracking error to aim for."""
     exclude: tuple[Symbol, ...] = ()
+    """Stocks that are never bought, by any symbol that they have had."""
     max_assets: Annotated[Count, Field(ge=1)] | None = None
+    """The most names to hold."""
     min_weight: Annotated[Number, Field(ge=0, le=1)] | None = None
+    """The least weight of a stock that is held."""
     limits: dict[Name, LimitRules] = Field(default_factory=dict)
+    """The policy's limits, by name."""
 
     @model_validator(mode="after")
     def _names_can_be_kept(self) -> Self:

@@ -31,15 +31,25 @@ Seconds = Annotated[Number, Field(gt=0, le=86_400)]
 
 class Service(Section):
     delay_minutes: Annotated[Number, Field(ge=0)] = 120.0
+    """How long after a close `serve` takes up the day, so that prices can settle."""
     grace_hours: Annotated[Number, Field(gt=0, le=1000)] = 12.0
+    """How long after its close a day that is not valued is overdue."""
     retry_seconds: Seconds = 15.0
+    """The first wait before a retry. It then doubles."""
     poll_seconds: Seconds = 600.0
+    """The longest that `serve` sleeps."""
     webhook: Annotated[SecretStr, AfterValidator(_alert_address)] | None = None
+    """The address that alerts are sent to."""
     heartbeat: SecretAddress | None = None
+    """An address that gets a GET after each cycle."""
     host: Annotated[str, Field(min_length=1)] = "127.0.0.1"
+    """The address that `port` is bound to. There is no authentication."""
     port: Annotated[Count, Field(ge=1, le=65_535)] | None = None
+    """The port for /healthz and /metrics."""
     log_format: Literal["text", "json"] = "text"
+    """JSON gives an object a line, with `time`, `level`, `logger` and `message`."""
     report: LocalPath | None = None
+    """An HTML report on the live runs, rewritten when one moves."""
 
     @property
     def grace(self) -> timedelta:

@@ -1,5 +1,6 @@
 -- Accounts: their days, and what they hold on the latest.
 
+--- Each account on its last day.
 CREATE VIEW v_accounts AS
 SELECT a.name AS account, a.strategy, a.market, a.benchmark, a.benchmark_kind,
     (SELECT r.run_id FROM v_current_runs r WHERE r.strategy = a.strategy) AS run_id,
@@ -17,6 +18,9 @@ LEFT JOIN account_days d ON d.account_id = a.id AND d.date = a.last_date;
 
 -- The model's and the benchmark's NAV are joined here, so that they follow any correction.
 -- Before its run begins, the model is cash.
+--- Each valued day. The three NAVs are 1 on the first statement's day. `pending` is the value of
+--- rights and securities still to come. A statement's day has the value `traded` since the one
+--- before, and the `difference` that nothing accounts for.
 CREATE VIEW v_account_values AS
 SELECT a.name AS account, d.date, d.value, d.cash, d.flow, d.daily_return, d.nav,
     CASE WHEN d.date < r.first_date OR d.date = a.first_date THEN 1.0
@@ -36,6 +40,7 @@ LEFT JOIN series s ON s.market_id = m.id AND s.kind = 'index' AND s.symbol = a.b
 LEFT JOIN indices i ON i.series_id = s.id AND i.date = d.date
 LEFT JOIN indices i0 ON i0.series_id = s.id AND i0.date = a.first_date;
 
+--- Each holding on the last day.
 CREATE VIEW v_account_holdings AS
 SELECT a.name AS account, d.date, h.symbol, h.shares, h.value,
     h.value / NULLIF(d.value, 0) AS weight, h.model_weight, h.index_weight, h.price, h.price_date
@@ -43,6 +48,7 @@ FROM account_holdings h
 JOIN accounts a ON a.id = h.account_id
 JOIN account_days d ON d.account_id = a.id AND d.date = a.last_date;
 
+--- Each limit, measured on the invested part on the last day.
 CREATE VIEW v_account_limits AS
 SELECT a.name AS account,
     (SELECT r.run_id FROM v_current_runs r WHERE r.strategy = a.strategy) AS run_id,
@@ -52,12 +58,14 @@ SELECT a.name AS account,
 FROM account_limits x
 JOIN accounts a ON a.id = x.account_id;
 
+--- Each imported flow, in its own currency.
 CREATE VIEW v_account_flows AS
 SELECT a.name AS account, f.date, f.amount, NULLIF(f.kind, '') AS kind, f.source, f.imported_at,
     NULLIF(f.currency, '') AS currency
 FROM flows f
 JOIN accounts a ON a.id = f.account_id;
 
+--- Each imported statement. `cash` leaves out that in other currencies.
 CREATE VIEW v_account_statements AS
 SELECT a.name AS account, s.date, s.cash, s.accrued, s.total, s.source, s.imported_at,
     NULLIF(s.currency, '') AS currency

@@ -1,5 +1,6 @@
 -- The alerts of the service and of its live runs.
 
+--- Each alert, with its delivery.
 CREATE VIEW v_alerts AS
 SELECT a.run_id, r.strategy, a.id AS alert_id, a.kind, a.message, a.raised_at,
     a.condition IS NOT NULL AS is_ongoing, a.delivered_at, a.delivery_error

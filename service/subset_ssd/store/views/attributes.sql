@@ -1,5 +1,6 @@
--- Imported attributes. A list's row without a symbol speaks for all the stocks that it omits.
+-- Imported attributes.
 
+--- Each imported value. A full list has a row with no symbol, for all that it omits.
 CREATE VIEW v_attributes AS
 SELECT m.name AS market, NULLIF(a.symbol, '') AS symbol, a.attribute,
     NULLIF(a.effective, '0001-01-01') AS date, a.value, a.number, i.source, i.imported_at

@@ -3,6 +3,12 @@
 -- Daily effects do not add up over a month, since returns compound. So each is scaled by the
 -- portfolio's growth before its day and the benchmark's after it, which leaves no remainder.
 
+--- Each month's excess return, as allocation + selection + costs. A day's allocation is the
+--- Brinson-Fachler sum over sectors of (w-b)*(R-M): the sector's active weight at the close before,
+--- times its return in the index less the whole index's. Cash is a sector that earns nothing.
+--- Without index weights, R is the sector's index and M the benchmark, or the sectors' mix at their
+--- targets if one has no index. Dividends on one side only fall under `selection`. Both are null
+--- for a month with a day that lacks R or M, or was valued in format 0007.
 CREATE VIEW v_attribution AS
 WITH days AS (
     SELECT r.id AS run_id, r.strategy, n.date, r.first_date AS run_start,
@@ -34,6 +40,10 @@ SELECT run_id, strategy, "year", "month", first_date, last_date,
     allocation, gross - benchmark - allocation AS selection, net - gross AS costs
 FROM months;
 
+--- What each stock added to a month's return before costs, in the run and in the index. Payouts
+--- count for the stock that paid them. A month that an earlier version valued, or that `restate`
+--- began in, is missing if today's data does not give its return. Restate from an earlier day, or
+--- replay.
 CREATE VIEW v_contributions AS
 SELECT c.run_id, r.strategy, {year c.month} AS "year", {month c.month} AS "month", c.symbol,
     c.sector, c.contribution, c.index_contribution

@@ -2,6 +2,7 @@
 
 A file holds `CREATE VIEW` statements, each ended by a semicolon at the end of a line. A view may
 use the views of any file. A database gets a new definition with its next migration.
+The comment with three dashes above a view is its entry in the manual.
 
 A released view keeps its columns, their types and their order. It gains new ones at the end.
 """

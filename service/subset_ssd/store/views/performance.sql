@@ -1,6 +1,13 @@
 -- The statistics of each run, from only what the plain sqlite3 and psql shells have.
 -- Totals are windows and not a GROUP BY, for the reason given in returns.sql.
 
+--- Each run's statistics. With r the daily return after costs, b the benchmark's, f the risk-free
+--- one, Y the days in a year and sd the sample deviation: `cagr` is final_value^(Y/days)-1, or null
+--- after a tenfold move within 20 days; `sharpe` is mean(r-f)/sd(r-f) and `sortino` is
+--- mean(r-f)/sqrt(mean(min(r-f,0)^2)), both times sqrt(Y); `tracking_error` is sd(r-b)*sqrt(Y).
+--- That, `information_ratio` and `beta` count only `active_days`, which follow the first trade.
+--- `turnover` is the one-way mean, without the first purchase. `costs` are in units of NAV, and
+--- gross figures are before them. An undefined statistic is null.
 CREATE VIEW v_performance AS
 WITH daily AS (
     -- The portfolio's return and the benchmark's, each also less the risk-free return.

@@ -3,6 +3,7 @@
 -- Every window is partitioned by run, which lets both databases answer for one run without reading
 -- the others. SQLite cannot do that through a GROUP BY over a window, so totals are windows too.
 
+--- Each day's closing value, from 1. `carried` counts the holdings that had no price.
 CREATE VIEW v_nav AS
 SELECT n.run_id, r.strategy, n.date, n.nav, n.gross_nav, n.benchmark_nav,
     (SELECT COUNT(*) FROM carried_prices c WHERE c.run_id = n.run_id AND c.date = n.date) AS carried
@@ -12,6 +13,7 @@ JOIN runs r ON r.id = n.run_id;
 -- NAV starts at 1, so the first purchase's cost is part of the first return and drawdown.
 -- The risk-free rate of a day is the last one dated before it, or else 0.
 -- Under a lag, the days in cash through the first trade have no active return.
+--- Each day's returns. `risk_free_return` compounds to the annual rate in a year.
 CREATE VIEW v_daily_returns AS
 WITH days AS (
     SELECT r.id AS run_id, r.strategy, n.date, n.nav, n.gross_nav, n.benchmark_nav,
@@ -52,6 +54,7 @@ SELECT run_id, strategy, date, day_number, nav, gross_nav, benchmark_nav,
 FROM returned;
 
 -- From one month's last close to the next's. As in v_daily_returns, the first is from 1.
+--- Each month's returns. The first and the last may be partial.
 CREATE VIEW v_monthly_returns AS
 WITH months AS (
     SELECT n.run_id, r.strategy, {year n.date} AS "year", {month n.date} AS "month",
@@ -70,6 +73,7 @@ FROM months p
 JOIN nav e ON e.run_id = p.run_id AND e.date = p.last_date
 WINDOW w AS (PARTITION BY p.run_id ORDER BY p.last_date);
 
+--- The same for each year.
 CREATE VIEW v_yearly_returns AS
 WITH years AS (
     SELECT n.run_id, r.strategy, {year n.date} AS "year",
@@ -89,6 +93,7 @@ JOIN nav e ON e.run_id = p.run_id AND e.date = p.last_date
 WINDOW w AS (PARTITION BY p.run_id ORDER BY p.last_date);
 
 -- Each day at a peak begins a spell, which lasts until the next such day.
+--- Each spell below a peak. `depth` is positive, and `days` are trading days.
 CREATE VIEW v_drawdowns AS
 WITH numbered AS (
     SELECT run_id, strategy, date, drawdown, LEAD(date) OVER w AS next_date,

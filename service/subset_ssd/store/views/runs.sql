@@ -1,5 +1,7 @@
 -- Runs, with their state and their settings.
 
+--- Each run, live or replay, with the settings now in force. `status` is failing, waiting, active,
+--- complete or incomplete. `is_latest` marks a strategy's newest run of its kind, sweeps aside.
 CREATE VIEW v_runs AS
 SELECT r.id AS run_id, r.strategy, r.kind, m.name AS market,
     CASE WHEN b.status = 'failed' THEN 'failing'
@@ -38,6 +40,7 @@ LEFT JOIN rebalances b ON b.run_id = r.id
     AND b.as_of = (SELECT MAX(o.as_of) FROM rebalances o WHERE o.run_id = r.id);
 
 -- A replay that stopped short never takes the place of one that reached its end.
+--- Each strategy's live run, or else its latest replay outside a sweep.
 CREATE VIEW v_current_runs AS
 SELECT * FROM v_runs r
 WHERE r.sweep_id IS NULL AND r.run_id = (

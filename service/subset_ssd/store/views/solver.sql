@@ -1,5 +1,7 @@
 -- The solver's work.
 
+--- Each round, which is one solve of a linear program. `bound` is an upper bound on what the step
+--- maximises, and `violation` is how far the portfolio falls short of it.
 CREATE VIEW v_cut_log AS
 SELECT b.run_id, r.strategy, b.as_of, x.position, x.stage, x.step, x.subset, x.round,
     x.cuts_added, x.bound, x.violation, x.seconds
@@ -7,6 +9,7 @@ FROM rounds x
 JOIN rebalances b ON b.id = x.rebalance_id
 JOIN runs r ON r.id = b.run_id;
 
+--- Each cut. `scenarios` lists the days that it sums, by their places in the window from 0.
 CREATE VIEW v_cuts AS
 SELECT b.run_id, r.strategy, b.as_of, x.position, x.stage, x.subset, x.round,
     x.tail_size, x.violation, x.scenarios
@@ -14,6 +17,7 @@ FROM cuts x
 JOIN rebalances b ON b.id = x.rebalance_id
 JOIN runs r ON r.id = b.run_id;
 
+--- The solver's effort in each run.
 CREATE VIEW v_solve_times AS
 WITH ranked AS (
     SELECT run_id, strategy, solve_seconds, stage1_seconds, stage2_seconds, rounds, cuts, path,
