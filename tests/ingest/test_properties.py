@@ -89,7 +89,7 @@ def test_any_form_gives_the_same_rows_or_names_the_ambiguity(desk):
             for step in range(draw.randint(1, 9))
         }
         content, flags = written(draw, prices)
-        # Among commas, a point is taken for a decimal point; see docs/data.md.
+        # Among commas, a point is taken for a decimal point; see docs/reference/files.md.
         whole = {"decimal": "comma"} if not decimals and flags["decimal"] == "comma" else {}
         try:
             desk.load("prices", content, into=str(seed), **whole)

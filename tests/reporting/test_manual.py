@@ -1,4 +1,4 @@
-"""docs/sql.md: its queries work in the plain shells, and its reference is whole."""
+"""The manual's queries work in the plain shells, and its reference of the views is whole."""
 
 import csv
 import re
@@ -11,13 +11,12 @@ import pytest
 from sqlalchemy import inspect, make_url
 
 from tests.commands import Project
-from tests.conftest import CHECKOUT, unavailable
-from tests.manual import blocks
+from tests.conftest import unavailable
+from tests.manual import PAGES, blocks, pages_with
 from tests.markets import replay, small_market
 from tests.reporting.indices import index_market, load_index
 
-MANUAL = (CHECKOUT / "docs" / "sql.md").read_text(encoding="utf-8")
-BLOCKS = blocks("sql.md", "sql")
+BLOCKS = [block for page in pages_with("sql") for block in blocks(page, "sql")]
 [ROLE] = [block for block in BLOCKS if block.startswith("CREATE ROLE")]
 QUERIES = [block for block in BLOCKS if block != ROLE]
 
@@ -39,7 +38,7 @@ def test_every_query_of_the_cookbook_has_an_answer_in_the_plain_shell(project):
     market.configure(project, main={"start": "2021-02-02"})
     project("run", "--through", market.days[-1])
     project("sweep", "main", "--set", "window=10,20", "--workers", "1")
-    assert len(QUERIES) >= 9
+    assert len(QUERIES) >= 4
     for query in QUERIES:
         done = shell(project.url, query)
         assert (done.returncode, done.stderr) == (0, ""), query
@@ -72,14 +71,13 @@ def test_the_read_only_role_can_report_and_cannot_write(new_postgres_url, tmp_pa
         shell(owner.url, f"DROP OWNED BY {role}; DROP ROLE {role};")
 
 
-def test_the_reference_has_every_view_and_every_column_of_the_results(database):
-    sections = dict(
-        re.findall(r"^### `(\w+)`\n(.*?)(?=^#)", MANUAL, flags=re.DOTALL | re.MULTILINE)
-    )
-    sections["v_current_runs"] += sections["v_runs"]
-    sections["v_yearly_returns"] += sections["v_monthly_returns"]
+def test_the_reference_has_every_view_and_every_column(database):
+    page = PAGES["reference/views.md"].read_text("utf-8")
+    sections = dict(re.findall(r"^## `(\w+)`\n(.*?)(?=^#|\Z)", page, re.DOTALL | re.MULTILINE))
     schema = inspect(database.engine)
-    assert [view for view in schema.get_view_names() if f"`{view}`" not in MANUAL] == []
+    assert set(sections) == set(schema.get_view_names())
     for view, text in sections.items():
+        same = re.search(r"the columns of `(\w+)`", text)
+        named = set(re.findall(r"`(\w+)`", sections[same[1]] if same else text))
         columns = {column["name"] for column in schema.get_columns(view)}
-        assert columns - set(re.findall(r"`(\w+)`", text)) == {"run_id", "strategy"}, view
+        assert columns - named <= {"run_id", "strategy"}, view

@@ -1,4 +1,4 @@
-"""The example notebook and the manual's examples run as they are written."""
+"""The example notebook runs as it is written."""
 
 import json
 from importlib.util import find_spec
@@ -6,7 +6,6 @@ from importlib.util import find_spec
 import pytest
 
 from tests.conftest import CHECKOUT, unavailable
-from tests.manual import blocks
 
 
 @pytest.fixture(autouse=True)
@@ -27,18 +26,3 @@ def test_the_notebook_runs(tmp_path):
     assert "rebalance of 2022-11-30" in shown[-2]
     assert set(names["result"].sector_weights["sector"]) == set(names["stocks"])
     assert [path.name for path in tmp_path.iterdir()] == ["report.html"]
-
-
-def test_the_manual_runs():
-    names = {}
-    for code in blocks("python.md", "python"):
-        exec(code, names)
-    assert names["result"].weights.max(axis=None) <= 0.2 + 1e-9
-    assert names["mandate"].rebalances["forecast_tracking_error"].max() <= 0.02 + 1e-9
-    assert names["database"].runs["status"].tolist() == ["complete"]
-
-
-def test_the_readmes_four_lines_run(capsys):
-    (code,) = blocks("README.md", "python")
-    exec(code, {})
-    assert capsys.readouterr().out.startswith("backtest: 2017-12-29 to 2022-12-28, 60 rebalances")

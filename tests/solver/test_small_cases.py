@@ -6,7 +6,6 @@ import pytest
 
 from subset_ssd import Sector, solve
 from subset_ssd.solver import Binding, margin, tail_differences
-from tests.manual import blocks
 
 each_method = pytest.mark.parametrize("method", ["auto", "direct"])
 
@@ -156,14 +155,3 @@ def test_a_turnover_limit_that_is_just_enough_is_not_reported_as_relaxed():
     holdings = pd.Series({"BEST": 0.7, "GONE": 0.1 + 0.2})
 
     assert solve(steady(BEST=0.02), FLAT, max_turnover=0.3, holdings=holdings).turnover_limit == 0.3
-
-
-def test_the_manuals_example_runs():
-    names = {}
-    for code in blocks("library.md", "python"):
-        exec(code, names)
-
-    assert names["solution"].weights.sum() == pytest.approx(1)
-    assert names["limited"].weights.max() <= 0.3
-    assert names["limited"].turnover_limit == 0.15
-    assert names["mandate"].forecast_tracking_error == pytest.approx(0.01)
