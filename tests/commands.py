@@ -1,26 +1,22 @@
 """Running the command line, in this process or as a real one."""
 
+import hashlib
 import json
+import os
+import pickle
 import sys
-from contextlib import chdir, redirect_stderr, redirect_stdout
+from contextlib import chdir, closing, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
-from functools import cache
 from io import StringIO
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from typing import ClassVar
+
+import pandas as pd
+from sqlalchemy import text
 
 from subset_ssd.cli.main import main
-
-
-@cache
-def blank_database():
-    """The bytes of a SQLite file that has been migrated, which is slow to do for each test."""
-    from subset_ssd.store.schema import open_database
-
-    with TemporaryDirectory() as scratch:
-        path = Path(scratch, "blank.db")
-        open_database(str(path)).close()
-        return path.read_bytes()
+from subset_ssd.store.database import Database
+from tests.databases import blank_database, read_image, write_image
 
 
 @dataclass
@@ -39,6 +35,16 @@ class Project:
 
     folder: Path
     url: str
+    memory: ClassVar[Path | None] = None
+    """Where `given` keeps what commands did, during one run of the tests."""
+
+    @classmethod
+    def on_sqlite(cls, folder):
+        """The database is the folder's own, or else a new one with our tables."""
+        path = folder / "subset-ssd.db"
+        if not path.exists():
+            path.write_bytes(blank_database())
+        return cls(folder, f"sqlite:///{path}")
 
     @property
     def config(self):
@@ -55,11 +61,31 @@ class Project:
         assert code in (None, result.code), result
         return result
 
-    def set_up(self):
-        """Spare the next command the migrations of a new SQLite file."""
+    def given(self, *arguments):
+        """Run a command that sets a test up, and changes nothing but the database.
+
+        Many tests start alike. So on SQLite it is run once for the same database, settings and
+        files, and later tests get a copy of the database that it left.
+        """
         path = Path(self.url.removeprefix("sqlite:///"))
-        if self.url.startswith("sqlite:////") and not path.exists():
-            path.write_bytes(blank_database())
+        if not self.memory or not path.is_file() or any(self.folder.glob("inbox/**/*.*")):
+            return self(*arguments)
+        here = str(self.folder)
+        digest = hashlib.sha256(read_image(path)[100:])  # The header counts the copies.
+        for item in (self.config, *arguments):
+            digest.update(str(item).replace(here, "").encode() + b"\0")
+            digest.update(item.read_bytes() if isinstance(item, Path) and item.is_file() else b"")
+        kept = self.memory / digest.hexdigest()
+        if kept.exists():
+            image, there, out, err = pickle.loads(kept.read_bytes())
+            write_image(path, image)
+            return Result(0, out.replace(there, here), err.replace(there, here))
+        result, image = self(*arguments), read_image(path)
+        if str(path).encode() not in image:  # Advice in an alert would name this test's database.
+            draft = kept.with_suffix(f".{os.getpid()}")
+            draft.write_bytes(pickle.dumps((image, here, result.out, result.err)))
+            draft.replace(kept)
+        return result
 
     def command_line(self, *arguments):
         """The arguments for `subprocess` that run a command as a process of its own."""
@@ -70,15 +96,8 @@ class Project:
 
     def sql(self, query):
         """The rows of a query, with dates as ISO text on both databases."""
-        import pandas as pd
-        from sqlalchemy import text
-
-        from subset_ssd.store.database import Database
-
-        database = Database(self.url)
-        with database.writing() as connection:
+        with closing(Database(self.url)) as database, database.writing() as connection:
             result = connection.execute(text(query))
             names, rows = (list(result.keys()), result.all()) if result.returns_rows else ([], [])
-        database.close()
         cells = [[str(cell) if hasattr(cell, "isoformat") else cell for cell in r] for r in rows]
         return pd.DataFrame(cells, columns=names)

@@ -2,15 +2,20 @@
 
 import gc
 import os
-import uuid
+from contextlib import closing
 from pathlib import Path
 
 import pytest
+
+from subset_ssd.store.schema import open_database
+from tests.commands import Project
+from tests.databases import PostgresServer, share_compiled_statements
 
 CHECKOUT = Path(__file__).parents[1]
 
 
 def pytest_collection_finish():
+    share_compiled_statements()
     gc.freeze()  # Or each full collection walks through every module and every test.
 
 
@@ -21,11 +26,22 @@ def unavailable(reason):
     pytest.skip(reason)
 
 
-@pytest.fixture(autouse=True)
-def _no_settings_from_the_environment(monkeypatch):
+@pytest.fixture(autouse=True, scope="session")
+def _session(tmp_path_factory):
     for name in list(os.environ):
         if name.startswith("SUBSET_SSD_") and not name.startswith("SUBSET_SSD_TEST_"):
-            monkeypatch.delenv(name)
+            del os.environ[name]
+    folder = tmp_path_factory.getbasetemp()
+    shared_by_workers = folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder
+    Project.memory = shared_by_workers / "remembered"
+    Project.memory.mkdir(exist_ok=True)
+
+
+@pytest.fixture
+def monkeypatch(monkeypatch):
+    """A test that changes the code or the environment runs every command itself."""
+    monkeypatch.setattr(Project, "memory", None)
+    return monkeypatch
 
 
 @pytest.fixture(scope="session")
@@ -37,56 +53,58 @@ def shared_data():
     return folder.resolve()
 
 
-@pytest.fixture
-def new_postgres_url():
-    """A function that makes an empty database on the server at SUBSET_SSD_TEST_POSTGRES."""
-    server = os.environ.get("SUBSET_SSD_TEST_POSTGRES")
-    if not server:
+@pytest.fixture(scope="session")
+def postgres_server():
+    url = os.environ.get("SUBSET_SSD_TEST_POSTGRES")
+    if not url:
         unavailable("set SUBSET_SSD_TEST_POSTGRES to a server's URL to test on PostgreSQL")
-    import psycopg
-    from sqlalchemy import make_url
+    with closing(PostgresServer(url)) as server:
+        yield server
 
-    names = []
 
-    def create():
-        names.append(f"subset_ssd_test_{uuid.uuid4().hex}")
-        admin.execute(f"CREATE DATABASE {names[-1]}")
-        return make_url(server).set(database=names[-1]).render_as_string(hide_password=False)
+@pytest.fixture
+def new_postgres_url(postgres_server):
+    """A function that makes a database, with our tables unless `migrated` is false."""
+    urls = []
 
-    with psycopg.connect(server, autocommit=True) as admin:
-        yield create
-        for name in names:
-            admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
+    def create(migrated=True):
+        urls.append(postgres_server.create(migrated))
+        return urls[-1]
+
+    yield create
+    for url in urls:
+        postgres_server.drop(url)
 
 
 @pytest.fixture(params=["sqlite", "postgres"])
 def database_url(request, tmp_path):
-    """An empty database; the test runs once on each kind."""
+    """A database that has no tables yet; the test runs once on each kind."""
     if request.param == "sqlite":
         return f"sqlite:///{tmp_path / 'subset-ssd.db'}"
-    return request.getfixturevalue("new_postgres_url")()
+    return request.getfixturevalue("new_postgres_url")(migrated=False)
 
 
-@pytest.fixture
-def database(database_url):
-    from subset_ssd.store.schema import open_database
-
-    opened = open_database(database_url)
-    yield opened
-    opened.close()
-
-
-@pytest.fixture
-def project(tmp_path, database_url):
+@pytest.fixture(params=["sqlite", "postgres"])
+def project(request, tmp_path):
     """Runs commands in an empty folder, once on each kind of database."""
-    from tests.commands import Project
+    if request.param == "sqlite":
+        return Project.on_sqlite(tmp_path)
+    return Project(tmp_path, request.getfixturevalue("new_postgres_url")())
 
+
+@pytest.fixture
+def new_project(tmp_path, database_url):
+    """The same before its database has been set up."""
     return Project(tmp_path, database_url)
 
 
 @pytest.fixture
 def sqlite_project(tmp_path):
-    """The same on SQLite alone, for what does not depend on the database."""
-    from tests.commands import Project
+    """A `project` on SQLite alone, for what does not depend on the database."""
+    return Project.on_sqlite(tmp_path)
 
-    return Project(tmp_path, f"sqlite:///{tmp_path / 'subset-ssd.db'}")
+
+@pytest.fixture
+def database(project):
+    with closing(open_database(project.url)) as opened:
+        yield opened

@@ -63,8 +63,7 @@ class Market:
 def import_table(project, kind, table, *flags):
     path = project.folder / f"{kind}.csv"
     table.to_csv(path, index=table.index.name is not None)
-    project.set_up()
-    return project("import", kind, path, "--market", "test", *flags)
+    return project.given("import", kind, path, "--market", "test", *flags)
 
 
 def import_events(project, *lines, code=0):
@@ -154,4 +153,6 @@ def live_run_id(project, strategy="main"):
 
 def replay(project, *arguments, code=0):
     """The id of the first run of a replay."""
-    return project("replay", *arguments, "--json", code=code).json()[0]["run_id"]
+    command = "replay", *arguments, "--json"
+    done = project.given(*command) if code == 0 else project(*command, code=code)
+    return done.json()[0]["run_id"]

@@ -43,7 +43,7 @@ class Bank:
         self.configure(**settings).market.load(self.project)
         if events:
             import_events(self.project, *events)
-        self.run(through)
+        self.project.given("run", "--through", through or self.market.days[-1])
         return self
 
     def run(self, through=None, code=0):

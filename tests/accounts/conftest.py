@@ -7,7 +7,7 @@ from tests.commands import Project
 
 
 def project_in(folder):
-    return Project(folder, f"sqlite:///{folder / 'subset-ssd.db'}")
+    return Project.on_sqlite(folder)
 
 
 @pytest.fixture(scope="session")

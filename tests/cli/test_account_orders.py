@@ -15,7 +15,7 @@ EVE, LAST, NEXT = "2021-02-16", "2021-02-17", "2021-02-18"
 
 
 def bank_in(folder):
-    return Bank(Project(folder, f"sqlite:///{folder / 'subset-ssd.db'}"), quoted_market(days=31))
+    return Bank(Project.on_sqlite(folder), quoted_market(days=31))
 
 
 @pytest.fixture(scope="module")

@@ -20,7 +20,7 @@ SETTINGS = {"max_weight": 0.15}
 
 
 def project_in(folder):
-    return Project(folder, f"sqlite:///{folder / 'subset-ssd.db'}")
+    return Project.on_sqlite(folder)
 
 
 @pytest.fixture(scope="module")

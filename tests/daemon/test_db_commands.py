@@ -45,15 +45,15 @@ def test_a_backup_taken_in_the_middle_of_a_step_restores_and_continues(project, 
 
     restored = Project(project.folder, str(copy))
     if not on_sqlite:
-        restored.url = request.getfixturevalue("new_postgres_url")()
+        restored.url = request.getfixturevalue("new_postgres_url")(migrated=False)
         subprocess.run(["pg_restore", "--no-owner", "--dbname", restored.url, copy], check=True)
     assert restored.sql("SELECT MAX(as_of) AS latest FROM v_rebalances").latest[0] == "2021-02-26"
     restored("run", "--through", END)
     assert_same_results(*(results(each, live_run_id(each)) for each in (restored, project)))
 
 
-def test_a_backup_replaces_a_file_only_by_force_and_never_the_database(sqlite_project):
-    project, copy = sqlite_project, sqlite_project.folder / "copy.db"
+def test_a_backup_replaces_a_file_only_by_force_and_never_the_database(tmp_path):
+    project, copy = Project(tmp_path, str(tmp_path / "subset-ssd.db")), tmp_path / "copy.db"
     assert "has not been set up" in project("db", "backup", copy, code=2).err
     project("db", "upgrade")
     copy.write_text("precious")
@@ -88,7 +88,8 @@ def test_pg_dump_gets_no_password_on_its_command_line_and_a_failure_leaves_no_fi
     assert [path.name for path in tmp_path.iterdir()] == ["good.dump"]
 
 
-def test_upgrade_migrates_an_older_database_and_backs_a_sqlite_file_up_first(project, market):
+def test_upgrade_migrates_an_older_database_and_backs_a_sqlite_file_up_first(new_project, market):
+    project = new_project
     with closing(Database(project.url)) as database:
         migrate(database, REVISIONS[0])
     project.sql("INSERT INTO markets (name) VALUES ('kept')")

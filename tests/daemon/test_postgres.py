@@ -20,7 +20,7 @@ from tests.markets import assert_same_results, replay, results
 
 @pytest.fixture
 def relay(new_postgres_url):
-    with relaying(new_postgres_url()) as server:
+    with relaying(new_postgres_url(migrated=False)) as server:
         yield server
 
 

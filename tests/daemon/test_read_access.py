@@ -128,8 +128,8 @@ def test_a_read_without_locks_fails_if_a_writer_comes_between(served, monkeypatc
 
 
 @pytest.mark.parametrize("command", READERS)
-def test_a_command_that_reads_creates_no_database_and_changes_none(sqlite_project, market, command):
-    project = sqlite_project
+def test_a_command_that_reads_creates_no_database_and_changes_none(tmp_path, market, command):
+    project = Project(tmp_path, str(tmp_path / "subset-ssd.db"))
     market.configure(project)
     assert "has not been set up" in project(*command, code=2).err
     assert not contents(project.folder)
@@ -139,9 +139,9 @@ def test_a_command_that_reads_creates_no_database_and_changes_none(sqlite_projec
     assert contents(project.folder) == before
 
 
-def test_a_database_that_is_opened_to_be_read_refuses_a_write(database, database_url):
+def test_a_database_that_is_opened_to_be_read_refuses_a_write(project):
     refusal = pytest.raises(DatabaseError, match=r"read-?only")
-    with existing_database(database_url) as reader, refusal, reader.reading() as connection:
+    with existing_database(project.url) as reader, refusal, reader.reading() as connection:
         connection.execute(text("DELETE FROM markets"))
 
 

@@ -152,8 +152,9 @@ def test_a_strategy_that_is_removed_or_not_live_is_left_alone(sqlite_project, ma
     assert set(sqlite_project.sql("SELECT last_date FROM v_runs").last_date) == {"2021-02-10"}
 
 
-def test_status_never_writes(sqlite_project, market):
-    project, file = sqlite_project, sqlite_project.folder / "subset-ssd.db"
+def test_status_never_writes(tmp_path, market):
+    file = tmp_path / "subset-ssd.db"
+    project = Project(tmp_path, str(file))
     market.configure(project)
     assert "has not been set up" in project("status", code=2).err
     assert not file.exists()
@@ -206,7 +207,7 @@ def test_with_nothing_due_run_writes_nothing_and_reads_no_more_of_a_longer_histo
     work = {}
     for days in (40, 400):
         (folder := tmp_path / str(days)).mkdir()
-        project, market = Project(folder, str(folder / "db")), small_market(days)
+        project, market = Project.on_sqlite(folder), small_market(days)
         market.load(project)
         market.configure(project)
         project("run", "--through", market.days[-1])

@@ -8,7 +8,6 @@ from tests.ingest.vendors import vendor_called
 @pytest.fixture
 def desk(sqlite_project, tmp_path):
     """On SQLite, for what does not depend on the database."""
-    sqlite_project.set_up()
     database = open_database(sqlite_project.url)
     yield Desk(database, tmp_path)
     database.close()

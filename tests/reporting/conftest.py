@@ -42,7 +42,7 @@ class Year:
 @pytest.fixture(scope="session")
 def year(tmp_path_factory):
     folder = tmp_path_factory.mktemp("year")
-    project, market = Project(folder, str(folder / "subset-ssd.db")), small_market(days=300)
+    project, market = Project.on_sqlite(folder), small_market(days=300)
     market.load(project)
     rates = pd.Series(
         [0.01, 0.04], pd.Index(["2021-01-04", "2021-09-01"], name="Date"), name="rate"

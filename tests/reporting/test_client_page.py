@@ -130,7 +130,7 @@ class Client:
 @pytest.fixture(scope="module")
 def opened_account(tmp_path_factory):
     folder = tmp_path_factory.mktemp("client")
-    return Client.open(Project(folder, f"sqlite:///{folder / 'subset-ssd.db'}"))
+    return Client.open(Project.on_sqlite(folder))
 
 
 @pytest.fixture

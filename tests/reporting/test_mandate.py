@@ -25,7 +25,7 @@ STRATEGIES = {
 def fund(tmp_path_factory):
     """A replay of each of STRATEGIES, numbered from 1, on an index of 60 stocks."""
     folder = tmp_path_factory.mktemp("fund")
-    project, market = Project(folder, str(folder / "subset-ssd.db")), index_market(62, 20)
+    project, market = Project.on_sqlite(folder), index_market(62, 20)
     load_index(project, market)
     market.configure(project, **{k: v | {"start": "2021-02-02"} for k, v in STRATEGIES.items()})
     replay(project, *STRATEGIES)

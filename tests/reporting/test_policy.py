@@ -45,7 +45,7 @@ def load_fund(project):
 def fund(tmp_path_factory):
     """A replay of each of STRATEGIES, numbered from 1, on an index of 24 stocks."""
     folder = tmp_path_factory.mktemp("policy")
-    project = Project(folder, str(folder / "subset-ssd.db"))
+    project = Project.on_sqlite(folder)
     market = load_fund(project)
     market.configure(project, **STRATEGIES)
     project.replayed = project("replay", *STRATEGIES)

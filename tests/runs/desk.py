@@ -27,7 +27,7 @@ class Desk:
         """Load the true data through a day by hand, and start the live runs."""
         self.configure(market, **strategies)
         self.market.load(self.project, None, through)
-        self.project("run", "--through", through)
+        self.project.given("run", "--through", through)
         return self
 
     def drop(self, kind, table):

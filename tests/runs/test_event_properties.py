@@ -49,7 +49,7 @@ def quote(adjusted, rng):
 def outcome(folder, market, seed, events=(), prices=None, names=lambda day: {}):
     """NAV and weights. `names` gives the symbols that have been replaced by a day."""
     folder.mkdir()
-    project = Project(folder, f"sqlite:///{folder}/subset-ssd.db")
+    project = Project.on_sqlite(folder)
     market = replace(market, settings=market.settings | {"sectors": "constituents"}, sectors={})
     market.configure(project, main={"rebalance": 6} | STRATEGIES[seed % len(STRATEGIES)])
     import_table(project, "indices", market.indices)

@@ -36,10 +36,9 @@ def new_project(request, tmp_path, kind):
         folder = tmp_path / str(next(numbers))
         folder.mkdir()
         if kind == "sqlite":
-            project = Project(folder, f"sqlite:///{folder / 'subset-ssd.db'}")
+            project = Project.on_sqlite(folder)
         else:
             project = Project(folder, request.getfixturevalue("new_postgres_url")())
-        project.set_up()
         project.config.write_text(SETTINGS)
         return project
 

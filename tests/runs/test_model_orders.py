@@ -25,7 +25,7 @@ LIMITS = {
 
 
 def project_in(folder):
-    return Project(folder, f"sqlite:///{folder / 'subset-ssd.db'}")
+    return Project.on_sqlite(folder)
 
 
 @pytest.fixture(scope="module")

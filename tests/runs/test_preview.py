@@ -54,7 +54,7 @@ def every_row(project):
 @pytest.fixture(scope="module")
 def running(tmp_path_factory):
     folder = tmp_path_factory.mktemp("preview")
-    fund = Fund.load(Project(folder, f"sqlite:///{folder / 'subset-ssd.db'}"))
+    fund = Fund.load(Project.on_sqlite(folder))
     fund.configure(**MANDATE)
     fund.project("run", "--through", LATER)
     return fund

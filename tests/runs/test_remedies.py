@@ -77,7 +77,7 @@ def test_a_live_run_that_follows_its_alerts_equals_a_replay_on_true_data(tmp_pat
     rules |= {"execution_lag": seed % 2, "cost_bps": 10, "model": "standard", "max_weight": 0.4}
     market.sectors, market.settings = {}, {"ready_share": 0.5}
     desk, truth = (
-        Desk(Project(folder, str(folder / "db")), market)
+        Desk(Project.on_sqlite(folder), market)
         for folder in (tmp_path / "live", tmp_path / "true")
         if not folder.mkdir()
     )

@@ -19,6 +19,11 @@ RELEASED = Path(__file__).with_name("released")
 VIEWS = {"0007": (24, set()), "0010": (32, {"v_carried_prices", "v_splices"})}
 
 
+@pytest.fixture
+def project(new_project):
+    return new_project
+
+
 @pytest.fixture(params=VIEWS)
 def revision(request):
     return request.param

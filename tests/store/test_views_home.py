@@ -15,6 +15,11 @@ from subset_ssd.store.views import definitions as views
 from tests.commands import Project
 
 
+@pytest.fixture
+def project(new_project):
+    return new_project
+
+
 def migrate(project, target="head"):
     with closing(Database(project.url)) as database:
         schema.migrate(database, target)
@@ -59,15 +64,16 @@ def test_a_users_view_with_the_name_of_a_new_one_stops_the_upgrade(project):
     assert project.sql("SELECT version_num FROM alembic_version").version_num.item() == "0007"
 
 
-def test_a_users_trigger_outlasts_the_rebuilding_of_its_table(sqlite_project):
-    migrate(sqlite_project, "0007")
-    sqlite_project.sql("CREATE TRIGGER mine AFTER INSERT ON rebalances BEGIN SELECT 1; END")
-    migrate(sqlite_project)
-    assert len(sqlite_project.sql("SELECT 1 FROM sqlite_master WHERE name = 'mine'")) == 1
+def test_a_users_trigger_outlasts_the_rebuilding_of_its_table(tmp_path):
+    project = Project(tmp_path, str(tmp_path / "subset-ssd.db"))
+    migrate(project, "0007")
+    project.sql("CREATE TRIGGER mine AFTER INSERT ON rebalances BEGIN SELECT 1; END")
+    migrate(project)
+    assert len(project.sql("SELECT 1 FROM sqlite_master WHERE name = 'mine'")) == 1
 
 
 def test_read_only_roles_keep_their_access_and_gain_no_other_kind(tmp_path, new_postgres_url):
-    project = Project(tmp_path, new_postgres_url())
+    project = Project(tmp_path, new_postgres_url(migrated=False))
     analyst, guest = (f"{name}_{uuid.uuid4().hex}" for name in ("analyst", "guest"))
 
     def readable(role):

@@ -4,7 +4,8 @@ import gc
 import logging
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Annotated
 
@@ -71,6 +72,12 @@ class _PlainFormatter(logging.Formatter):
         return plain(f"{record.levelname.lower()}: {super().format(record)}")
 
 
+@cache
+def _command() -> Callable[..., object]:
+    """Typer would work it out from the signatures again at each call."""
+    return typer.main.get_command(app)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run one command and exit: 0 for success, 1 for a failure, 2 for bad input."""
     # Our matrices are small: more threads only spin, and take the cores from a sweep's workers.
@@ -82,7 +89,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     handler.setFormatter(_PlainFormatter())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     try:
-        app(args=arguments, prog_name="subset-ssd")
+        _command()(args=arguments, prog_name="subset-ssd")
     except (SubsetSSDError, OSError) as error:
         say("\n".join([f"error: {error}", *getattr(error, "__notes__", ())]), sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
