@@ -1,8 +1,8 @@
 """Running the command line, in this process or as a real one."""
 
+import fcntl
 import hashlib
 import json
-import os
 import pickle
 import sys
 from contextlib import chdir, closing, redirect_stderr, redirect_stdout
@@ -75,17 +75,17 @@ class Project:
         for item in (self.config, *arguments):
             digest.update(str(item).replace(here, "").encode() + b"\0")
             digest.update(item.read_bytes() if isinstance(item, Path) and item.is_file() else b"")
-        kept = self.memory / digest.hexdigest()
-        if kept.exists():
-            image, there, out, err = pickle.loads(kept.read_bytes())
-            write_image(path, image)
-            return Result(0, out.replace(there, here), err.replace(there, here))
-        result, image = self(*arguments), read_image(path)
-        if str(path).encode() not in image:  # Advice in an alert would name this test's database.
-            draft = kept.with_suffix(f".{os.getpid()}")
-            draft.write_bytes(pickle.dumps((image, here, result.out, result.err)))
-            draft.replace(kept)
-        return result
+        with (self.memory / digest.hexdigest()).open("a+b") as kept:
+            fcntl.flock(kept, fcntl.LOCK_EX)  # Another worker may be running it.
+            kept.seek(0)
+            if remembered := kept.read():
+                image, there, out, err = pickle.loads(remembered)
+                write_image(path, image)
+                return Result(0, out.replace(there, here), err.replace(there, here))
+            result, image = self(*arguments), read_image(path)
+            if str(path).encode() not in image:  # An alert's advice would name this database.
+                kept.write(pickle.dumps((image, here, result.out, result.err)))
+            return result
 
     def command_line(self, *arguments):
         """The arguments for `subprocess` that run a command as a process of its own."""

@@ -93,7 +93,7 @@ def project(request, tmp_path):
 
 
 @pytest.fixture
-def new_project(tmp_path, database_url):
+def bare_project(tmp_path, database_url):
     """The same before its database has been set up."""
     return Project(tmp_path, database_url)
 

@@ -20,6 +20,7 @@ MOVED = {
     "ingest.importing": "ingest.merging.importing",
     "ingest.inbox": "ingest.sources.inbox",
     "ingest.merge": "ingest.merging.merge",
+    "ingest.merging.ending_checks": "ingest.merging.event_checks",
     "ingest.options": "ingest.reading.options",
     "ingest.prices": "ingest.merging.prices",
     "ingest.splice": "ingest.merging.splice",

@@ -34,7 +34,8 @@ def test_racing_processes_that_are_killed_at_random_lose_and_double_nothing(data
     assert done.stdout.startswith("6 kills")
 
 
-def test_processes_that_create_one_database_at_once_both_succeed(project):
+def test_processes_that_create_one_database_at_once_both_succeed(bare_project):
+    project = bare_project
     with ExitStack() as stack:
         racers = [stack.enter_context(started(project, "db", "upgrade")) for _ in range(2)]
         assert [racer.wait(PATIENCE) for racer in racers] == [0, 0], [r.log for r in racers]

@@ -88,8 +88,8 @@ def test_pg_dump_gets_no_password_on_its_command_line_and_a_failure_leaves_no_fi
     assert [path.name for path in tmp_path.iterdir()] == ["good.dump"]
 
 
-def test_upgrade_migrates_an_older_database_and_backs_a_sqlite_file_up_first(new_project, market):
-    project = new_project
+def test_upgrade_migrates_an_older_database_and_backs_a_sqlite_file_up_first(bare_project, market):
+    project = bare_project
     with closing(Database(project.url)) as database:
         migrate(database, REVISIONS[0])
     project.sql("INSERT INTO markets (name) VALUES ('kept')")

@@ -20,8 +20,8 @@ VIEWS = {"0007": (24, set()), "0010": (32, {"v_carried_prices", "v_splices"})}
 
 
 @pytest.fixture
-def project(new_project):
-    return new_project
+def project(bare_project):
+    return bare_project
 
 
 @pytest.fixture(params=VIEWS)

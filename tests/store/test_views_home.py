@@ -16,8 +16,8 @@ from tests.commands import Project
 
 
 @pytest.fixture
-def project(new_project):
-    return new_project
+def project(bare_project):
+    return bare_project
 
 
 def migrate(project, target="head"):
