@@ -122,11 +122,12 @@ def _members(data: MarketData, securities: Securities) -> Flags:
 def _sectors(data: MarketData, securities: Securities) -> dict[str, Flags]:
     names = follow(data.sectors, securities, None)
     # Number each classification, find the one in force, then look up which sectors it has.
-    changes = [(day, column, number) for number, (day, column) in enumerate(names, start=1)]
+    numbers = {group: number for number, group in enumerate({*names.values()}, start=1)}
+    changes = [(day, column, numbers[group]) for (day, column), group in names.items()]
     current = np.nan_to_num(in_force(data.days, changes, len(securities.all))).astype(int)
     return {
-        name: np.array([False, *(name in group for group in names.values())])[current]
-        for name in frozenset().union(*names.values()) - {""}
+        name: np.array([False, *(name in group for group in numbers)])[current]
+        for name in frozenset().union(*numbers) - {""}
     }
 
 

@@ -7,6 +7,7 @@ from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from subset_ssd.errors import InputError
@@ -130,7 +131,8 @@ class DataCalendar(Calendar):
         known = sorted(set(dates) - set(closed))
         self._last_known = known[-1] if known else date.min
         start = known[-1] + DAY if known else last
-        forecast = pd.bdate_range(start, max(start, last) + 400 * DAY).date
+        ahead = np.arange(start, max(start, last) + 401 * DAY, dtype="datetime64[D]")
+        forecast = ahead[np.is_busday(ahead)].tolist()
         super().__init__(sorted({*known, *forecast, *opened}), closed)
 
     def opens(self, day: date) -> datetime:

@@ -13,6 +13,10 @@ _PRIOR_YEARS, _YEARS = 0.5, 3
 _LEAST, _MOST = 0.8, 2.0
 
 
+def days_counted(year: float) -> int:
+    return round(_YEARS * year)
+
+
 class Close(NamedTuple):
     nav: float
     benchmark_nav: float
@@ -23,7 +27,7 @@ class Close(NamedTuple):
 @dataclass(frozen=True)
 class TrackRecord:
     closes: Sequence[Close]
-    """From the run's first day on."""
+    """At least those of the `days_counted`, and the one before."""
     forecasts: Mapping[date, float | None]
     """Uncorrected, by the day of the decision."""
 
@@ -35,7 +39,7 @@ class TrackRecord:
             forecast = self.forecasts.get(before.traded) if before.traded else forecast
             active = close.nav / before.nav - close.benchmark_nav / before.benchmark_nav
             squares.append(year * (active / forecast) ** 2 if forecast else None)
-        known = [square for square in squares[-round(_YEARS * year) :] if square is not None]
+        known = [square for square in squares[-days_counted(year) :] if square is not None]
         prior = _PRIOR_YEARS * year
         bias = math.sqrt((prior * PRIOR**2 + math.fsum(known)) / (prior + len(known)))
         return min(max(bias, _LEAST), _MOST)

@@ -69,4 +69,4 @@ def weighted_returns(window: History, chosen: Flags) -> Numbers:
 
 def _exact_sums(rows: Numbers) -> Numbers:
     """numpy's rounding depends on the columns, and a market gains those after a decision."""
-    return np.array([*map(math.fsum, rows.tolist())])
+    return np.array([math.fsum(row.data) for row in np.ascontiguousarray(rows)])

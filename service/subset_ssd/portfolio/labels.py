@@ -14,6 +14,8 @@ Days = NDArray[np.int32]
 
 
 def labels_on(timeline: Mapping[date, str], days: Days) -> Labels:
+    if not timeline:
+        return np.zeros(len(days), "U3")
     starts = sorted(timeline)
     codes = np.array(["", *map(timeline.__getitem__, starts)], "U3")
     return codes[np.searchsorted([day.toordinal() for day in starts], days, "right")]

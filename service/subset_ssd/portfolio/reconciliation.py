@@ -45,12 +45,8 @@ def reconcile(history: History, benchmark: str, earlier: Sequence[float]) -> Ite
     """Each day since the one before that had prices. `earlier` are the differences up to then."""
     if history.index_weights is None:
         return
-    priced, levels, gaps = ~np.isnan(history.prices), history.indices[benchmark], list(earlier)
-    complete = (history.index_weights * priced).sum(axis=1) >= _PRICED
-    for lack in history.missing_rates:
-        if (at := history.row(lack.day)) is not None and history.members[at, lack.columns].any():
-            complete[at] = False
-    for before, row in pairwise(np.flatnonzero(complete & ~np.isnan(levels)).tolist()):
+    levels, gaps = history.indices[benchmark], list(earlier)
+    for before, row in pairwise(complete_rows(history, benchmark)):
         weights, returns = history.index_weights[before], _returns(history, before, row)
         known = ~np.isnan(returns)
         if not (covered := weights[known].sum()):
@@ -63,6 +59,18 @@ def reconcile(history: History, benchmark: str, earlier: Sequence[float]) -> Ite
             day = day._replace(suspects=_suspects(names, weights, returns, gap))
         gaps.append(day.difference)
         yield day
+
+
+def complete_rows(history: History, benchmark: str) -> list[int]:
+    """Those that have the benchmark's level, and the prices of nearly all of the index."""
+    if history.index_weights is None:
+        return []
+    complete = (history.index_weights * ~np.isnan(history.prices)).sum(axis=1) >= _PRICED
+    for lack in history.missing_rates:
+        if (at := history.row(lack.day)) is not None and history.members[at, lack.columns].any():
+            complete[at] = False
+    rows: list[int] = np.flatnonzero(complete & ~np.isnan(history.indices[benchmark])).tolist()
+    return rows
 
 
 def contradicts(history: History, jump: Jump) -> bool:

@@ -35,6 +35,8 @@ class Security:
     """The first day on which it no longer exists."""
 
     def symbol_on(self, day: date) -> str:
+        if len(self.listings) == 1:
+            return self.listings[0].symbol
         begun = [listing for listing in self.listings if listing.first <= day]
         return (begun or self.listings[:1])[-1].symbol
 

@@ -12,7 +12,7 @@ from subset_ssd.portfolio.calendar import Calendar
 from subset_ssd.portfolio.contributions import count_months
 from subset_ssd.portfolio.day import Day, close_day, is_due
 from subset_ssd.portfolio.decision import days_per_year
-from subset_ssd.portfolio.forecast_bias import Close
+from subset_ssd.portfolio.forecast_bias import Close, days_counted
 from subset_ssd.portfolio.history import History
 from subset_ssd.portfolio.waiting import reason_to_wait
 from subset_ssd.runs.alerts import skip_alerts, step_alerts, wait_alerts
@@ -20,14 +20,12 @@ from subset_ssd.runs.calendars import load_calendar, valued_calendar
 from subset_ssd.settings.service import Service
 from subset_ssd.store.database import Database
 from subset_ssd.store.doubts import read_history_with_doubts
-from subset_ssd.store.history import read_benchmark
+from subset_ssd.store.history import BLOCK_DAYS, read_benchmark
 from subset_ssd.store.runs import Run, read_run, read_track_record
 from subset_ssd.store.steps import Overtaken, Step, save_step, save_waiting, tally_of
 
 log = logging.getLogger(__name__)
 
-BLOCK_DAYS = 500
-"""How many days of market data are read at once."""
 GRACE = Service().grace
 
 
@@ -128,7 +126,7 @@ def forecast_bias(
         for each, level in zip(step, _benchmark_navs(run, step, benchmark), strict=True)
     ]
     year = days_per_year(history.as_of(step[-1].date), run.rules)
-    return read_track_record(database, run).bias(later, year)
+    return read_track_record(database, run, days_counted(year)).bias(later, year)
 
 
 def _benchmark_navs(run: Run, days: list[Day], benchmark: Mapping[date, float]) -> list[float]:

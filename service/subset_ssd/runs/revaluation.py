@@ -16,12 +16,11 @@ from subset_ssd.portfolio.contributions import Month, Tally, count_months, first
 from subset_ssd.portfolio.day import Day, Position, end_day, place_order, value_day
 from subset_ssd.portfolio.history import History
 from subset_ssd.portfolio.waiting import doubtful_data, missing_rate
-from subset_ssd.runs.advance import BLOCK_DAYS
 from subset_ssd.runs.calendars import load_calendar
 from subset_ssd.settings import Rules
 from subset_ssd.store.database import Database
 from subset_ssd.store.doubts import read_history_with_doubts
-from subset_ssd.store.history import read_benchmark
+from subset_ssd.store.history import BLOCK_DAYS, read_benchmark
 from subset_ssd.store.restatements import Ledger, Values, read_ledger, same
 from subset_ssd.store.runs import Run
 

@@ -10,7 +10,8 @@ from subset_ssd.portfolio import series_checks
 from subset_ssd.portfolio.adjustments import NEARBY
 from subset_ssd.portfolio.calendar import DataCalendar, ExchangeCalendar
 from subset_ssd.portfolio.doubts import confirm_command, is_confirmed
-from subset_ssd.portfolio.reconciliation import RECENT_DAYS, Reconciled, reconcile
+from subset_ssd.portfolio.history import History
+from subset_ssd.portfolio.reconciliation import RECENT_DAYS, Reconciled, complete_rows, reconcile
 from subset_ssd.portfolio.waiting import about_suspects
 from subset_ssd.settings import Market, Pricing
 from subset_ssd.store import reconciliation as rows
@@ -20,9 +21,11 @@ from subset_ssd.store.database import Database, lock
 from subset_ssd.store.doubts import Origins, event_doubts, list_findings
 from subset_ssd.store.events import read_adjustments
 from subset_ssd.store.findings import save_findings
-from subset_ssd.store.history import history_on, read_sample
+from subset_ssd.store.history import BLOCK_DAYS, history_on, read_sample
 from subset_ssd.store.imports import StoredMarket
 
+_LONG_HALT = 125
+"""In trading days. A block reaches this far back for the close that a jump is measured from."""
 _OF_A_WHOLE_SERIES = (
     "benchmark_lagged",
     "index_unpriced",
@@ -46,7 +49,9 @@ def review(database: Database, name: str, market: Market | None) -> list[Reconci
         # A later close can settle a doubt about an earlier day, or raise one.
         first = max(since, date.min + 3 * NEARBY) - NEARBY
         levels, vouched = stored.levels(basis.benchmark), read_vouched(connection, stored.id)
-        reconciled = _reconcile(stored, basis, levels, since)
+        reader = _Reader(stored, basis.pricing)
+        suspects = [*_of_the_prices(reader, market, levels, first)]
+        reconciled = _reconcile(reader, levels, since)
         gaps = [
             day for day in (*rows.large_gaps(stored, first, since), *reconciled) if day.suspects
         ]
@@ -56,7 +61,7 @@ def review(database: Database, name: str, market: Market | None) -> list[Reconci
         ]
         recent = [
             *_of_the_events(stored, basis, first),
-            *_of_the_prices(stored, basis, market, levels, first),
+            *suspects,
             *_of_the_gaps(gaps, name, basis.benchmark, whole),
         ]
         found = [*whole, *(each for each in recent if (each.day or first) >= first)]
@@ -92,17 +97,31 @@ def _basis(stored: StoredMarket, market: Market | None, old: rows.Basis | None) 
     return rows.Basis(pricing._replace(benchmark=benchmark), stored.last_import())
 
 
-def _reconcile(
-    stored: StoredMarket, basis: rows.Basis, levels: Mapping[date, float], since: date
-) -> list[Reconciled]:
-    if (start := rows.first_weights(stored)) is None:
+class _Reader:
+    """Reads runs of the benchmark's days. One that ends as the last did may be cut from it."""
+
+    def __init__(self, stored: StoredMarket, pricing: Pricing) -> None:
+        self.stored, self.pricing = stored, pricing
+        self._last: History | None = None
+
+    def history(self, days: Sequence[date]) -> History:
+        if not (self._last and self._last.days[0] <= days[0] and self._last.today == days[-1]):
+            self._last = history_on(self.stored.connection, self.stored.name, days, self.pricing)
+        return self._last.last(len(days))
+
+
+def _reconcile(reader: _Reader, levels: Mapping[date, float], since: date) -> list[Reconciled]:
+    if (start := rows.first_weights(reader.stored)) is None:
         return []
-    earlier = rows.read_latest(stored, RECENT_DAYS, before=since)
+    earlier = rows.read_latest(reader.stored, RECENT_DAYS, before=since)
     days = [day for day in levels if day >= (earlier[-1].date if earlier else start)]
     if len(days) < 2 or days[-1] < since:
         return []
-    history = history_on(stored.connection, stored.name, days, basis.pricing)
-    found = reconcile(history, basis.benchmark, [day.difference for day in earlier])
+    benchmark, found, first = reader.pricing.benchmark, list(earlier), 0
+    for block in range(0, len(days), BLOCK_DAYS):
+        history = reader.history(days[first : block + BLOCK_DAYS])
+        found += reconcile(history, benchmark, [day.difference for day in found])
+        first += max(complete_rows(history, benchmark), default=len(history.days))
     return [day for day in found if day.date >= since]
 
 
@@ -132,21 +151,18 @@ def _of_the_events(stored: StoredMarket, basis: rows.Basis, first: date) -> list
 
 
 def _of_the_prices(
-    stored: StoredMarket,
-    basis: rows.Basis,
-    market: Market | None,
-    levels: Mapping[date, float],
-    first: date,
+    reader: _Reader, market: Market | None, levels: Mapping[date, float], first: date
 ) -> Iterator[Finding]:
     """Only a price that came unattended can be suspect."""
-    days = [day for day in levels if day >= first - NEARBY]
+    stored, days = reader.stored, [day for day in levels if day >= first - NEARBY]
     if (market and market.suspect_prices != "wait") or not days or not stored.any_unattended():
         return
-    history = history_on(stored.connection, stored.name, days, basis.pricing)
-    for suspect in Origins(stored, history, DataCalendar(levels, days[-1])).suspects(
-        basis.benchmark
-    ):
-        yield about_suspects([suspect], stored.name)
+    calendar = DataCalendar(levels, days[-1])
+    for block in range(0, len(days), BLOCK_DAYS):
+        history = reader.history(days[max(0, block - _LONG_HALT) : block + BLOCK_DAYS])
+        for suspect in Origins(stored, history, calendar).suspects(reader.pricing.benchmark):
+            if suspect.jump.day >= days[block]:
+                yield about_suspects([suspect], stored.name)
 
 
 def _of_the_series(

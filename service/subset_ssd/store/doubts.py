@@ -131,10 +131,7 @@ class Origins:
     def arrivals(self, now: datetime, grace: timedelta) -> Arrivals:
         """Prices may still come for the latest day only, and only if some came unattended."""
         assets = select(series.c.id).filter_by(market_id=self._owner, kind="asset")
-        last = select(func.max(prices.c.date)).where(prices.c.series_id == series.c.id)
-        ends = [
-            end for _, end in self.connection.execute(assets.add_columns(last.scalar_subquery()))
-        ]
+        ends = self._stored.last_dates("prices").values()
         # A row on a day when the market is closed makes no later day.
         days = self.calendar.days(date.min, max(filter(None, ends), default=date.min))
         if not days or (day := days[-1]) > self.history.today:

@@ -39,6 +39,9 @@ def market_events(
 
 def on_their_days(connection: Connection, owner: int | None, found: Iterable[Event]) -> list[Event]:
     """Lists date a split only to the first that shows it. Daily closes may do better."""
+    found = list(found)
+    if not any(event.event == "split" for event in found):
+        return in_order(found)
     lists = constituent_dates.c
     since = select(func.max(lists.date)).where(lists.market_id == owner, lists.date < events.c.date)
     query = select(

@@ -7,7 +7,7 @@ from datetime import date, datetime
 from typing import Any, NamedTuple
 
 import numpy as np
-from sqlalchemy import Connection, func, literal, select
+from sqlalchemy import Connection, func, select
 
 from subset_ssd.errors import InputError
 from subset_ssd.portfolio.adjustments import Adjustments
@@ -31,6 +31,7 @@ from subset_ssd.store.money import (
     index_currencies,
     read_money,
     read_shared_listings,
+    shares_tickers,
 )
 from subset_ssd.store.tables.market import (
     imports,
@@ -45,6 +46,8 @@ from subset_ssd.store.tables.market import (
 )
 from subset_ssd.store.tables.securities import constituent_dates, constituents, events
 
+BLOCK_DAYS = 500
+"""How many days of market data are read at once."""
 _SAMPLE = 20
 
 
@@ -79,7 +82,7 @@ def market_id(connection: Connection, market: str) -> int:
 
 def read_catalogue(database: Database, market: str) -> Catalogue:
     with database.reading() as connection:
-        owner = market_id(connection, market)
+        owner, stored = market_id(connection, market), StoredMarket(connection, market)
         of_market = series.c.market_id == owner
         ends = [
             select(end(indices.c.date)).where(indices.c.series_id == series.c.id).scalar_subquery()
@@ -89,24 +92,20 @@ def read_catalogue(database: Database, market: str) -> Catalogue:
         named = select(sectors.c.sector, func.min(sectors.c.effective)).join(series)
         named = named.where(of_market, sectors.c.sector != "").group_by(sectors.c.sector)
         sectors_from = dict(connection.execute(named).all())
-        priced = select(func.min(prices.c.date)).where(prices.c.series_id == series.c.id)
-        starts = connection.scalars(
-            select(priced.scalar_subquery()).select_from(series).where(of_market)
-        )
         renames = select(events.c.symbol, events.c.other_symbol).filter_by(
             market_id=owner, event="rename"
         )
         return Catalogue(
             indices={symbol: (first, last) for symbol, first, last in spans if first},
-            assets=frozenset(_series(connection, owner, "asset")),
+            assets=frozenset(stored.assets),
             sectors=frozenset(sectors_from),
             sectors_from=sectors_from,
-            prices_from=min(filter(None, starts), default=None),
+            prices_from=min(filter(None, stored.first_dates("prices").values()), default=None),
             weights_from=connection.scalar(
                 select(func.min(constituent_dates.c.date)).filter_by(market_id=owner)
             ),
             renamed=frozenset(symbol for row in connection.execute(renames) for symbol in row),
-            listings=read_shared_listings(StoredMarket(connection, market)),
+            listings=read_shared_listings(stored),
             last_import=connection.scalar(
                 select(func.max(imports.c.id)).where(imports.c.market_id == owner)
             ),
@@ -198,7 +197,7 @@ def history_and_adjustments(
 ) -> tuple[History, Adjustments | None]:
     connection = stored.connection
     owner = stored.id or market_id(connection, stored.name)
-    assets, index_ids = _series(connection, owner, "asset"), _series(connection, owner, "index")
+    assets, index_ids = _series(stored, "asset"), _series(stored, "index")
     dates = _weight_dates(connection, owner, days[0], days[-1])
     # Index weights drift from the last file before the first day, so prices are read from there.
     start = dates[0] - LOOK_BACK if dates else days[0]
@@ -213,7 +212,7 @@ def history_and_adjustments(
     if pricing.carry_days:
         quotes = quotes.carried_to(grid, days[0], pricing.carry_days, securities, money.listings)
     levels = read_levels(connection, indices.c.value, owner, index_ids, grid)
-    listed, lists = _members(connection, owner)
+    listed, lists = _members(stored)
     data = MarketData(
         quotes=quotes,
         symbols=list(assets),
@@ -240,8 +239,8 @@ def history_and_adjustments(
             quotes.valued_days(),
         )
     history = assemble(data, securities, adjustments, money).last(len(days))
-    if aliases := read_shared_listings(stored).aliases:
-        history = replace(history, aliases=aliases)
+    if shares_tickers(stored):
+        history = replace(history, aliases=money.listings.aliases)
     if attributes:
         found_attributes = read_attributes(stored, attributes, securities, money)
         history = replace(history, attributes=found_attributes)
@@ -262,10 +261,9 @@ def read_sample(stored: StoredMarket, days: Sequence[date]) -> tuple[Numbers, se
     return sample, set(map(date.fromordinal, priced))
 
 
-def _series(connection: Connection, owner: int, kind: str) -> dict[str, int]:
+def _series(stored: StoredMarket, kind: str) -> dict[str, int]:
     """Ids by symbol, sorted here because each database collates in its own way."""
-    query = select(series.c.symbol, series.c.id).filter_by(market_id=owner, kind=kind)
-    return dict(sorted((symbol, series_id) for symbol, series_id in connection.execute(query)))
+    return {symbol: own[0] for (of, symbol), own in sorted(stored.series.items()) if of == kind}
 
 
 def _weight_dates(connection: Connection, owner: int, first: date, last: date) -> list[date]:
@@ -275,18 +273,16 @@ def _weight_dates(connection: Connection, owner: int, first: date, last: date) -
     return sorted(connection.scalars(select(day).where(of_market, day.between(since, last))))
 
 
-def _members(connection: Connection, owner: int) -> tuple[Timelines[bool], list[date] | None]:
-    of_market = series.c.market_id == owner
+def _members(stored: StoredMarket) -> tuple[Timelines[bool], list[date] | None]:
+    connection, owner = stored.connection, stored.id
     listed = select(series.c.symbol, members.c.effective, members.c.is_member).join(members)
-    rows: Sequence[Any] = connection.execute(listed.where(of_market)).all()
+    rows: Sequence[Any] = connection.execute(listed.where(series.c.market_id == owner)).all()
     lists = None
     if rows:
         dated = select(member_lists.c.effective).where(member_lists.c.market_id == owner)
         lists = list(connection.scalars(dated))
     else:  # A market with no list of members has every asset in it, from its first price on.
-        first = select(func.min(prices.c.date)).where(prices.c.series_id == series.c.id)
-        priced = select(series.c.symbol, first.scalar_subquery(), literal(1))
-        rows = connection.execute(priced.where(of_market)).all()
+        rows = [(symbol, day, True) for symbol, day in stored.first_dates("prices").items()]
     timelines: dict[str, dict[date, bool]] = {}
     for symbol, day, is_member in rows:
         if day:
@@ -297,7 +293,7 @@ def _members(connection: Connection, owner: int) -> tuple[Timelines[bool], list[
 def _sectors(connection: Connection, owner: int) -> Timelines[frozenset[str]]:
     query = select(series.c.symbol, sectors.c.effective, sectors.c.sector).join(sectors)
     timelines: dict[str, dict[date, frozenset[str]]] = {}
-    for symbol, day, name in connection.execute(query.where(series.c.market_id == owner)):
+    for symbol, day, name in connection.execute(query.where(series.c.market_id == owner)).all():
         timeline = timelines.setdefault(symbol, {})
         timeline[day] = timeline.get(day, frozenset()) | {name}
     return timelines

@@ -1,15 +1,15 @@
 """What an import changes, and the stored data that it is compared with. Days are ordinals."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from sqlalchemy import Connection, Select, bindparam, func, literal, select
+from sqlalchemy import Connection, bindparam, func, literal, select
 
 from subset_ssd.findings import Finding
 from subset_ssd.portfolio.events import Event
@@ -147,10 +147,10 @@ class StoredMarket:
     @cached_property
     def series(self) -> dict[tuple[str, str], tuple[int, float]]:
         """(kind, symbol) -> (id, scale)."""
-        rows = self.connection.execute(
-            select(tables.series).where(tables.series.c.market_id == self.id)
-        )
-        return {(row.kind, row.symbol): (row.id, row.scale) for row in rows}
+        row = tables.series.c
+        query = select(row.kind, row.symbol, row.id, row.scale).where(row.market_id == self.id)
+        rows = self.connection.execute(query).all()
+        return {(kind, symbol): (number, scale) for kind, symbol, number, scale in rows}
 
     @cached_property
     def assets(self) -> dict[str, int]:
@@ -161,21 +161,34 @@ class StoredMarket:
 
     def history(self, kind: str, symbol: str, first: int, last: int) -> StoredSeries:
         """The rows from `first` to `last`, and the nearest one on each side."""
-        if (found := self.series.get((SERIES_KINDS[kind], symbol))) is None:
-            return StoredSeries()
-        span = {"id": found[0], "first": date.fromordinal(first), "last": date.fromordinal(last)}
-        rows = self.connection.execute(_STRETCHES[kind], span).all()
-        prices = np.array([(day.toordinal(), *rest) for day, *rest in rows], PRICE)
-        return StoredSeries(prices, found[1], self._past_scales[found[0]])
+        return self.histories(kind, [symbol], first, last)[0]
+
+    def histories(
+        self, kind: str, symbols: Sequence[str], first: int, last: int
+    ) -> list[StoredSeries]:
+        """As `history`, for some hundreds of symbols in one query."""
+        known = [self.series.get((SERIES_KINDS[kind], symbol)) for symbol in symbols]
+        rows = defaultdict(list)
+        if ids := [found[0] for found in known if found]:
+            span = {"ids": ids, "first": date.fromordinal(first), "last": date.fromordinal(last)}
+            for number, day, *rest in self.connection.execute(_stretches(kind), span).all():
+                rows[number].append((day.toordinal(), *rest))
+        return [
+            StoredSeries(np.array(rows[found[0]], PRICE), found[1], self._past_scales[found[0]])
+            if found
+            else StoredSeries()
+            for found in known
+        ]
+
+    def first_dates(self, kind: str) -> dict[str, date | None]:
+        return self._ends(kind, "min")
 
     def last_dates(self, kind: str) -> dict[str, date | None]:
         """The latest date of each symbol, or None if it has no values."""
-        series, table = tables.series.c, metadata.tables[kind].c
-        last = select(func.max(table.date)).where(table.series_id == series.id).scalar_subquery()
-        query = select(series.symbol, last).where(
-            series.market_id == self.id, series.kind == SERIES_KINDS[kind]
-        )
-        return dict(self.connection.execute(query).all())
+        return self._ends(kind, "max")
+
+    def _ends(self, kind: str, end: str) -> dict[str, date | None]:
+        return dict(self.connection.execute(_ends(kind, end), {"market": self.id}).all())
 
     @cached_property
     def priced(self) -> set[str]:
@@ -201,7 +214,7 @@ class StoredMarket:
         query = select(series.symbol, row.effective, row.currency).select_from(tables.currencies)
         query = query.join(tables.series).where(series.market_id == self.id, series.kind == kind)
         found: dict[str, dict[date, str]] = {}
-        for symbol, day, code in self.connection.execute(query):
+        for symbol, day, code in self.connection.execute(query).all():
             found.setdefault(symbol, {})[day] = code
         return found
 
@@ -221,7 +234,7 @@ class StoredMarket:
             query = select(table.c[subject] if subject else literal(""), table.c[day], *values)
             query = query.where(table.c.market_id == self.id)
         found: Facts = {}
-        for name, effective, fact, *rest in self.connection.execute(query):
+        for name, effective, fact, *rest in self.connection.execute(query).all():
             timeline, at = found.setdefault(name, {}), effective.toordinal()
             if kind == "sectors":
                 fact = tuple(sorted((*timeline.get(at, ()), fact)))
@@ -253,21 +266,26 @@ FACT_COLUMNS = {
 """The columns of each kind's subject, day and value."""
 
 
-def _stretch(kind: str) -> Select[Any, Any, Any, Any]:
-    table = metadata.tables[kind]
-    near = table.alias().c
-    first, last = (bindparam(name, type_=table.c.date.type) for name in ("first", "last"))
-    own = near.series_id == bindparam("id")
+@cache
+def _ends(kind: str, end: str) -> Any:
+    series, row = tables.series.c, metadata.tables[kind].c
+    day = select(getattr(func, end)(row.date)).where(row.series_id == series.id).scalar_subquery()
+    own = series.market_id == bindparam("market")
+    return select(series.symbol, day).where(own, series.kind == SERIES_KINDS[kind])
+
+
+@cache
+def _stretches(kind: str) -> Any:
+    table, series = metadata.tables[kind], tables.series.c
+    row, near = table.c, table.alias().c
+    first, last = (bindparam(name, type_=row.date.type) for name in ("first", "last"))
+    own = near.series_id == series.id
     before = select(func.max(near.date)).where(own, near.date < first).scalar_subquery()
     after = select(func.min(near.date)).where(own, near.date > last).scalar_subquery()
     return (
-        select(
-            table.c.date, table.c.value, table.c.get("quoted", table.c.unscaled), table.c.unscaled
-        )
-        .where(table.c.series_id == bindparam("id"))
-        .where(table.c.date.between(func.coalesce(before, first), func.coalesce(after, last)))
-        .order_by(table.c.date)
+        select(series.id, row.date, row.value, row.get("quoted", row.unscaled), row.unscaled)
+        .join_from(tables.series, table, row.series_id == series.id)
+        .where(series.id.in_(bindparam("ids", expanding=True)))
+        .where(row.date.between(func.coalesce(before, first), func.coalesce(after, last)))
+        .order_by(series.id, row.date)
     )
-
-
-_STRETCHES = {kind: _stretch(kind) for kind in SERIES_KINDS}

@@ -1,6 +1,5 @@
 """Reading a market's currencies, exchange rates and listings."""
 
-from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from datetime import date
@@ -86,13 +85,10 @@ def converted_levels(stored: StoredMarket, index: str, pricing: Pricing) -> dict
 
 
 def read_listings(stored: StoredMarket) -> Listings:
-    row = listings.c
-    query = select(series.c.symbol, row.effective, *(row[name] for name in Listed._fields))
-    timelines: dict[str, dict[date, Listed]] = defaultdict(dict)
-    for symbol, day, *listed in stored.connection.execute(
-        query.join_from(listings, series).where(series.c.market_id == stored.id)
-    ):
-        timelines[symbol][day] = Listed(*listed)
+    timelines = {
+        symbol: {date.fromordinal(day): listed for day, listed in timeline.items()}
+        for symbol, timeline in stored.facts("listings").items()
+    }
     if not timelines:
         return Listings({}, {}, stored.assets)
     # A member that no list gave a listing still has its ticker, when another stock takes it too.
@@ -100,14 +96,17 @@ def read_listings(stored: StoredMarket) -> Listings:
     if unlisted := (tickers & stored.assets.keys()) - timelines.keys():
         for symbol in unlisted & stored.facts("members").keys():
             timelines[symbol] = {date.min: Listed(symbol)}
-    return Listings(dict(timelines), identifiers_of(stored), stored.assets)
+    return Listings(timelines, identifiers_of(stored), stored.assets)
+
+
+def shares_tickers(stored: StoredMarket) -> bool:
+    """Where every symbol is its ticker, none is shared."""
+    query = select(series.c.id).join(listings).where(listings.c.ticker != series.c.symbol)
+    return bool(stored.connection.scalar(query.where(series.c.market_id == stored.id).limit(1)))
 
 
 def read_shared_listings(stored: StoredMarket) -> Listings:
-    """None are read where every symbol is its ticker, as none is then shared."""
-    query = select(series.c.id).join(listings).where(listings.c.ticker != series.c.symbol)
-    found = stored.connection.scalar(query.where(series.c.market_id == stored.id).limit(1))
-    return read_listings(stored) if found else Listings({}, {})
+    return read_listings(stored) if shares_tickers(stored) else Listings({}, {})
 
 
 def market_listings(database: Database, market: str) -> Listings:
@@ -117,6 +116,8 @@ def market_listings(database: Database, market: str) -> Listings:
 
 def _pairs(stored: StoredMarket) -> dict[str, Published]:
     """A pair's publisher is that of its latest rate."""
+    if not any(kind == "fx" for kind, _ in stored.series):
+        return {}
     earlier = fx.alias()
     last = select(func.max(earlier.c.date)).where(earlier.c.series_id == series.c.id)
     query = (

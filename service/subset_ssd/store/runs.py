@@ -8,7 +8,7 @@ from sqlalchemy import Connection, Row, case, func, insert, select, update
 
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Finding
-from subset_ssd.portfolio.book import Book, Holding, Order
+from subset_ssd.portfolio.book import Book, Holdings, Order
 from subset_ssd.portfolio.calendar import DAY
 from subset_ssd.portfolio.day import Position
 from subset_ssd.portfolio.forecast_bias import Close, TrackRecord
@@ -158,15 +158,18 @@ def read_closing_weights(database: Database, run_id: int) -> tuple[date | None, 
         return day, dict(connection.execute(query).all())
 
 
-def read_track_record(database: Database, run: Run) -> TrackRecord:
-    """As far as the run had come when it was read."""
+def read_track_record(database: Database, run: Run, count: int) -> TrackRecord:
+    """Its latest `count` returns, as far as the run had come when it was read."""
     of_run, last = rebalances.c.run_id == run.id, run.last_date or date.min
     days = select(nav.c.date, nav.c.nav, nav.c.benchmark_nav).filter_by(run_id=run.id)
+    days = days.where(nav.c.date <= last).order_by(nav.c.date.desc()).limit(count + 1)
     trades = select(executions.c.date, rebalances.c.as_of).join(rebalances).where(of_run)
     forecasts = select(rebalances.c.as_of, rebalances.c.forecast_tracking_error).where(of_run)
     with database.reading() as connection:
         traded = dict(connection.execute(trades.order_by(rebalances.c.as_of)).all())
-        rows = connection.execute(days.where(nav.c.date <= last).order_by(nav.c.date))
+        rows = connection.execute(days).all()[::-1]
+        if rows and (earlier := [day for day in traded if day <= rows[0].date]):
+            traded[rows[0].date] = traded[max(earlier)]  # Its forecast is still in force.
         closes = [Close(value, benchmark, traded.get(day)) for day, value, benchmark in rows]
         return TrackRecord(closes, dict(connection.execute(forecasts).all()))
 
@@ -198,10 +201,9 @@ def _position(connection: Connection, run: Row[Any]) -> Position:
         .limit(1)
     ).first()
     traded_as_of, net_nav, gross_nav = last_trade or (date.min, 1.0, 1.0)
-    held = {
-        row.symbol: Holding(row.traded_weight, row.traded_price_date)
-        for row in connection.execute(select(holdings).filter_by(run_id=run.id))
-    }
+    lines = select(holdings.c.symbol, holdings.c.traded_weight, holdings.c.traded_price_date)
+    rows = connection.execute(lines.filter_by(run_id=run.id)).all()
+    held = Holdings({s: weight for s, weight, _ in rows}, {s: day for s, _, day in rows})
     waiting = select(rebalances).where(of_run, rebalances.c.as_of > traded_as_of)
     pending = tuple(
         Order(

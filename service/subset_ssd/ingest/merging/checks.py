@@ -163,6 +163,8 @@ def jumps_in(
 def report_flats(symbol: str, rows: Prices, fresh: NDArray[np.bool_], warnings: Remarks) -> None:
     """Look at the stretches that have `fresh` rows, as they will be stored."""
     ratios = rows["value"][1:] / rows["value"][:-1]
+    if np.count_nonzero(ratios == 1) < FLAT_DAYS - 1:
+        return
     starts = np.flatnonzero(np.r_[True, ratios != 1, True])
     lengths = np.diff(starts)
     for start, length in zip(

@@ -13,7 +13,7 @@ from subset_ssd.ingest.forms.observations import Mask, Observations
 from subset_ssd.ingest.merging.checks import LARGE, Days, Vector, jumps_in, report_flats
 from subset_ssd.ingest.merging.pending import REPLACE
 from subset_ssd.ingest.merging.splice import Overlap, known_scales, possible_scales
-from subset_ssd.ingest.merging.spool import distinct
+from subset_ssd.ingest.merging.spool import among, distinct, split_by
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.portfolio.jumps import is_jump
@@ -79,16 +79,16 @@ class Merge:
 
     def add(self, part: Observations) -> None:
         """Take one file's observations, which are in order and one to a day."""
-        changes = np.flatnonzero(part["currency"][1:] != part["currency"][:-1]) + 1
-        for stretch in np.split(part, changes):
+        for stretch in split_by(part, "currency"):
             self._add(stretch)
 
     def _add(self, part: Observations) -> None:
         merged, values = self.merged, np.abs(part["value"])
-        _, old, new = np.intersect1d(merged.rows["day"], part["day"], True, return_indices=True)
+        new = among(part["day"], merged.rows["day"]).nonzero()[0]
+        old = merged.rows["day"].searchsorted(part["day"][new])
         code, sizes = self._currency(part, old, new)
-        comparable = ~np.isnan(sizes[old])
-        self._check_relabelling(part[new[~comparable]], code, old[~comparable])
+        if not (comparable := ~np.isnan(sizes[old])).all():
+            self._check_relabelling(part[new[~comparable]], code, old[~comparable])
         old, new, taken = old[comparable], new[comparable], np.ones(len(part), bool)
         if len(old):
             sides = bool(new[0] > 0), bool(new[-1] < len(part) - 1)
@@ -116,11 +116,18 @@ class Merge:
             np.abs(part["close"]) == rows["value"], np.nan, np.abs(part["close"])
         )
         rows["unscaled"] = np.nan if scale == 1 else values
-        joined = np.concatenate([rows.compress(taken), merged.rows])
-        kept = np.unique(joined["day"], return_index=True)[1]
-        merged.rows = joined.take(kept)
-        self._labels = np.concatenate([np.full(taken.sum(), code, "U3"), self._labels]).take(kept)
-        self._stated = distinct(np.r_[self._stated, part["day"]])
+        self._put(rows.compress(taken), code)
+        self._stated = distinct(np.concatenate([self._stated, part["day"]]))
+
+    def _put(self, rows: Prices, code: str) -> None:
+        """They take the place of any merged rows of their days."""
+        merged = self.merged
+        days = distinct(np.concatenate([merged.rows["day"], rows["day"]]))
+        joined, labels = np.empty(len(days), PRICE), np.empty(len(days), "U3")
+        for part, label in ((merged.rows, self._labels), (rows, code)):
+            at = days.searchsorted(part["day"])
+            joined[at], labels[at] = part, label
+        merged.rows, self._labels = joined, labels
 
     def _currency(self, part: Observations, old: Places, new: Places) -> tuple[str, Vector]:
         """The label to store it under, and what 1 in each stored row is in that, or NaN."""
@@ -155,8 +162,8 @@ class Merge:
         return code, sizes
 
     def _check_relabelling(self, new: Observations, code: str, old: Places) -> None:
-        twice = np.isin(new["day"], self._stated)
-        if len(new) and (twice.any() or not self._terms.replace):
+        twice = among(new["day"], self._stated)
+        if twice.any() or not self._terms.replace:
             was, now = (label or "the market's currency" for label in (self._labels[old[0]], code))
             if twice.any():
                 raise self._fault(
@@ -167,9 +174,9 @@ class Merge:
     def finish(self) -> Iterator[SeriesChange | Questions]:
         """The change to store, if there is one."""
         rows, scale, summary = self.merged.rows, self.merged.scale, self._summary
-        added = ~np.isin(rows["day"], self._stored.rows["day"])
+        added = ~among(rows["day"], self._stored.rows["day"])
         replaced = np.zeros(len(rows), bool)
-        now, then = rows[~added], self._stored.rows
+        now, then = rows.compress(~added), self._stored.rows
         replaced[~added] = (now["value"] != then["value"]) | (quotes_of(now) != quotes_of(then))
         relabelled = self._labels != labels_on(self._currencies, rows["day"])
         replaced |= relabelled & ~added
@@ -203,7 +210,7 @@ class Merge:
         """Each value over the one before, in one unit. NaN where the two cannot be compared."""
         rows, labels = self.merged.rows, self._labels
         moves: Vector = rows["value"][1:] / rows["value"][:-1]
-        for at in np.flatnonzero(labels[1:] != labels[:-1]):
+        for at in (labels[1:] != labels[:-1]).nonzero()[0]:
             moves[at] /= units(labels[at : at + 1], labels[at + 1], self._terms.home)[0]
             if np.isnan(moves[at]) and fresh[at : at + 2].any():
                 was, now = (label or "the market's" for label in labels[at : at + 2])
@@ -256,7 +263,7 @@ class Merge:
         return InputError(f"{self._symbol} on {day} {text}", remedy, "correction", **about)
 
     def _check_corrections(self, new: Observations, old: Vector) -> None:
-        twice = np.isin(new["day"], self._stated)
+        twice = among(new["day"], self._stated)
         if not len(new) or (self._terms.replace and not twice.any()):
             return
         at = int(twice.argmax())

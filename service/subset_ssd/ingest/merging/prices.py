@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import groupby, islice
 from pathlib import Path
 
 import numpy as np
@@ -39,6 +40,7 @@ from subset_ssd.store.imports import (
 from subset_ssd.store.money import inverse_pairs
 
 _SMALLEST, _LARGEST = 1e-12, 1e15
+_SYMBOLS_AT_ONCE, _DAYS_AT_ONCE = 500, 100_000
 
 
 @dataclass
@@ -166,13 +168,12 @@ class PriceImport(Pending):
         may_skip = bool(self.market and self.market.missing_days == "skip")
         lists = ListPrices(stored, summary)
         inverses = inverse_pairs(stored, self.symbols.names) if self.kind == "fx" else {}
-        for found in self.spool:
+        for found, history in self._beside_the_stored(stored, inverses):
             symbol, days = self.symbols.names[found["symbol"][0]], distinct(found["day"])
             if inverse := inverses.get(symbol):
                 summary.notes.add("turned over, to join the stored pair", inverse)
                 symbol, found = inverse, found.copy()
                 found["value"], found["close"] = 1 / found["value"], 1 / found["close"]
-            history = stored.history(self.kind, symbol, int(days[0]), int(days[-1]))
             if self.kind == "fx" and not (len(history.rows) or replace):
                 checks.require_agreement(symbol, found, stored, self._place)
             merge = Merge(symbol, history, currencies.get(symbol, {}), terms, summary)
@@ -201,6 +202,21 @@ class PriceImport(Pending):
             for symbol, last in stored.last_dates("prices").items():
                 if last and symbol not in listed:
                     summary.warnings.add(NO_MEMBERS, symbol)
+
+    def _beside_the_stored(
+        self, stored: StoredMarket, inverses: Mapping[str, str]
+    ) -> Iterator[tuple[Observations, StoredSeries]]:
+        """Neighbours that have the same days, as in a daily file, share one query."""
+
+        def span(found: Observations) -> tuple[int, int]:
+            return int(found["day"].min()), int(found["day"].max())
+
+        for (first, last), alike in groupby(self.spool, span):
+            count = min(_SYMBOLS_AT_ONCE, 1 + _DAYS_AT_ONCE // (last - first + 1))
+            while some := list(islice(alike, count)):
+                names = (self.symbols.names[found["symbol"][0]] for found in some)
+                symbols = [inverses.get(name, name) for name in names]
+                yield from zip(some, stored.histories(self.kind, symbols, first, last), strict=True)
 
     def _add_files(self, symbol: str, found: Observations, merge: Merge, summary: Summary) -> None:
         growth = found[:0]
@@ -272,7 +288,9 @@ class PriceImport(Pending):
             raise fault(found[index], text, remedy)
 
     def _distinct(self, symbol: str, part: Observations) -> Observations:
-        repeats = np.diff(part["day"]) == 0
+        repeats = part["day"][1:] == part["day"][:-1]
+        if not repeats.any():
+            return part
         differ = np.diff(np.nan_to_num(part["value"])) != 0
         for at in np.flatnonzero(
             repeats & (differ | (part["currency"][1:] != part["currency"][:-1]))

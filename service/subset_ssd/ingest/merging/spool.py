@@ -2,6 +2,7 @@
 
 import pickle
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import IO
 
 import numpy as np
@@ -12,6 +13,8 @@ from subset_ssd.store.imports import Change
 
 _BUCKETS = 256
 _RUN_LENGTH = 500_000
+_RECORD = np.dtype((np.void, OBSERVATION.itemsize))
+"""numpy copies this whole, and an `OBSERVATION` field by field."""
 
 
 class ObservationSpool:
@@ -47,9 +50,9 @@ class ObservationSpool:
 
     def _write_run(self) -> None:
         if self._waiting:
-            run = np.concatenate(self._waiting)
+            run = np.concatenate([each.view(_RECORD) for each in self._waiting]).view(OBSERVATION)
             buckets = (run["symbol"] % _BUCKETS).astype(np.uint8)
-            self._file.write(run.take(np.argsort(buckets, kind="stable")).tobytes())
+            self._file.write(run.take(np.argsort(buckets, kind="stable")).data)
             sizes = np.bincount(buckets, minlength=_BUCKETS)
             self._runs.append((self._written + np.r_[0, sizes.cumsum()]).tolist())
             self._waiting, self._written = [], self.count
@@ -76,10 +79,18 @@ class ChangeSpool:
 
 def split_by(observations: Observations, field: str) -> list[Observations]:
     """The stretches in which a field stays the same."""
-    return np.split(observations, np.flatnonzero(np.diff(observations[field])) + 1)
+    cells = observations[field]
+    starts = ((cells[1:] != cells[:-1]).nonzero()[0] + 1).tolist()
+    return [observations[start:stop] for start, stop in pairwise([0, *starts, len(cells)])]
 
 
 def distinct(days: NDArray[np.int32]) -> NDArray[np.int32]:
     """As `np.unique`, which hashes and is much slower for days that are nearly in order."""
     days = np.sort(days, kind="stable")
-    return np.concatenate([days[:1], days[1:][np.diff(days) > 0]])
+    return np.concatenate([days[:1], days[1:][days[1:] > days[:-1]]])
+
+
+def among(days: NDArray[np.int32], in_order: NDArray[np.int32]) -> NDArray[np.bool_]:
+    """As `np.isin`, which takes ten times as long over the few days of a daily file."""
+    found: NDArray[np.bool_] = in_order.searchsorted(days) < in_order.searchsorted(days, "right")
+    return found
