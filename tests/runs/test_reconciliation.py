@@ -7,7 +7,9 @@ import pytest
 
 from subset_ssd.clock import utc_now
 from subset_ssd.ingest.merging.importing import import_files
+from subset_ssd.runs.review import review
 from subset_ssd.settings import Market
+from subset_ssd.store.database import Database
 from tests.ingest.desk import DAYS, Desk
 from tests.ingest.funds import made_up_fund, published, scale
 from tests.markets import import_events, import_table
@@ -114,3 +116,18 @@ def test_the_released_functions_still_reconcile_and_alert(database, tmp_path):
     assert [str(day.date) for day in days] == DAYS[1:8]
     released.alert_on_gaps(database, "m", market, utc_now)
     assert desk.rows("SELECT kind FROM v_alerts") == [("index_gap",)]
+
+
+def test_a_review_in_blocks_finds_what_one_reading_does(sqlite_project, monkeypatch):
+    project, fund = sqlite_project, made_up_fund(days=20)
+    import_table(project, "indices", level(fund))
+    prices = scale(fund, "DDD", 15, price=0.8).pivot(index="date", columns="symbol")["price"]
+    load(project, fund, 0, flags=())
+    import_table(project, "prices", prices.drop(DAYS[5:10]))
+    whole = view(project)
+    project.sql("DELETE FROM reconciled")
+    monkeypatch.setattr("subset_ssd.runs.review.BLOCK_DAYS", 3)
+    database = Database(project.url)
+    assert len(review(database, "test", None)) == 14
+    database.close()
+    pd.testing.assert_frame_equal(view(project), whole, check_exact=True)
