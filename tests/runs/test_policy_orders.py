@@ -1,13 +1,14 @@
 """Orders for a real account, under a restricted list."""
 
 from contextlib import closing
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
 from subset_ssd.runs.orders import Account, plan_orders
 from subset_ssd.settings import load_settings
 from subset_ssd.store.schema import open_database
+from tests.markets import small_market
 from tests.runs.policies import FIRST, RESTRICTED, Fund
 
 EVENING = datetime(2021, 2, 2, 23, tzinfo=UTC)
@@ -63,3 +64,17 @@ def test_a_stock_that_a_limit_has_excluded_since_the_decision_is_not_bought(sqli
     sides = {ticket.symbol: ticket.side for ticket in planned.tickets}
     assert sides["E1"] == "sell" and "T4" not in sides
     assert planned.warnings[0].endswith("E1, T4")
+
+
+def test_a_limit_on_beta_is_checked_over_the_days_that_the_run_did_not_skip(sqlite_project):
+    market = small_market(days=22)
+    market.prices = market.prices.drop("2021-01-12")
+    market.settings["missing_days"] = "skip"
+    market.load(sqlite_project)
+    market.configure(sqlite_project, main={"limits": {"beta": {"mean": "beta", "max": 5}}})
+    sqlite_project("run", "--through", market.days[-1])
+    rules, evening = load_settings(sqlite_project.config).rules("main"), EVENING + timedelta(1)
+    with closing(open_database(sqlite_project.url)) as database:
+        planned = plan_orders(database, "main", rules, Account({}, 200_000), clock=lambda: evening)
+    assert planned.tickets
+    assert [warning for warning in planned.warnings if "could not be checked" in warning] == []

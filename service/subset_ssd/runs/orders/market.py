@@ -22,7 +22,7 @@ from subset_ssd.portfolio.money import Money
 from subset_ssd.portfolio.policy import Policy
 from subset_ssd.portfolio.securities import plain_securities
 from subset_ssd.portfolio.sizing import exact
-from subset_ssd.runs.calendars import load_calendar
+from subset_ssd.runs.calendars import load_calendar, valued_calendar
 from subset_ssd.runs.live import require_same_currency
 from subset_ssd.settings import Rules, canonical
 from subset_ssd.store.attributes import read_list_in_force
@@ -217,6 +217,7 @@ def read_market(
     rules = rules.model_copy(update={"market": run.rules.market})
     valued = run.last_date or max(decided)
     calendar = load_calendar(database, run.rules, min(decided), now.date())
+    calendar = valued_calendar(database, run.rules, calendar, min(decided), run.id)
     window = rules.window if any(limit.uses_beta for limit in rules.limits.values()) else 1
     first = min([*decided, *calendar.before(valued, max(window, rules.stale_days))])
     days = calendar.days(first, now.date() + DAY)
