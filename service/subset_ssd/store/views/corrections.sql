@@ -20,7 +20,9 @@ SELECT m.name AS market, c.date, c.symbol, c.value, c.confirmed_at, c.terms
 FROM confirmations c
 JOIN markets m ON m.id = c.market_id;
 
---- Each figure that `restate` replaced, except contributions.
+--- Each figure that `restate` replaced, except contributions. A `figure` is nav, gross_nav,
+--- benchmark_nav, allocation, carried_days, holding_weight, trade_weight_before,
+--- trade_weight_after, trade_value or trade_cost.
 CREATE VIEW v_restatements AS
 SELECT r.id AS run_id, r.strategy, s.id AS restatement_id, s.restated_at, s.from_date,
     f.date, f.figure, f.symbol, f.old_value, f.new_value

@@ -13,7 +13,8 @@ JOIN runs r ON r.id = n.run_id;
 -- NAV starts at 1, so the first purchase's cost is part of the first return and drawdown.
 -- The risk-free rate of a day is the last one dated before it, or else 0.
 -- Under a lag, the days in cash through the first trade have no active return.
---- Each day's returns. `risk_free_return` compounds to the annual rate in a year.
+--- Each day's returns. The first bears the cost of the first purchase.
+--- `risk_free_return` compounds to the annual rate in a year.
 CREATE VIEW v_daily_returns AS
 WITH days AS (
     SELECT r.id AS run_id, r.strategy, n.date, n.nav, n.gross_nav, n.benchmark_nav,
