@@ -61,9 +61,7 @@ class Database:
 
     def reading(self) -> AbstractContextManager[Connection]:
         """A transaction whose queries all see the same moment."""
-        if self.is_sqlite:
-            return self._transaction()
-        return self._transaction(isolation_level="REPEATABLE READ")
+        return self._transaction(snapshot=True)
 
     def writing(self) -> AbstractContextManager[Connection]:
         """A transaction that is stored whole or not at all. Never solve or download inside it."""
