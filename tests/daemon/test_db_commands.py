@@ -1,5 +1,6 @@
 import shutil
 import subprocess
+import sys
 from contextlib import closing
 
 import pytest
@@ -64,6 +65,26 @@ def test_a_backup_replaces_a_file_only_by_force_and_never_the_database(tmp_path)
     project("db", "backup", copy, "--force")
     assert format_of(copy) == REVISIONS[-1]
     assert sorted(path.name for path in project.folder.iterdir()) == ["copy.db", "subset-ssd.db"]
+
+
+def test_a_backup_clears_away_a_killed_one_and_leaves_a_running_one(sqlite_project):
+    sqlite_project.set_up()
+    halting = "from subset_ssd.store import backup; from subset_ssd.cli.main import main; "
+    halting += "backup.os.fsync = lambda _: (print(flush=True), input()); main()"
+    command = [sys.executable, "-c", halting, "--db", sqlite_project.url, "db", "backup", "a.db"]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen(command, cwd=sqlite_project.folder, **pipes) as halted:
+        halted.stdout.readline()
+        sqlite_project("db", "backup", "b.db")
+        [draft] = sqlite_project.folder.glob(".backup-*/draft")
+        assert draft.stat().st_size
+        halted.kill()
+    sqlite_project("db", "backup", "c.db")
+    assert {path.name for path in sqlite_project.folder.iterdir()} == {
+        "b.db",
+        "c.db",
+        "subset-ssd.db",
+    }
 
 
 def test_pg_dump_gets_no_password_on_its_command_line_and_a_failure_leaves_no_file(
