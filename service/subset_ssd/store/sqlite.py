@@ -7,6 +7,7 @@ import struct
 import time
 from contextlib import closing, suppress
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -56,10 +57,11 @@ def close_keeping_the_log(engine: Engine) -> None:
     """
     path = Path(str(engine.url.database))
     if _log(path).exists():
-        with suppress(sqlite3.Error), closing(sqlite3.connect(_uri(path), 0, uri=True)) as last:
+        connect = partial(sqlite3.connect, timeout=0, uri=True)
+        with suppress(sqlite3.Error), closing(connect(_uri(path))) as last:
             last.execute("PRAGMA schema_version").fetchall()
             engine.dispose()
-            with closing(sqlite3.connect(_uri(path, "mode=rw"), 0, uri=True)) as writer:
+            with closing(connect(_uri(path, "mode=rw"))) as writer:
                 writer.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
     engine.dispose()
 
