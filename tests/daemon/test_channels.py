@@ -4,14 +4,15 @@ import re
 import sys
 from email import message_from_bytes, policy
 from threading import Event
-from urllib.parse import urlsplit
 
 import pytest
 from aiosmtpd.controller import Controller
+from apprise import URLBase
 from pydantic import SecretStr
 from requests.adapters import HTTPAdapter
 
 from subset_ssd.clock import utc_now
+from subset_ssd.daemon import channels
 from subset_ssd.daemon.webhook import deliver
 from subset_ssd.store.alerts import Alert, raise_alert
 from subset_ssd.store.schema import open_database
@@ -55,7 +56,7 @@ def _every_request_goes_to_the_receiver(receiver, monkeypatch):
     send = HTTPAdapter.send
 
     def redirected(self, request, **options):
-        request.url = f"http://127.0.0.1:{receiver.server_port}{urlsplit(request.url).path}"
+        request.url = f"http://127.0.0.1:{receiver.server_port}{request.path_url}"
         return send(self, request, **options | {"proxies": {}})
 
     monkeypatch.setattr(HTTPAdapter, "send", redirected)
@@ -87,6 +88,43 @@ def test_a_backlog_is_split_to_fit_and_loses_nothing(tell, receiver):
     messages = [f"alert {number:02} {'x' * 90}" for number in range(30)]
     assert tell(CHATS[discord], *messages)
     assert all(message in "".join(map(discord, receiver.bodies)) for message in messages)
+
+
+DIRECT = "/powerautomate/automations/direct"
+INVOKE = "/workflows/0a1b/triggers/manual/paths/invoke"
+QUERY = f"api-version=1&sp=%2Ftriggers%2Fmanual%2Frun&sv=1.0&sig={SECRET}"
+
+
+@pytest.mark.parametrize("scheme", ["https", "workflows"])
+@pytest.mark.parametrize("route", ["", DIRECT, f"{DIRECT}/cu/07"])
+def test_a_workflows_address_gets_a_card_at_the_path_that_teams_gave(tell, receiver, scheme, route):
+    assert tell(f"{scheme}://127.0.0.1:{receiver.server_port}{route}{INVOKE}?{QUERY}", "stored")
+    assert [*map(teams, receiver.bodies)] == ["stored"]
+    assert receiver.paths == [f"{route}{INVOKE}?{QUERY}"]
+
+
+def test_a_short_workflows_address_keeps_its_route(tell, receiver):
+    assert tell(f"workflows://127.0.0.1:{receiver.server_port}/0a1b/{SECRET}?route=07", "stored")
+    assert receiver.paths[0].startswith(f"{DIRECT}/cu/07{INVOKE}?")
+
+
+@pytest.mark.parametrize("text_of", [teams, discord])
+def test_a_long_backlog_gets_through_where_one_message_has_time_for_few_parts(
+    tell, receiver, monkeypatch, text_of
+):
+    def answer(body):
+        if "alerts, raised from" in text_of(body) or "alert 4" in text_of(body):
+            parts.clear()
+        parts.append(body)
+        return 200 if len(parts) <= 2 * channels.MOST_PARTS else 504
+
+    parts, receiver.answer = [], answer
+    monkeypatch.setattr(URLBase, "throttle", lambda *_, **__: None)
+    messages = [f"alert {number:02} {'x' * 690}" for number in range(50)]
+    assert tell(CHATS[text_of], *messages)
+    assert re.findall(r"alert \d\d", " ".join(map(text_of, receiver.bodies))) == [
+        message[:8] for message in messages
+    ]
 
 
 def test_a_message_that_a_chat_refuses_holds_up_no_other(tell, receiver, caplog):

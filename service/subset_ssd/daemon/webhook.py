@@ -4,6 +4,7 @@ import html
 import logging
 from collections.abc import Sequence
 from datetime import timedelta
+from functools import partial
 from threading import Event
 from typing import Any
 
@@ -46,8 +47,9 @@ def deliver(database: Database, webhook: SecretStr, clock: Clock, stop: Event) -
     """
     batch: list[Notice] = []
     paused, tries = 0.0, 0
+    fitting = partial(_fitting, webhook)
     while outbox.count_waiting(database) and not stop.is_set():
-        if not tries and not (batch := outbox.claim(database, clock())):
+        if not tries and not (batch := outbox.claim(database, clock(), fitting)):
             return not outbox.count_failed(database)
         try:
             send(webhook, batch)
@@ -70,8 +72,19 @@ def deliver(database: Database, webhook: SecretStr, clock: Clock, stop: Event) -
     return True
 
 
+def _fitting(webhook: SecretStr, batch: list[Notice]) -> list[Notice]:
+    """A batch that outlasted the timeout would be sent again from its start, without end."""
+    if batch[1:] and channels.is_channel(webhook):
+        return batch[: channels.lines_that_fit(webhook, _lines(batch))]
+    return batch
+
+
+def _lines(batch: Sequence[Notice]) -> list[str]:
+    return [notice.message[:LONGEST_LINE] for notice in batch]
+
+
 def send(webhook: SecretStr, batch: Sequence[Notice]) -> None:
-    lines = [notice.message[:LONGEST_LINE] for notice in batch]
+    lines = _lines(batch)
     if len(batch) > 1:
         lines.insert(0, f"{len(batch)} alerts, raised from {batch[0].raised_at:%F %R} UTC on:")
     if channels.is_channel(webhook):

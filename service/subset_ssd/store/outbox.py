@@ -1,6 +1,6 @@
 """The alerts that wait to be delivered, handed out in order to one process at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from datetime import datetime, timedelta
 from typing import Any
@@ -51,10 +51,13 @@ def count_failed(database: Database, *, held_after: datetime | None = None) -> i
         return connection.scalar(query) or 0
 
 
-def claim(database: Database, now: datetime) -> list[Notice]:
+def claim(
+    database: Database, now: datetime, fitting: Callable[[list[Notice]], list[Notice]] = list
+) -> list[Notice]:
     """What to send next; nothing while another process is sending.
 
     Alerts that the receiver has refused come last and alone, so that they hold up no others.
+    `fitting` cuts a batch down to what the receiver can take at once.
     """
     shown = alerts.c["kind", "message", "raised_at", "id", "run_id"]
     query = select(*shown, runs.c.strategy, alerts.c.refusals).outerjoin(runs).where(_WAITING)
@@ -65,7 +68,7 @@ def claim(database: Database, now: datetime) -> list[Notice]:
             return []
         waiting = [Notice(**row) for row in connection.execute(query).mappings()]
         fresh = [notice for notice in waiting if not notice.refusals]
-        batch = fresh if len(fresh) > BACKLOG else waiting[:1]
+        batch = fitting(fresh) if len(fresh) > BACKLOG else waiting[:1]
         connection.execute(_change(batch, claimed_until=now + CLAIM))
     return batch
 
