@@ -135,6 +135,30 @@ def test_broken_settings_are_announced(sqlite_project, receiver, monkeypatch, co
     assert "not valid TOML" in texts(receiver)[0]
 
 
+@pytest.mark.parametrize("command", ["run", "serve"])
+def test_a_broken_start_is_told_once_however_often_it_is_repeated(
+    sqlite_project, receiver, monkeypatch, command
+):
+    def start(settings, times=3):
+        sqlite_project.config.write_text(settings)
+        for _ in range(times):
+            sqlite_project(command, code=2)
+        return len(receiver.alerts)
+
+    monkeypatch.setenv("SUBSET_SSD_WEBHOOK", receiver.url)
+    receiver.answer = lambda body: 500
+    assert start("[markets\n") == 0
+    receiver.answer = lambda body: 200
+    assert start("[markets\n") == 1
+    assert start("[marquets]\n") == 2
+    sqlite_project.config.write_text("")
+    sqlite_project.set_up()
+    sqlite_project("run")
+    assert start("[marquets]\n") == 3
+    monkeypatch.setattr("subset_ssd.cli.service.utc_now", lambda: utc_now() + timedelta(days=1))
+    assert start("[marquets]\n") == 4
+
+
 def test_an_alert_that_is_refused_holds_up_no_other(database, receiver):
     raise_alerts(database, "first", "odd", "last")
     receiver.answer = lambda body: 400 if body["text"] == "odd" else 200

@@ -2,10 +2,8 @@
 
 import logging
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from datetime import date
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -56,10 +54,10 @@ def run(
     with stop_on_signal() as stop:
         from subset_ssd.daemon.cycle import Task
         from subset_ssd.daemon.outages import Watch
-        from subset_ssd.daemon.settings_file import read_settings_to_serve
+        from subset_ssd.daemon.settings_file import announcing_refusal, read_settings_to_serve
 
         place = workspace(context)
-        with _announcing_refusal(place.config):
+        with announcing_refusal(place.config, utc_now):
             task = Task(read_settings_to_serve(place.config), through or date.max)
         keep_a_log(task.settings.service.log_format, with_times=False)
         outcome = Watch(place.location, utc_now, stop).cycle(task)
@@ -76,9 +74,10 @@ def serve(context: typer.Context) -> None:
     """Do what `run` does after each close, unattended, until SIGTERM or Ctrl-C."""
     with stop_on_signal() as stop:
         from subset_ssd.daemon.service import Daemon
+        from subset_ssd.daemon.settings_file import announcing_refusal
 
         place = workspace(context)
-        with _announcing_refusal(place.config):
+        with announcing_refusal(place.config, utc_now):
             daemon = Daemon(place.location, place.config, stop)
         keep_a_log(daemon.settings.service.log_format, with_times=True)
         daemon.serve()
@@ -129,17 +128,6 @@ def status(context: typer.Context, as_json: AsJson = False) -> None:
             say(f"  {finding.code}: {finding}", stream)
     if not all(standing.healthy for standing in standings):
         raise typer.Exit(1)
-
-
-@contextmanager
-def _announcing_refusal(config: Path) -> Iterator[None]:
-    from subset_ssd.daemon.settings_file import announce_refusal
-
-    try:
-        yield
-    except InputError as error:
-        announce_refusal(config, error, utc_now)
-        raise
 
 
 def _print(
