@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Callable, Sequence
 from functools import cache
+from io import TextIOWrapper
 from pathlib import Path
 from typing import Annotated
 
@@ -85,6 +86,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
     # Imports and replays make many small objects and few cycles, so collecting less often pays.
     gc.set_threshold(100_000)
+    if isinstance(sys.stdout, TextIOWrapper):  # Its encoding may be narrow, as on Windows.
+        sys.stdout.reconfigure(errors="backslashreplace")
     handler = logging.StreamHandler()
     handler.setFormatter(_PlainFormatter())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)

@@ -2,12 +2,14 @@
 
 import csv
 import json
+import logging
 import math
 import re
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from io import StringIO, TextIOWrapper
 from typing import Any, TextIO
 
 from rich import box
@@ -16,6 +18,9 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
+log = logging.getLogger(__name__)
+
+_FORMULA = ("=", "+", "-", "@")
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -42,11 +47,24 @@ def print_csv(rows: Sequence[Mapping[str, Any]], columns: Sequence[Column]) -> N
     def cell(value: Any) -> Any:
         if not isinstance(value, str):
             return value
-        return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + plain(value)
+        return f"'{plain(value)}" if value.lstrip().startswith(_FORMULA) else plain(value)
 
-    writer = csv.writer(sys.stdout, lineterminator="\n")
+    text = StringIO()
+    writer = csv.writer(text, lineterminator="\n")
     writer.writerow(column.key for column in columns)
     writer.writerows([cell(row[column.key]) for column in columns] for row in rows)
+    _print_exactly(text.getvalue())
+
+
+def _print_exactly(text: str) -> None:
+    """A program will read it, and would take an escaped symbol for another."""
+    if isinstance(sys.stdout, TextIOWrapper):
+        try:
+            text.encode(sys.stdout.encoding)
+        except UnicodeEncodeError:
+            log.warning("written in UTF-8, as %s lacks some of its characters", sys.stdout.encoding)
+            sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    sys.stdout.write(text)
 
 
 def print_json(value: object) -> None:
