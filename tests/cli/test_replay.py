@@ -71,3 +71,12 @@ def test_a_market_that_differs_only_in_case_is_not_created(sqlite_project, marke
     refusal = sqlite_project("import", "prices", "prices.csv", "--market", "TEST", code=2)
     assert "spells this market 'test'" in refusal.err
     assert sqlite_project.sql("SELECT name FROM markets").name.tolist() == ["test"]
+
+
+def test_quarter_end_passes_over_the_other_months(sqlite_project):
+    market = small_market()
+    market.load(sqlite_project)
+    market.configure(sqlite_project, main={"rebalance": "quarter-end"})
+    sqlite_project("replay")
+    decided = sqlite_project.sql("SELECT as_of FROM v_rebalances ORDER BY 1").as_of
+    assert decided.tolist() == ["2021-02-02", "2021-03-31"]

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from subset_ssd.errors import InputError
-from subset_ssd.portfolio.calendar import DataCalendar, ExchangeCalendar
+from subset_ssd.portfolio.calendar import DataCalendar, ExchangeCalendar, ValuedCalendar
 
 NEW_YORK = ExchangeCalendar("XNYS", date(2021, 1, 1), date(2021, 12, 31))
 
@@ -43,6 +43,19 @@ def test_the_data_calendar_ends_a_month_without_looking_ahead():
     ]
     # 31 May was a holiday, which its dates alone could not show until 1 June.
     assert list(map(str, ends[-4:])) == ["2021-04-30", "2021-06-01", "2021-06-30", "2021-07-30"]
+
+
+def test_a_quarter_ends_with_its_third_month_on_every_kind_of_calendar():
+    days = NEW_YORK.days(date(2021, 1, 1), date(2021, 10, 10))
+    without = [day for day in days if day != date(2021, 6, 30)]
+    for calendar, second in (
+        (NEW_YORK, "2021-06-30"),
+        (DataCalendar(without, days[-1]), "2021-07-01"),
+        (ValuedCalendar(NEW_YORK, without), "2021-07-01"),
+    ):
+        year = calendar.days(days[1], days[-1])
+        ends = [str(day) for day in year if calendar.ends_month(day, of_quarter=True)]
+        assert ends == ["2021-03-31", second, "2021-09-30"]
 
 
 def test_an_unknown_calendar_suggests_the_near_one():

@@ -73,7 +73,8 @@ class Calendar(ABC):
         """The latest trading day that has closed, or `date.min` if there is none."""
 
     @abstractmethod
-    def ends_month(self, day: date) -> bool: ...
+    def ends_month(self, day: date, of_quarter: bool = False) -> bool:
+        """With `of_quarter`, only March, June, September and December count."""
 
 
 class ExchangeCalendar(Calendar):
@@ -114,8 +115,9 @@ class ExchangeCalendar(Calendar):
         recent = self.before(now.date() + 2 * DAY, 4)
         return max((day for day in recent if self.closes(day) <= now), default=date.min)
 
-    def ends_month(self, day: date) -> bool:
-        return next(self.after(day), day + DAY).month != day.month
+    def ends_month(self, day: date, of_quarter: bool = False) -> bool:
+        following, months = next(self.after(day), day + DAY), 3 if of_quarter else 1
+        return (following.month - 1) // months != (day.month - 1) // months
 
 
 class DataCalendar(Calendar):
@@ -146,14 +148,15 @@ class DataCalendar(Calendar):
         recent = self.before(min(self._last_known, now.date()) + DAY, 1)
         return recent[0] if recent else date.min
 
-    def ends_month(self, day: date) -> bool:
+    def ends_month(self, day: date, of_quarter: bool = False) -> bool:
         """Whether this is the first day on or after a month's last weekday.
 
         To ask whether the next date falls in a new month would be to look ahead, which a live run
         cannot do. So when that weekday is a holiday, the month ends on the next trading day.
         """
         previous = next(iter(self.before(day, 1)), day - DAY)
-        return bool(pd.offsets.BMonthEnd().rollback(pd.Timestamp(day)).date() > previous)
+        ends = pd.offsets.BQuarterEnd() if of_quarter else pd.offsets.BMonthEnd()
+        return bool(ends.rollback(pd.Timestamp(day)).date() > previous)
 
 
 class ValuedCalendar(Calendar):
@@ -181,9 +184,9 @@ class ValuedCalendar(Calendar):
     def last_finished(self, now: datetime) -> date:
         return self._trading.last_finished(now)
 
-    def ends_month(self, day: date) -> bool:
+    def ends_month(self, day: date, of_quarter: bool = False) -> bool:
         gap = self.skipped(next(iter(self.before(day, 1)), day), day)
-        return any(map(self._trading.ends_month, [*gap, day]))
+        return any(self._trading.ends_month(each, of_quarter) for each in [*gap, day])
 
 
 def _midnight(day: date) -> datetime:

@@ -51,10 +51,11 @@ def is_due(day: date, position: Position, rules: Rules, calendar: Calendar) -> b
     """Whether `day`, the next after `position`, has a rebalance. A failure shifts no later one."""
     if position.days == 0 or position.failure:
         return True
-    if rules.rebalance == "month-end":
+    if isinstance(rules.rebalance, str):
+        quarterly = rules.rebalance == "quarter-end"
         # A month's last day may be declared closed only after the day before it was valued.
         undecided = [past for past in calendar.before(day, 1) if past > position.decided_on]
-        return any(map(calendar.ends_month, [day, *undecided]))
+        return any(calendar.ends_month(each, quarterly) for each in [day, *undecided])
     return position.days % rules.rebalance == 0
 
 

@@ -51,7 +51,7 @@ def phrases(rules: Rules) -> list[str]:
         *([_tails(rules)] if rules.model != "index" else ()),
         *([f"window of {rules.window} days"] if rules.scenarios else ()),
         "rebalanced "
-        + ("at month-end" if schedule == "month-end" else f"every {counted(schedule, 'day')}"),
+        + (f"at {schedule}" if isinstance(schedule, str) else f"every {counted(schedule, 'day')}"),
         *([_sectors(rules)] if rules.model != "index" else ()),
         f"costs of {rules.cost_bps:g} bp",
         f"lag of {counted(rules.execution_lag, 'day')}",

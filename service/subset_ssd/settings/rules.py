@@ -155,8 +155,8 @@ class StrategyRules(PriceRules):
     window: Annotated[Count, Field(ge=2, le=5000)] = 60
     """How many daily returns a decision sees."""
     rebalance: Annotated[
-        Literal["month-end"] | Annotated[Count, Field(ge=1)],
-        _one_of('"month-end" or a number of trading days'),
+        Literal["month-end", "quarter-end"] | Annotated[Count, Field(ge=1)],
+        _one_of('"quarter-end", "month-end" or a number of trading days'),
     ] = "month-end"
     """Each month's last trading day, or a number of trading days counted from the start."""
     start: Day | None = None
