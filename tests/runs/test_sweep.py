@@ -5,11 +5,14 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 import psutil
 import pytest
 
+from subset_ssd.runs.sweep import plan_sweep
+from subset_ssd.settings import load_settings
+from subset_ssd.store.database import Database
 from tests.commands import Project
 from tests.markets import assert_same_results, replay, results, small_market
 
@@ -73,6 +76,23 @@ def test_a_sweep_stores_ordinary_runs_and_summarises_them(project):
     again = project(*arguments)
     assert "4 of 4 runs are stored already" in again.err and again.out.startswith("Sweep 1,")
     assert len(project.sql("SELECT * FROM v_runs")) == 4
+
+
+@pytest.mark.parametrize(
+    ("grid", "starts"),
+    [
+        (["window=10,20", "rebalance=5,month-end,quarter-end"], ["2021-02-02"] * 6),
+        (["start=2021-02-03,2021-02-04"], ["2021-02-03", "2021-02-04"]),
+    ],
+)
+def test_a_sweeps_runs_share_one_period_unless_it_varies_the_start(sqlite_project, grid, starts):
+    prepare(sqlite_project, days=25)
+    rules = load_settings(sqlite_project.config).rules("main")
+    with closing(Database(sqlite_project.url)) as database:
+        plans = plan_sweep(database, "main", rules, grid)
+    assert [str(plan.first_date) for plan in plans] == starts
+    assert len({plan.end_date for plan in plans}) == 1
+    assert len({plan.variant for plan in plans}) == len(starts)
 
 
 def test_a_sweep_starts_anew_when_asked_or_when_the_data_has_changed(sqlite_project):

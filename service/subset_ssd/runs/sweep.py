@@ -35,7 +35,10 @@ def plan_sweep(
     start: date | None = None,
     end: date | None = None,
 ) -> list[Plan]:
-    """A plan for each combination of `grid`, whose entries are like `sector_band=0.01,0.02`."""
+    """A plan for each combination of `grid`, whose entries are like `sector_band=0.01,0.02`.
+
+    Unless it varies `start`, they all begin on the first day on which each of them can.
+    """
     axes = read_changes(grid, rules)
     if start and "start" in axes:
         raise InputError("give --start or --set start=..., not both")
@@ -49,7 +52,19 @@ def plan_sweep(
             raise InputError(f"the grid has the same settings twice: {twin.variant} and {variant}")
         plan = plan_replay(database, strategy, varied, start, end)
         plans[varied.model_dump_json()] = replace(plan, variant=variant)
-    return list(plans.values())
+    return list(plans.values()) if "start" in axes else _begun_together(database, [*plans.values()])
+
+
+def _begun_together(database: Database, plans: list[Plan]) -> list[Plan]:
+    """Over different periods, the table would compare the market's luck and not the settings."""
+    latest = max(plans, key=lambda plan: plan.first_date)
+    start = latest.first_date
+    if all(plan.first_date == start for plan in plans):
+        return plans
+    log.warning("every run starts on %s, as %s cannot start sooner", start, latest.variant)
+    for plan in plans:  # Each was checked for its own first day only.
+        plan_replay(database, plan.strategy, plan.rules, start, plan.end_date)
+    return [replace(plan, first_date=start) for plan in plans]
 
 
 def run_sweep(
@@ -104,5 +119,7 @@ def _finish(database: Database, run_id: int, grace: timedelta) -> None:
 
 def _digest(database: Database, plans: list[Plan]) -> str:
     data = read_catalogue(database, plans[0].rules.market).last_import
-    runs = [(p.strategy, p.variant, p.rules.model_dump_json(), p.end_date) for p in plans]
+    runs = [
+        (p.strategy, p.variant, p.rules.model_dump_json(), p.first_date, p.end_date) for p in plans
+    ]
     return hashlib.sha256(repr((VERSION, data, runs)).encode()).hexdigest()
