@@ -113,6 +113,20 @@ def test_revised_data_is_traced_to_its_rebalance(sqlite_project, market, kind, d
     assert "Data revised since" in text and f"saw or earned {affected}" in text
 
 
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [([], ["2021-02-10"]), ([], ["2021-02-04"]), (["2021-02-10"], [])],
+    ids=["closed ahead", "closed once valued", "opened again"],
+)
+def test_a_change_to_the_closed_days_is_no_revision_of_data(sqlite_project, before, after):
+    market = small_market(days=40)
+    market.load(sqlite_project)
+    for closed, through in ((before, "2021-02-08"), (after, market.days[-1])):
+        market.configure(sqlite_project, market={"closed": closed})
+        sqlite_project("run", "--through", through)
+    assert "Data revised since" not in titles(sqlite_project)
+
+
 def test_one_run_of_a_sweep_says_how_many_settings_were_tried(sqlite_project, market):
     market.configure(sqlite_project)
     for grid in ("window=10,15,20", "window=20,25"):

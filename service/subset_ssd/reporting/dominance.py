@@ -16,6 +16,7 @@ from subset_ssd.reporting.decision_inputs import Archive, same_inputs, stored_ru
 from subset_ssd.reporting.run_results import HoldingPeriod, Record
 from subset_ssd.settings import Rules
 from subset_ssd.solver import margin, tail_differences
+from subset_ssd.store.runs import read_valued_days
 from subset_ssd.store.views import Row
 
 SHARES = np.arange(1, 21) / 20
@@ -70,9 +71,10 @@ def measure_dominance(record: Record, archive: Archive) -> Dominance:
     found = Dominance()
     periods = {period.as_of: period for period in record.holding_periods}
     dates = [day["date"] for day in record.days]
+    edited = _edited_days(record)
     for rebalance in record.solved:
         as_of, rules = rebalance["as_of"], stored_rules(rebalance["settings"])
-        history = record.history(archive, rules)
+        history = record.history(archive, _as_valued(rules, as_of, edited))
         snapshot = history.as_of(as_of)
         inputs = gather_inputs(snapshot, rules)
         if not same_inputs(rebalance, inputs):
@@ -93,6 +95,29 @@ def measure_dominance(record: Record, archive: Archive) -> Dominance:
         invested = record.days[bisect_left(dates, periods[min(periods)].first) :]
         found.whole_run.add(*_earned(invested), scaled=True)
     return found
+
+
+def _edited_days(record: Record) -> dict[date, bool]:
+    """The days that joined or left `closed` or `open` during the run, and if it valued each."""
+    settings = {record.run["settings"], *(row["settings"] for row in record.rebalances)}
+    named = [
+        {(day, key) for key in ("closed", "open") for day in getattr(stored_rules(text), key)}
+        for text in settings
+    ]
+    edited = {day for day, _ in set.union(*named) - set.intersection(*named)}
+    valued = set(read_valued_days(record.database, record.run["run_id"])) if edited else ()
+    return {day: day in valued for day in edited if day <= record.run["last_date"]}
+
+
+def _as_valued(rules: Rules, as_of: date, edited: Mapping[date, bool]) -> Rules:
+    """A decision saw the calendar of its own settings, but its holdings lived by later ones."""
+    later = {day: valued for day, valued in edited.items() if day > as_of}
+    if not later:
+        return rules
+    days = dict.fromkeys(rules.closed, False) | dict.fromkeys(rules.open, True) | later
+    closed = tuple(day for day in sorted(days) if not days[day])
+    opened = tuple(day for day in sorted(days) if days[day])
+    return rules.model_copy(update={"closed": closed, "open": opened})
 
 
 def _add_window(
