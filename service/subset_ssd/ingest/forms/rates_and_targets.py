@@ -8,7 +8,7 @@ from decimal import Decimal
 import numpy as np
 
 from subset_ssd.errors import InputError
-from subset_ssd.findings import Place
+from subset_ssd.findings import Place, Remedy
 from subset_ssd.ingest.forms.observations import DatedValues, Symbols
 from subset_ssd.ingest.forms.records import Records, find_header
 from subset_ssd.ingest.forms.returns import UNITS
@@ -119,8 +119,13 @@ def _target_figures(table: Table) -> tuple[list[Figure], str]:
         lambda part: find_header(part, headers.DATE),
     )
     header = find_header(table, headers.SECTOR)
-    if header is None and find_header(table, headers.DATE):
+    if header is None and (dated := find_header(table, headers.DATE)):
         table.ignore_flag("effective", "every row has its own date")
+        # Beside other sectors, Value is one of them.
+        words = [word for word in _WEIGHTS if word != "value" or headers.width(dated) == 2]
+        if find_header(table, headers.DATE, words) and not find_header(table, headers.SYMBOL):
+            advice = "Add a 'sector' column, or head each column with its sector's name."
+            raise InputError("has targets but does not name their sector", Remedy(advice))
         return _dated_figures(table)
     if header is None or (column := headers.find(header, weights)) is None:
         raise InputError(
