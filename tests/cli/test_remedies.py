@@ -2,8 +2,10 @@
 
 import os
 import re
+import shlex
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -12,6 +14,7 @@ from subset_ssd.cli.main import main
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Command
 from subset_ssd.ingest.reading.options import ReadOptions, advise, by_hand
+from subset_ssd.settings.base import table_header
 from tests.commands import Project
 
 MARKET = "S&P 500"
@@ -117,3 +120,15 @@ def test_a_command_names_the_database_but_never_its_password(
         main([*(["--db", flag] if flag else []), "fetch"])
     assert commands(capsys.readouterr().err) == [f"subset-ssd {shown.format(tmp_path)}status"]
     assert str(Command("status")) == "`subset-ssd status`"
+
+
+@pytest.mark.parametrize("name", ["us", MARKET, "a.b", 'the "best"', "größe"])
+def test_advice_names_a_table_as_the_settings_file_must(name):
+    assert tomllib.loads(table_header("markets", name)) == {"markets": {name: {}}}
+
+
+def test_a_subject_that_starts_with_a_dash_is_not_taken_for_a_flag(project):
+    (project.folder / "-a.csv").write_text("date,A\n2024-03-04,5\n")
+    command = Command("import prices", ("-a.csv",), ("--market", "-m"))
+    project(*shlex.split(str(command).strip("`"))[1:])
+    assert stored(project) == [["-m", "A", "2024-03-04", 5]]

@@ -67,6 +67,7 @@ def test_a_refused_symbol_holds_the_run_and_status_says_why(project, market, ven
     [row] = project("status", "--json").json()
     assert (row["status"], row["valued_through"]) == ("waiting", "2021-02-25")
     assert "prices of H2 were refused" in row["reason"] and "--replace" in row["reason"]
+    assert f"--config {project.config} fetch --market test`" in row["reason"]
     project("fetch", "--through", DAY, "--replace")
     assert run(project, vendor)["valued_through"] == DAY
 

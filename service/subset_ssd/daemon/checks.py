@@ -10,6 +10,7 @@ from subset_ssd.daemon.status import feed_warnings
 from subset_ssd.errors import InputError
 from subset_ssd.portfolio.calendar import ExchangeCalendar
 from subset_ssd.settings import Market, Settings
+from subset_ssd.settings.base import table_header
 from subset_ssd.store.database import Database
 from subset_ssd.store.runs import find_run
 
@@ -41,7 +42,7 @@ def _calendar_ending(name: str, market: Market, today: date) -> str | None:
     return (
         f"calendar of {name}: {market.calendar} ends on {ends}, and no run can go past that day. "
         "Run `pip install --upgrade exchange_calendars` and restart the service. If no release has "
-        f'the later holidays yet, set calendar = "data" under [markets.{name}].'
+        f'the later holidays yet, set calendar = "data" under {table_header("markets", name)}.'
     )
 
 

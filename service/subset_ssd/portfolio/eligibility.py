@@ -6,6 +6,7 @@ from subset_ssd.errors import InputError
 from subset_ssd.findings import Remedy
 from subset_ssd.portfolio.history import Flags, History
 from subset_ssd.settings import Rules, canonical, did_you_mean
+from subset_ssd.settings.base import table_header
 
 NO_SECTOR = "no sector"
 _NO_MOVE = 1e-12
@@ -78,7 +79,8 @@ def require_known_sectors(snapshot: History, rules: Rules) -> None:
             f"{holder} has the unknown sector '{name}' on {snapshot.today}"
             f"{did_you_mean(name, named)}",
             Remedy(
-                f"{words} [markets.{rules.market}.sectors], with `upper = 0` to hold none of it",
+                f"{words} {table_header('markets', rules.market, 'sectors')}, "
+                "with `upper = 0` to hold none of it",
                 python=f"{words} `targets`, with 0 to hold none of it",
             ),
         )

@@ -9,6 +9,7 @@ from subset_ssd.findings import Finding, Remedy
 from subset_ssd.portfolio.history import History
 from subset_ssd.portfolio.sectors import index_levels, index_needed
 from subset_ssd.settings import Rules
+from subset_ssd.settings.base import table_header
 
 _OR_SKIP = {
     "wait": 'To pass over days that have none, set missing_days = "skip".',
@@ -63,7 +64,7 @@ def _missing_indices(needed: History, rules: Rules) -> Finding | None:
     if rules.benchmark in absent and np.isnan(needed.prices[row]).all():
         remedy = Remedy(
             f"Import them or, if the exchange was closed, add {day} to `closed` under "
-            f"[markets.{rules.market}].",
+            f"{table_header('markets', rules.market)}.",
             python=f"Fill them in or, if the exchange was closed, add {day} to `closed`.",
         )
         text = f"no prices and no value of {some(absent)} on {day}"

@@ -1,5 +1,6 @@
 """What every table of the settings file has in common: strict keys, value types, clear errors."""
 
+import json
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
@@ -85,6 +86,14 @@ def _plainly(message: str) -> str:
     if message.endswith("less than or equal to 1"):
         return f"{message} (it is a fraction: 0.1 is 10%)"
     return message.removeprefix("Value error, ").replace("a valid tuple", "a list, in [brackets]")
+
+
+def table_header(*names: str) -> str:
+    """As it is written in the settings file, where a name such as S&P 500 needs quotes."""
+    keys = (
+        n if re.fullmatch(r"[\w-]+", n, re.A) else json.dumps(n, ensure_ascii=False) for n in names
+    )
+    return f"[{'.'.join(keys)}]"
 
 
 def _key(path: Iterable[object]) -> str:

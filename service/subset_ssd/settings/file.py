@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 
 from subset_ssd.errors import InputError
 from subset_ssd.settings.account import AccountName, AccountSettings
-from subset_ssd.settings.base import Section, did_you_mean
+from subset_ssd.settings.base import Section, did_you_mean, table_header
 from subset_ssd.settings.intake import Intake
 from subset_ssd.settings.rules import MarketRules, Rules, StrategyRules
 from subset_ssd.settings.service import Service
@@ -53,7 +53,8 @@ class Settings(Section):
     def account(self, name: str) -> AccountSettings:
         """With its benchmark filled in. One of its own is a total-return index, unless it says."""
         if name not in self.accounts:
-            hint = did_you_mean(name, self.accounts) or f": add [accounts.{name}] to the settings"
+            table = table_header("accounts", name)
+            hint = did_you_mean(name, self.accounts) or f": add {table} to the settings"
             raise InputError(f"unknown account '{name}'{hint}")
         account = self.accounts[name]
         market = self.markets[self.strategies[account.strategy].market]

@@ -21,7 +21,7 @@ from subset_ssd.ingest.forms.marks import mark_of, marks_of
 from subset_ssd.ingest.forms.surroundings import Figure, Surroundings
 from subset_ssd.ingest.reading import headers
 from subset_ssd.ingest.reading.options import advise
-from subset_ssd.ingest.reading.table import Row, Table, shown
+from subset_ssd.ingest.reading.table import Row, Table, quoted, shown
 from subset_ssd.portfolio.statements import ACCRUED, CASH, Line, Statement, money_line
 from subset_ssd.portfolio.venues import CURRENCIES
 
@@ -100,7 +100,8 @@ class _StatementFile:
 
     def several_days(self, count: int) -> InputError:
         flag = self.positions.flag_name(self.positions.find(headers.POSITION_DATE) or 0)
-        words = f"Take one with --where {flag}=DATE. If lots were bought on those days, give {{}}."
+        where = quoted(f"{flag}=DATE")
+        words = f"Take one with --where {where}. If lots were bought on those days, give {{}}."
         return InputError(
             f"has {count} days. Each needs a row of cash, as --effective and --cash are for one",
             advise(words, "map", f"ignore={flag}"),

@@ -29,6 +29,7 @@ from subset_ssd.ingest.reading.table import open_table
 from subset_ssd.ingest.sources.arrivals import Arrival, StillWritten, finished_files
 from subset_ssd.runs.telling import alert_on_findings
 from subset_ssd.settings import Market, Settings, did_you_mean
+from subset_ssd.settings.base import table_header
 from subset_ssd.settings.intake import InboxOptions
 from subset_ssd.store.alerts import Alert, raise_alert
 from subset_ssd.store.database import Database
@@ -197,7 +198,7 @@ class _Inbox:
         if remedy.option == "symbol":
             reason += " In an inbox, name the file like AAPL.csv, or add a column 'symbol'."
         elif remedy.option in InboxOptions.model_fields:
-            section = f"[markets.{self.name}.inbox_options]"
+            section = table_header("markets", self.name, "inbox_options")
             reason += f" For an inbox, set `{remedy.option}` under {section}."
         on = {"replace": self.market.inbox_options.replace}
         on["shared"] = any((given.map, given.where, given.table, given.returns, given.unit))

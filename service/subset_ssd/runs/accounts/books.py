@@ -27,6 +27,7 @@ from subset_ssd.portfolio.money import Timeline
 from subset_ssd.portfolio.readiness import ready_days
 from subset_ssd.portfolio.statements import ACCRUED, CASH, Flow, Line, Statement, money_line
 from subset_ssd.settings import Settings
+from subset_ssd.settings.base import table_header
 from subset_ssd.settings.currencies import HUNDREDTHS
 from subset_ssd.store.account_reports import Reports
 from subset_ssd.store.accounts import (
@@ -66,7 +67,8 @@ class Books:
         if not account.price_unit and (minor := self._unit_in_doubt()):
             raise InputError(
                 f"the closes of market '{rules.market}' may be in {minor}. If so, set "
-                f'price_unit = "minor" under [accounts.{name}], and if not, price_unit = "major".'
+                f'price_unit = "minor" under {table_header("accounts", name)}, '
+                'and if not, price_unit = "major".'
             )
 
     def _unit_in_doubt(self) -> str | None:

@@ -3,10 +3,12 @@
 from collections import defaultdict
 from datetime import date, datetime, timedelta
 
+from subset_ssd.findings import Command
 from subset_ssd.ingest.sources.feeds.universe import Wanted, last_final_day, wanted_series
 from subset_ssd.ingest.sources.feeds.vendors import delay_minutes, requests_per_hour
 from subset_ssd.portfolio.readiness import some
 from subset_ssd.settings import Market, Settings
+from subset_ssd.settings.base import table_header
 from subset_ssd.store.database import Database
 from subset_ssd.store.imports import StoredMarket
 
@@ -23,11 +25,12 @@ def waiting_for_feed(
     left = [wanted for wanted in _series(database, name, market, now) if wanted.covered < day]
     if not left:
         return None
-    skip = f"`skip` under [markets.{name}.feed]"
+    skip = f"`skip` under {table_header('markets', name, 'feed')}"
     if refused := [wanted for wanted in left if wanted.answer.refusal]:
+        fetch = Command("fetch", flags=("--market", name))
         return (
             f"the feed's prices of {some([wanted.symbol for wanted in refused])} were refused: "
-            f"{refused[0].answer.refusal} Then run `subset-ssd fetch --market {name}`, or add the "
+            f"{refused[0].answer.refusal} Then run {fetch}, or add the "
             f"symbol to {skip}"
         )
     return (
