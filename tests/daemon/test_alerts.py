@@ -152,7 +152,6 @@ def test_a_broken_start_is_told_once_however_often_it_is_repeated(
     assert start("[markets\n") == 1
     assert start("[marquets]\n") == 2
     sqlite_project.config.write_text("")
-    sqlite_project.set_up()
     sqlite_project("run")
     assert start("[marquets]\n") == 3
     monkeypatch.setattr("subset_ssd.cli.service.utc_now", lambda: utc_now() + timedelta(days=1))

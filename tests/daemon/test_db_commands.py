@@ -68,7 +68,6 @@ def test_a_backup_replaces_a_file_only_by_force_and_never_the_database(tmp_path)
 
 
 def test_a_backup_clears_away_a_killed_one_and_leaves_a_running_one(sqlite_project):
-    sqlite_project.set_up()
     halting = "from subset_ssd.store import backup; from subset_ssd.cli.main import main; "
     halting += "backup.os.fsync = lambda _: (print(flush=True), input()); main()"
     command = [sys.executable, "-c", halting, "--db", sqlite_project.url, "db", "backup", "a.db"]

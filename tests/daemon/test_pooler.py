@@ -30,7 +30,7 @@ def pooler(new_postgres_url):
     program = shutil.which("pgbouncer") or shutil.which("pgbouncer", path="/usr/sbin")
     if not program:
         unavailable("pgbouncer is not installed")
-    server, port = make_url(new_postgres_url()), free_port()
+    server, port = make_url(new_postgres_url(migrated=False)), free_port()
     with psycopg.connect(server.render_as_string(False), autocommit=True) as admin:
         for setting in ("DateStyle = 'SQL, DMY'", "extra_float_digits = 0"):
             admin.execute(f"ALTER DATABASE {server.database} SET {setting}")

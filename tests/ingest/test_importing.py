@@ -196,12 +196,10 @@ def test_the_command_needs_no_settings_and_says_what_it_understood(sqlite_projec
 def test_a_column_of_targets_is_not_taken_for_a_sector(sqlite_project, header):
     cells = ",0.5" * len(header.split(","))
     (sqlite_project.folder / "a.csv").write_text(f"date,{header}\n2021-01-04{cells}\n")
-    sqlite_project.set_up()
     command = "import", "targets", "a.csv", "--market", "m"
     assert "does not name their sector" in sqlite_project(*command, code=2).err
 
 
 def test_value_may_be_a_sector_among_others(sqlite_project):
     (sqlite_project.folder / "a.csv").write_text("date,Growth,Value\n2021-01-04,0.5,0.5\n")
-    sqlite_project.set_up()
     assert "2 sectors" in sqlite_project("import", "targets", "a.csv", "--market", "m").out
