@@ -95,11 +95,11 @@ def print_table(
 def progress_bar(description: str) -> Iterator[Callable[[float, float], None]]:
     """Yields a function of (done, total). It draws only on a terminal."""
     console = Console(stderr=True)
+    if not console.is_terminal:
+        yield lambda done, total: None
+        return
     parts = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn())
-    hidden = not console.is_terminal
-    with Progress(
-        *parts, TimeElapsedColumn(), console=console, transient=True, disable=hidden
-    ) as bar:
+    with Progress(*parts, TimeElapsedColumn(), console=console, transient=True) as bar:
         task = bar.add_task(plain(description), total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
 
