@@ -11,6 +11,7 @@ def market(sqlite_project):
     return market
 
 
+@pytest.mark.smoke
 def test_the_table_has_each_strategy_and_the_benchmark(sqlite_project, market):
     market.configure(sqlite_project, **{"[red]one\x1b[0m": {}, "two": {"cost_bps": 10}})
     result = sqlite_project("replay")

@@ -75,6 +75,7 @@ def tell(sqlite_project):
     database.close()
 
 
+@pytest.mark.smoke
 @pytest.mark.parametrize("text_of", CHATS)
 def test_each_chat_gets_its_own_format_in_which_a_name_is_only_text(tell, receiver, text_of):
     assert tell(CHATS[text_of], f"{NAME}: stored")
@@ -103,6 +104,7 @@ def test_a_workflows_address_gets_a_card_at_the_path_that_teams_gave(tell, recei
     assert receiver.paths == [f"{route}{INVOKE}?{QUERY}"]
 
 
+@pytest.mark.smoke
 def test_a_short_workflows_address_keeps_its_route(tell, receiver):
     assert tell(f"workflows://127.0.0.1:{receiver.server_port}/0a1b/{SECRET}?route=07", "stored")
     assert receiver.paths[0].startswith(f"{DIRECT}/cu/07{INVOKE}?")

@@ -29,6 +29,7 @@ def ask(url, query):
         return connection.execute(text(query)).all()
 
 
+@pytest.mark.smoke
 def test_a_statement_that_never_reaches_the_server_is_given_up(relay, monkeypatch):
     monkeypatch.setattr(postgres, "QUIET_SECONDS", 0.5)
     relay.silent_from = b"lost"

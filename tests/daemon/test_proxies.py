@@ -43,6 +43,7 @@ def test_no_proxy_may_hold_names_addresses_and_ranges(receiver, monkeypatch, exc
     assert (receiver.kinds, proxy.paths) == ((["test"], []) if direct else ([], [receiver.url]))
 
 
+@pytest.mark.smoke
 def test_an_alert_goes_through_a_socks_proxy(receiver, monkeypatch):
     asked = []
 

@@ -4,6 +4,7 @@ import json
 import socket
 
 import httpx
+import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.conftest import CHECKOUT
@@ -19,6 +20,7 @@ def metrics(port):
     return {(s.name, *sorted(s.labels.values())): s.value for f in families for s in f.samples}
 
 
+@pytest.mark.smoke
 def test_the_scheduler_stores_rebalances_from_real_prices(sqlite_project):
     project = sqlite_project
     project("dataset", "sample")
@@ -73,6 +75,7 @@ def test_a_port_in_use_is_a_failure_after_which_systemd_restarts(sqlite_project,
     assert "\nRestartPreventExitStatus=2\n" in unit
 
 
+@pytest.mark.smoke
 def test_health_and_metrics_follow_the_runs(project, market):
     port = free_port()
     market.load(project)

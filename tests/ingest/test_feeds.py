@@ -12,6 +12,7 @@ from tests.ingest.desk import DAYS
 from tests.ingest.vendors import tiingo_only, yahoo_error, yahoo_only
 
 
+@pytest.mark.smoke
 def test_missing_days_are_spliced_on_and_an_unfinished_day_is_left_out(vendor, desk):
     vendor.closes = {"A-US": [100, 101, 102, 103, 104], "^X": [7, 8, 9, 10, 11]}
     fetched = vendor.fetch(symbols={"a": "A-US", "X": "^X"}, start="2024-03-06")
@@ -173,6 +174,7 @@ def test_a_failed_look_up_of_a_time_zone_is_not_remembered(vendor, failure):
     assert vendor.fetch(symbols={"A": symbol}).added == 2
 
 
+@pytest.mark.smoke
 @yahoo_only
 @pytest.mark.parametrize("step", ["failures", "zone_failures"])
 def test_an_error_in_yahoos_answer_is_not_taken_for_a_lack_of_prices(vendor, step):
@@ -181,6 +183,7 @@ def test_an_error_in_yahoos_answer_is_not_taken_for_a_lack_of_prices(vendor, ste
         vendor.fetch(symbols={"A": step})
 
 
+@pytest.mark.smoke
 @yahoo_only
 def test_a_symbol_that_yahoo_lacks_is_no_error(vendor):
     vendor.zone_failures = [yahoo_error(404, "No data found, symbol may be delisted")] * 99

@@ -133,6 +133,7 @@ CONTAINERS = {
 }
 
 
+@pytest.mark.smoke
 @pytest.mark.parametrize("container", CONTAINERS)
 def test_the_content_decides_the_format(desk, container):
     desk.load("prices", CONTAINERS[container]())

@@ -9,6 +9,7 @@ from subset_ssd.portfolio.calendar import DataCalendar, ExchangeCalendar, Valued
 NEW_YORK = ExchangeCalendar("XNYS", date(2021, 1, 1), date(2021, 12, 31))
 
 
+@pytest.mark.smoke
 @pytest.mark.parametrize(
     ("now", "finished"),
     [
@@ -45,6 +46,7 @@ def test_the_data_calendar_ends_a_month_without_looking_ahead():
     assert list(map(str, ends[-4:])) == ["2021-04-30", "2021-06-01", "2021-06-30", "2021-07-30"]
 
 
+@pytest.mark.smoke
 def test_a_quarter_ends_with_its_third_month_on_every_kind_of_calendar():
     days = NEW_YORK.days(date(2021, 1, 1), date(2021, 10, 10))
     without = [day for day in days if day != date(2021, 6, 30)]

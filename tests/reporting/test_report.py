@@ -97,6 +97,7 @@ def test_a_run_with_no_day_yet_says_what_it_waits_for(sqlite_project):
     assert "Nothing has been decided yet." in text and "Waiting for data" in text
 
 
+@pytest.mark.smoke
 def test_a_run_that_ends_on_a_trade_is_reported_with_sectors_that_have_no_index(sqlite_project):
     market = small_market(days=38)
     market.load(sqlite_project)

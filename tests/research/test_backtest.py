@@ -47,6 +47,7 @@ def test_it_matches_the_replay_of_the_same_files(sqlite_project, calendar):
     assert_same_run(backtest(**arguments_of(market), **settings, **named), replayed(sqlite_project))
 
 
+@pytest.mark.smoke
 def test_it_needs_only_prices_and_a_benchmark(sqlite_project, arguments):
     market = small_market(days=65)
     market.sectors, market.settings = {}, {}

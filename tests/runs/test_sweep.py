@@ -166,6 +166,7 @@ def test_a_dask_sweep_with_a_killed_worker_equals_a_serial_one(
     assert_equal_to_serial_replays(project)
 
 
+@pytest.mark.smoke
 def test_workers_that_reach_another_database_are_refused_before_starting(
     tmp_path, new_postgres_url, cluster, monkeypatch
 ):

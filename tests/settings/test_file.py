@@ -74,6 +74,7 @@ def test_a_code_page_is_not_guessed(tmp_path):
         load(tmp_path, TEXT, "cp1252")
 
 
+@pytest.mark.smoke
 def test_every_setting_in_the_template_is_valid_once_uncommented(tmp_path):
     template = files("subset_ssd.settings").joinpath("template.toml").read_text()
     assert load(tmp_path, template).rules("subset-scaled").max_weight is None

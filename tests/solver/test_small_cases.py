@@ -40,6 +40,7 @@ def test_the_binding_tail_is_the_one_with_the_least_difference(index, tail_size)
     assert solve(HEDGE[["UP"]], pd.Series(index)).binding == Binding(None, tail_size)
 
 
+@pytest.mark.smoke
 @each_method
 def test_the_weakest_sector_sets_v_and_the_rest_keep_to_their_targets(method):
     sectors = {

@@ -36,6 +36,7 @@ def view_columns(database):
         return {v: [c["name"] for c in found.get_columns(v)] for v in found.get_view_names()}
 
 
+@pytest.mark.smoke
 def test_the_migrations_build_what_the_models_describe(database):
     with database.reading() as connection:
         assert compare_metadata(MigrationContext.configure(connection), metadata) == []

@@ -158,7 +158,7 @@ class StrategyRules(PriceRules):
         Literal["month-end", "quarter-end"] | Annotated[Count, Field(ge=1)],
         _one_of('"quarter-end", "month-end" or a number of trading days'),
     ] = "month-end"
-    """Each month's last trading day, or a number of trading days counted from the start."""
+    """Each month's or quarter's last trading day, or a number of trading days from the start."""
     start: Day | None = None
     """The first rebalance. Otherwise it is the first day with a full window."""
     sector_band: Annotated[
