@@ -6,8 +6,7 @@ A list *fits* a day if its members' return since the last list equals the benchm
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from datetime import date
-from math import fsum, inf, log
-from statistics import median
+from math import inf
 from typing import NamedTuple
 
 from subset_ssd.findings import Command, Finding, Remedy
@@ -18,13 +17,6 @@ _FARTHEST = 10
 """In trading days from the last list. Over more, a list fits other days by chance."""
 _LONGEST_LAG, _WITNESSES = 3, range(3, 6)
 """A list that cannot be dated by the last one is dated by this many of those that follow."""
-_SMALLEST_SPLIT = log(1.04)
-
-
-class Constituent(NamedTuple):
-    weight: float
-    shares: float | None = None
-    price: float | None = None
 
 
 class Listed(NamedTuple):
@@ -38,34 +30,6 @@ class Listed(NamedTuple):
     currency: str = ""
     """The fund's, if it is known."""
     has_values: bool = True
-
-
-def growth_between(
-    before: Mapping[str, Constituent], after: Mapping[str, Constituent]
-) -> tuple[float, ...]:
-    """What the members grew to, and then what the fund did beyond its flows. Empty without prices.
-
-    The first misses a spin-off, and the second a change of the index. Neither needs an event.
-    """
-    moves, counts = {}, {}
-    for symbol, new in after.items():
-        if (old := before.get(symbol)) and old.price and new.price is not None:
-            moves[symbol] = new.price / old.price
-            if old.shares and new.shares and new.price:
-                counts[symbol] = new.shares / old.shares
-    if (covered := fsum(before[symbol].weight for symbol in moves)) < 0.5:
-        return ()
-    flows, usual = median(counts.values() or [1]), median(moves.values()) or 1
-    for symbol, count in counts.items():
-        size, move = log(count / flows), log(moves[symbol] / usual)
-        if abs(size) > _SMALLEST_SPLIT and abs(move + size) < abs(size) / 2:
-            moves[symbol] *= count / flows
-    members = fsum(before[symbol].weight * move for symbol, move in moves.items()) / covered
-    then, now = (
-        fsum((line.shares or 0) * (line.price or 0) for line in lines.values())
-        for lines in (before, after)
-    )
-    return (members, now / then / flows) if then and now else (members,)
 
 
 class Dating:

@@ -50,25 +50,29 @@ class Tickers:
 
     def symbols(self, lines: Sequence[Sighting], day: int, before: Collection[str]) -> list[str]:
         """One for each line of a list. `before` are the members of the list before it."""
-        groups: dict[str, list[Sighting]] = defaultdict(list)
-        for line in lines:
-            groups[line.listed.ticker].append(line)
-        found = {
-            group[0]: ticker
-            for ticker, group in groups.items()
-            if len(group) == 1 and self._is_as_ever(group[0], day)
-        }
-        if open_groups := [group for group in groups.values() if group[0] not in found]:
-            spelled, home = self._spellings.match_all(groups), self._home(groups.values(), day)
-            taken = set(found.values())
-            # A symbol that is written with its suffix leaves the bare ticker to the others.
-            open_groups.sort(key=lambda group: bool(self._holders.get(group[0].listed.ticker)))
-            for group in open_groups:
-                holders = self._candidates(group, spelled[group[0].listed.ticker]) - taken
-                named = self._name(group, holders, day, before, home)
-                taken.update(named.values())
-                found |= named
-        return [found[line] for line in lines]
+        tickers = [line.listed.ticker for line in lines]
+        counts, groups = Counter(tickers), defaultdict(list)
+        for ticker, line in zip(tickers, lines, strict=True):
+            if counts[ticker] > 1 or not self._is_as_ever(line, day):
+                groups[ticker].append(line)
+        if not groups:
+            return tickers
+        taken, found = counts.keys() - groups.keys(), {}
+        claimed = taken.intersection(map(self._spellings.match, groups))
+        spelled = self._spellings.match_all([*groups, *claimed])
+        # A line that is listed as ever has no exchange, or one that was given before.
+        usual = Counter(line.listed[1::2] for line in lines if line.listed.ticker in taken)
+        bare = sum(
+            n for (place, code), n in usual.items() if not Listed("", place, "", code).suffix
+        )
+        home = self._home(groups.values(), bare, day)
+        # A symbol that is written with its suffix leaves the bare ticker to the others.
+        for ticker in sorted(groups, key=lambda ticker: bool(self._holders.get(ticker))):
+            holders = self._candidates(groups[ticker], spelled[ticker]) - taken
+            named = self._name(groups[ticker], holders, day, before, home)
+            taken.update(named.values())
+            found |= named
+        return [found[line] if t in groups else t for t, line in zip(tickers, lines, strict=True)]
 
     def suffix_on(self, symbol: str, day: int) -> str:
         """That of its exchange, or empty if no list has given one."""
@@ -159,7 +163,8 @@ class Tickers:
             latest(self._countries.get(symbol) or {day: ""}, day),
         )
 
-    def _home(self, groups: Iterable[list[Sighting]], day: int) -> Home:
+    def _home(self, groups: Iterable[list[Sighting]], bare: int, day: int) -> Home:
+        """`bare` is how many other lines have no exchange, now as before."""
         suffixes = Counter(
             line.listed.suffix
             for line, *others in groups
@@ -167,6 +172,7 @@ class Tickers:
             and line.listed.ticker in self.ticker_of
             and not self.suffix_on(line.listed.ticker, day)
         )
+        suffixes[""] += bare
         suffix, most = max(suffixes.items(), key=lambda item: item[1], default=("", 0))
         share = most / (suffixes.total() or 1)
         return Home(suffix, share) if most > 1 and share >= _MOST else Home()

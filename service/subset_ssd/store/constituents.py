@@ -1,20 +1,27 @@
 """The index on each date that has a constituents file: reading it, and writing it."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
-from itertools import pairwise
+from itertools import pairwise, repeat
 from typing import Any
 
-from sqlalchemy import Connection, delete, func, insert, select, update
+import numpy as np
+from numpy.typing import NDArray
+from sqlalchemy import Connection, bindparam, delete, func, insert, select, update
 
-from subset_ssd.portfolio.list_dates import Listed, growth_between
+from subset_ssd.portfolio.constituents import Constituents, growth_between
+from subset_ssd.portfolio.list_dates import Listed
 from subset_ssd.store.database import Database, insert_rows
-from subset_ssd.store.imports import Constituent, ConstituentsChange, StoredMarket
+from subset_ssd.store.imports import ConstituentsChange, StoredMarket
 from subset_ssd.store.tables.market import imports, revisions, series
 from subset_ssd.store.tables.securities import constituent_dates, constituents, list_rates
 
-_DAYS_AT_ONCE = 25
+_DAYS_AT_ONCE, _LINES_AT_ONCE = 25, 100_000
+Growths = Mapping[int, tuple[float, ...]]
+"""By the day of a list, since the list before it."""
+_LINE = np.dtype(
+    [("date", "S10"), ("series", "i8"), ("weight", "f8"), ("shares", "f8"), ("price", "f8")]
+)
 
 
 def constituent_days(stored: StoredMarket) -> dict[int, float | None]:
@@ -24,23 +31,35 @@ def constituent_days(stored: StoredMarket) -> dict[int, float | None]:
     return {day.toordinal(): value for day, value in rows}
 
 
-def read_constituents(stored: StoredMarket, day: int) -> dict[str, Constituent]:
+def read_constituents(stored: StoredMarket, day: int) -> Constituents:
     return next(read_lists(stored, [day]))
 
 
-def read_lists(stored: StoredMarket, days: Sequence[int]) -> Iterator[dict[str, Constituent]]:
-    """The lines of each of these days, read a few days at a time."""
-    row, symbols = constituents.c, {number: symbol for symbol, number in stored.assets.items()}
+def read_lists(stored: StoredMarket, days: Sequence[int]) -> Iterator[Constituents]:
+    """The lines of each of these days in order of symbol, read a few days at a time."""
+    row, symbols = constituents.c, np.array(sorted(stored.assets), object)
+    ranks = {stored.assets[symbol]: rank for rank, symbol in enumerate(symbols)}
     # Naming the series lets the key find each row, however long the history is.
     own = select(series.c.id).where(series.c.market_id == stored.id)
     query = select(row.date, row.series_id, row.weight, row.shares, row.price)
-    for start in range(0, len(days), _DAYS_AT_ONCE):
-        dates = [date.fromordinal(day) for day in days[start : start + _DAYS_AT_ONCE]]
-        lists = defaultdict(list)
-        found = stored.connection.execute(query.where(row.series_id.in_(own), row.date.in_(dates)))
-        for day, series_id, *rest in found.all():
-            lists[day].append((symbols[series_id], Constituent(*rest)))
-        yield from (dict(sorted(lists[day])) for day in dates)
+    step = min(_DAYS_AT_ONCE, 1 + _LINES_AT_ONCE // max(1, len(symbols)))
+    for start in range(0, len(days), step):
+        dates = [date.fromordinal(day) for day in days[start : start + step]]
+        wanted = query.where(row.series_id.in_(own), row.date.in_(dates))
+        with stored.connection.execute(wanted) as result:
+            # The driver's own rows take half the time. SQLite's dates are then text.
+            found = np.array(result.cursor.fetchall(), _LINE)
+        order = np.fromiter(map(ranks.__getitem__, found["series"].tolist()), np.intp, len(found))
+        for day in dates:
+            places = np.flatnonzero(found["date"] == day.isoformat().encode())
+            places = places[np.argsort(order[places])]
+            figures = [found[name][places] for name in ("weight", "shares", "price")]
+            yield Constituents(symbols[order[places]].tolist(), np.column_stack(figures))
+
+
+def priced_lists(stored: StoredMarket) -> dict[int, bool]:
+    """For the day of each list, in order, whether its prices were imported with it."""
+    return {row.date.toordinal(): row.closes is not None for row in _dates(stored)}
 
 
 def read_rates(stored: StoredMarket, day: int) -> dict[str, float]:
@@ -64,7 +83,7 @@ def nearest_listing(stored: StoredMarket, symbol: str, day: int, *, before: bool
 def read_listed(stored: StoredMarket) -> list[Listed]:
     """Every list, with what dates it."""
     rows = _dates(stored)
-    growths = dict(_outdated_growths(stored, rows))
+    growths = dict(_outdated_growths(stored, rows, {}))
     return [
         Listed(
             row.date,
@@ -79,15 +98,18 @@ def read_listed(stored: StoredMarket) -> list[Listed]:
     ]
 
 
-def save_growths(stored: StoredMarket) -> None:
+def save_growths(stored: StoredMarket, known: Growths | None = None) -> None:
     """They follow from the lists, and are kept only because those are slow to read."""
     rows = _dates(stored)
     before = {row.date: earlier.date for earlier, row in pairwise(rows)}
-    for day, growth in list(_outdated_growths(stored, rows)):
+    values = []
+    for day, growth in _outdated_growths(stored, rows, known or {}):
         members, fund, *_ = *growth, None, None
-        change = update(constituent_dates).filter_by(market_id=stored.id, date=day)
-        values = {"compared_with": before[day], "members_growth": members, "fund_growth": fund}
-        stored.connection.execute(change.values(values))
+        figures = {"members_growth": members, "fund_growth": fund}
+        values.append({"day": day, "compared_with": before[day]} | figures)
+    if values:
+        change = update(constituent_dates).filter_by(market_id=stored.id, date=bindparam("day"))
+        stored.connection.execute(change, values)
 
 
 def _dates(stored: StoredMarket) -> Sequence[Any]:
@@ -97,9 +119,11 @@ def _dates(stored: StoredMarket) -> Sequence[Any]:
 
 
 def _outdated_growths(
-    stored: StoredMarket, rows: Sequence[Any]
+    stored: StoredMarket, rows: Sequence[Any], known: Growths
 ) -> Iterator[tuple[date, tuple[float, ...]]]:
     steps = {(a.date, b.date) for a, b in pairwise(rows) if b.compared_with != a.date}
+    yield from ((day, known[day.toordinal()]) for _, day in steps if day.toordinal() in known)
+    steps = {(since, day) for since, day in steps if day.toordinal() not in known}
     days = sorted({day for step in steps for day in step})
     lists = zip(days, read_lists(stored, [day.toordinal() for day in days]), strict=True)
     for (since, before), (day, after) in pairwise(lists):
@@ -122,14 +146,10 @@ def identifiers_of(stored: StoredMarket) -> dict[str, str]:
     return {name: symbol for _, name, symbol in sorted(dated)}
 
 
-def write_constituents(
-    connection: Connection,
-    market_id: int,
-    import_id: int,
-    series_ids: Mapping[str, int],
-    change: ConstituentsChange,
+def write_list(
+    connection: Connection, market_id: int, import_id: int, change: ConstituentsChange
 ) -> None:
-    """A change with no lines removes the list."""
+    """All but its new lines, which `write_lines` adds. A change with none removes the list."""
     day, stated = date.fromordinal(change.day), change.stated and date.fromordinal(change.stated)
     key, source = (
         {"market_id": market_id, "date": day},
@@ -167,6 +187,27 @@ def write_constituents(
     connection.execute(insert(constituent_dates), key | totals | source)
     if rates := [key | {"currency": code, "rate": rate} for code, rate in change.rates.items()]:
         connection.execute(insert(list_rates), rates)
-    text = day.isoformat()
-    lines = ((series_ids[s], text, *line, import_id) for s, line in change.lines.items())
+
+
+def write_lines(
+    connection: Connection,
+    import_id: int,
+    lists: Sequence[tuple[ConstituentsChange, NDArray[np.intp]]],
+) -> None:
+    """Each list comes with its lines' series. In the order of the key, few pages are touched."""
+    ids = np.concatenate([series_ids for _, series_ids in lists])
+    order = np.argsort(ids, kind="stable")
+    dates = np.array([date.fromordinal(change.day).isoformat() for change, _ in lists], object)
+    days = dates.repeat([len(series_ids) for _, series_ids in lists])
+    figures = (
+        with_nulls(connection, np.concatenate([getattr(c.lines, name) for c, _ in lists])[order])
+        for name in ("weights", "shares", "prices")
+    )
+    lines = zip(ids[order].tolist(), days[order].tolist(), *figures, repeat(import_id))
     insert_rows(connection, constituents, lines)
+
+
+def with_nulls(connection: Connection, figures: NDArray[np.float64]) -> list[float | None]:
+    """SQLite stores NaN as NULL, and its driver binds a float much faster than None."""
+    null: Any = np.nan if connection.dialect.name == "sqlite" else None
+    return list(np.where(np.isnan(figures), null, figures).tolist())

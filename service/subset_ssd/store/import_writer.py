@@ -1,20 +1,21 @@
 """Writing the changes of one import, in bulk."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from datetime import date, datetime
 from functools import cache
 from itertools import repeat
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from sqlalchemy import Connection, Table, bindparam, delete, func, insert, literal, select, update
 
 from subset_ssd.findings import Finding
 from subset_ssd.portfolio.listings import Listed
 from subset_ssd.store.attributes import write_attribute
 from subset_ssd.store.confirmations import save_confirmed
-from subset_ssd.store.constituents import write_constituents
+from subset_ssd.store.constituents import with_nulls, write_lines, write_list
 from subset_ssd.store.database import insert_rows
 from subset_ssd.store.findings import save_findings, settle_questions
 from subset_ssd.store.imports import (
@@ -72,6 +73,7 @@ class ImportWriter:
         )
         self._now, self._lists_changed = now, False
         self._rows: list[tuple[int, Prices]] = []
+        self._lists: list[tuple[ConstituentsChange, NDArray[np.intp]]] = []
         self._facts: dict[Table, list[dict[str, Any]]] = defaultdict(list)
 
     def write(self, changes: Iterable[Change]) -> int:
@@ -91,8 +93,9 @@ class ImportWriter:
             elif isinstance(change, EventChange):
                 events.append(change)
             elif isinstance(change, ConstituentsChange):
-                ids = {symbol: self._series_of("asset", symbol)[0] for symbol in change.lines}
-                write_constituents(self._connection, self._market_id, self._id, ids, change)
+                write_list(self._connection, self._market_id, self._id, change)
+                self._lists.append((change, self._assets(change.lines.symbols)))
+                waiting += len(change.lines)
                 self._lists_changed |= change.replaces is not None
             else:
                 self._change_fact(change)
@@ -144,6 +147,17 @@ class ImportWriter:
             made = self._insert(tables.series, market_id=self._market_id, kind=kind, symbol=symbol)
             self._series[kind, symbol] = made, 1.0
         return self._series[kind, symbol]
+
+    def _assets(self, symbols: list[str]) -> NDArray[np.intp]:
+        """Their series. Those that are new are made at once."""
+        keys, table = [*zip(repeat("asset"), symbols)], tables.series
+        own = {"market_id": self._market_id, "kind": "asset"}
+        if new := [own | {"symbol": key[1]} for key in keys if key not in self._series]:
+            made = self._connection.execute(
+                insert(table).returning(table.c.symbol, table.c.id), new
+            )
+            self._series |= {("asset", symbol): (number, 1.0) for symbol, number in made}
+        return np.array([self._series[key][0] for key in keys], np.intp)
 
     def _change_series(self, change: SeriesChange) -> None:
         series_id, scale = self._series_of(SERIES_KINDS[self._kind], change.symbol)
@@ -229,25 +243,21 @@ class ImportWriter:
                 self._connection.execute(insert(table), facts)
         if self._rows:
             self._copy()
+        if self._lists:
+            write_lines(self._connection, self._id, self._lists)
+        self._lists.clear()
         self._facts.clear()
         self._rows.clear()
 
     def _copy(self) -> None:
-        figures = ["value", "unscaled", *["quoted"] * (self._kind == "prices")]
-        figures = [f for f in figures if not all(np.isnan(rows[f]).all() for _, rows in self._rows)]
-        # SQLite stores NaN as NULL, and its driver binds a float much faster than None.
-        null = np.nan if self._connection.dialect.name == "sqlite" else None
-        columns = ["series_id", "import_id", "date", *figures]
-        table = metadata.tables[self._kind]
-        insert_rows(self._connection, table, self._tuples(figures, null), columns)
-
-    def _tuples(self, figures: list[str], null: Any) -> Iterator[tuple[Any, ...]]:
-        for series_id, rows in self._rows:
-            columns = (
-                np.where(np.isnan(rows[name]), null, rows[name]).tolist() for name in figures
-            )
-            days = map(_iso, rows["day"].tolist())
-            yield from zip(repeat(series_id), repeat(self._id), days, *columns)
+        rows = np.concatenate([rows for _, rows in self._rows])
+        ids = np.repeat([own for own, _ in self._rows], [len(rows) for _, rows in self._rows])
+        names = ["value", "unscaled", *["quoted"] * (self._kind == "prices")]
+        names = [name for name in names if not np.isnan(rows[name]).all()]
+        figures = (with_nulls(self._connection, rows[name]) for name in names)
+        values = zip(ids.tolist(), repeat(self._id), map(_iso, rows["day"].tolist()), *figures)
+        columns = ["series_id", "import_id", "date", *names]
+        insert_rows(self._connection, metadata.tables[self._kind], values, columns)
 
 
 @cache

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from sqlalchemy import Connection, bindparam, func, literal, select
 
 from subset_ssd.findings import Finding
+from subset_ssd.portfolio.constituents import Constituents
 from subset_ssd.portfolio.events import Event
-from subset_ssd.portfolio.list_dates import Constituent as Constituent
 from subset_ssd.portfolio.listings import Listed
 from subset_ssd.store.tables import market as tables
 from subset_ssd.store.tables import metadata
@@ -84,9 +84,9 @@ class EventChange:
 @dataclass(frozen=True)
 class ConstituentsChange:
     day: int
-    lines: dict[str, Constituent]
+    lines: Constituents
     value: float | None
-    replaces: dict[str, Constituent] | None = None
+    replaces: Constituents | None = None
     stated: int | None = None
     """The file's own date."""
     file: str | None = None

@@ -5,7 +5,8 @@ from typing import Any
 
 from sqlalchemy import Connection, Select, delete, func, insert, select, update
 
-from subset_ssd.store.constituents import read_constituents, write_constituents
+from subset_ssd.portfolio.constituents import Constituents
+from subset_ssd.store.constituents import read_constituents, write_list
 from subset_ssd.store.events import FROM_CONSTITUENTS
 from subset_ssd.store.imports import ConstituentsChange, EventChange, StoredMarket
 from subset_ssd.store.stored_events import stored_events, write_events
@@ -23,9 +24,8 @@ def remove_list(connection: Connection, market: str, import_id: int, day: date) 
     stored = StoredMarket(connection, market)
     assert stored.id
     lines = read_constituents(stored, day.toordinal())
-    write_constituents(
-        connection, stored.id, import_id, {}, ConstituentsChange(day.toordinal(), {}, None, lines)
-    )
+    removal = ConstituentsChange(day.toordinal(), Constituents(), None, lines)
+    write_list(connection, stored.id, import_id, removal)
     proven = (each.event for each in stored_events(stored) if each.source == FROM_CONSTITUENTS)
     withdrawn = [
         EventChange(None, FROM_CONSTITUENTS, event)

@@ -3,19 +3,18 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
-from math import fsum, inf, isclose
-from operator import attrgetter
+from math import inf, isclose
 
 import numpy as np
 
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Finding
-from subset_ssd.ingest.forms.fund_lines import Holdings, Line
+from subset_ssd.ingest.forms.fund_lines import Holdings, Line, Lines, in_memory, total
 from subset_ssd.ingest.forms.rounding import (
     SLACK,
     Figures,
     Fit,
-    column_of,
+    Vector,
     compare,
     last_decimal,
     rounding_of,
@@ -53,16 +52,19 @@ def funds_currency(days: Iterable[Holdings]) -> str:
     """That of its cash priced at 100, or else of its lines with a rate of 1, stated or implied."""
     cash, rates, implied = set(), defaultdict(set), dict[str, float]()
     for holdings in days:
-        for line in holdings.others:
+        for line in holdings.others():
             value, shares = line.value or 0, line.shares or 0
             if line.price == 100 and abs(shares) > 100 and abs(value - shares) <= 1:
                 cash.add(line.currency or currency_code(line.symbol) or "")
-        for line in holdings.equities:
-            if line.rate:
-                rates[main_unit(line.currency)[0]].add(line.rate)
-            elif line.priced_in not in implied and line.price and line.shares and line.value:
-                implied[line.priced_in] = line.shares * line.price / line.value
-    at_par = {code for code, seen in rates.items() if seen == {1}}
+        lines = holdings.equities()
+        rated = lines.where(lines.has("rate"))
+        for code, rate in set(zip(rated.words("currency"), rated["rate"].tolist(), strict=True)):
+            rates[main_unit(code)[0]].add(rate == 1)
+        whole = ~lines.has("rate") & lines.has("price") & lines.has("shares") & lines.has("value")
+        for code in set(lines["priced_in"][whole].tolist()) - implied.keys():
+            first = lines.figures[np.argmax(whole & (lines["priced_in"] == code))]
+            implied[code] = first["shares"] * first["price"] / first["value"]
+    at_par = {code for code, seen in rates.items() if all(seen)}
     near = {code for code, rate in implied.items() if isclose(rate, 1, rel_tol=0.2)}
     if len(near) < len(implied):
         at_par |= {code for code in near if isclose(implied[code], 1, rel_tol=1e-5)}
@@ -72,24 +74,21 @@ def funds_currency(days: Iterable[Holdings]) -> str:
 def add_up(holdings: Holdings, columns: Columns, warnings: Remarks) -> None:
     """Leaves each equity with its close and that one's currency, and with a comparable size."""
     sums = _Sums(holdings, columns, warnings)
-    if any(line.value for line in holdings.equities) and sums.values_are_in_one_currency():
-        holdings.equities = sums.closes_by_value()
-    else:
-        holdings.equities = sums.closes_by_rate()
-    holdings.equities.sort(key=attrgetter("line"))
+    by_value = holdings.equities().has("value").any() and sums.values_are_in_one_currency()
+    closed = sums.closes_by_value() if by_value else sums.closes_by_rate()
+    holdings.equities = in_memory(closed.take(np.argsort(closed["line"], kind="stable")))
 
 
 class _Sums:
     def __init__(self, holdings: Holdings, columns: Columns, warnings: Remarks) -> None:
         self._warnings = warnings
         self._holdings, self._columns, self._fund = holdings, columns, holdings.currency
-        self._lines = lines = holdings.equities
-        groups: dict[str | float | None, list[Line]] = defaultdict(list)
-        for line in lines:
-            groups[line.currency or line.rate].append(line)
-        self._groups = list(groups.values())
+        self._lines = lines = holdings.equities()
+        rates = np.nan_to_num(lines["rate"]).tolist()
+        codes = zip(lines.words("currency"), rates, strict=True)
+        self._groups = lines.grouped([code or rate for code, rate in codes])
         """The lines of each currency."""
-        weights, values = column_of(lines, "weight"), column_of(lines, "value")
+        weights, values = lines["weight"], lines["value"]
         self._weight_step, self._weight_speck = (
             last_decimal(weights),
             _SPECK * np.nansum(abs(weights)),
@@ -109,7 +108,7 @@ class _Sums:
             return False
         raise self._refusal(whole.odd, self._columns.value, self._columns.weight)
 
-    def closes_by_value(self) -> list[Line]:
+    def closes_by_value(self) -> Lines:
         fits = [compare(lines, _amounts(lines), self._values(lines)) for lines in self._groups]
         for odd in (fit.odd for fit in fits if fit.odd):
             if self._columns.weight:
@@ -117,16 +116,16 @@ class _Sums:
             text = "shares x price is not the market value, and only one can be right"
             self._warn("line_differs", text, self._columns.price, str(self._holdings.place(odd)))
         pairs = list(zip(self._groups, fits, strict=True))
-        known = [(lines[0], fit) for lines, fit in pairs if fit.ratio > 0]
+        known = [(lines.line(0), fit) for lines, fit in pairs if fit.ratio > 0]
         shown = (s for s in _SCALES if any(_way(line, fit, s) for line, fit in known))
         if (scale := next(shown, None if known else 1)) is None:
-            return [line for lines, fit in pairs for line in self._as_given(lines, fit)]
+            return Lines.joined(self._as_given(lines, fit) for lines, fit in pairs)
         closed, added_up = [], set()
         for lines, fit in pairs:
-            first = lines[0]
+            first = lines.line(0)
             way = _way(first, fit, scale) if fit.ratio > 0 else (AS_IT_IS, 1)
             is_odd = way is None and (first.rate or not first.currency)
-            if is_odd and fsum(line.value or 0 for line in lines) > self._value_speck:
+            if is_odd and total(lines["value"]) > self._value_speck:
                 raise self._refusal(first, self._columns.price, self._columns.value)
             power, part = way or (AS_IT_IS, 0)
             if way:
@@ -134,70 +133,74 @@ class _Sums:
             factor = part * (first.rate or 1) ** power
             # Two currencies may be so near to par that only the last digits tell them apart.
             is_local = way != (AS_IT_IS, 1) or (len(pairs) > 1 and fit.gap(scale, 0) == inf)
-            closed += [
-                line.at(close_of(line, scale, factor, is_local), self._fund) for line in lines
-            ]
+            closes = _closes(lines, scale, factor, is_local)
+            closed.append(lines.with_columns(price=closes, priced_in=self._fund))
             added_up.add("" if is_local and fit.ratio > 0 else first.priced_in)
         if len(added_up - {""}) > 1 and not self._columns.weight:
             text = "the lines are in several currencies, and their values are taken for the fund's"
             self._warn("several_currencies", text, self._columns.value)
-        return closed
+        return Lines.joined(closed)
 
-    def _as_given(self, lines: list[Line], fit: Fit) -> list[Line]:
+    def _as_given(self, lines: Lines, fit: Fit) -> Lines:
         """Nothing shows the unit of the market values, so they convert no price."""
-        code = lines[0].currency or self._fund
+        first = lines.line(0)
+        code = first.currency or self._fund
         minor, size = _MINOR.get(main_unit(code)[0], ("", 1))
         if fit.gap(size) < inf:
             code = minor
-        elif lines[0].rate or (self._fund and main_unit(code)[0] == self._fund):
-            raise self._refusal(lines[0], self._columns.price, self._columns.value)
-        return [line.at(line.price, code) for line in lines]
+        elif first.rate or (self._fund and main_unit(code)[0] == self._fund):
+            raise self._refusal(first, self._columns.price, self._columns.value)
+        return lines.with_columns(priced_in=code)
 
-    def closes_by_rate(self) -> list[Line]:
+    def closes_by_rate(self) -> Lines:
         """Without market values in one currency, a price is the line's own unless it adds up."""
         for lines in self._groups:
             if odd := compare(lines, _amounts(lines), self._weights(lines)).odd:
                 raise self._refusal(odd, self._columns.price, self._columns.weight)
-        ways = self._ways_that_add_up()
-        closed = [self._converted(line, ways) for line in self._lines]
-        weighed = bool(self._columns.weight) or any(line.weight for line in closed)
-        codes = {main_unit(line.priced_in)[0] for line in closed if line.price}
+        ways, lines = self._ways_that_add_up(), self._lines
+        units = lines["priced_in"].tolist(), np.nan_to_num(lines["rate"]).tolist()
+        alike = lines.grouped([*zip(lines.words("currency"), *units, strict=True)])
+        closed = Lines.joined(self._converted(each, ways) for each in alike)
+        weighed = bool(self._columns.weight) or closed.has("weight").any()
+        priced = closed.where(closed.has("price"))
+        codes = {main_unit(code)[0] for code in set(priced["priced_in"].tolist())}
         if len(codes) > 1 and not weighed:
             words = "Name a column of weights with --map weight=COLUMN, or of rates with fx_rate."
             raise InputError(
                 "has no weights, and prices in several currencies", advise(words, "map")
             )
         if len(codes) > 1 and "" in codes and self._columns.needs_closes:
-            line = next(line for line in closed if line.price and not line.priced_in)
+            line = min(priced.where(priced["priced_in"] == ""), key=lambda line: line.line)
             if line.rate:
                 raise InputError("does not say which currency its rates lead to", GIVE_CURRENCY)
             raise LineError(line.line, f"{line.symbol}: has no known currency, as the others have")
-        others = self._holdings.others
-        others[:] = (line._replace(value=None if weighed else _worth(line)) for line in others)
-        return [line._replace(value=None if weighed else _worth(line)) for line in closed]
+        others = self._holdings.others()
+        others = others.with_columns(value=np.nan if weighed else _worth(others))
+        self._holdings.others = in_memory(others)
+        return closed.with_columns(value=np.nan if weighed else _worth(closed))
 
     def _ways_that_add_up(self) -> list[tuple[int, bool]]:
         """Each is a power of the rate, and whether a rate of pence is one of pounds."""
         columns, lines = self._columns, self._lines
         amounts, weights = _amounts(lines), self._weights(lines)
         as_it_is = compare(lines, amounts, weights)
-        if not any(line.rate for line in lines):
+        if not lines.has("rate").any():
             # Two currencies may add up by chance, so that overrules no currency of the price.
-            said = len({line.priced_in for line in lines} - {""})
-            several = len(self._groups) > 1 and (said > 2 or not all(x.priced_in for x in lines))
+            said = set(lines["priced_in"].tolist())
+            several = len(self._groups) > 1 and (len(said) > 2 or "" in said)
             adds_up = as_it_is.ratio > 0 and not as_it_is.odd
             return [(AS_IT_IS, False)] if adds_up and several else []
-        fits = {}
+        fits, each = {}, list(lines)
+        rounding = vector(line.rate and rounding_of(line.rate, 2) / line.rate for line in each)
         for way in ((power, main) for power in (RATE, FACTOR, AS_IT_IS) for main in (False, True)):
-            factors = vector(self._factor(line, *way) for line in lines)
-            rounding = vector(line.rate and rounding_of(line.rate, 2) / line.rate for line in lines)
+            factors = vector(self._factor(line, *way) for line in each)
             errors = (amounts.errors + amounts.sizes * rounding * abs(way[0])) * factors
             fits[way] = compare(lines, Figures(amounts.sizes * factors, errors), weights)
         ways = [way for way, fit in fits.items() if not fit.odd]
         if not ways and (odd := fits[columns.power or RATE, False].odd):
             raise self._refusal(odd, columns.rate, columns.weight)
         ways = [way for way in ways if way[0] == columns.power] or ways
-        if len({power for power, _ in ways}) == 1 or all(x.rate in (1, None) for x in lines):
+        if len({power for power, _ in ways}) == 1 or all(x.rate in (1, None) for x in each):
             return ways
         if not columns.needs_closes and columns.weight:
             return []
@@ -210,21 +213,22 @@ class _Sums:
             return 1
         return line.rate and line.rate**power * (main_unit(line.currency)[1] if of_the_main else 1)
 
-    def _converted(self, line: Line, ways: list[tuple[int, bool]]) -> Line:
-        """A price that cannot be converted in just one way stays in its own currency."""
-        price, own = close_of(line), line.priced_in or line.currency
-        factors = {self._factor(line, *way) for way in ways}
+    def _converted(self, lines: Lines, ways: list[tuple[int, bool]]) -> Lines:
+        """For lines of one currency and rate. Unless just one way converts them, none does."""
+        first, prices = lines.line(0), _closes(lines)
+        own, factors = first.priced_in or first.currency, {self._factor(first, *w) for w in ways}
         if len(factors) == 1 and (factor := factors.pop()):
-            power, of_the_main = ways[0]
-            self._keep_rate(line, power, of_the_main)
-            return line.at(price and price * factor, self._only_currency(line) or self._fund)
-        if not own and ways and price:
+            self._keep_rate(first, *ways[0])
+            code = self._only_currency(first) or self._fund
+            return lines.with_columns(price=prices * factor, priced_in=code)
+        for line in lines.where(prices > 0) if ways and not own else ():
             raise LineError(line.line, f"{line.symbol}: has no rate, as the others have")
-        return line.at(price, own or (self._fund if len(self._groups) == 1 else ""))
+        code = own or (self._fund if len(self._groups) == 1 else "")
+        return lines.with_columns(price=prices, priced_in=code)
 
     def _only_currency(self, line: Line) -> str:
         """Where prices add up as they are, one with no currency has that of all the others."""
-        codes = {lines[0].priced_in for lines in self._groups} - {""}
+        codes = {str(lines["priced_in"][0]) for lines in self._groups} - {""}
         return codes.pop() if len(codes) == 1 and not line.rate else ""
 
     def _keep_rate(self, line: Line, power: int, of_the_main: bool) -> None:
@@ -236,7 +240,7 @@ class _Sums:
 
     def _power_of_cash(self) -> int | None:
         """Where prices are already converted, only foreign cash shows which way the rates go."""
-        for line in self._holdings.others:
+        for line in self._holdings.others():
             if line.symbol == line.currency and line.rate and line.value and line.shares:
                 worth = line.value / line.shares
                 ways = [p for p in (RATE, FACTOR) if isclose(worth, line.rate**p, rel_tol=SLACK)]
@@ -244,12 +248,12 @@ class _Sums:
                     return ways[0]
         return None
 
-    def _weights(self, lines: list[Line]) -> Figures:
-        sizes = column_of(lines, "weight") if self._columns.weight else np.full(len(lines), np.nan)
+    def _weights(self, lines: Lines) -> Figures:
+        sizes = lines["weight"] if self._columns.weight else np.full(len(lines), np.nan)
         return Figures(sizes, np.full(len(lines), self._weight_step), self._weight_speck)
 
-    def _values(self, lines: list[Line]) -> Figures:
-        sizes = column_of(lines, "value")
+    def _values(self, lines: Lines) -> Figures:
+        sizes = lines["value"]
         return Figures(sizes, np.full(len(lines), last_decimal(sizes) / 2), self._value_speck)
 
     def _warn(self, code: str, text: str, column: str, example: str = "") -> None:
@@ -259,7 +263,7 @@ class _Sums:
     def _refusal(self, line: Line, one: str, other: str) -> LineError:
         words = "If one of the columns is wrong or means something else, give {} or {}."
         remedy = advise(words, "map", f"ignore={one}", f"ignore={other}")
-        text = f"{line.symbol or line.name}: its '{one}' and its '{other}' do not add up"
+        text = f"{line.symbol or line.label.name}: its '{one}' and its '{other}' do not add up"
         return LineError(line.line, text, remedy)
 
 
@@ -272,6 +276,16 @@ def _way(line: Line, fit: Fit, scale: float) -> tuple[int, float] | None:
         gaps |= {(p, n): fit.gap(scale * rate**p * n, slack) for p in (RATE, FACTOR) for n in parts}
     way = min(gaps, key=gaps.__getitem__)
     return way if gaps[way] < inf else None
+
+
+def _closes(lines: Lines, scale: float = 1, factor: float = 1, is_local: bool = False) -> Vector:
+    """`close_of` each. Nearly every price gives its line's value to the cent, or has no value."""
+    prices: Vector = lines["price"] * factor
+    exact = abs(lines["value"] - lines["shares"] * scale * prices) <= 0.005
+    stands = (prices > 0) & (exact | ~lines.has("value") | ~lines.has("shares"))
+    stands |= np.isnan(prices) & ~lines.has("value")
+    prices[~stands] = vector(close_of(x, scale, factor, is_local) for x in lines.where(~stands))
+    return prices
 
 
 def close_of(
@@ -305,14 +319,13 @@ def close_of(
     return next((close for close in short if abs(value - shares * close) <= 0.005), exact)
 
 
-def _worth(line: Line) -> float | None:
-    if line.shares is None or line.price is None:
-        return None
-    return line.shares * line.price * main_unit(line.priced_in)[1]
+def _worth(lines: Lines) -> Vector:
+    units = vector(main_unit(code)[1] for code in lines["priced_in"].tolist())
+    worth: Vector = lines["shares"] * lines["price"] * units
+    return worth
 
 
-def _amounts(lines: list[Line]) -> Figures:
-    shares, prices = column_of(lines, "shares"), column_of(lines, "price")
-    prices[prices == 0] = np.nan
+def _amounts(lines: Lines) -> Figures:
+    shares, prices = lines["shares"], np.where(lines.has("price"), lines["price"], np.nan)
     errors = abs(shares) * min(last_decimal(prices), 0.01) / 2 + prices * last_decimal(shares) / 2
     return Figures(shares * prices, errors)

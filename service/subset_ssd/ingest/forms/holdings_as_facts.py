@@ -3,6 +3,8 @@
 from collections import defaultdict
 from math import fsum
 
+import numpy as np
+
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Finding
 from subset_ssd.ingest.forms.constituents import holdings_header, read_holdings
@@ -40,27 +42,26 @@ def read_holdings_as(kind: str, table: Table, statements: Statements) -> None:
     statements.tickers = statements.tickers or Tickers.of(table.listings)
     listed: IndexList | None = None
     for holdings in read_holdings(table):
-        for line in holdings.equities:
-            if not line.symbol:
-                holdings.leave_out(line, table.summary)
-        named = zip(holdings.equities, symbols_of(holdings, statements.tickers), strict=True)
-        listed = index_list(holdings, [line._replace(symbol=s) for line, s in named if s], listed)
-        day, lines = holdings.day, [listed.lines[symbol] for symbol in listed.members]
+        named = holdings.equities().under(symbols_of(holdings, statements.tickers))
+        nameless = np.array([not symbol for symbol in named.symbols])
+        for line in named.where(nameless):
+            holdings.leave_out(line, table.summary)
+        listed, day = index_list(holdings, named.where(~nameless), listed), holdings.day
         if kind == "members":
             statements.add_to_list(day, listed.members, holdings.place())
             continue
-        if not any(line.sector for line in lines):
+        if not any(listed.member_lines.words("sector")):
             raise InputError("has no sectors")
         weights: dict[str, list[float]] = defaultdict(list, {name: [] for name in latest.values()})
-        for line in lines:
-            if not line.sector:
+        for line, weight in zip(listed.member_lines, listed.members.weights.tolist(), strict=True):
+            if not (sector := line.label.sector):
                 topic = Finding("no_sector", "these have no sector in the file")
                 table.summary.warnings.add(topic, line.symbol)
                 continue
-            weights[line.sector].append(listed.members[line.symbol].weight)
-            if kind == "sectors" and latest.get(line.symbol) != line.sector:
-                statements.add(line.symbol, day, (line.sector,), holdings.place(line))
-            latest[line.symbol] = line.sector
+            weights[sector].append(weight)
+            if kind == "sectors" and latest.get(line.symbol) != sector:
+                statements.add(line.symbol, day, (sector,), holdings.place(line))
+            latest[line.symbol] = sector
         total = fsum(map(fsum, weights.values())) or 1
         for sector, of_sector in weights.items() if kind == "targets" else ():
             statements.add(sector, day, round(fsum(of_sector) / total, 12), holdings.place())

@@ -1,14 +1,13 @@
 """Whether two measures of a fund's lines agree, given how few digits each is printed with."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from math import inf
-from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from subset_ssd.ingest.forms.fund_lines import Line
+from subset_ssd.ingest.forms.fund_lines import Line, Lines
 
 Vector = NDArray[np.float64]
 SLACK = 0.01
@@ -44,7 +43,7 @@ class Fit(NamedTuple):
         return abs(self.ratio / ratio - 1) if is_near else inf
 
 
-def compare(lines: Sequence[Line], one: Figures, other: Figures) -> Fit:
+def compare(lines: Lines, one: Figures, other: Figures) -> Fit:
     """The typical line is the median, in which each counts by how exact it is."""
     both = (one.sizes > 0) & (other.sizes > 0)
     if not both.any():
@@ -59,12 +58,8 @@ def compare(lines: Sequence[Line], one: Figures, other: Figures) -> Fit:
     low, high = lower[at] / most[at], upper[at] / max(least[at], 1e-9 * most[at])
     apart = np.maximum(low * least * (1 - SLACK) - upper, lower - high * most * (1 + SLACK))
     apart = np.where(one.sizes >= 0, np.nan_to_num(apart), 0)
-    odd = lines[int(apart.argmax())] if apart.max() > other.speck else None
+    odd = lines.line(int(apart.argmax())) if apart.max() > other.speck else None
     return Fit(float(ratios[typical]), float(low), float(high), odd)
-
-
-def column_of(lines: list[Line], name: str) -> Vector:
-    return vector(map(attrgetter(name), lines))
 
 
 def vector(values: Iterable[float | None]) -> Vector:

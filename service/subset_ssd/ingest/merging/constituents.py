@@ -11,10 +11,10 @@ import numpy as np
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Finding, Place
 from subset_ssd.ingest.forms.constituents import read_holdings
-from subset_ssd.ingest.forms.fund_lines import Holdings
+from subset_ssd.ingest.forms.fund_lines import Holdings, Line, LineSpool
 from subset_ssd.ingest.forms.index_lists import IndexList
 from subset_ssd.ingest.forms.observations import OBSERVATION
-from subset_ssd.ingest.forms.statements import Statements, about
+from subset_ssd.ingest.forms.statements import about
 from subset_ssd.ingest.merging.checks import EARLIEST
 from subset_ssd.ingest.merging.dated import NO_PRICES, FactImport
 from subset_ssd.ingest.merging.fund_events import FundEvents
@@ -26,7 +26,6 @@ from subset_ssd.ingest.merging.prices import NO_MEMBERS, PriceImport
 from subset_ssd.ingest.merging.redating import Redated, redate
 from subset_ssd.ingest.merging.spool import ObservationSpool
 from subset_ssd.ingest.merging.timelines import correction
-from subset_ssd.ingest.reading import limits
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.ingest.reading.table import Table
@@ -46,6 +45,7 @@ _OVERRULED = Finding("members_overruled", "the lists overrule the stored members
 
 @dataclass
 class ConstituentImport(Pending):
+    spool: LineSpool
     market: Market | None
     last_day: date
     """The latest that can have closes."""
@@ -74,19 +74,18 @@ class ConstituentImport(Pending):
                 str((self.kept_at or table.path).absolute()).encode(errors="replace").decode()
             )
             first = self.holdings.setdefault(holdings.day, holdings)
-            if {line[:1] + line[2:] for line in first.equities} != {
-                line[:1] + line[2:] for line in holdings.equities
-            }:
+            if first is holdings:
+                holdings.equities = self.spool.keep(holdings.equities())
+                holdings.others = self.spool.keep(holdings.others())
+            elif _contents(first) != _contents(holdings):
                 day = date.fromordinal(holdings.day)
                 raise InputError(f"has another list for {day} than {first.path} has")
-        if sum(len(holdings.equities) for holdings in self.holdings.values()) > limits.LIST_ROWS:
-            raise InputError(f"brings the import to over {limits.LIST_ROWS:,} rows. Split it.")
 
     def _check(self, holdings: Holdings) -> None:
         day, at = date.fromordinal(holdings.day), f"(line {holdings.line})"
         if holdings.day < EARLIEST or (day - self.last_day).days > 366:
             raise InputError(f"{day} cannot be the date of a list {at}")
-        if self.with_prices and not any(line.price for line in holdings.equities):
+        if self.with_prices and not holdings.equities().has("price").any():
             raise InputError(
                 f"has no prices for {day} {at}, nor market values and shares",
                 advise("Import it without --with-prices.", "with_prices", False),
@@ -94,7 +93,9 @@ class ConstituentImport(Pending):
 
     def outdated_lists(self, stored: StoredMarket) -> list[date]:
         given = self.holdings
-        self._dated = redate(given.values(), stored, self.market) if self.redate else Redated(given)
+        self._dated = Redated(given)
+        if self.redate:
+            self._dated = redate(given.values(), stored, self.market, self.spool)
         for holdings in self._dated.holdings.values():
             if self.with_prices and (day := date.fromordinal(holdings.day)) > self.last_day:
                 text = f"{day} is in the future, or has not closed yet"
@@ -121,16 +122,17 @@ class ConstituentImport(Pending):
         kinds = [*IDENTITY, *["sectors"] * self._gives_sectors(stored, summary)]
         facts = ListFacts(stored, kinds, replace, summary)
         walk = ListWalk(lists, stored, summary, facts, replace=replace, complete=self.complete)
-        members = Statements()
+        members = FactImport("members", self.last_day)
         with TemporaryFile() as scratch:
             closes = _Closes("prices", ObservationSpool(scratch), self.market, self.last_day)
             closes.splice, closes.closes, closes.holdings = False, "quoted", lists
 
             def take(listed: IndexList) -> None:
-                members.add_to_list(listed.day, listed.members, lists[listed.day].place())
+                members.lists.add(listed.day, listed.members.symbols)
+                members.said.places["", listed.day] = lists[listed.day].place()
                 if self.with_prices:
                     closes.add_list(listed)
-                    for symbol in (s for s, row in listed.members.items() if row.price is None):
+                    for symbol in listed.members.where(np.isnan(listed.members.prices)):
                         summary.notes.add("members that get no close", symbol)
 
             for change in walk.changes(take):
@@ -141,14 +143,14 @@ class ConstituentImport(Pending):
             yield from self._members(members, stored, replace, summary)
             if self.with_prices:
                 yield from self._closes(closes, stored, replace, summary)
-        summary.subjects = len(set().union(*members.lists.values()))
+        summary.subjects = len(members.lists.turns)
 
     def _gives_sectors(self, stored: StoredMarket, summary: Summary) -> bool:
         """Not if the market already has sectors of its own, and its settings depend on those."""
         own = self.market.named_sectors if self.market else {}
         if not own:
             return True
-        names = {line.sector for each in self.holdings.values() for line in each.equities}
+        names = {name for h in self.holdings.values() for name in h.equities().words("sector")}
         foreign = sorted(name for name in names - own.keys() if name)
         timelines = stored.facts("sectors").values() if foreign else ()
         known = {name for timeline in timelines for group in timeline.values() for name in group}
@@ -159,15 +161,14 @@ class ConstituentImport(Pending):
         return False
 
     def _members(
-        self, lists: Statements, stored: StoredMarket, replace: bool, summary: Summary
+        self, members: FactImport, stored: StoredMarket, replace: bool, summary: Summary
     ) -> Iterator[Change]:
         """A full list outranks a record of entries and exits, but not another list of its day."""
         aside, listed = Summary(), stored.facts("member_lists").get("", {})
-        members = FactImport("members", self.last_day, lists, from_lists=True)
         for change in members.changes(stored, True, aside):
             if change.replaces is not None and not replace:
                 if change.day in listed:
-                    raise correction(lists.places["", change.day], change)
+                    raise correction(members.said.places["", change.day], change)
                 summary.warnings.add(_OVERRULED, about(change.subject, change.day))
             yield change
         summary.warnings.take(aside.warnings, but=[NO_PRICES] * self.with_prices)
@@ -178,12 +179,16 @@ class ConstituentImport(Pending):
         aside = Summary()
         closes.files.append(self.holdings[min(self.holdings)].path)
         # Share counts have explained every jump, unless it is from a close of another source.
-        counted = all(any(line.shares for line in h.equities) for h in self.holdings.values())
+        counted = all(h.equities().has("shares").any() for h in self.holdings.values())
         alone = constituent_days(stored) or not any(stored.last_dates("prices").values())
         closes.asks_about_jumps = not (counted and alone)
         yield from closes.changes(stored, replace, aside)
         summary.notes.add(f"closes: {aside.added:,} added, {aside.replaced:,} replaced")
         summary.warnings.take(aside.warnings, but=[NO_MEMBERS])
+
+
+def _contents(holdings: Holdings) -> set[Line]:
+    return set(holdings.equities().with_columns(line=0))
 
 
 @dataclass
@@ -194,20 +199,12 @@ class _Closes(PriceImport):
     holdings: Mapping[int, Holdings] = field(default_factory=dict)
 
     def add_list(self, listed: IndexList) -> None:
-        rows = [
-            (
-                self.symbols.number(symbol),
-                listed.day,
-                line.line,
-                0,
-                line.price,
-                line.price,
-                line.priced_in,
-            )
-            for symbol, line in listed.lines.items()
-            if line.price
-        ]
-        found = np.array(rows, OBSERVATION)
+        lines = listed.lines.where(listed.lines.has("price"))
+        found = np.zeros(len(lines), OBSERVATION)
+        found["symbol"] = [*map(self.symbols.number, lines.symbols)]
+        found["day"], found["line"] = listed.day, lines["line"]
+        found["value"] = found["close"] = lines["price"]
+        found["currency"] = lines["priced_in"]
         self.check(found, lambda row, *fault: InputError(*fault, place=self._place(row)))
         self.add(found)
 

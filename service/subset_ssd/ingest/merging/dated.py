@@ -17,6 +17,7 @@ from subset_ssd.ingest.forms.statements import Statements
 from subset_ssd.ingest.merging.pending import Pending
 from subset_ssd.ingest.merging.prices import NO_MEMBERS, known_spellings
 from subset_ssd.ingest.merging.timelines import (
+    MemberLists,
     correction,
     over_stored_days,
     restate_membership,
@@ -53,8 +54,8 @@ class FactImport(Pending):
     kind: str
     today: date
     said: Statements = field(default_factory=Statements)
-    from_lists: bool = False
-    """Whether a fund's lists say it, whose symbols are the market's own already."""
+    lists: MemberLists = field(default_factory=MemberLists)
+    """Given for a fund's lists, whose symbols are the market's own already."""
 
     def read(self, table: Table) -> None:
         if is_holdings(table, self.kind):
@@ -67,18 +68,21 @@ class FactImport(Pending):
     def changes(
         self, stored: StoredMarket, replace: bool, summary: Summary
     ) -> Iterator[FactChange]:
-        if self.kind in ("members", "sectors") and not self.from_lists:
+        if self.kind in ("members", "sectors") and (self.said.facts or self.said.lists):
             named = set(self.said.facts).union(*self.said.lists.values())
             self.said.respell(
                 known_spellings(stored, sorted(named), min(self.said.places.values()), summary)
             )
+            self.lists = MemberLists()
+            for day, symbols in sorted(self.said.lists.items()):
+                self.lists.add(day, symbols)
         said, facts = self.said, stored.facts(self.kind)
         days = {day for _, day in said.places} - {ALWAYS}
         if days:
             summary.cover(min(days), max(days))
         if self.kind == "rates" and max(days, default=0) > self.today.toordinal():
             raise InputError(f"{summary.last} is in the future", place=said.places["", max(days)])
-        summary.subjects = len(set(said.facts).union(*said.lists.values()))
+        summary.subjects = len({*said.facts, *self.lists.turns})
         changes = self._members(stored, facts) if self.kind == "members" else self._others(facts)
         changed = set()
         for change in changes:
@@ -97,9 +101,8 @@ class FactImport(Pending):
         summary.unchanged += sum(
             (s, day) not in changed for s in said.facts for day in said.facts[s]
         )
-        summary.unchanged += sum(
-            (s, day) not in changed for day in said.lists for s in said.lists[day]
-        )
+        listed = sum(self.lists.sizes.values())
+        summary.unchanged += listed - sum(self.lists.has(s, day) for s, day in changed)
         self._report(stored, facts, summary)
 
     def _others(self, facts: Facts) -> Iterator[FactChange]:
@@ -112,30 +115,32 @@ class FactImport(Pending):
                     yield FactChange(self.kind, subject, day, value, old.get(day))
 
     def _members(self, stored: StoredMarket, facts: Facts) -> Iterator[FactChange]:
-        said = self.said
+        said, lists = self.said, self.lists
         listed = stored.facts("member_lists").get("", {})
-        settled = np.array(sorted(listed), int)
-        for day in sorted(said.lists.keys() - listed.keys()):
+        settled, list_days = np.array(sorted(listed), int), np.array([*lists.sizes], int)
+        for day in sorted(lists.sizes.keys() - listed.keys()):
             yield FactChange("member_lists", "", day, True)
-        for symbol in sorted(
-            set(said.facts).union(*said.lists.values(), facts if said.lists else ())
-        ):
+        for symbol in sorted({*said.facts, *lists.turns, *(facts if lists.sizes else ())}):
             old, stated = facts.get(symbol, {}), said.facts.get(symbol, {})
+            if not stated and lists.repeat(symbol, old, int(list_days[0])):
+                continue
             if symbol in said.spans:
                 stated = _periods_over(
                     stated, old | {day: value_on(old, day) or False for day in listed}
                 )
-            stated = {day: symbol in members for day, members in said.lists.items()} | stated
-            days = np.array(sorted(stated))
-            states = np.array([stated[day] for day in days.tolist()])
+            days, states = list_days, lists.states(symbol, list_days)
+            if stated:
+                stated = dict(zip(days.tolist(), states.tolist(), strict=True)) | stated
+                days = np.array(sorted(stated))
+                states = np.array([stated[day] for day in days.tolist()])
             yield from list(
-                restate_membership(symbol, old, settled, days, states, keep_all=not said.lists)
+                restate_membership(symbol, old, settled, days, states, keep_all=not lists.sizes)
             )
 
     def _report(self, stored: StoredMarket, facts: Facts, summary: Summary) -> None:
         said, warn = self.said, summary.warnings.add
         if max(day for _, day in said.places) == ALWAYS:
-            for subject in facts if said.lists else said.facts:
+            for subject in facts if self.lists.sizes else said.facts:
                 if max(facts.get(subject, [ALWAYS])) > ALWAYS:
                     warn(OVERRIDDEN, subject)
         if self.kind == "targets":
@@ -152,7 +157,7 @@ class FactImport(Pending):
             priced = stored.priced
             for symbol in sorted(priced - facts.keys()):
                 warn(NO_MEMBERS if self.kind == "members" else NO_SECTORS, symbol)
-            named = set(said.facts).union(*said.lists.values())
+            named = {*said.facts, *self.lists.turns}
             for symbol in sorted(named - priced) if priced else ():
                 warn(NO_PRICES, symbol)
         if self.kind == "members":
@@ -164,9 +169,9 @@ class FactImport(Pending):
                 for symbol in sorted(facts.keys() - said.current):
                     if facts[symbol][max(facts[symbol])]:
                         warn(OMITTED, symbol)
-            for day in sorted(said.lists)[:1]:
+            for day in [*self.lists.sizes][:1]:
                 before = {symbol for symbol in facts if value_on(facts[symbol], day - 1)}
-                if 2 * len(before - said.lists[day]) > len(before):
+                if 2 * sum(not self.lists.has(symbol, day) for symbol in before) > len(before):
                     text = f"most members leave on {date.fromordinal(day)}, as the list omits them"
                     warn(Finding("members_leave", text))
 

@@ -211,7 +211,7 @@ class SymbolChecks:
             return bool(recent) and not same_security(ours, theirs)
         days = constituent_days(self._stored)
         before = [day for day in days if since.toordinal() <= day < rename.date.toordinal()]
-        listed = read_constituents(self._stored, before[-1]) if before else {}
+        listed = read_constituents(self._stored, before[-1]) if before else ()
         return rename.symbol in listed and target in listed
 
     def _is_in_use(self, symbol: str, gone: Event, event: Event) -> bool:

@@ -9,7 +9,7 @@ from datetime import date
 from itertools import pairwise
 
 from subset_ssd.findings import Finding
-from subset_ssd.ingest.forms.index_lists import IndexList, is_written_off
+from subset_ssd.ingest.forms.index_lists import TOKEN, IndexList, is_written_off
 from subset_ssd.ingest.merging.event_checks import SymbolChecks
 from subset_ssd.ingest.merging.known_events import KnownEvents, same_terms
 from subset_ssd.ingest.merging.list_questions import CODES, questions_of, write_off_back
@@ -17,9 +17,10 @@ from subset_ssd.ingest.merging.naming import Naming
 from subset_ssd.ingest.merging.proofs import Step
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.portfolio.calendar import DAY
+from subset_ssd.portfolio.constituents import growth_between
 from subset_ssd.portfolio.events import GIVE_UP_A_SYMBOL, Event, day_of, spell_terms
 from subset_ssd.settings.rules import NO_SETTINGS
-from subset_ssd.store.constituents import nearest_listing, read_listed, read_lists, save_growths
+from subset_ssd.store.constituents import nearest_listing, priced_lists, read_lists, save_growths
 from subset_ssd.store.events import FROM_CONSTITUENTS, closes_of
 from subset_ssd.store.imports import Change, EventChange, Questions, StoredMarket
 from subset_ssd.store.money import read_money
@@ -40,11 +41,11 @@ _UNPRICED = Finding(
 
 class FundEvents:
     def __init__(self, stored: StoredMarket, with_prices: bool, summary: Summary) -> None:
-        save_growths(stored)
         self._stored, self._summary, self._read = stored, summary, closes_of(stored)
         self._known, self._with_prices = KnownEvents(stored, FROM_CONSTITUENTS), with_prices
         self._naming = Naming(stored, {"identifiers": stored.facts("identifiers")}, summary)
-        self._lists = {each.day.toordinal(): each.with_prices for each in read_listed(stored)}
+        self._lists = priced_lists(stored)
+        self._growths: dict[int, tuple[float, ...]] = {}
         self._money = read_money(stored, NO_SETTINGS)
         self._found: dict[Event, date] = {}
         """Each with the date of the list that it is proved against."""
@@ -57,6 +58,7 @@ class FundEvents:
         following = (later for day in touched for later in known[bisect_right(known, day) :][:1])
         days = {*touched, *following} & {*known}
         self._look_at(self._look_at(days) - days)
+        save_growths(self._stored, self._growths)
         for event in self._outdated:
             yield self._known.apply(EventChange(None, FROM_CONSTITUENTS, event))
             self._summary.notes.add("no longer shown by the files, and withdrawn", str(event))
@@ -72,6 +74,7 @@ class FundEvents:
             self._take(day, {}, [])
         for before, after in pairwise(self._read_lists(sorted({*earlier, *earlier.values()}))):
             if earlier.get(after.day) == before.day:
+                self._growths[after.day] = growth_between(before.rows, after.rows)
                 step = Step(before, after, self._naming.renames(before, after))
                 self._take(after.day, dict(self._proved(step)), self._asked(step))
                 returns |= {
@@ -97,7 +100,7 @@ class FundEvents:
             yield Event(step.day, old, "rename", other_symbol=new), step.since
         if self._has_prices(step.after.day):
             yield from ((split, step.since) for split in step.splits())
-            for symbol, line in step.after.rows.items():
+            for symbol, line in step.after.rows.where(step.after.rows.prices < TOKEN).items():
                 if (held := step.before.members.get(symbol)) and is_written_off(line.price, held):
                     yield Event(step.day, symbol, "delisting", amount=0.0), step.since
         for symbol in step.joiners:
@@ -124,10 +127,9 @@ class FundEvents:
 
     def _asked(self, step: Step) -> Iterator[Finding]:
         before, after, market = step.before, step.after, self._stored.name
-        stayed = (after.members.keys() & before.members.keys()) - step.renames.keys()
-        changed = [
-            s for s in sorted(stayed) if self._naming.has_changed_hands(s, before.day, after.day)
-        ]
+        both = (s for s in self._naming.reidentified if s in before.members and s in after.members)
+        stayed = (symbol for symbol in both if symbol not in step.renames)
+        changed = [s for s in stayed if self._naming.has_changed_hands(s, before.day, after.day)]
         yield from questions_of(step, market, self._has_prices(after.day), changed, self._money)
         for symbol in before.written_off:
             if symbol in after.members and after.members[symbol].weight > _RESIDUE:

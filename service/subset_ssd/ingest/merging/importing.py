@@ -11,6 +11,7 @@ from typing import Any
 from subset_ssd.clock import Clock, utc_now
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Finding, Place
+from subset_ssd.ingest.forms.fund_lines import LineSpool
 from subset_ssd.ingest.merging.attributes import AttributeImport
 from subset_ssd.ingest.merging.checks import JUMPS, last_possible_day
 from subset_ssd.ingest.merging.constituents import ConstituentImport
@@ -125,7 +126,13 @@ def import_files(
         if kind == "constituents":
             last_day = last_possible_day(market, clock())
             pending = ConstituentImport(
-                market, last_day, options.with_prices, options.complete, options.redate, kept_at
+                LineSpool(scratch),
+                market,
+                last_day,
+                options.with_prices,
+                options.complete,
+                options.redate,
+                kept_at,
             )
         if kind in SERIES_KINDS:
             pending = PriceImport(

@@ -1,6 +1,5 @@
 """Signs that a list of holdings is not the whole index of its day."""
 
-from collections.abc import Mapping
 from datetime import date
 from math import fsum
 from pathlib import Path
@@ -11,7 +10,7 @@ from subset_ssd.ingest.forms.fund_lines import Holdings
 from subset_ssd.ingest.forms.index_lists import IndexList
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.summary import Remarks
-from subset_ssd.portfolio.list_dates import Constituent
+from subset_ssd.portfolio.constituents import Constituents
 
 _FEW = 2
 """So many lines may go at once, however small the index."""
@@ -45,7 +44,7 @@ def require_whole(holdings: Holdings, new: IndexList, known: IndexList, warnings
     elif new.value and known.value and new.value < 0.5 * _value_left(new, known):
         sign = f"its stocks are worth {new.value / known.value:.0%} of those of {known}"
     elif total := _stated_total(holdings):
-        gone = fsum(line.weight for s, line in known.members.items() if s not in new.lines)
+        gone = fsum(known.members[s].weight for s in known.members.keys() - new.lines.symbols)
         is_short = 1 - total > max(0.001, gone / 2)
         if is_short and lost > max(_FEW, 0.02 * expected):
             sign = (
@@ -58,9 +57,10 @@ def require_whole(holdings: Holdings, new: IndexList, known: IndexList, warnings
         raise InputError(text, _COMPLETE, "list_cut_short", place=holdings.place())
 
 
-def repeat_prices(one: Mapping[str, Constituent], other: Mapping[str, Constituent]) -> bool:
-    same = [a.price == other[s].price for s, a in one.items() if a.price and s in other]
-    return len(same) > 1 and sum(same) >= 0.98 * len(same)
+def repeat_prices(one: Constituents, other: Constituents) -> bool:
+    theirs = other.of_symbols(one.symbols)
+    same = (one.prices == theirs.prices)[(one.prices > 0) & (theirs.weights >= 0)]
+    return len(same) > 1 and bool(same.sum() >= 0.98 * len(same))
 
 
 def require_new_prices(holdings: Holdings, new: IndexList, other: IndexList) -> None:
@@ -82,7 +82,7 @@ def require_new_prices(holdings: Holdings, new: IndexList, other: IndexList) -> 
 
 def is_short_of_the_whole(holdings: Holdings) -> bool:
     """Whether a fund's own weights, beside its market values, miss 100% by more than rounding."""
-    stated = holdings.has_values and any(line.weight for line in holdings.equities)
+    stated = holdings.has_values and bool(holdings.equities().has("weight").any())
     return stated and (_stated_total(holdings) or 0) < 0.97
 
 

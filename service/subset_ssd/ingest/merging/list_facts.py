@@ -1,8 +1,10 @@
 """The sectors, identifiers, countries and listings in funds' lists, stored when they change."""
 
 from collections.abc import Collection, Iterator
+from itertools import compress, count
+from operator import ne
 
-from subset_ssd.ingest.forms.fund_lines import Holdings
+from subset_ssd.ingest.forms.fund_lines import Holdings, Label
 from subset_ssd.ingest.forms.index_lists import IndexList, sighting
 from subset_ssd.ingest.merging.naming import Naming
 from subset_ssd.ingest.merging.timelines import correction, value_on
@@ -25,35 +27,27 @@ class ListFacts:
         }
         timelines = (timeline for facts in self._old.values() for timeline in facts.values())
         self._last_stored = max(map(max, timelines), default=0)
-        self._standing: dict[str, tuple[str | None, ...]] = {}
+        self._standing: dict[str, Label] = {}
         """What each symbol's line last said, where no stored fact can have followed it."""
         self.naming = Naming(stored, self._new, summary)
 
     def state(self, holdings: Holdings, listed: IndexList) -> Iterator[FactChange]:
-        for symbol in listed.members:
-            line = listed.lines[symbol]
-            cells = (
-                line.sector,
-                line.identifier,
-                line.country,
-                line.exchange,
-                line.name,
-                line.currency,
-            )
-            if self._standing.get(symbol) == cells:
-                continue
+        lines = listed.member_lines
+        standing = map(self._standing.get, lines.symbols)
+        for at in compress(count(), map(ne, standing, lines.labels)):
+            label, symbol = lines.labels[at], lines.symbols[at]
             if listed.day >= self._last_stored:
-                self._standing[symbol] = cells
+                self._standing[symbol] = label
             said = {
-                "sectors": line.sector and (line.sector,),
-                "identifiers": line.identifier,
-                "countries": line.country,
-                "listings": self.naming.tickers.note(symbol, sighting(line).listed, listed.day),
+                "sectors": label.sector and (label.sector,),
+                "identifiers": label.identifier,
+                "countries": label.country,
+                "listings": self.naming.tickers.note(symbol, sighting(label).listed, listed.day),
             }
             for kind in self._new:
                 if said[kind] and (change := self._set(kind, symbol, listed.day, said[kind])):
                     if change.replaces is not None and not self._replace:
-                        raise correction(holdings.place(line), change)
+                        raise correction(holdings.place(lines.line(at)), change)
                     self.naming.note(change)
                     yield change
 

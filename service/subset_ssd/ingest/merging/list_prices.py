@@ -1,7 +1,7 @@
 """A fund's list weighs each stock at its close, so a corrected close can correct the list too."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import date
 from functools import cached_property
 from itertools import pairwise
@@ -13,17 +13,17 @@ import numpy as np
 from subset_ssd.findings import Finding, Remedy
 from subset_ssd.ingest.merging.merge import quotes_of
 from subset_ssd.ingest.reading.summary import Summary
+from subset_ssd.portfolio.constituents import Constituent, Constituents
 from subset_ssd.portfolio.jumps import JUMP
 from subset_ssd.store.constituents import constituent_days, read_constituents
 from subset_ssd.store.imports import (
-    Constituent,
     ConstituentsChange,
     SeriesChange,
     StoredMarket,
     StoredSeries,
 )
 
-Lines = dict[str, Constituent]
+Lines = Mapping[str, Constituent]
 _FOLLOWED = "the index's weights are corrected with these closes"
 KEPT = Finding(
     "weights_kept",
@@ -61,11 +61,11 @@ class ListPrices:
             if earlier not in self._corrected:
                 before = read_constituents(self._stored, earlier) if earlier else {}
             old = read_constituents(self._stored, day)
-            lines = old | dict(self._corrections(day, old, earlier, before))
+            lines = dict(old) | dict(self._corrections(day, old, earlier, before))
             if lines != old:
                 total, value = fsum(line.weight for line in lines.values()), self._values[day]
                 lines = {s: line._replace(weight=line.weight / total) for s, line in lines.items()}
-                yield ConstituentsChange(day, lines, value and value * total, old)
+                yield ConstituentsChange(day, Constituents.of(lines), value and value * total, old)
             before = lines
 
     def _corrections(

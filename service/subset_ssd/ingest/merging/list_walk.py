@@ -4,10 +4,12 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Mapping
 from math import isclose
 
+import numpy as np
+
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Finding, Remedy
 from subset_ssd.ingest.forms.adding_up import close_of
-from subset_ssd.ingest.forms.fund_lines import Holdings, Line
+from subset_ssd.ingest.forms.fund_lines import Holdings, Line, Lines
 from subset_ssd.ingest.forms.index_lists import IndexList, index_list, is_written_off
 from subset_ssd.ingest.forms.instruments import is_a_claim, is_unlisted
 from subset_ssd.ingest.forms.rounding import is_a_rounding
@@ -20,12 +22,12 @@ from subset_ssd.ingest.merging.list_checks import (
 from subset_ssd.ingest.merging.list_facts import ListFacts
 from subset_ssd.ingest.merging.pending import REPLACE
 from subset_ssd.ingest.reading.summary import Summary
+from subset_ssd.portfolio.constituents import Constituent, Constituents
 from subset_ssd.portfolio.event_checks import WEEK
-from subset_ssd.store.constituents import constituent_days, read_constituents, read_rates
+from subset_ssd.store.constituents import constituent_days, read_lists, read_rates
 from subset_ssd.store.events import FROM_A_FILE
 from subset_ssd.store.imports import (
     Change,
-    Constituent,
     ConstituentsChange,
     StoredMarket,
 )
@@ -69,12 +71,14 @@ class ListWalk:
             earlier, later = bisect_left(known, day), bisect_right(known, day)
             days.update(known[max(0, earlier - 1) : earlier], known[later : later + 1])
         before, changed_before = None, False
+        stored = read_lists(self._stored, sorted(days & self._values.keys()))
         for day in sorted(days):
-            old = self._stored_list(day)
+            old = IndexList(day, next(stored), self._values[day]) if day in self._values else None
             if day in holdings:
                 lines = self._facts.naming.named(holdings[day], before)
                 lines = self._renamed_early(day, lines, old)
-                lines = [*lines, *self._unlisted(holdings[day], lines, old, before)]
+                unlisted = Lines.of([*self._unlisted(holdings[day], lines, old, before)])
+                lines = Lines.joined([lines, unlisted])
                 listed = index_list(holdings[day], lines, old or before)
                 change = self._compare(listed, old, before)
                 yield from filter(None, [change])
@@ -92,48 +96,40 @@ class ListWalk:
                     yield from self._facts.restore(listed)
             before, changed_before = listed, bool(change)
 
-    def _renamed_early(self, day: int, lines: list[Line], stored: IndexList | None) -> list[Line]:
+    def _renamed_early(self, day: int, lines: Lines, stored: IndexList | None) -> Lines:
         """A fund may go on using a symbol for a few days after the rename that a file gave."""
-        listed = {line.symbol for line in lines}
         stale = {
             rename.symbol: rename.other_symbol or ""
             for rename in self._renames
             if 0 <= day - rename.date.toordinal() <= WEEK.days
-            and rename.other_symbol not in listed
+            and rename.other_symbol not in lines.symbols
             and not (stored and rename.symbol in stored.rows)
         }
-        if not stale:
-            return lines
-        return [line._replace(symbol=stale.get(line.symbol, line.symbol)) for line in lines]
+        return lines.under([stale.get(s, s) for s in lines.symbols]) if stale else lines
 
     def _unlisted(
-        self, holdings: Holdings, lines: list[Line], old: IndexList | None, before: IndexList | None
+        self, holdings: Holdings, lines: Lines, old: IndexList | None, before: IndexList | None
     ) -> Iterator[Line]:
         """The unlisted lines that count: a write-off, or one that an earlier release stored."""
         known = old or before
-        unlisted = [line for line in holdings.others if is_unlisted(line.exchange)]
-        left = known.rows.keys() - {line.symbol for line in lines} if known and unlisted else ()
+        unlisted = [line for line in holdings.others() if is_unlisted(line.label.exchange)]
+        left = known.rows.keys() - lines.symbols if known and unlisted else ()
         for line in (line for line in unlisted if line.symbol in left):
             assert known
-            row, line = known.rows[line.symbol], line.at(close_of(line), holdings.currency)
-            is_lost = is_written_off(line.price, row) and not is_a_claim(line.name)
+            row = known.rows[line.symbol]
+            line = line._replace(price=close_of(line), priced_in=holdings.currency)
+            is_lost = is_written_off(line.price, row) and not is_a_claim(line.label.name)
             if is_lost or (old and not self._replace):
                 yield line
             elif not old and row.weight > _RESIDUE:
                 self._summary.warnings.add(_UNLISTED, f"{line.symbol} at {line.price}")
 
-    def _stored_list(self, day: int) -> IndexList | None:
-        if day not in self._values:
-            return None
-        return IndexList(day, read_constituents(self._stored, day), self._values[day])
-
     def _compare(
         self, new: IndexList, old: IndexList | None, before: IndexList | None
     ) -> ConstituentsChange | None:
         holdings, summary = self._holdings[new.day], self._summary
-        stored = old.rows if old else {}
-        differing = [s for s in {**new.rows, **stored} if not _same(new.rows.get(s), stored.get(s))]
-        summary.unchanged += len(new.rows.keys() - differing)
+        differing = _differing(new.rows, old.rows) if old else new.rows.symbols
+        summary.unchanged += len(new.rows.keys() - differing) if old else 0
         rates = holdings.rates | {holdings.currency: 1.0} if holdings.currency else {}
         if not differing and not (self._replace and rates != read_rates(self._stored, new.day)):
             return None
@@ -151,7 +147,7 @@ class ListWalk:
             new.day,
             new.rows,
             new.value,
-            stored or None,
+            old.rows if old else None,
             holdings.stated or new.day,
             holdings.kept_at or holdings.path,
             holdings.currency or None,
@@ -159,9 +155,17 @@ class ListWalk:
         )
 
 
-def _same(new: Constituent | None, old: Constituent | None) -> bool:
+def _differing(new: Constituents, old: Constituents) -> list[str]:
+    then = old.of_symbols(new.symbols)
+    pairs = (new.weights, then.weights), (new.shares, then.shares), (new.prices, then.prices)
+    equal = np.all([(a == b) | (np.isnan(a) & np.isnan(b)) for a, b in pairs], axis=0)
+    changed = [s for s in new.where(~equal) if not _same(new[s], old.get(s))]
+    return changed + sorted(old.keys() - new.keys())
+
+
+def _same(new: Constituent, old: Constituent | None) -> bool:
     """Earlier releases stored a price as it was printed, and so with fewer digits."""
-    if not (new and old and new.shares == old.shares):
+    if not (old and new.shares == old.shares):
         return False
     rounded = new.price and old.price and is_a_rounding(old.price, new.price)
     return bool(new.price == old.price or rounded) and isclose(new.weight, old.weight, rel_tol=1e-9)
@@ -190,5 +194,5 @@ def _correction(
         f"{spell(old.rows.get(symbol))}",
         REPLACE,
         "correction",
-        place=holdings.place(new.lines.get(symbol)),
+        place=holdings.place(new.line_of(symbol)),
     )

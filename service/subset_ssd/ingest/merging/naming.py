@@ -2,11 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from math import isclose
-from operator import attrgetter
 
-from subset_ssd.ingest.forms.fund_lines import Holdings, Line
+import numpy as np
+
+from subset_ssd.ingest.forms.fund_lines import Holdings, Label, Line, Lines
 from subset_ssd.ingest.forms.index_lists import IndexList, add_lot, symbols_of
 from subset_ssd.ingest.merging.checks import require_leading_zeros
 from subset_ssd.ingest.merging.proofs import USUAL_LEEWAY
@@ -19,7 +20,6 @@ from subset_ssd.store.imports import FactChange, Facts, StoredMarket
 
 IDENTITY = ("listings", "identifiers", "countries")
 """The kinds of facts that tell one security from another."""
-_CELLS = attrgetter("symbol", "identifier", "exchange", "name", "currency", "country")
 
 
 class Naming:
@@ -29,7 +29,8 @@ class Naming:
         """The caller adds to the `facts` of each kind, and calls `note`."""
         self._stored, self._identifiers, self._summary = stored, facts["identifiers"], summary
         self.tickers = Tickers(stored.assets, *(facts.get(kind, {}) for kind in IDENTITY))
-        self._last: dict[tuple[str, ...], str] = {}
+        self._labels, self._symbols = list[Label](), list[str]()
+        """Of the last list that had other lines than the one before it."""
         self._holders: dict[str, set[str]] = defaultdict(set)
         for symbol, timeline in self._identifiers.items():
             for identifier in timeline.values():
@@ -39,33 +40,45 @@ class Naming:
         if fact.kind == "identifiers":
             self._holders[core(fact.value)].add(fact.subject)
 
-    def named(self, holdings: Holdings, before: IndexList | None) -> list[Line]:
+    def named(self, holdings: Holdings, before: IndexList | None) -> Lines:
         """The equities under the market's symbols. Those that cannot be named are left out."""
-        day, known = holdings.day, set(self.tickers.ticker_of)
-        cells = [*map(_CELLS, holdings.equities)]
-        if self._last.keys() != {*cells}:  # Most lists have the lines of the one before.
+        day, known, lines = holdings.day, set(self.tickers.ticker_of), holdings.equities()
+        labels = lines.labels.tolist()
+        if labels == self._labels:
+            symbols = [*self._symbols]
+        elif len(labels) == len(self._labels) and {*labels} == {*self._labels}:
+            symbols = [
+                *map(dict(zip(self._labels, self._symbols, strict=True)).__getitem__, labels)
+            ]
+        else:
             symbols = symbols_of(holdings, self.tickers, before.members if before else ())
-            self._last = dict(zip(cells, symbols, strict=True))
-        lines, nameless = list[Line](), list[Line]()
-        for line, symbol in zip(holdings.equities, map(self._last.__getitem__, cells), strict=True):
-            if line.identifier and symbol in ("", line.identifier) and symbol not in known:
-                symbol = self._holder(core(line.identifier), day, before) or symbol
-            if symbol != line.symbol:
-                self._report(line, symbol, known)
-                line = line._replace(symbol=symbol)
-            (lines if symbol else nameless).append(line)
-        self._require_zeros(lines, known, holdings)
-        for line in nameless:
-            if not (before and _fold_in(line, lines, before)):
+            self._labels, self._symbols = labels, [*symbols]
+        is_as_written = symbols == lines.symbols and known.issuperset(symbols)
+        for at, label in enumerate(() if is_as_written else labels):
+            symbol = symbols[at]
+            if symbol not in known and label.identifier and symbol in ("", label.identifier):
+                symbols[at] = symbol = self._holder(core(label.identifier), day, before) or symbol
+            if symbol != label.symbol:
+                self._report(label, symbol, known)
+        self._require_zeros({*symbols} - {""}, known, holdings)
+        lines = lines.under(symbols)
+        if all(symbols):
+            return lines
+        nameless = np.array([not symbol for symbol in symbols])
+        named = lines.where(~nameless)
+        for line in lines.where(nameless):
+            if before and (folded := _fold_in(line, named, before)):
+                named = named.with_lines(folded)
+            else:
                 holdings.leave_out(line, self._summary)
-        return lines
+        return named
 
     def renames(self, before: IndexList, after: IndexList) -> dict[str, str]:
         """Each former symbol by its new one: a known identifier is under another symbol."""
         found: dict[str, str] = {}
-        for symbol in after.members:
-            if symbol in before.members and max(self._identifiers.get(symbol) or [0]) <= before.day:
-                continue
+        new = {symbol for symbol, day in self._last_identified.items() if day > before.day}
+        new |= after.members.keys() - before.members.keys()
+        for symbol in sorted(new & after.members.keys()):
             now = self._identifier(symbol, after.day)
             if not now or (
                 symbol in before.members and now == self._identifier(symbol, before.day)
@@ -77,6 +90,15 @@ class Naming:
                 found[symbol] = former
         return found
 
+    @cached_property
+    def _last_identified(self) -> dict[str, int]:
+        return {symbol: max(timeline) for symbol, timeline in self._identifiers.items()}
+
+    @cached_property
+    def reidentified(self) -> list[str]:
+        """The symbols that have had several identifiers."""
+        return sorted(symbol for symbol, known in self._identifiers.items() if len(known) > 1)
+
     def has_changed_hands(self, symbol: str, since: int, day: int) -> bool:
         """Whether its identifier is another. One of another kind, such as a SEDOL, says nothing."""
         if len(self._identifiers.get(symbol, ())) < 2:
@@ -84,16 +106,15 @@ class Naming:
         old, new = self._identifier(symbol, since), self._identifier(symbol, day)
         return bool(old and new and len(old) == len(new) and old != new)
 
-    def _report(self, line: Line, symbol: str, known: set[str]) -> None:
+    def _report(self, line: Label, symbol: str, known: set[str]) -> None:
         if symbol not in known and self.tickers.ticker_of.get(symbol) == line.symbol:
             self._summary.notes.add("named with a suffix, as their ticker is shared", symbol)
         elif line.symbol not in ("", line.identifier, self.tickers.ticker_of.get(symbol)):
             self._summary.notes.add("matched to a known spelling", f"{line.symbol} is {symbol}")
 
-    def _require_zeros(self, lines: list[Line], known: set[str], holdings: Holdings) -> None:
+    def _require_zeros(self, given: set[str], known: set[str], holdings: Holdings) -> None:
         """On two exchanges, 5930 and 005930 are two stocks."""
         suffix = cache(partial(self.tickers.suffix_on, day=holdings.day))
-        given = {line.symbol for line in lines}
         for own in {suffix(symbol) for symbol in given - known if symbol[0].isdigit()}:
             near = {s for s in given | known if not own or suffix(s) in (own, "")}
             require_leading_zeros(given & near, known & near, self._stored, holdings.place())
@@ -115,17 +136,16 @@ class Naming:
         )
 
 
-def _fold_in(nameless: Line, lines: list[Line], before: IndexList) -> bool:
+def _fold_in(nameless: Line, lines: Lines, before: IndexList) -> dict[int, Line]:
     """On the eve of a split, a fund may list the new shares apart, under no symbol yet."""
-    for at, line in enumerate(lines):
-        held = before.members[line.symbol].shares if line.symbol in before.members else None
-        if not (held and nameless.shares and nameless.price and line.price):
+    held = before.members.of_symbols(lines.symbols).shares
+    for at in np.flatnonzero(np.nan_to_num(lines["shares"]) < held / 2).tolist():
+        line = lines.line(at)
+        if not (nameless.shares and nameless.price and line.price):
             continue
         size = line.price / nameless.price
         ratio = split_ratio(size, USUAL_LEEWAY) or 1
         shares = (line.shares or 0) + nameless.shares / ratio
-        lost = (line.shares or 0) < held / 2
-        if lost and isclose(size, ratio, rel_tol=0.01) and isclose(shares, held, rel_tol=0.05):
-            lines[at] = add_lot(line, nameless, ratio)
-            return True
-    return False
+        if isclose(size, ratio, rel_tol=0.01) and isclose(shares, held[at], rel_tol=0.05):
+            return {at: add_lot(line, nameless, ratio)}
+    return {}

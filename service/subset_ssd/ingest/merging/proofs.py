@@ -58,27 +58,28 @@ class Step:
         self.since, self.day = (date.fromordinal(each.day) for each in (self.before, self.after))
         self.is_next_day = self.after.day - self.before.day <= _NEXT_DAY
         self._spread = usual_move(self.since, self.day) / LARGE_RETURN
-        symbols, ratios, given_up = [], [], set(self.renames.values())
-        for symbol, (_, shares, price) in self.after.members.items():
-            former = self.renames.get(symbol, "" if symbol in given_up else symbol)
-            old = self.before.members.get(former)
-            if old and old.shares and old.price and shares and price:
-                symbols.append(symbol)
-                ratios.append((shares / old.shares, price / old.price))
+        new, formers = self.after.members, self.after.members.symbols
+        if self.renames:
+            renames = dict.fromkeys(self.renames.values(), "") | self.renames
+            formers = [renames.get(symbol, symbol) for symbol in formers]
+        old = self.before.members.of_symbols(formers)
+        held = np.flatnonzero((old.shares > 0) & (old.prices > 0) & (new.shares * new.prices > 0))
         self._flows, self._market, self._traded = 1.0, 1.0, False
         self._changes: dict[str, Change] = {}
         """Of the stocks whose shares or price did anything of note."""
-        if not symbols:
+        if not len(held):
             return
-        shares_moved, prices_moved = np.log(ratios).T
-        market = float(np.median(prices_moved)) if len(symbols) > 4 else 0
-        calm = shares_moved[np.argsort(abs(prices_moved - market))[: (len(symbols) + 1) // 2]]
+        shares_moved = np.log(new.shares[held] / old.shares[held])
+        prices_moved = np.log(new.prices[held] / old.prices[held])
+        market = float(np.median(prices_moved)) if len(held) > 4 else 0
+        calm = shares_moved[np.argsort(abs(prices_moved - market))[: (len(held) + 1) // 2]]
         flows = float(np.median(calm))
         self._flows, self._market = exp(flows), exp(market)
         self._traded = bool(np.median(abs(calm - flows)) > _TRADED)
         moved = np.c_[shares_moved - flows, prices_moved - market]
         notable = np.flatnonzero((abs(moved) > (_SMALLEST_CHANGE, _NOTABLE)).any(axis=1))
-        self._changes = {symbols[at]: Change(*moved[at].tolist()) for at in notable}
+        changes = zip(held[notable].tolist(), moved[notable].tolist(), strict=True)
+        self._changes = {new.symbols[at]: Change(*change) for at, change in changes}
 
     @cached_property
     def joiners(self) -> list[str]:
@@ -168,7 +169,7 @@ class Step:
     def stubs(self) -> Iterator[str]:
         """New stocks too small to have joined an index, as is left of a spin-off that was sold."""
         if self.joiners and self._is_quiet and not self.leavers:
-            usual = np.median([line.weight for line in self.before.members.values()])
+            usual = np.median(self.before.members.weights)
             for symbol in self.joiners:
                 weight, _, price = self.after.members[symbol]
                 if weight < _STUB * usual and (price or 0) > _TOKEN_PRICE:

@@ -1,20 +1,22 @@
 """`--redate`: giving each new list the day whose close it holds."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from datetime import date
-from functools import cached_property
 from itertools import pairwise
+
+import numpy as np
 
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Remedy
-from subset_ssd.ingest.forms.fund_lines import Holdings
+from subset_ssd.ingest.forms.fund_lines import Holdings, Kept, LineSpool
 from subset_ssd.ingest.forms.index_lists import symbols_of
 from subset_ssd.ingest.merging.checks import open_between
 from subset_ssd.ingest.merging.list_checks import repeat_prices
 from subset_ssd.ingest.merging.naming import IDENTITY
 from subset_ssd.portfolio.calendar import DAY
-from subset_ssd.portfolio.list_dates import Constituent, Dating, Listed, growth_between
+from subset_ssd.portfolio.constituents import Constituents, growth_between
+from subset_ssd.portfolio.list_dates import Dating, Listed
 from subset_ssd.portfolio.tickers import Tickers
 from subset_ssd.runs.review import pricing_of
 from subset_ssd.settings import Market
@@ -40,38 +42,40 @@ class _Entry:
     stored: StoredMarket
     listed: Listed
     new: Holdings | None = None
-    symbols: Sequence[str] = ()
-    """Those of the new list's equities."""
+    named: Kept | None = None
+    """The new list's equities, under the market's symbols."""
     copy_on: date | None = None
 
-    @cached_property
-    def lines(self) -> dict[str, Constituent]:
-        if not (new := self.new):
+    @property
+    def lines(self) -> Constituents:
+        if not (self.new and self.named):
             return read_constituents(self.stored, self.listed.day.toordinal())
-        sizes = new.sizes(new.equities)
+        lines = self.named()
+        sizes = self.new.sizes(lines)
+        held = np.flatnonzero((sizes >= 0) & ~(lines["shares"] <= 0))
         # Of two lines with one symbol, the larger is the stock.
-        sized = sorted(zip(sizes, self.symbols, new.equities, strict=True), key=lambda e: e[0])
-        total = sum(sizes)
-        return {
-            symbol: Constituent(size / total, line.shares, line.price)
-            for size, symbol, line in sized
-            if symbol and size >= 0 and (line.shares is None or line.shares > 0)
-        }
+        by_size = held[np.argsort(sizes[held], kind="stable")].tolist()
+        places = {symbol: at for at in by_size if (symbol := lines.symbols[at])}
+        rows = np.c_[sizes / sizes.sum(), lines["shares"], lines["price"]]
+        return Constituents([*places], rows[[*places.values()]])
 
 
-def redate(given: Iterable[Holdings], stored: StoredMarket, market: Market | None) -> Redated:
+def redate(
+    given: Iterable[Holdings], stored: StoredMarket, market: Market | None, spool: LineSpool
+) -> Redated:
     result, pricing = Redated(), pricing_of(stored, market)
     entries = [_Entry(stored, listed) for listed in read_listed(stored)]
     tickers = Tickers(stored.assets, *map(stored.facts, IDENTITY))
     for holdings in sorted(given, key=lambda holdings: holdings.day):
         day = date.fromordinal(holdings.day)
         listed = Listed(day, day, (), currency=holdings.currency, has_values=holdings.has_values)
-        entries.append(_Entry(stored, listed, holdings, symbols_of(holdings, tickers)))
+        named = holdings.equities().under(symbols_of(holdings, tickers))
+        entries.append(_Entry(stored, listed, holdings, spool.keep(named)))
     entries = _without_repeats(sorted(entries, key=lambda entry: entry.listed.stated), result)
     for before, entry in pairwise(entries):
         if before.new or entry.new:
             entry.listed = entry.listed._replace(growth=growth_between(before.lines, entry.lines))
-    codes = {line.currency for entry in entries if entry.new for line in entry.new.equities}
+    codes = {code for each in entries if each.named for code in each.named().words("currency")}
     lists = [entry.listed for entry in entries]
     lists, levels, is_converted = beside_the_benchmark(stored, pricing, lists, codes)
     known = max(levels, default=date.min)
@@ -81,7 +85,7 @@ def redate(given: Iterable[Holdings], stored: StoredMarket, market: Market | Non
     for entry, fitting in zip(entries, days, strict=True):
         if not (new := entry.new):
             continue
-        has_prices = any(line.price for line in new.equities)
+        has_prices = new.equities().has("price").any()
         if not fitting and has_prices and entry.listed.stated > known:
             raise InputError(
                 f"the list of {entry.listed.stated} cannot be dated without the level of "

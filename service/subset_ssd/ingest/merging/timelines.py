@@ -1,6 +1,7 @@
 """Dated facts: each holds from its day until the next one about the same subject."""
 
-from collections.abc import Iterator
+from bisect import bisect_right
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,35 @@ def membership_on(timeline: dict[int, bool], days: Days) -> Mask:
     starts = sorted(timeline)
     states = np.array([False, *(timeline[start] for start in starts)])
     return states[np.searchsorted(starts, days, side="right")]
+
+
+class MemberLists:
+    """Full lists of members, which are added in order of date. Only their differences are kept."""
+
+    def __init__(self) -> None:
+        self.sizes: dict[int, int] = {}
+        """By day."""
+        self.turns: dict[str, list[int]] = {}
+        """The days on which each symbol joins and leaves, in turn."""
+        self._last: set[str] = set()
+
+    def add(self, day: int, symbols: Collection[str]) -> None:
+        members = set(symbols)
+        for symbol in members ^ self._last:
+            self.turns.setdefault(symbol, []).append(day)
+        self._last, self.sizes[day] = members, len(members)
+
+    def has(self, symbol: str, day: int) -> bool:
+        return day in self.sizes and bisect_right(self.turns.get(symbol, ()), day) % 2 == 1
+
+    def states(self, symbol: str, days: Days) -> Mask:
+        found: Mask = np.searchsorted(self.turns.get(symbol, []), days, side="right") % 2 == 1
+        return found
+
+    def repeat(self, symbol: str, stored: dict[int, bool], first: int) -> bool:
+        """Whether all the lists, of which `first` is the earliest, say what was last stored."""
+        last = max(stored, default=first + 1)
+        return last <= first and self.turns.get(symbol, []) == ([first] if stored[last] else [])
 
 
 def restate_membership(

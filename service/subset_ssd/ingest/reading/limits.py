@@ -13,8 +13,10 @@ NAME_LENGTH = 200
 DATES = 500_000
 """Different spellings in a file's date columns."""
 ROWS_OF_ONE_SYMBOL = 200_000
+LINES_OF_ONE_DAY = 100_000
+"""In a fund's holdings."""
 LIST_ROWS = 2_000_000
-"""For every kind but prices and indices, which are not held in memory."""
+"""For the kinds that are held in memory: all but prices, indices, fx and constituents."""
 
 
 def check_name(name: str) -> None:

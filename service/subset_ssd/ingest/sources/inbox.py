@@ -229,7 +229,7 @@ class _Inbox:
         if kind == "constituents" and self._options.redate:
             options = applicable(self._options, kind)
             with suppress(Exception), open_table(path, options, Summary()) as table:
-                day = read_holdings(table)[0].day
+                day = min(holdings.day for holdings in read_holdings(table))
         return _TURN.get(kind, 0), day
 
     def _list_of(self, path: Path) -> str | None:
