@@ -7,7 +7,8 @@ ticker for a symbol, unless another has that ticker: then its exchange's suffix 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import date
-from itertools import count
+from itertools import compress, count
+from operator import is_not
 from typing import Self
 
 from subset_ssd.errors import InputError
@@ -35,6 +36,10 @@ class Tickers:
         self.ticker_of: dict[str, str] = {}
         self._holders: dict[str, set[str]] = defaultdict(set)
         self._spellings = Spellings(())
+        self._day, self._settled = 0, dict[str, Sighting]()
+        """By ticker, the lines that are listed as ever from that day on, until more is learnt."""
+        self._placed: set[str] = set()
+        """The tickers that were last found as ever on an exchange."""
         for symbol in symbols:
             timeline = self._listings.get(symbol)
             self._add(symbol, timeline[max(timeline)].ticker if timeline else symbol)
@@ -50,29 +55,30 @@ class Tickers:
 
     def symbols(self, lines: Sequence[Sighting], day: int, before: Collection[str]) -> list[str]:
         """One for each line of a list. `before` are the members of the list before it."""
-        tickers = [line.listed.ticker for line in lines]
-        counts, groups = Counter(tickers), defaultdict(list)
-        for ticker, line in zip(tickers, lines, strict=True):
-            if counts[ticker] > 1 or not self._is_as_ever(line, day):
-                groups[ticker].append(line)
-        if not groups:
-            return tickers
-        taken, found = counts.keys() - groups.keys(), {}
+        if day < self._day:
+            self._settled.clear()
+        self._day, tickers = day, [line.listed.ticker for line in lines]
+        unsettled = compress(lines, map(is_not, map(self._settled.get, tickers), lines))
+        opened = {line.listed.ticker for line in unsettled if not self._is_as_ever(line, day)}
+        if len(taken := set(tickers)) < len(tickers):
+            opened.update(ticker for ticker, times in Counter(tickers).items() if times > 1)
+        places = [*compress(count(), map(opened.__contains__, tickers))]
+        groups, found = defaultdict(list), {}
+        for at in places:
+            groups[tickers[at]].append(lines[at])
+        taken -= opened
         claimed = taken.intersection(map(self._spellings.match, groups))
         spelled = self._spellings.match_all([*groups, *claimed])
-        # A line that is listed as ever has no exchange, or one that was given before.
-        usual = Counter(line.listed[1::2] for line in lines if line.listed.ticker in taken)
-        bare = sum(
-            n for (place, code), n in usual.items() if not Listed("", place, "", code).suffix
-        )
-        home = self._home(groups.values(), bare, day)
+        home = self._home(groups.values(), len(taken - self._placed), day)
         # A symbol that is written with its suffix leaves the bare ticker to the others.
         for ticker in sorted(groups, key=lambda ticker: bool(self._holders.get(ticker))):
             holders = self._candidates(groups[ticker], spelled[ticker]) - taken
             named = self._name(groups[ticker], holders, day, before, home)
             taken.update(named.values())
             found |= named
-        return [found[line] if t in groups else t for t, line in zip(tickers, lines, strict=True)]
+        for at in places:
+            tickers[at] = found[lines[at]]
+        return tickers
 
     def suffix_on(self, symbol: str, day: int) -> str:
         """That of its exchange, or empty if no list has given one."""
@@ -84,7 +90,12 @@ class Tickers:
         holders = self._holders.get(ticker, ())
         if len(holders) != 1 or ticker not in holders:
             return False
-        return latest(timeline, day) == line.listed if timeline else not any(line.listed[1:])
+        if latest(timeline, day) != line.listed if timeline else any(line.listed[1:]):
+            return False
+        (self._placed.add if line.listed.suffix else self._placed.discard)(ticker)
+        if max(timeline or [day]) <= day:
+            self._settled[ticker] = line
+        return True
 
     def _candidates(self, group: list[Sighting], spelled: str) -> set[str]:
         """Those that have the ticker, or that a vendor's prices have named with its suffix."""
@@ -147,9 +158,12 @@ class Tickers:
             return None
         if listed != known or not timeline:
             self._listings.setdefault(symbol, {})[day] = listed
+            self._settled.pop(symbol, None)
         return listed
 
     def _add(self, symbol: str, ticker: str) -> None:
+        for name in (ticker, self.ticker_of.get(symbol, ticker)):
+            self._settled.pop(name, None)
         if symbol in self.ticker_of:
             self._holders[self.ticker_of[symbol]].discard(symbol)
         self.ticker_of[symbol] = ticker

@@ -192,10 +192,10 @@ def write_list(
 def write_lines(
     connection: Connection,
     import_id: int,
-    lists: Sequence[tuple[ConstituentsChange, NDArray[np.intp]]],
+    lists: Sequence[tuple[ConstituentsChange, list[int]]],
 ) -> None:
     """Each list comes with its lines' series. In the order of the key, few pages are touched."""
-    ids = np.concatenate([series_ids for _, series_ids in lists])
+    ids = np.concatenate([np.array(series_ids, np.intp) for _, series_ids in lists])
     order = np.argsort(ids, kind="stable")
     dates = np.array([date.fromordinal(change.day).isoformat() for change, _ in lists], object)
     days = dates.repeat([len(series_ids) for _, series_ids in lists])

@@ -4,11 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterable
 from datetime import date, datetime
 from functools import cache
-from itertools import repeat
+from itertools import filterfalse, repeat
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from sqlalchemy import Connection, Table, bindparam, delete, func, insert, literal, select, update
 
 from subset_ssd.findings import Finding
@@ -58,7 +57,11 @@ class ImportWriter:
     ) -> None:
         self._connection, self._kind = connection, "prices" if kind == "constituents" else kind
         stored = StoredMarket(connection, market)
-        self._market, self._series = market, dict(stored.series)
+        self._market, self._scales = market, dict(stored.series.values())
+        self._series: dict[str, dict[str, int]] = defaultdict(dict)
+        """The ids, by kind and symbol."""
+        for (own_kind, symbol), (series_id, _) in stored.series.items():
+            self._series[own_kind][symbol] = series_id
         self._market_id = stored.id or self._insert(tables.markets, name=market)
         self._id = self._insert(
             tables.imports,
@@ -73,7 +76,7 @@ class ImportWriter:
         )
         self._now, self._lists_changed = now, False
         self._rows: list[tuple[int, Prices]] = []
-        self._lists: list[tuple[ConstituentsChange, NDArray[np.intp]]] = []
+        self._lists: list[tuple[ConstituentsChange, list[int]]] = []
         self._facts: dict[Table, list[dict[str, Any]]] = defaultdict(list)
 
     def write(self, changes: Iterable[Change]) -> int:
@@ -94,7 +97,7 @@ class ImportWriter:
                 events.append(change)
             elif isinstance(change, ConstituentsChange):
                 write_list(self._connection, self._market_id, self._id, change)
-                self._lists.append((change, self._assets(change.lines.symbols)))
+                self._lists.append((change, self._series_of("asset", change.lines.symbols)))
                 waiting += len(change.lines)
                 self._lists_changed |= change.replaces is not None
             else:
@@ -142,26 +145,18 @@ class ImportWriter:
             self._connection.execute(insert(table).returning(table.c.id), values).scalar_one()
         )
 
-    def _series_of(self, kind: str, symbol: str) -> tuple[int, float]:
-        if (kind, symbol) not in self._series:
-            made = self._insert(tables.series, market_id=self._market_id, kind=kind, symbol=symbol)
-            self._series[kind, symbol] = made, 1.0
-        return self._series[kind, symbol]
-
-    def _assets(self, symbols: list[str]) -> NDArray[np.intp]:
-        """Their series. Those that are new are made at once."""
-        keys, table = [*zip(repeat("asset"), symbols)], tables.series
-        own = {"market_id": self._market_id, "kind": "asset"}
-        if new := [own | {"symbol": key[1]} for key in keys if key not in self._series]:
-            made = self._connection.execute(
-                insert(table).returning(table.c.symbol, table.c.id), new
-            )
-            self._series |= {("asset", symbol): (number, 1.0) for symbol, number in made}
-        return np.array([self._series[key][0] for key in keys], np.intp)
+    def _series_of(self, kind: str, symbols: list[str]) -> list[int]:
+        """Those that are new are made at once."""
+        table, known = tables.series, self._series[kind]
+        own = {"market_id": self._market_id, "kind": kind}
+        if new := [own | {"symbol": s} for s in filterfalse(known.__contains__, symbols)]:
+            adding = insert(table).returning(table.c.symbol, table.c.id)
+            known |= dict(self._connection.execute(adding, new).all())
+        return [*map(known.__getitem__, symbols)]
 
     def _change_series(self, change: SeriesChange) -> None:
-        series_id, scale = self._series_of(SERIES_KINDS[self._kind], change.symbol)
-        if change.scale != scale:
+        [series_id] = self._series_of(SERIES_KINDS[self._kind], [change.symbol])
+        if change.scale != self._scales.get(series_id, 1):
             own = tables.series.c.id == series_id
             self._connection.execute(update(tables.series).where(own).values(scale=change.scale))
         for splice in change.splices:
@@ -215,7 +210,7 @@ class ImportWriter:
         subject, day, value = FACT_COLUMNS[change.kind]
         key: dict[str, Any] = {day: date.fromordinal(change.day)}
         if subject == "series_id":
-            key[subject] = self._series_of("asset", change.subject)[0]
+            key[subject] = self._series_of("asset", [change.subject])[0]
         else:
             key |= {"market_id": self._market_id} | ({subject: change.subject} if subject else {})
         if change.replaces is not None:

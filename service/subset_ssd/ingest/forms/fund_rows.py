@@ -31,6 +31,8 @@ ABSENT = limits.COLUMNS
 """The place of a column that the table lacks. Every row is empty there."""
 _IDENTIFIER = re.compile(r"(?!0+$)(?=.*\d)[A-Z\d]{6,12}")
 _LARGEST = 1e30
+_APART = "\x1a"
+"""No tidy cell holds it. One text is found in a cache much faster than nine."""
 _REMEMBERED = 2**15
 """More than a fund has lines, so that the words of each are read once and not every day."""
 _UNKNOWN_CLASS = Finding(
@@ -181,8 +183,8 @@ class FundRows:
         return value
 
     def _describe(self, block: Block, figures: NDArray[np.void]) -> tuple[Lines, NDArray[np.bool_]]:
-        words = (block[column] for column in self._words)
-        said = map(_description, repeat(self._profile.bloomberg), *words)
+        words = map(_APART.join, zip(*(block[column] for column in self._words), strict=True))
+        said = map(_description, words, repeat(self._profile.bloomberg))
         labels, equities, priced_in, doubts = zip(*said, strict=True)
         for label, doubt in zip(labels, doubts, strict=True) if any(doubts) else ():
             if doubt and (label, doubt) not in self._warned:
@@ -193,7 +195,7 @@ class FundRows:
             figures["priced_in"] = priced_in
         figures["priced_in"][figures["priced_in"] == ""] = currency_in(self.header[self.price])
         lines, are_equities = Lines(np.fromiter(labels, object), figures), np.array(equities)
-        nameless = [at for at, symbol in enumerate(lines.symbols) if not symbol]
+        nameless = [at for at, label in enumerate(labels) if not label.symbol]
         for at in nameless if self._name == self.identifier else ():
             if are_equities[at]:
                 raise LineError(block.lines[at], "has a weight but no symbol")
@@ -231,7 +233,8 @@ class _Description(NamedTuple):
 
 
 @lru_cache(_REMEMBERED)
-def _description(bloomberg: bool, *cells: str) -> _Description:
+def _description(words: str, bloomberg: bool) -> _Description:
+    cells = words.split(_APART)
     symbol, name, sector, asset_class, identifier, country, exchange, currency, priced = cells
     limits.check_name(max(symbol, sector, key=len))
     if bloomberg and (coded := re.fullmatch(r"(\S+?)/? ([A-Z]{2})", symbol)):

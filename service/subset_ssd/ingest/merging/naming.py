@@ -3,7 +3,9 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from functools import cache, cached_property, partial
+from itertools import compress, count
 from math import isclose
+from operator import ne, or_
 
 import numpy as np
 
@@ -29,7 +31,7 @@ class Naming:
         """The caller adds to the `facts` of each kind, and calls `note`."""
         self._stored, self._identifiers, self._summary = stored, facts["identifiers"], summary
         self.tickers = Tickers(stored.assets, *(facts.get(kind, {}) for kind in IDENTITY))
-        self._labels, self._symbols = list[Label](), list[str]()
+        self._labels, self._tickers, self._symbols = list[Label](), set[str](), list[str]()
         """Of the last list that had other lines than the one before it."""
         self._holders: dict[str, set[str]] = defaultdict(set)
         for symbol, timeline in self._identifiers.items():
@@ -46,21 +48,22 @@ class Naming:
         labels = lines.labels.tolist()
         if labels == self._labels:
             symbols = [*self._symbols]
-        elif len(labels) == len(self._labels) and {*labels} == {*self._labels}:
-            symbols = [
-                *map(dict(zip(self._labels, self._symbols, strict=True)).__getitem__, labels)
-            ]
+        elif self._tickers == {*lines.symbols} and {*labels} == {*self._labels}:
+            by_label = dict(zip(self._labels, self._symbols, strict=True))
+            symbols = [by_label[label] for label in labels]
         else:
             symbols = symbols_of(holdings, self.tickers, before.members if before else ())
-            self._labels, self._symbols = labels, [*symbols]
-        is_as_written = symbols == lines.symbols and known.issuperset(symbols)
-        for at, label in enumerate(() if is_as_written else labels):
-            symbol = symbols[at]
+            self._labels, self._tickers, self._symbols = labels, {*lines.symbols}, [*symbols]
+        new = {*symbols} - known
+        is_odd = map(ne, symbols, lines.symbols), map(new.__contains__, symbols)
+        for at in compress(count(), map(or_, *is_odd)):
+            symbol, label = symbols[at], labels[at]
             if symbol not in known and label.identifier and symbol in ("", label.identifier):
                 symbols[at] = symbol = self._holder(core(label.identifier), day, before) or symbol
             if symbol != label.symbol:
                 self._report(label, symbol, known)
-        self._require_zeros({*symbols} - {""}, known, holdings)
+        if any(symbol[:1].isdigit() for symbol in new):
+            self._require_zeros({*symbols} - {""}, known, holdings)
         lines = lines.under(symbols)
         if all(symbols):
             return lines
