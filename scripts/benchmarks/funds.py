@@ -46,6 +46,6 @@ def daily_holdings(stocks: int, days: int) -> Iterator[tuple[date, str]]:
 
 
 def _words(number: int) -> tuple[str, str]:
-    ticker = "".join(chr(ord("A") + number // 26**place % 26) for place in range(3)) + "Q"
+    ticker = "".join(chr(ord("A") + number // 26**place % 26) for place in range(4))
     sector = _SECTORS[number % len(_SECTORS)]
     return f"{ticker},{ticker} HOLDINGS INC,{sector},Equity", f"US{number + 1:08d}10"

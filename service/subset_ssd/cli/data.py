@@ -46,7 +46,9 @@ def import_(
     ] = None,
     files: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="FILE...", help="CSV, TSV, Excel or Parquet, packed or not."),
+        typer.Argument(
+            metavar="FILE...", help="CSV, TSV, Excel or Parquet, or a folder or zip of them."
+        ),
     ] = None,
     symbol: Annotated[
         str | None, typer.Option(metavar="NAME", help="Names a file's one series.")

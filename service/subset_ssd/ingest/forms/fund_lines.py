@@ -21,6 +21,8 @@ from subset_ssd.ingest.reading.summary import Summary
 NUMBERS = ("weight", "value", "shares", "price", "rate")
 FIGURES = np.dtype([("line", "i4"), *((name, "f8") for name in NUMBERS), ("priced_in", "U3")])
 """What changes in a line from day to day. NaN stands for None."""
+_RECORD = np.dtype((np.void, FIGURES.itemsize))
+"""numpy copies this whole, and `FIGURES` field by field."""
 
 
 class Label(NamedTuple):
@@ -76,8 +78,8 @@ class Lines:
         some = [part for part in parts if len(part)] or [Lines.of([])]
         if len(some) == 1:
             return some[0]
-        labels, figures = [part.labels for part in some], [part.figures for part in some]
-        return Lines(np.concatenate(labels), np.concatenate(figures))
+        labels, figures = [part.labels for part in some], [p.figures.view(_RECORD) for p in some]
+        return Lines(np.concatenate(labels), np.concatenate(figures).view(FIGURES))
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -120,7 +122,7 @@ class Lines:
         return [self.take(places) for places in np.split(order, ends[:-1])]
 
     def with_columns(self, **columns: Any) -> "Lines":
-        figures = self.figures.copy()
+        figures = self.figures.view(_RECORD).copy().view(FIGURES)
         for name, column in columns.items():
             figures[name] = column
         return Lines(self.labels, figures)
@@ -166,14 +168,16 @@ class LineSpool:
         self._labels = np.empty(0, object)
 
     def keep(self, lines: Lines) -> Kept:
-        numbers = np.fromiter(map(self._numbers.__getitem__, lines.labels), np.int32, len(lines))
+        numbers = np.fromiter(
+            map(self._numbers.__getitem__, lines.labels.tolist()), np.int32, len(lines)
+        )
         if len(self._numbers) > limits.SYMBOLS:
             raise InputError(
                 f"brings the import to over {limits.SYMBOLS:,} different holdings, which is the "
                 "limit. Split it."
             )
         start = self._file.seek(0, SEEK_END)
-        self._file.write(numbers.tobytes() + lines.figures.tobytes())
+        self._file.write(numbers.tobytes() + lines.figures.view(_RECORD).tobytes())
         return partial(self._read, start, len(lines))
 
     def _read(self, start: int, length: int) -> Lines:

@@ -64,15 +64,16 @@ class ConstituentImport(Pending):
         return "quoted" if self.with_prices else None
 
     def read(self, table: Table) -> None:
+        path = table.path.absolute()
+        # A file from a zip is found again as that zip.
+        kept_at = self.kept_at or next(each for each in (path, *path.parents) if each.exists())
         for holdings in read_holdings(table, self.market.currency if self.market else None):
             if holdings.day == ALWAYS:
                 words = "Give --effective DATE, or name the column with --map date=COLUMN."
                 remedy = advise(words, "effective")
                 raise InputError("has no date, in a column or in its titles", remedy)
             self._check(holdings)
-            holdings.kept_at = (
-                str((self.kept_at or table.path).absolute()).encode(errors="replace").decode()
-            )
+            holdings.kept_at = str(kept_at.absolute()).encode(errors="replace").decode()
             first = self.holdings.setdefault(holdings.day, holdings)
             if first is holdings:
                 holdings.equities = self.spool.keep(holdings.equities())

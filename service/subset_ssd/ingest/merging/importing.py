@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import deepcopy
 from functools import cache
 from pathlib import Path
-from tempfile import TemporaryFile
+from tempfile import TemporaryDirectory, TemporaryFile
 from typing import Any
 
 from subset_ssd.clock import Clock, utc_now
@@ -23,6 +23,7 @@ from subset_ssd.ingest.merging.spool import ChangeSpool, ObservationSpool
 from subset_ssd.ingest.reading.options import NO_OPTIONS, Kind, ReadOptions
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.ingest.reading.table import EMPTY, open_table
+from subset_ssd.ingest.reading.unpack import files_in
 from subset_ssd.runs.telling import condensed, show_findings
 from subset_ssd.settings import Market
 from subset_ssd.settings.currencies import known_currency
@@ -116,7 +117,7 @@ def import_files(
     if not name.strip():
         raise InputError("the market needs a name")
     summary = Summary()
-    with TemporaryFile() as scratch:
+    with TemporaryFile() as scratch, TemporaryDirectory(prefix="subset-ssd-") as unzipped:
         pending: PriceImport | FactImport | EventImport | ConstituentImport | AttributeImport
         pending = FactImport(kind, clock().date())
         if kind == "events":
@@ -146,10 +147,11 @@ def import_files(
                 endings=cache(lambda: read_endings(database, name)),
             )
         listings = market_listings(database, name) if kind in _NAME_STOCKS else None
-        for number, path in enumerate(paths):
+        files = [file for path in paths for file in files_in(path, Path(unzipped))]
+        for number, (path, content) in enumerate(files):
             try:
-                with open_table(path, options, summary) as table:
-                    table.on_progress = _part(progress, 0.4 * number / len(paths), 0.4 / len(paths))
+                with open_table(path, options, summary, content) as table:
+                    table.on_progress = _part(progress, 0.4 * number / len(files), 0.4 / len(files))
                     table.listings = listings or table.listings
                     pending.read(table)
             except InputError as error:

@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from io import TextIOWrapper
 from itertools import chain, dropwhile
 from pathlib import Path
@@ -18,7 +18,7 @@ from subset_ssd.ingest.reading import limits
 from subset_ssd.ingest.reading.options import NO_OPTIONS, ReadOptions, advise
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.ingest.reading.text import WINDOWS, find_delimiter, find_encoding
-from subset_ssd.ingest.reading.unpack import unpack
+from subset_ssd.ingest.reading.unpack import naming, unpack
 from subset_ssd.portfolio.listings import Listings
 from subset_ssd.settings.base import normal_text
 
@@ -180,14 +180,12 @@ def tidy(cell: str) -> str:
 
 
 @contextmanager
-def open_table(path: Path, options: ReadOptions, summary: Summary) -> Iterator[Table]:
-    """The file as a table. Any InputError raised while it is open gets the file's name."""
-    with TemporaryDirectory(prefix="subset-ssd-") as scratch:
-        try:
-            yield Table(path, *unpack(path, Path(scratch), options.sheet), options, summary)
-        except InputError as error:
-            place = error.finding.place._replace(file=error.finding.place.file or str(path))
-            raise InputError(replace(error.finding, place=place)) from None
+def open_table(
+    path: Path, options: ReadOptions, summary: Summary, content: Path | None = None
+) -> Iterator[Table]:
+    """The file as a table, from `content` if it was in a zip. An InputError gets its name."""
+    with TemporaryDirectory(prefix="subset-ssd-") as scratch, naming(path):
+        yield Table(path, *unpack(content or path, Path(scratch), options.sheet), options, summary)
 
 
 def shown(cell: str) -> str:

@@ -6,9 +6,13 @@ import subprocess
 import sys
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from importlib.util import find_spec
 from io import BufferedIOBase
 from pathlib import Path
+from tempfile import mkdtemp
 from typing import IO
 
 from subset_ssd.errors import InputError
@@ -34,6 +38,38 @@ def unpack(path: Path, scratch: Path, sheet: str | None) -> tuple[Path, bool]:
     if magic in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
         return _from_workbook(path, scratch / "table.csv", sheet), True
     return path, False
+
+
+def files_in(path: Path, scratch: Path) -> list[tuple[Path, Path]]:
+    """Those of a folder or of a zip of several, or else the file: each one's name and content.
+
+    A file that is too large is refused here, before any of them is read.
+    """
+    found = [(path, path)]
+    if path.is_dir():
+        found = [(file, file) for file in sorted(path.rglob("[!.]*")) if file.is_file()]
+    elif path.is_file() and zipfile.is_zipfile(path):
+        with naming(path), _archive_errors(), zipfile.ZipFile(path) as archive:
+            if len(names := _members(archive) or []) > 1:
+                found, folder = [], Path(mkdtemp(dir=scratch))
+                for name in (name for name in sorted(names) if Path(name).name[:1] != "."):
+                    with archive.open(name) as member:
+                        content = _copy(member, folder / str(len(found)))
+                    found.append((path / name.lstrip("/"), content))
+    for name, content in found:
+        with naming(name):
+            _check_size(content.stat().st_size if content.is_file() else 0)
+    return found or [(path, path)]
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Any InputError that names no file gets this one."""
+    try:
+        yield
+    except InputError as error:
+        place = error.finding.place._replace(file=error.finding.place.file or str(path))
+        raise InputError(replace(error.finding, place=place)) from None
 
 
 def require_extra(module: str, extra: str) -> None:
@@ -63,27 +99,39 @@ def _copy(stream: IO[bytes] | BufferedIOBase, target: Path) -> Path:
 
 
 def _out_of_archive(path: Path, target: Path) -> Path:
-    try:
+    with _archive_errors():
         if _magic(path).startswith(b"\x1f\x8b"):
             with gzip.open(path) as stream:
                 return _copy(stream, target)
         if _magic(path) == b"PK\x03\x04":
             with zipfile.ZipFile(path) as archive:
-                _check_size(sum(member.file_size for member in archive.infolist()))
-                names = [n for n in archive.namelist() if n[-1:] != "/" and "__MACOSX" not in n]
-                if "[Content_Types].xml" in names or "mimetype" in names:
+                if (names := _members(archive)) is None:
                     return path
                 if len(names) != 1:
                     raise InputError(f"is an archive of {len(names)} files. Unpack it first.")
                 with archive.open(names[0]) as member:
                     return _copy(member, target)
+    return path
+
+
+def _members(archive: zipfile.ZipFile) -> list[str] | None:
+    """None if it is a workbook."""
+    _check_size(sum(member.file_size for member in archive.infolist()))
+    if {"[Content_Types].xml", "mimetype"}.intersection(archive.namelist()):
+        return None
+    return [name for name in archive.namelist() if name[-1:] != "/" and "__MACOSX" not in name]
+
+
+@contextmanager
+def _archive_errors() -> Iterator[None]:
+    try:
+        yield
     except InputError:
         raise
     except (*_DAMAGED, OSError) as error:
         if isinstance(error, OSError) and error.errno not in (None, 22):  # Our disk, not the file.
             raise
         raise InputError(f"is a damaged or unfinished archive ({error})") from None
-    return path
 
 
 def _from_workbook(path: Path, target: Path, sheet: str | None) -> Path:
