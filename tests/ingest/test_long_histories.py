@@ -21,7 +21,7 @@ def fund():
 
 def stored(desk, market):
     views = {
-        "v_constituents": "date, symbol, weight",
+        "v_index_weights": "date, symbol, weight",
         "v_prices": "date, symbol, value",
         "v_events": "date, symbol, ratio",
     }

@@ -47,7 +47,7 @@ def files_in(path: Path, scratch: Path) -> list[tuple[Path, Path]]:
     """
     found = [(path, path)]
     if path.is_dir():
-        found = [(file, file) for file in sorted(path.rglob("[!.]*")) if file.is_file()]
+        found = [(file, file) for file in sorted(path.glob("[!.]*"))]
     elif path.is_file() and zipfile.is_zipfile(path):
         with naming(path), _archive_errors(), zipfile.ZipFile(path) as archive:
             if len(names := _members(archive) or []) > 1:
