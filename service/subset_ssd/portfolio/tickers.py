@@ -63,7 +63,7 @@ class Tickers:
         if len(taken := set(tickers)) < len(tickers):
             opened.update(ticker for ticker, times in Counter(tickers).items() if times > 1)
         places = [*compress(count(), map(opened.__contains__, tickers))]
-        groups, found = defaultdict(list), {}
+        groups, found = defaultdict(list), dict[Sighting, str]()
         for at in places:
             groups[tickers[at]].append(lines[at])
         taken -= opened

@@ -88,7 +88,9 @@ class Naming:
             ):
                 continue
             former = self._holder(now, before.day, before)
-            stays = former in after.members and now == self._identifier(former, after.day)
+            stays = (
+                former and former in after.members and now == self._identifier(former, after.day)
+            )
             if former and former != symbol and not stays and former not in found.values():
                 found[symbol] = former
         return found

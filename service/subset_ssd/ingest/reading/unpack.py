@@ -56,8 +56,8 @@ def files_in(path: Path, scratch: Path) -> list[tuple[Path, Path]]:
                     with archive.open(name) as member:
                         content = _copy(member, folder / str(len(found)))
                     found.append((path / name.lstrip("/"), content))
-    for name, content in found:
-        with naming(name):
+    for file, content in found:
+        with naming(file):
             _check_size(content.stat().st_size if content.is_file() else 0)
     return found or [(path, path)]
 
