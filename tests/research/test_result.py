@@ -1,6 +1,7 @@
 """The result of a backtest, and the same object for a stored run."""
 
 import pickle
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 import empyrical
@@ -8,6 +9,7 @@ import pandas as pd
 import pytest
 
 from subset_ssd import InputError, backtest, connect
+from subset_ssd.store.held_prices import held_prices
 from subset_ssd.store.views.definitions import definitions
 from tests.markets import replay, small_market
 
@@ -106,3 +108,23 @@ def test_connect_creates_and_changes_nothing(arguments, tmp_path):
     result = connect(path).run("backtest")
     assert "Reproduced" in repr(result.explain("2021-02-26", verify=True))
     assert (set(tmp_path.iterdir()), path.read_bytes()) == (names, content)
+
+
+def test_prices_become_rows_only_when_sql_asks_for_them(arguments):
+    result = backtest(**arguments)
+    with result._database.reading() as connection:
+        held = held_prices(connection)
+    assert repr(result) and result.explain("2021-02-26", verify=True) and held.series
+    with ThreadPoolExecutor(4) as threads:
+        views = list(threads.map(result.view, ["prices"] * 4))
+    assert not held.series
+    for view in (*views, pickle.loads(pickle.dumps(backtest(**arguments))).view("prices")):
+        closes = view.pivot(index="date", columns="symbol", values="value")
+        assert closes.to_numpy().tolist() == arguments["prices"][closes.columns].to_numpy().tolist()
+    assert result.explain("2021-02-26", verify=True).verification.outcome == "reproduced"
+
+
+def test_no_other_view_hides_a_reading_of_the_prices():
+    reading = r"(FROM|JOIN)\s+(v_)?prices\b"
+    found = [view for view, query in definitions("sqlite").items() if re.search(reading, query)]
+    assert found == ["v_prices"]

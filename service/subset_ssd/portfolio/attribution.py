@@ -29,7 +29,8 @@ def allocations(
         columns = (
             history.securities.columns_on(book.named_on) if history.securities else history.columns
         )
-        held[row, [columns[symbol] for symbol in book.holdings]] = [*book.weights.values()]
+        own = np.fromiter(map(columns.__getitem__, book.weights), np.intp)
+        held[row, own] = np.fromiter(book.weights.values(), float)
     effects = allocation_effects(period, held, rules).tolist() if books else []
     unknown: list[float | None] = [None] * (len(days) - len(effects))
     return unknown + [None if math.isnan(effect) else effect for effect in effects]

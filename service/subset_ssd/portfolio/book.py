@@ -57,8 +57,8 @@ class Book:
     """The day whose symbols the holdings go by."""
 
     @property
-    def weights(self) -> dict[str, float]:
-        return dict(Holdings.of(self.holdings).weights)
+    def weights(self) -> Mapping[str, float]:
+        return Holdings.of(self.holdings).weights
 
     @property
     def price_dates(self) -> Mapping[str, date]:
@@ -107,19 +107,25 @@ def revalue(book: Book, snapshot: History) -> Book:
     latest = snapshot.last_priced(columns)
     weights = [*book.weights.values()]
     grown = weights * snapshot.growth(columns, bought, latest)
-    values = dict(zip(columns.tolist(), grown.tolist(), strict=True))
-    if len(values) < len(columns):  # A rename has shown two holdings to be one security.
-        values = {column: math.fsum(grown[columns == column]) for column in values}
-    rows = dict(zip(columns.tolist(), latest.tolist(), strict=True))
-    cash = 1 - math.fsum(weights) + settle_endings(values, rows, snapshot)
-    growth = cash + math.fsum(values.values())
+    cash, held = 1 - math.fsum(weights), columns.tolist()
+    if snapshot.securities:
+        values, rows = (
+            dict(zip(held, grown.tolist(), strict=True)),
+            dict(zip(held, latest.tolist(), strict=True)),
+        )
+        if len(values) < len(held):  # A rename has shown two holdings to be one security.
+            values = {column: math.fsum(grown[columns == column]) for column in values}
+        cash += settle_endings(values, rows, snapshot)
+        held, grown = [*values], np.array([*values.values()])
+        latest = np.array([*map(rows.__getitem__, held)], np.intp)
+    growth = cash + math.fsum(grown.tolist())
     if growth < _NOTHING:
         raise InputError(f"everything held is worthless on {snapshot.today}, so the run has ended")
-    names, days = snapshot.names, snapshot.days
-    holdings = Holdings(
-        weights={names[column]: value / growth for column, value in values.items()},
-        price_dates={names[column]: days[rows[column]] for column in values},
-    )
+    symbols = [*map(snapshot.names.__getitem__, held)] if snapshot.securities else book.holdings
+    price_dates = dict.fromkeys(symbols, snapshot.today)
+    for at in np.flatnonzero(latest < len(snapshot.days) - 1).tolist():
+        price_dates[snapshot.names[held[at]]] = snapshot.days[latest[at]]
+    holdings = Holdings(dict(zip(symbols, (grown / growth).tolist(), strict=True)), price_dates)
     return Book(book.nav * growth, book.gross_nav * growth, holdings, snapshot.today)
 
 
@@ -162,11 +168,11 @@ def _locate(book: Book, snapshot: History) -> tuple[Positions, Positions]:
     days = [*book.price_dates.values()]
     rows = {day: snapshot.row(day) for day in set(days)}
     sole = snapshot.securities.sole if snapshot.securities else snapshot.columns
-    columns = [
-        sole[symbol] if symbol in sole else snapshot.find(symbol, max(day, book.named_on))
-        for symbol, day in zip(book.holdings, days, strict=True)
-    ]
-    found = np.array([columns, [rows[day] for day in days]], float)  # None becomes NaN.
+    columns = [*map(sole.get, book.holdings)]
+    if None in columns:
+        named = zip(book.holdings, days, strict=True)
+        columns = [snapshot.find(symbol, max(day, book.named_on)) for symbol, day in named]
+    found = np.array([columns, [*map(rows.get, days)]], float)  # None becomes NaN.
     located, bought = np.fmax(found, 0).astype(np.intp)
     gone = np.isnan(found).any(axis=0) | np.isnan(snapshot.prices[bought, located])
     if gone.any():
@@ -213,10 +219,10 @@ def execute(
     unpriced = set(snapshot.symbols(np.isnan(snapshot.prices[-1])))
     halted = set(snapshot.symbols(snapshot.halted(keep_unpriced_days)))
     scale = _room_beside(halted | withheld.keys(), wanted, book.weights)
-    trades, holdings, expected = [], {}, {*withheld}
-    on_holiday = snapshot.on_holiday()
-    for symbol in sorted({*book.holdings, *wanted}):
-        before, price_date = book.holdings.get(symbol, (0.0, snapshot.today))
+    trades, weights, price_dates, expected = [], {}, {}, {*withheld}
+    on_holiday, held, priced_on = snapshot.on_holiday(), book.weights, book.price_dates
+    for symbol in sorted({*held, *wanted}):
+        before, price_date = held.get(symbol, 0.0), priced_on.get(symbol, snapshot.today)
         after, note = wanted.get(symbol, 0.0) * scale, None
         if symbol in withheld:
             after, note = before, withheld[symbol]
@@ -233,13 +239,13 @@ def execute(
             note = f"its exchange is shut: traded at the close of {on_holiday[symbol]}"
             expected.add(symbol)
         if after > 0:
-            holdings[symbol] = Holding(after, price_date)
+            weights[symbol], price_dates[symbol] = after, price_date
         if after != before or note:
             value = (after - before) * book.nav
             cost = abs(value) * order.cost_bps / 10_000
             trades.append(Trade(symbol, before, after, value, cost, note))
     cost = math.fsum(trade.cost for trade in trades)
-    traded = Book(book.nav - cost, book.gross_nav, Holdings.of(holdings), snapshot.today)
+    traded = Book(book.nav - cost, book.gross_nav, Holdings(weights, price_dates), snapshot.today)
     unexpected = tuple(trade for trade in trades if trade.note and trade.symbol not in expected)
     return Execution(order.as_of, tuple(trades), cost, traded, unexpected)
 

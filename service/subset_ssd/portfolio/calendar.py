@@ -3,8 +3,10 @@
 from abc import ABC, abstractmethod
 from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
+from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from subset_ssd.settings import did_you_mean
 
 DAY = timedelta(days=1)
 USUAL_YEAR = 252.0
+_ONE_AT_A_TIME = Lock()
 
 
 class Calendar(ABC):
@@ -196,9 +199,26 @@ def _midnight(day: date) -> datetime:
 @lru_cache(maxsize=128)  # A world index has some fifty exchanges.
 def _hours(code: str, first_year: int, last_year: int) -> Mapping[date, tuple[datetime, datetime]]:
     """Each session's open and close."""
-    schedule = _schedule(code, first_year, last_year)
+    with _holidays_of(first_year - 1, last_year + 1):
+        schedule = _schedule(code, first_year, last_year)
     opens, closes = (pd.DatetimeIndex(schedule[end]).to_pydatetime() for end in ("open", "close"))
     return dict(zip(schedule.index.date, zip(opens, closes, strict=True), strict=True))
+
+
+@contextmanager
+def _holidays_of(first_year: int, last_year: int) -> Iterator[None]:
+    """Left to itself, pandas works out every holiday from 1970 to 2200, whatever the span."""
+    import exchange_calendars  # noqa: F401  It keeps what it works out as it loads.
+    from pandas.tseries.holiday import AbstractHolidayCalendar as Holidays
+
+    with _ONE_AT_A_TIME:
+        usual = Holidays.start_date, Holidays.end_date
+        Holidays.start_date = pd.Timestamp(first_year, 1, 1)
+        Holidays.end_date = pd.Timestamp(last_year, 12, 31)
+        try:
+            yield
+        finally:
+            Holidays.start_date, Holidays.end_date = usual
 
 
 def _schedule(code: str, first_year: int, last_year: int) -> Any:

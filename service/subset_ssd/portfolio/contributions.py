@@ -17,6 +17,7 @@ from subset_ssd.portfolio.attribution import sector_numbers
 from subset_ssd.portfolio.book import Book, worth
 from subset_ssd.portfolio.day import Day
 from subset_ssd.portfolio.history import History, Numbers
+from subset_ssd.portfolio.index_weights import exact_sums
 
 
 class Contribution(NamedTuple):
@@ -101,7 +102,7 @@ def _add_days(tally: Tally, traded: Book, days: Sequence[Day], history: History)
         sectors[column], is_listed[column] = sector, True
 
     names, numbers = sector_numbers(period)
-    labels = np.array([*names, None])
+    labels, counted_in = np.array([*names, None]), np.full(width, -1)
     before, has_index = _values(tally.closing, history), month.has_index
     for row, (day, parts) in enumerate(zip(days, _index_parts(period), strict=True)):
         earned = after = _values(day.closing, history)
@@ -112,11 +113,12 @@ def _add_days(tally: Tally, traded: Book, days: Sequence[Day], history: History)
         if parts is None:
             has_index = False
         else:
-            theirs += parts * (1 + math.fsum(theirs.tolist()))
+            theirs += parts * (1 + math.fsum(theirs.data))
             counts |= period.index_weights is not None and period.index_weights[row] > 0
-        sectors[counts] = labels[numbers[row, counts]]
-        is_listed |= counts
+        counted_in = np.where(counts, numbers[row], counted_in)
         before, traded = after, day.position.traded
+    sectors = np.where(counted_in < 0, sectors, labels[counted_in])
+    is_listed |= counted_in >= 0
 
     figures = sectors, ours, theirs if has_index else np.full(width, None)
     cells = (figure[is_listed].tolist() for figure in figures)
@@ -128,7 +130,9 @@ def _values(book: Book, history: History) -> Numbers:
     """Of each security, in units of gross NAV."""
     day, weights = book.named_on, book.weights
     named = history.securities.columns_on(day) if history.securities else history.columns
-    columns = [named[s] if s in named else history.column(s, day) for s in weights]
+    columns = [*map(named.get, weights)]
+    if None in columns:
+        columns = [named[s] if s in named else history.column(s, day) for s in weights]
     held = np.bincount(np.array(columns, np.intp), [*weights.values()], len(history.columns))
     return np.asarray(held * book.gross_nav, float)
 
@@ -145,6 +149,6 @@ def _index_parts(period: History) -> list[Numbers | None]:
         if row := period.row_from(ending.day):
             returns[row - 1, column] = ending.worth - 1
     weights = period.index_weights[:-1] * ~np.isnan(returns)
-    totals = map(math.fsum, weights.tolist())
+    totals = exact_sums(weights).tolist()
     parts = weights * np.nan_to_num(returns)
     return [part / total if total else None for part, total in zip(parts, totals, strict=True)]

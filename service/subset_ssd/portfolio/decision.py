@@ -53,8 +53,10 @@ class Decision:
     def weights(self) -> dict[str, float]:
         if self.solution is None:
             return {}
-        held = self.solution.weights[self.solution.weights > 0]
-        return dict(zip(held.index, held.tolist(), strict=True))
+        chosen = zip(
+            self.solution.weights.index.tolist(), self.solution.weights.tolist(), strict=True
+        )
+        return {symbol: weight for symbol, weight in chosen if weight > 0}
 
     @property
     def blocked(self) -> dict[str, str]:
@@ -226,7 +228,7 @@ def _digest(decision: Decision, rules: Rules, unused: list[str]) -> str:
     returns, benchmark = decision.scenarios
     returns = returns.drop(columns=unused) if unused else returns
     digest = hashlib.sha256(repr(returns.columns.tolist()).encode())
-    series: list[Any] = [returns, benchmark]
+    series: list[Any] = [returns.to_numpy(), benchmark.to_numpy()]
     for name, sector in decision.sectors.items():
         digest.update(
             repr((name, sector.assets, sector.lower, sector.upper, sector.target)).encode()
@@ -242,5 +244,5 @@ def _digest(decision: Decision, rules: Rules, unused: list[str]) -> str:
         digest.update(repr([(g.name, g.figures) for g in decision.gauges]).encode())
         digest.update(repr(sorted(decision.exclusions)).encode())
     for values in series:
-        digest.update(np.asarray(values, dtype="<f8").tobytes())
+        digest.update(np.ascontiguousarray(values, dtype="<f8").data)
     return digest.hexdigest()

@@ -102,7 +102,7 @@ class History:
         return self._rows(slice(-count, None))
 
     def symbols(self, chosen: Flags) -> list[str]:
-        return list(compress(self.columns, chosen.tolist()))
+        return list(compress(self.columns, chosen.astype(bool).tobytes()))
 
     def column(self, symbol: str, day: date) -> int:
         """Of the security that went by that symbol on that day."""

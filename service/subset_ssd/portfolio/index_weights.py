@@ -26,7 +26,7 @@ def drift(history: History, dates: Sequence[date], published: Numbers) -> Number
             later = bisect_right(history.days, day, first)
             weights[later:stop] = _grown(history, day, given, later, stop)
     weights *= history.members
-    total = _exact_sums(weights)[:, None]
+    total = exact_sums(weights)[:, None]
     return weights / np.where(total > 0, total, 1)
 
 
@@ -63,10 +63,10 @@ def weighted_returns(window: History, chosen: Flags) -> Numbers:
     counted = weights[:-1] * priced
     counted = np.where(counted.any(axis=1, keepdims=True), counted, weights[-1] * priced)
     with np.errstate(invalid="ignore"):
-        mean: Numbers = _exact_sums(counted * np.nan_to_num(returns)) / _exact_sums(counted)
+        mean: Numbers = exact_sums(counted * np.nan_to_num(returns)) / exact_sums(counted)
     return mean
 
 
-def _exact_sums(rows: Numbers) -> Numbers:
+def exact_sums(rows: Numbers) -> Numbers:
     """numpy's rounding depends on the columns, and a market gains those after a decision."""
     return np.array([math.fsum(row.data) for row in np.ascontiguousarray(rows)])

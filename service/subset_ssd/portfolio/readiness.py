@@ -30,8 +30,8 @@ def indices_in_use(rules: Rules) -> list[str]:
 def missing_data(snapshot: History, rules: Rules, rebalancing: bool) -> Finding | None:
     """What the snapshot's day lacks, or None if it is ready."""
     # A decision needs its indices over the whole window.
-    needed = snapshot.last(rules.scenarios + 1 if rebalancing else 1)
-    return _missing_indices(needed, rules) or _missing_prices(snapshot, rules)
+    days = rules.scenarios + 1 if rebalancing else 1
+    return _missing_indices(snapshot, days, rules) or _missing_prices(snapshot, rules)
 
 
 def ready_days(history: History, rules: Rules, after: date | None) -> Iterator[date]:
@@ -44,14 +44,15 @@ def ready_days(history: History, rules: Rules, after: date | None) -> Iterator[d
     for row in np.flatnonzero(priced.any(axis=1)).tolist():
         day, expected = history.days[row], history.members[row] & before
         is_whole = (expected & priced[row]).sum() >= rules.ready_share * expected.sum() - 1e-9
-        if day != after and is_whole and not _missing_indices(history.as_of(day).last(1), rules):
+        if day != after and is_whole and not _missing_indices(history.as_of(day), 1, rules):
             before = priced[row]
             yield day
 
 
-def _missing_indices(needed: History, rules: Rules) -> Finding | None:
-    if not np.isnan([index_levels(name, needed) for name in indices_in_use(rules)]).any():
+def _missing_indices(snapshot: History, days: int, rules: Rules) -> Finding | None:
+    if not np.isnan([index_levels(name, snapshot)[-days:] for name in indices_in_use(rules)]).any():
         return None
+    needed = snapshot.last(days)
     gaps = {rules.benchmark: np.isnan(needed.indices[rules.benchmark])}
     for name, sector in rules.named_sectors.items() if rules.model == "subset" else ():
         if sector.index and (lacking := np.isnan(index_levels(sector.index, needed))).any():

@@ -75,7 +75,8 @@ def _bounds(
 
 def in_sector(name: str, window: History) -> Flags:
     """Days x assets: which assets are in the sector on each day."""
-    return window.sectors.get(canonical(name), np.zeros_like(window.members))
+    flags = window.sectors.get(canonical(name))
+    return np.zeros_like(window.members) if flags is None else flags
 
 
 def sector_index_returns(name: str, window: History, rules: Rules) -> Numbers:
@@ -88,7 +89,8 @@ def sector_index_returns(name: str, window: History, rules: Rules) -> Numbers:
     if not rules.sectors[name].index:
         return _equal_weight_returns(name, window)
     returns = simple_returns(index_levels(rules.sectors[name].index, window))
-    if (early := ~index_needed(name, window, rules)[:-1] & np.isnan(returns)).any():
+    gaps = np.isnan(returns)
+    if gaps.any() and (early := gaps & ~index_needed(name, window, rules)[:-1]).any():
         returns[early] = _equal_weight_returns(name, window)[early]
     return returns
 

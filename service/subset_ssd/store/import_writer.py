@@ -17,6 +17,7 @@ from subset_ssd.store.confirmations import save_confirmed
 from subset_ssd.store.constituents import with_nulls, write_lines, write_list
 from subset_ssd.store.database import insert_rows
 from subset_ssd.store.findings import save_findings, settle_questions
+from subset_ssd.store.held_prices import held_prices
 from subset_ssd.store.imports import (
     FACT_COLUMNS,
     SERIES_KINDS,
@@ -179,7 +180,7 @@ class ImportWriter:
             ]
         if len(change.replaced):
             self._retire(series_id, change)
-        self._rows += [(series_id, change.added), (series_id, change.replaced)]
+        self._rows += [(series_id, rows) for rows in (change.added, change.replaced) if len(rows)]
 
     def _retire(self, series_id: int, change: SeriesChange) -> None:
         """Move the values that are replaced into the revisions."""
@@ -236,7 +237,8 @@ class ImportWriter:
         for table, facts in self._facts.items():
             if facts:
                 self._connection.execute(insert(table), facts)
-        if self._rows:
+        held = held_prices(self._connection) if self._kind == "prices" else None
+        if self._rows and not (held and held.take(self._connection, self._id, self._rows)):
             self._copy()
         if self._lists:
             write_lines(self._connection, self._id, self._lists)

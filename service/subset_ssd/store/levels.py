@@ -4,7 +4,7 @@ A replay reads about a million values. To fetch a row for each would take longer
 the database sends one row for each series, with its dates and its values packed side by side.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from functools import cache
 from typing import Any
@@ -24,7 +24,8 @@ from sqlalchemy import (
 )
 
 from subset_ssd.portfolio.history import Numbers
-from subset_ssd.store.tables.market import series
+from subset_ssd.store.held_prices import held_prices
+from subset_ssd.store.tables.market import prices, series
 
 _EPOCH = date(2000, 1, 1)
 _POSTGRES_EPOCH = np.datetime64(_EPOCH)
@@ -40,6 +41,23 @@ def read_levels(
     """Days x series of the market `owner`, with NaN where there is no value."""
     if not days:
         return np.empty((0, len(series_ids)))
+    columns = {series_id: column for column, series_id in enumerate(series_ids.values())}
+    levels = np.full((len(columns), (days[-1] - days[0]).days + 1), np.nan)
+    for series_id, offsets, found in _series(connection, values, owner, days[0], days[-1]):
+        if series_id in columns:
+            levels[columns[series_id], offsets] = found
+    return np.ascontiguousarray(levels[:, [(day - days[0]).days for day in days]].T)
+
+
+def _series(
+    connection: Connection, values: Column[float], owner: int, first: date, last: date
+) -> Iterator[tuple[int, NDArray[np.intp], Numbers]]:
+    """Each one's id, its days counted from `first`, and its values."""
+    if values is prices.c.value and (held := held_prices(connection)) and held.series:
+        for series_id in held.series:
+            closes = held.closes(series_id, first.toordinal(), last.toordinal() + 1)
+            yield series_id, closes["day"] - first.toordinal(), closes["value"]
+        return
     table, on_sqlite = values.table.c, connection.dialect.name == "sqlite"
     if on_sqlite:
         packed = func.group_concat(table.date), func.packed_doubles(values)
@@ -47,7 +65,7 @@ def read_levels(
         packed = _joined(func.date_send(table.date)), _joined(func.float8send(values))
     query = select(table.series_id, *packed).where(
         table.series_id.in_(select(series.c.id).where(series.c.market_id == owner)),
-        table.date.between(days[0], days[-1]),
+        table.date.between(first, last),
     )
 
     @cache  # Most series have the same dates.
@@ -56,13 +74,10 @@ def read_levels(
             found = np.array(dates.split(","), "datetime64[D]")
         else:
             found = _POSTGRES_EPOCH + np.frombuffer(dates, ">i4").astype("timedelta64[D]")
-        return np.array(found - np.datetime64(days[0]), np.intp)
+        return np.array(found - np.datetime64(first), np.intp)
 
-    columns = {series_id: column for column, series_id in enumerate(series_ids.values())}
-    levels = np.full(((days[-1] - days[0]).days + 1, len(columns)), np.nan)
     for series_id, dates, doubles in connection.execute(query.group_by(table.series_id)):
-        levels[offsets(dates), columns[series_id]] = np.frombuffer(doubles, ">f8")
-    return levels[[(day - days[0]).days for day in days]]
+        yield series_id, offsets(dates), np.frombuffer(doubles, ">f8")
 
 
 def ordinal(dialect: str, day: ColumnElement[Any]) -> ColumnElement[int]:

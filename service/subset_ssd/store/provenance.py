@@ -7,6 +7,7 @@ from datetime import date
 from sqlalchemy import func, select
 
 from subset_ssd.store.database import Database
+from subset_ssd.store.held_prices import held_prices
 from subset_ssd.store.history import market_id
 from subset_ssd.store.tables.market import ALWAYS, imports, members, prices, rates, series, targets
 from subset_ssd.store.tables.securities import events, reconciled, reconciliation
@@ -74,11 +75,12 @@ def prices_include_dividends(database: Database, market: str) -> bool:
         # An import of format 0007 did not say, but kept the plain close beside an adjusted one.
         differ = prices.c.quoted != func.coalesce(prices.c.unscaled, prices.c.value)
         of_market = select(series.c.id).filter_by(market_id=owner)
-        signs = (
+        signs = [
             of_prices.where(imports.c.closes.in_(["adjusted", "both"])),
             select(events).filter_by(market_id=owner, event="dividend"),
-            select(prices).where(prices.c.series_id.in_(of_market), differ),
-        )
+        ]
+        if not held_prices(connection):  # A database in memory is of today's format.
+            signs.append(select(prices).where(prices.c.series_id.in_(of_market), differ))
         return any(connection.scalar(select(sign.exists())) for sign in signs)
 
 

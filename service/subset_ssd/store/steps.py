@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
-from itertools import zip_longest
+from itertools import repeat, zip_longest
 from typing import Any
 
 from sqlalchemy import Connection, delete, select, update
@@ -145,6 +145,7 @@ def _add_nav(connection: Connection, run_id: int, step: Step) -> None:
 def _replace_holdings(connection: Connection, run_id: int, day: Day) -> None:
     traded, closing = day.position.traded, day.closing
     columns = traded.weights, traded.price_dates, closing.weights, closing.price_dates
-    rows = [(run_id, symbol, *[cells[symbol] for cells in columns]) for symbol in traded.holdings]
+    cells = ([*map(column.__getitem__, traded.weights)] for column in columns)
+    rows = zip(repeat(run_id), traded.weights, *cells)
     connection.execute(delete(results.holdings).filter_by(run_id=run_id))
     insert_rows(connection, results.holdings, rows)
