@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -166,17 +167,17 @@ def carry_forward(traded: Book, closing: Book, snapshot: History) -> Book:
 def _locate(book: Book, snapshot: History) -> tuple[Positions, Positions]:
     """Each holding's column, and the row of the price that its weight rests on."""
     days = [*book.price_dates.values()]
-    rows = {day: snapshot.row(day) for day in set(days)}
+    rows = {day: -1 if (row := snapshot.row(day)) is None else row for day in set(days)}
     sole = snapshot.securities.sole if snapshot.securities else snapshot.columns
-    columns = [*map(sole.get, book.holdings)]
-    if None in columns:
-        named = zip(book.holdings, days, strict=True)
-        columns = [snapshot.find(symbol, max(day, book.named_on)) for symbol, day in named]
-    found = np.array([columns, [*map(rows.get, days)]], float)  # None becomes NaN.
-    located, bought = np.fmax(found, 0).astype(np.intp)
-    gone = np.isnan(found).any(axis=0) | np.isnan(snapshot.prices[bought, located])
+    symbols = [*book.holdings]
+    located = np.fromiter(map(sole.get, symbols, repeat(-1)), np.intp, len(days))
+    for at in np.flatnonzero(located < 0).tolist():
+        column = snapshot.find(symbols[at], max(days[at], book.named_on))
+        located[at] = -1 if column is None else column
+    bought = np.fromiter(map(rows.__getitem__, days), np.intp, len(days))
+    gone = (located < 0) | (bought < 0) | np.isnan(snapshot.prices[bought, located])
     if gone.any():
-        symbol, day = [*book.holdings][gone.argmax()], days[gone.argmax()]
+        symbol, day = symbols[gone.argmax()], days[gone.argmax()]
         raise InputError(
             f"{symbol} was traded at its price of {day}, which is gone. Import that price "
             "again, or take the day out of `closed`. If an event ended it, `restate` the run."

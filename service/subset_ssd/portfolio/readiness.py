@@ -1,6 +1,6 @@
 """Whether a day's data has arrived."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 
 import numpy as np
@@ -34,18 +34,24 @@ def missing_data(snapshot: History, rules: Rules, rebalancing: bool) -> Finding 
     return _missing_indices(snapshot, days, rules) or _missing_prices(snapshot, rules)
 
 
-def ready_days(history: History, rules: Rules, after: date | None) -> Iterator[date]:
+def ready_days(blocks: Iterable[History], rules: Rules, after: date | None) -> Iterator[date]:
     """The days that have their indices and prices, each set beside the last such day.
 
-    If that day is known for the first of them, it is `after`, and the history begins with it.
+    If that day is known for the first of them, it is `after`, and the blocks begin with it.
     """
-    priced = ~np.isnan(history.prices)
-    before = priced[0] if after else priced.any(axis=0)
-    for row in np.flatnonzero(priced.any(axis=1)).tolist():
-        day, expected = history.days[row], history.members[row] & before
-        is_whole = (expected & priced[row]).sum() >= rules.ready_share * expected.sum() - 1e-9
-        if day != after and is_whole and not _missing_indices(history.as_of(day), 1, rules):
-            before = priced[row]
+    days = [
+        (day, priced, members, not _missing_indices(block.as_of(day), 1, rules))
+        for block in blocks
+        for day, priced, members in zip(
+            block.days, ~np.isnan(block.prices), block.members, strict=True
+        )
+    ]
+    before = days[0][1] if after else np.any([priced for _, priced, *_ in days], axis=0)
+    for day, priced, members, has_indices in days:
+        expected = members & before
+        is_whole = (expected & priced).sum() >= rules.ready_share * expected.sum() - 1e-9
+        if day != after and priced.any() and is_whole and has_indices:
+            before = priced
             yield day
 
 

@@ -1,9 +1,10 @@
 """A backtest of frames: the ordinary import and replay, in a database of its own."""
 
+import gc
 import logging
 import os
-from collections.abc import Iterable, Mapping
-from contextlib import closing
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from datetime import date
 from functools import partial
@@ -32,6 +33,7 @@ from subset_ssd.store.schema import open_database
 
 log = logging.getLogger(__name__)
 
+_OBJECTS = 100_000
 Bounds = Mapping[Any, tuple[float | None, float | None]]
 
 
@@ -105,7 +107,7 @@ def backtest(
         "currency": settings.get("currency"),
         "fx": fx,
     }
-    with in_python_terms(), progress_line(progress) as show:
+    with in_python_terms(), _collecting_seldom(), progress_line(progress) as show:
         inputs = gather(given, complete, confirm, summary := Summary())
         rules = _rules(settings | {"benchmark": inputs.benchmark})
         last = None if end is None else as_day(end, "end")
@@ -124,6 +126,19 @@ def backtest(
             plan, _ = prepare(database, rules.model_copy(update={"market": market}))
             run_id = _replay(database, plan, show)
     return Result(open_for_reading(db), run_id, inputs.labels)
+
+
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """A run makes many small objects and few cycles, and each search covers the whole notebook."""
+    usual = gc.get_threshold()
+    if is_ours := 0 < usual[0] < _OBJECTS:
+        gc.set_threshold(_OBJECTS)
+    try:
+        yield
+    finally:
+        if is_ours:
+            gc.set_threshold(*usual)
 
 
 def _refuse_unknown(settings: Mapping[str, Any]) -> None:

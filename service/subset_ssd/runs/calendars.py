@@ -1,5 +1,6 @@
 """The calendar that a market's settings name, and the market's data on its days."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date, timedelta
 
@@ -14,7 +15,7 @@ from subset_ssd.portfolio.history import History
 from subset_ssd.portfolio.readiness import ready_days
 from subset_ssd.settings import Rules
 from subset_ssd.store.database import Database
-from subset_ssd.store.history import read_catalogue, read_history, read_index
+from subset_ssd.store.history import BLOCK_DAYS, read_catalogue, read_history, read_index
 from subset_ssd.store.runs import read_valued_days
 
 _YEAR = 372 * DAY
@@ -47,9 +48,7 @@ def valued_calendar(
     def ready(since: date, through: date, after: date | None = None) -> list[date]:
         if not (days := [*filter(None, [after]), *calendar.days(since, through)]):
             return []
-        return [
-            *ready_days(read_history(database, rules.market, days, rules.pricing), rules, after)
-        ]
+        return [*ready_days(_blocks(database, rules, days), rules, after)]
 
     # A window, and the year that yearly figures are counted over, may begin before the run does.
     earlier, reach = list[date](), _YEAR
@@ -61,6 +60,13 @@ def valued_calendar(
         reach *= 3
     days = {*earlier, *valued, *(ready(valued[-1] + DAY, end, valued[-1]) if valued else ())}
     return ValuedCalendar(calendar, days)
+
+
+def _blocks(database: Database, rules: Rules, days: list[date]) -> Iterator[History]:
+    for first in range(0, len(days), BLOCK_DAYS):
+        span = days[max(0, first - rules.carry_days) : first + BLOCK_DAYS]
+        history = read_history(database, rules.market, span, rules.pricing)
+        yield history.last(min(BLOCK_DAYS, len(days) - first))
 
 
 def load_history(

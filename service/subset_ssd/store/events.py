@@ -15,7 +15,7 @@ from subset_ssd.portfolio.events import CLOSE, Closes, Event, ReadCloses, day_of
 from subset_ssd.portfolio.evidence import shows_a_split
 from subset_ssd.portfolio.securities import link
 from subset_ssd.settings import Pricing
-from subset_ssd.store.held_prices import held_prices
+from subset_ssd.store.held_prices import held_closes, held_series
 from subset_ssd.store.imports import StoredMarket
 from subset_ssd.store.levels import ordinal
 from subset_ssd.store.money import read_money
@@ -99,8 +99,8 @@ def stored_closes(
 ) -> Closes:
     if symbol not in assets or first >= until:
         return np.empty(0, CLOSE)
-    if (held := held_prices(connection)) and held.series:
-        return held.closes(assets[symbol], first.toordinal(), until.toordinal())
+    if held := held_series(connection):
+        return held_closes(held, assets[symbol], first, until)
     span = {"series": assets[symbol], "first": first, "until": until}
     with connection.execute(_closes_query(connection.dialect.name), span) as result:
         cursor: Any = result.cursor

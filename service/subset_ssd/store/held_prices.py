@@ -19,6 +19,8 @@ from subset_ssd.portfolio.events import CLOSE, Closes
 from subset_ssd.store.database import insert_rows
 from subset_ssd.store.tables.market import prices
 
+Series = Mapping[int, tuple[int, NDArray[np.void]]]
+"""By id: the import, and its rows of `PRICE` in order of day."""
 _OF_THE_TABLE = re.compile(r"\b(v_)?prices\b")
 
 
@@ -26,8 +28,7 @@ class HeldPrices:
     """The prices are all here or all in the table, and they follow its transactions."""
 
     def __init__(self, engine: Engine) -> None:
-        self.series: dict[int, tuple[int, NDArray[np.void]]] = {}
-        """By id: the import, and its rows of `PRICE` in order of day."""
+        self.series: Series = {}
         self._committed, self._lock = self.series, Lock()
         engine.update_execution_options(held_prices=self)
         event.listen(engine, "before_cursor_execute", self._before_a_statement)
@@ -39,7 +40,7 @@ class HeldPrices:
     ) -> bool:
         """Only the first prices of a series are held. False if these belong in the table."""
         given = [(number, (import_id, own)) for number, own in rows]
-        series = self.series | dict(given)
+        series = {**self.series, **dict(given)}
         if len(series) < len(self.series) + len(given):
             self.store(connection)
             return False
@@ -47,23 +48,6 @@ class HeldPrices:
             return False
         self.series = series
         return True
-
-    def closes(self, series_id: int, first: int, until: int) -> Closes:
-        if series_id not in self.series:
-            return np.empty(0, CLOSE)
-        origin, rows = self.series[series_id]
-        rows = rows[slice(*rows["day"].searchsorted([first, until]))]
-        closes = np.empty(len(rows), CLOSE)
-        closes["day"], closes["value"], closes["import_id"] = rows["day"], rows["value"], origin
-        closes["quoted"] = np.where(np.isnan(rows["quoted"]), rows["value"], rows["quoted"])
-        return closes
-
-    def ends(self, assets: Mapping[str, int], row: int) -> dict[str, date | None]:
-        """The date of each asset's first row, or with -1 of its last."""
-        days = {
-            number: date.fromordinal(own["day"][row]) for number, (_, own) in self.series.items()
-        }
-        return {symbol: days.get(number) for symbol, number in assets.items()}
 
     def store(self, connection: Connection) -> None:
         """Move them into the table, where NaN becomes NULL."""
@@ -74,13 +58,15 @@ class HeldPrices:
         self.series = {}
 
     def _before_a_statement(self, connection: Connection, _: Any, statement: str, *__: Any) -> None:
-        if not (self._committed or self.series) or not _OF_THE_TABLE.search(statement):
+        if not _OF_THE_TABLE.search(statement):
             return
         if _writes(connection):
             self.store(connection)
         else:  # A reader's transaction may be rolled back, and other threads may be reading too.
-            with self._lock, connection.engine.execution_options(begin="BEGIN").begin() as writer:
-                self.store(writer)
+            with self._lock:
+                if self.series:
+                    with connection.engine.execution_options(begin="BEGIN").begin() as writer:
+                        self.store(writer)
 
     def _commit(self, connection: Connection) -> None:
         if _writes(connection):
@@ -95,6 +81,22 @@ def held_prices(connection: Connection) -> HeldPrices | None:
     """Those of the connection's database, if it is one that holds them."""
     held: HeldPrices | None = connection.get_execution_options().get("held_prices")
     return held
+
+
+def held_series(connection: Connection) -> Series:
+    """Empty if the prices are in the table. It stays as it is when they are moved there."""
+    return held.series if (held := held_prices(connection)) else {}
+
+
+def held_closes(series: Series, series_id: int, first: date, until: date) -> Closes:
+    if series_id not in series:
+        return np.empty(0, CLOSE)
+    origin, rows = series[series_id]
+    rows = rows[slice(*rows["day"].searchsorted([first.toordinal(), until.toordinal()]))]
+    closes = np.empty(len(rows), CLOSE)
+    closes["day"], closes["value"], closes["import_id"] = rows["day"], rows["value"], origin
+    closes["quoted"] = np.where(np.isnan(rows["quoted"]), rows["value"], rows["quoted"])
+    return closes
 
 
 def _writes(connection: Connection) -> bool:

@@ -15,7 +15,7 @@ from subset_ssd.findings import Finding
 from subset_ssd.portfolio.constituents import Constituents
 from subset_ssd.portfolio.events import Event
 from subset_ssd.portfolio.listings import Listed
-from subset_ssd.store.held_prices import held_prices
+from subset_ssd.store.held_prices import held_series
 from subset_ssd.store.tables import market as tables
 from subset_ssd.store.tables import metadata
 
@@ -189,8 +189,10 @@ class StoredMarket:
         return self._ends(kind, "max")
 
     def _ends(self, kind: str, end: str) -> dict[str, date | None]:
-        if kind == "prices" and (held := held_prices(self.connection)) and held.series:
-            return held.ends(self.assets, 0 if end == "min" else -1)
+        if kind == "prices" and (held := held_series(self.connection)):
+            at = 0 if end == "min" else -1
+            days = {number: date.fromordinal(rows["day"][at]) for number, (_, rows) in held.items()}
+            return {symbol: days.get(number) for symbol, number in self.assets.items()}
         return dict(self.connection.execute(_ends(kind, end), {"market": self.id}).all())
 
     @cached_property

@@ -24,7 +24,7 @@ from sqlalchemy import (
 )
 
 from subset_ssd.portfolio.history import Numbers
-from subset_ssd.store.held_prices import held_prices
+from subset_ssd.store.held_prices import held_series
 from subset_ssd.store.tables.market import prices, series
 
 _EPOCH = date(2000, 1, 1)
@@ -53,10 +53,11 @@ def _series(
     connection: Connection, values: Column[float], owner: int, first: date, last: date
 ) -> Iterator[tuple[int, NDArray[np.intp], Numbers]]:
     """Each one's id, its days counted from `first`, and its values."""
-    if values is prices.c.value and (held := held_prices(connection)) and held.series:
-        for series_id in held.series:
-            closes = held.closes(series_id, first.toordinal(), last.toordinal() + 1)
-            yield series_id, closes["day"] - first.toordinal(), closes["value"]
+    if values is prices.c.value and (held := held_series(connection)):
+        for series_id, (_, rows) in held.items():
+            counted = rows["day"].astype(np.intp) - first.toordinal()
+            within = slice(*counted.searchsorted([0, (last - first).days + 1]))
+            yield series_id, counted[within], rows["value"][within]
         return
     table, on_sqlite = values.table.c, connection.dialect.name == "sqlite"
     if on_sqlite:

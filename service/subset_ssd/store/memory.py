@@ -5,12 +5,13 @@ import uuid
 import weakref
 from contextlib import closing
 
-from sqlalchemy import URL, Engine
+from sqlalchemy import URL, Engine, select
 
 from subset_ssd.store.database import Database
 from subset_ssd.store.held_prices import HeldPrices
 from subset_ssd.store.sqlite import sqlite_engine
 from subset_ssd.store.tables import metadata
+from subset_ssd.store.tables.market import prices
 from subset_ssd.store.views.definitions import create_views
 
 
@@ -22,7 +23,7 @@ class MemoryDatabase(Database):
         access = {"mode": "memory", "cache": "shared", "uri": "true", "check_same_thread": "false"}
         self.url, self.is_sqlite = URL.create("sqlite", database=name, query=access), True
         self.engine = sqlite_engine(self.url, read_only=False)
-        self._held = HeldPrices(self.engine)
+        HeldPrices(self.engine)
         # SQLite frees it with its last connection, which the pool may close at any time.
         uri = f"{name}?mode=memory&cache=shared"
         self._keeper = sqlite3.connect(uri, uri=True, check_same_thread=False)
@@ -40,8 +41,8 @@ class MemoryDatabase(Database):
         return "in memory"
 
     def __reduce__(self) -> tuple[type[Database], tuple[object, ...]]:
-        with self.writing() as connection:
-            self._held.store(connection)
+        with self.reading() as connection:  # To ask for the prices makes rows of them.
+            connection.execute(select(prices).limit(1)).all()
         return MemoryDatabase, (self._keeper.serialize(),)
 
     def close(self) -> None:

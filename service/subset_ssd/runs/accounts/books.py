@@ -111,7 +111,7 @@ class Books:
             history = history_on(self.connection, self.rules.market, days, self.rules.pricing)
             # A day that lacks only a rate is waited at, and not passed over.
             unconverted = {each.day for each in history.missing_rates} & {*days} & {*levels}
-            days = sorted({*ready_days(history, self.rules, None), *unconverted})
+            days = sorted({*ready_days([history], self.rules, None), *unconverted})
         if live and live.last_date:
             own = valued_days(self.connection, live.id, first)
             days += [day for day in own if day <= live.last_date]
