@@ -1,6 +1,7 @@
 """`solve`: checks its arguments, picks a path, and checks the answer."""
 
 from collections.abc import Collection, Mapping, Sequence
+from itertools import compress
 from typing import Literal
 
 import numpy as np
@@ -16,7 +17,7 @@ from subset_ssd.solver.giving_way import settle
 from subset_ssd.solver.highs import LinearProgram
 from subset_ssd.solver.linear_limits import StatedLimit
 from subset_ssd.solver.mandate import Budget, active_share, breaches, forecast, gave_way
-from subset_ssd.solver.margins import margin
+from subset_ssd.solver.margins import margin, tail_differences
 from subset_ssd.solver.names import choose_names, keeps_names, widened_bounds
 from subset_ssd.solver.problem import Problem
 from subset_ssd.solver.region import Region
@@ -196,16 +197,12 @@ def _optimise(
 
 def _measure(problem: Problem, weights: Vector) -> tuple[float, Vector, Vector]:
     """The market margin, and W_k and Y_k in the order of the caller's sectors."""
-    shares, margins = (
-        np.zeros(len(problem.every_sector)),
-        np.full(len(problem.every_sector), np.nan),
-    )
-    for k, (name, members) in enumerate(problem.every_sector.items()):
-        held = members & (weights > 0)
-        if held.any():
-            shares[k] = weights[held].sum()
-            outcomes = problem.returns[:, held] @ weights[held] / shares[k]
-            margins[k] = margin(outcomes, problem.sector_indices[name], problem.scaled)
+    holdings = np.array([*problem.every_sector.values()]).reshape(-1, len(weights)) * weights
+    shares, margins = holdings.sum(axis=1), np.full(len(holdings), np.nan)
+    if (funded := shares > 0).any():
+        outcomes = holdings[funded] @ problem.returns.T / shares[funded, None]
+        indices = [problem.sector_indices[name] for name in compress(problem.every_sector, funded)]
+        margins[funded] = tail_differences(outcomes, np.array(indices), problem.scaled).min(axis=1)
     return margin(problem.returns @ weights, problem.benchmark, problem.scaled), shares, margins
 
 

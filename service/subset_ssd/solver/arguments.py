@@ -60,7 +60,7 @@ def read_problem(
     returns: pd.DataFrame, benchmark: pd.Series, scaled: bool, request: Request
 ) -> Problem:
     _check_shape(returns, request.sectors)
-    symbols = returns.columns.tolist()
+    symbols = read.labels(returns.columns)
     values = read.read_numbers("returns", returns)
     market = read.read_index_returns("the benchmark", benchmark, returns.index)
     gaps = np.asarray(np.isnan(values).any(axis=0))
@@ -127,7 +127,7 @@ def read_limits(symbols: list[str], request: Request, gaps: Mask | None = None) 
 
     columns = order[allowed[order]]
     assets = [symbols[column] for column in columns.tolist()]
-    members, fixed = members[:, columns], fixed[columns]
+    members, fixed = members.take(columns, axis=1), fixed[columns]
     each = AssetBounds(cap, max_active_weight, index[columns], fixed, pins[columns])
     check_sector_sums(names, members, bounds[0], bounds[1], each)
     lower, upper = widen_for_fixed(members, bounds[0], bounds[1], each)
@@ -200,7 +200,7 @@ def _may_have_gaps(returns: pd.DataFrame, request: Request) -> Mask:
     symbols = {*read.read_weights("fixed", request.fixed), *request.ineligible}
     if request.follows_index and request.index_weights is not None:
         symbols |= {s for s, b in read.read_index_weights(request.index_weights).items() if b > 0}
-    return np.array([symbol in symbols for symbol in returns.columns.tolist()])
+    return np.array([symbol in symbols for symbol in read.labels(returns.columns)])
 
 
 def _take(weights: dict[str, float], symbols: list[str]) -> Vector:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from subset_ssd.solver.arrays import Mask, Matrix, Positions, Vector
+from subset_ssd.solver.arrays import Matrix, Positions, Vector, median
 from subset_ssd.solver.highs import FEASIBILITY
 
 TOLERANCE = 2 * FEASIBILITY
@@ -23,6 +23,8 @@ _BANDS = 30
 """The most cuts that a subset gains in one round."""
 _PULL = 0.4
 """The latest outcome's share in the running average."""
+_ROOM = 60
+"""Cuts that a program of one subset holds before it drops any."""
 
 
 class CutBatch(NamedTuple):
@@ -46,6 +48,7 @@ class CutPool:
         self._each_subset = np.arange(count)[:, None]
         self._row_starts = self._each_subset * (scenarios + 1)
         self._centre = guessed_outcomes
+        self._room = _ROOM * count**0.5
 
         width = -(-scenarios // _BANDS)
         self._banded = np.full((count, -(-scenarios // width) * width), -np.inf)
@@ -59,16 +62,15 @@ class CutPool:
 
     def separate(self, outcomes: Matrix, levels: Vector) -> tuple[CutBatch, Vector]:
         """Some violated cuts, if there are any, and each subset's greatest violation."""
-        exact = outcomes[:, :-1].argsort(axis=1)
-        violations = levels[:, None] - self._margins(outcomes, exact)
-        worst = violations.max(axis=1, initial=0.0)
         # Vertices jump about, so cuts that are tight at their running average stay useful longer.
         self._centre += _PULL * (outcomes - self._centre)
-        orders = self._centre[:, :-1].argsort(axis=1)
-        calm = levels[:, None] - self._margins(outcomes, orders)
-        missed = calm.max(axis=1) <= TOLERANCE
-        orders[missed], calm[missed] = exact[missed], violations[missed]
-        return self._peaks(orders, calm, TOLERANCE), worst
+        orders = np.array([self._centre, outcomes])[:, :, :-1].argsort()
+        violations = levels[:, None] - self._margins(outcomes, orders)
+        at_centre, worst = violations.max(axis=2, initial=0.0)
+        missed = at_centre[:, None] <= TOLERANCE
+        np.copyto(orders[0], orders[1], where=missed)
+        np.copyto(violations[0], violations[1], where=missed)
+        return self._peaks(orders[0], violations[0], TOLERANCE), worst
 
     def add(self, batch: CutBatch) -> Matrix:
         """Keep the cuts, and return their forms."""
@@ -83,13 +85,26 @@ class CutPool:
         self.sizes = np.concatenate([self.sizes, sizes])
         return forms
 
-    def keep(self, cuts: Mask) -> None:
-        self.forms = self.forms[cuts]
-        self.subsets, self.sizes = self.subsets[cuts], self.sizes[cuts]
+    @property
+    def crowded(self) -> bool:
+        return len(self.sizes) > self._room
 
-    def tightest_size(self, subset: int, duals: Vector) -> int:
-        """The tail size whose cuts carry most of the subset's dual value."""
-        return int(np.bincount(self.sizes, duals * (self.subsets == subset)).argmax())
+    def drop_slack(self, outcomes: Matrix, levels: Vector) -> Positions:
+        """Drop the slacker half, and say which they were."""
+        slack = np.vecdot(self.forms, outcomes.take(self.subsets, axis=0)) - levels[self.subsets]
+        keep = slack <= max(median(slack), 1e-6)
+        self.forms = self.forms[keep]
+        self.subsets, self.sizes = self.subsets[keep], self.sizes[keep]
+        # It grows, so that cuts cannot come and go for ever.
+        self._room = max(1.05 * self._room, 1.5 * len(self.sizes))
+        return np.flatnonzero(~keep)
+
+    def tightest_sizes(self, duals: Vector) -> list[int]:
+        """For each subset, the tail size whose cuts carry most of its dual value."""
+        places = self._row_starts.take(self.subsets) + self.sizes
+        totals = np.bincount(places, duals, self._centre.size).reshape(self._centre.shape)
+        sizes: list[int] = totals.argmax(axis=1).tolist()
+        return sizes
 
     def blend(self, duals: Vector) -> Matrix:
         """For each subset, the sum of its cuts' forms weighted by `duals`."""
@@ -97,8 +112,8 @@ class CutPool:
         return by_subset @ self.forms
 
     def _margins(self, outcomes: Matrix, orders: Positions) -> Matrix:
-        """K x S: the right side of the cut on the first s scenarios of each order."""
-        tails: Matrix = outcomes.take(orders + self._row_starts).cumsum(axis=1) / self._divisors
+        """For each subset and size s, the right side of the cut on the first s scenarios of each order."""
+        tails: Matrix = outcomes.take(orders + self._row_starts).cumsum(axis=-1) / self._divisors
         tails -= outcomes[:, -1:] * self._index_tails
         return tails
 

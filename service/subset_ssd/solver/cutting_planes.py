@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from subset_ssd.errors import SolverFailureError
-from subset_ssd.solver.arrays import Mask, Matrix, Positions, Vector, median
+from subset_ssd.solver.arrays import Mask, Matrix, Positions, Vector
 from subset_ssd.solver.cut_log import MARKET, Log
 from subset_ssd.solver.cuts import TOLERANCE, CutBatch, CutPool
 from subset_ssd.solver.highs import FEASIBILITY, LinearProgram, Vertex
@@ -26,8 +26,6 @@ _STARTING_LOTS = 12
 """For each of the region's sums."""
 _ENTERING_LOTS = 10
 """In one round, for each subset."""
-_ROOM = 60
-"""Cuts that a program of one subset holds before it drops any."""
 
 
 class Comparison(NamedTuple):
@@ -72,12 +70,12 @@ class Program:
         _, subsets, returns, members, indices, divisors, guess = comparison
         self._labels = [MARKET if subset is None else subset for subset in subsets]
         self._lots = lots = region.lots
-        self._members = members[:, lots.assets]
-        floors = members * region.floors
-        self._floor_outcomes = np.column_stack([floors @ returns.T, floors.sum(axis=1)])
+        self._members = members.take(lots.assets, axis=1).astype(float)
         self._floor_sums = region.sums @ region.floors
         self._outcomes = np.ones((len(lots.assets), len(returns) + 1))
         self._outcomes[:, :-1] = returns.T[lots.assets]
+        (floored,) = region.floors.nonzero()
+        self._floor_outcomes = (members * region.floors)[:, floored] @ self._outcomes[floored]
         self._active = np.empty(0, dtype=np.intp)
         self._gains = np.zeros(len(lots.assets))
         self._levels = np.eye(len(subsets), len(subsets) + 1, 1)
@@ -87,7 +85,6 @@ class Program:
 
         self._pool = CutPool(indices, divisors, members * guess @ self._outcomes[: len(guess)])
         self._pending = self._pool.starting_cuts()
-        self._room = _ROOM * len(subsets) ** 0.5
 
         # No margin comes near this. It keeps the program bounded whichever cuts it has.
         self._ceiling = 4 * (2 + max(returns.max(), indices.max())) * len(returns) / divisors[-1]
@@ -105,7 +102,7 @@ class Program:
         self._row_duals = vertex.duals[: len(self._row_duals)]
         duals = vertex.duals[self._lots.height :]
         subset = int(np.bincount(self._pool.subsets, duals).argmax())
-        return Optimum(self._weights(vertex), vertex.objective, self._binding(subset, vertex))
+        return Optimum(self._weights(vertex), vertex.objective, self._bindings(vertex)[subset])
 
     def optimal_bounds(self) -> tuple[Vector, Vector]:
         """The region's bounds, closed up wherever a dual shows that every optimum lies on one."""
@@ -200,18 +197,18 @@ class Program:
             seconds = perf_counter() - start
             self._record(step, Progress(added, levels, violations, gains, bound, seconds))
 
-            helpful = np.count_nonzero(gains)
-            if bound < give_up_below or not (helpful or len(self._pending.sizes)):
+            (helpful,) = gains.nonzero()
+            if bound < give_up_below or not (len(helpful) or len(self._pending.sizes)):
                 # What the portfolio really achieves, so that later steps can hold on to it.
                 return vertex._replace(objective=vertex.objective - float(violations.max()))
-            if not helpful and np.array_equal(vertex.values, previous):
+            if not len(helpful) and np.array_equal(vertex.values, previous):
                 raise SolverFailureError(f"HiGHS ignores the cuts of {self._comparison.name}")
             previous = vertex.values
-            if len(self._pool.sizes) > self._room:
-                self._drop_slack_cuts()
-            if helpful:
-                best = np.argsort(-gains, kind="stable")
-                self._add_lots(best[: min(helpful, _ENTERING_LOTS * len(levels))])
+            if self._pool.crowded:
+                self._lp.delete_rows(self._lots.height + self._pool.drop_slack(outcomes, levels))
+            if len(helpful):
+                best = helpful[np.argsort(-gains[helpful], kind="stable")]
+                self._add_lots(best[: _ENTERING_LOTS * len(levels)])
 
     def _record(self, step: str, progress: Progress) -> None:
         added, _, violations, _, bound, seconds = progress
@@ -221,7 +218,8 @@ class Program:
         self._log.add_cuts([number] * len(self._labels), self._labels, added)
 
     def _reduced_gains(self, duals: Vector) -> Vector:
-        earnings = self._pool.blend(duals[self._lots.height :]) @ self._outcomes.T * self._members
+        earnings = self._pool.blend(duals[self._lots.height :]) @ self._outcomes.T
+        earnings *= self._members
         gains: Vector = self._gains + earnings.sum(axis=0) - self._lots.priced(duals)
         gains[self._active] = 0.0
         return gains * (gains > FEASIBILITY)
@@ -229,7 +227,7 @@ class Program:
     def _add_starting_lots(self) -> None:
         region, assets = self._region, self._lots.assets
         order = np.argsort(-self._comparison.guess[assets], kind="stable")
-        members = region.sums[:, assets[order]]
+        members = region.sums.take(assets[order], axis=1)
         chosen = (members & (members.cumsum(axis=1) <= _STARTING_LOTS)).any(axis=0)
         self._add_lots(order[chosen])
         # Pricing needs duals, and so a feasible program to begin with.
@@ -246,36 +244,26 @@ class Program:
 
     def _add_lots(self, lots: Positions) -> None:
         in_cuts = self._outcomes[lots] @ self._pool.forms.T
-        in_cuts *= self._members.T[lots][:, self._pool.subsets]
+        in_cuts *= self._members.T[lots].take(self._pool.subsets, axis=1)
         columns = np.concatenate([self._lots.columns(lots), -in_cuts], axis=1)
         self._lp.add_columns(
             columns, self._gains[lots], np.zeros(len(lots)), self._lots.sizes[lots]
         )
         self._active = np.concatenate([self._active, lots])
-        self._active_outcomes = self._outcomes[self._active]
-        self._active_members = self._members[:, self._active]
+        self._active_outcomes = self._outcomes.take(self._active, axis=0)
+        self._active_members = self._members.take(self._active, axis=1)
         # For each subset, the sign of every column in its cuts.
-        self._signs = np.concatenate([self._levels, -self._active_members.astype(float)], axis=1)
+        self._signs = np.concatenate([self._levels, -self._active_members], axis=1)
 
     def _add_cuts(self, batch: CutBatch) -> None:
         forms = self._pool.add(batch)
         rows = self._signs.take(batch.subsets, axis=0)
         rows[:, len(self._levels) + 1 :] *= forms @ self._active_outcomes.T
-        self._lp.add_rows(rows, np.vecdot(forms, self._floor_outcomes[batch.subsets]))
+        self._lp.add_rows(rows, np.vecdot(forms, self._floor_outcomes.take(batch.subsets, axis=0)))
 
-    def _drop_slack_cuts(self) -> None:
-        """Drop the slacker half. The room then grows, so that cuts cannot come and go for ever."""
-        first_cut = self._lots.height
-        ceilings = np.vecdot(self._pool.forms, self._floor_outcomes[self._pool.subsets])
-        slack = ceilings - self._lp.row_values()[first_cut:]
-        keep = slack <= max(median(slack), 1e-6)
-        self._lp.delete_rows(first_cut + np.flatnonzero(~keep))
-        self._pool.keep(keep)
-        self._room = max(1.05 * self._room, 1.5 * len(self._pool.sizes))
-
-    def _binding(self, subset: int, vertex: Vertex) -> Binding:
-        size = self._pool.tightest_size(subset, vertex.duals[self._lots.height :])
-        return Binding(self._comparison.subsets[subset], size)
+    def _bindings(self, vertex: Vertex) -> list[Binding]:
+        sizes = self._pool.tightest_sizes(vertex.duals[self._lots.height :])
+        return list(map(Binding, self._comparison.subsets, sizes))
 
     def _weights(self, vertex: Vertex) -> Vector:
         amounts = vertex.values[len(self._levels) + 1 :]

@@ -93,9 +93,6 @@ class LinearProgram:
         columns = np.arange(len(gains), dtype=np.int32)
         _require(self._highs.changeColsCost(len(gains), columns, gains))
 
-    def row_values(self) -> Vector:
-        return np.array(self._highs.getSolution().row_value)
-
     def solve(self) -> Vertex | None:
         """The optimum, or None if the program is infeasible."""
         status = self._run()
@@ -105,7 +102,7 @@ class LinearProgram:
         if status == HighsModelStatus.kInfeasible:
             return None
         solution = self._highs.getSolution()
-        values, duals = np.array(solution.col_value), np.array(solution.row_dual)
+        values, duals = _vector(solution.col_value), _vector(solution.row_dual)
         return Vertex(self._highs.getObjectiveValue(), values, duals)
 
     def solve_integers(self, columns: Positions) -> Vector | None:
@@ -119,7 +116,7 @@ class LinearProgram:
             return None
         if status != HighsModelStatus.kOptimal:
             raise self._failure(status)
-        return np.array(self._highs.getSolution().col_value)
+        return _vector(self._highs.getSolution().col_value)
 
     def _run_cold(self) -> HighsModelStatus:
         for options in _RETRIES:
@@ -153,9 +150,13 @@ class LinearProgram:
 def _packed(dense: Matrix) -> tuple[int, NDArray[np.int32], NDArray[np.int32], Vector]:
     """Each row of `dense` as one sparse vector: count, starts, positions and values."""
     count, length = dense.shape
-    entries = np.flatnonzero(dense != 0).astype(np.int32)
-    starts = entries.searchsorted(np.arange(count, dtype=np.int32) * length).astype(np.int32)
-    return len(entries), starts, entries % max(length, 1), dense.take(entries)
+    (entries,) = (dense != 0).ravel().nonzero()
+    starts = entries.searchsorted(np.arange(count) * length).astype(np.int32)
+    return len(entries), starts, entries.astype(np.int32) % max(length, 1), dense.take(entries)
+
+
+def _vector(values: list[float]) -> Vector:
+    return np.fromiter(values, float, len(values))
 
 
 def _require(status: HighsStatus) -> None:

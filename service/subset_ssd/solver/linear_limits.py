@@ -39,7 +39,7 @@ class LinearLimit:
         if self.lower is None and self.upper is None:
             raise InputError(f"{what} needs a lower or an upper bound")
         row = np.zeros((1, len(position)))
-        row[0, read.locate(what, given.index.tolist(), position)] = values
+        row[0, read.locate(what, read.labels(given.index), position)] = values
         # A power of two, so that fixed tolerances suit any unit, and the conversion is exact.
         unit = 2.0 ** math.ceil(math.log2(np.abs(row[0, :assets]).max(initial=0.0) or 1.0))
         lower, upper = _read_bounds(what, [(self.lower, self.upper)])

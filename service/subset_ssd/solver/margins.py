@@ -14,9 +14,10 @@ def tail_differences(returns: Vector, index: Vector, scaled: bool) -> Vector:
     """Element s - 1 is (Tail_s(returns) - Tail_s(index)) / beta_s.
 
     Tail_s is the sum of the s smallest of S returns, divided by S. beta_s is s / S for scaled
-    tails, and 1 otherwise.
+    tails, and 1 otherwise. Matrices are compared row by row.
     """
-    return np.cumsum(np.sort(returns) - np.sort(index)) / tail_divisors(len(returns), scaled)
+    gaps = np.sort(returns) - np.sort(index)
+    return gaps.cumsum(axis=-1) / tail_divisors(gaps.shape[-1], scaled)
 
 
 def margin(returns: Vector, index: Vector, scaled: bool) -> float:

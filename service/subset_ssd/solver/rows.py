@@ -20,8 +20,9 @@ class Rows:
 
     @classmethod
     def of(cls, matrix: Matrix | Mask, lower: Vector, upper: Vector) -> "Rows":
-        row, column = np.nonzero(matrix)
-        return cls(row, column, matrix[row, column].astype(float), lower, upper)
+        (entries,) = matrix.ravel().nonzero()
+        row, column = np.divmod(entries, matrix.shape[1])
+        return cls(row, column, matrix.take(entries).astype(float), lower, upper)
 
     @classmethod
     def singly(cls, columns: Positions, lower: Vector, upper: Vector) -> "Rows":

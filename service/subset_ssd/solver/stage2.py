@@ -139,7 +139,7 @@ class Stage2:
             name=name,
             subsets=[problem.sectors[k] for k in sectors],
             returns=problem.returns[:, assets],
-            members=problem.members[sectors][:, assets],
+            members=problem.members[sectors].compress(assets, axis=1),
             indices=problem.indices[sectors],
             divisors=problem.divisors,
             guess=(shares @ problem.guesses[sectors])[assets],
@@ -160,15 +160,15 @@ class SideBySide(Program):
     def maximise_each(self) -> list[Optimum]:
         """With V at 0 a surplus is its subset's margin, and their sum is greatest when each is."""
         vertex = self._maximise_surpluses("optimum", 0.0, -self._ceiling)
-        weights = self._weights(vertex)
-        return [
-            Optimum(weights[members], float(vertex.values[1 + k]), self._binding(k, vertex))
-            for k, members in enumerate(self._comparison.members)
-        ]
+        weights, members = self._weights(vertex), self._comparison.members
+        values = vertex.values[1 : 1 + len(members)].tolist()
+        return list(map(Optimum, (weights[row] for row in members), values, self._bindings(vertex)))
 
     def _record(self, step: str, progress: Progress) -> None:
         """A round for each subset that still had work to do, sharing the time equally."""
-        promises = (self._members * progress.gains).max(axis=1)
+        promises = np.zeros(len(self._labels))
+        if len(helpful := progress.gains.nonzero()[0]):
+            promises = (self._members[:, helpful] * progress.gains[helpful]).max(axis=1)
         bounds, violations = (progress.levels + promises).tolist(), progress.violations.tolist()
         log, labels, rounds = self._log, self._labels, [0] * len(self._labels)
         counts = np.bincount(progress.added.subsets, minlength=len(labels)).tolist()
@@ -176,5 +176,4 @@ class SideBySide(Program):
             seconds = progress.seconds / len(self._unsettled)
             rounds[k] = log.add_round(labels[k], step, counts[k], bounds[k], violations[k], seconds)
         log.add_cuts(rounds, labels, progress.added)
-        unsettled = (progress.violations > TOLERANCE) | (promises > 0)
-        self._unsettled = np.flatnonzero(unsettled).tolist()
+        self._unsettled = [k for k, by in enumerate(violations) if by > TOLERANCE or promises[k]]

@@ -21,6 +21,12 @@ def check_unique(what: str, symbols: pd.Index) -> None:
         raise InputError(f"{what} names an asset more than once: {listing(repeated)}")
 
 
+def labels(index: pd.Index) -> list[str]:
+    """`Index.tolist` converts Arrow strings one at a time, which is twice as slow."""
+    values: list[str] = index.to_numpy(dtype=object).tolist()
+    return values
+
+
 def read_numbers(what: str, table: pd.DataFrame | pd.Series) -> Matrix:
     try:
         return table.to_numpy(dtype=float)
@@ -63,7 +69,7 @@ def read_weights(what: str, weights: pd.Series | None) -> dict[str, float]:
     values = _nonnegative(what, weights)
     if values.sum() > 1 + 1e-6:
         raise InputError(f"{what} must be weights that add up to at most 1, not {values.sum():g}")
-    return dict(zip(weights.index.tolist(), values.tolist(), strict=True))
+    return dict(zip(labels(weights.index), values.tolist(), strict=True))
 
 
 def read_index_weights(weights: pd.Series) -> dict[str, float]:
@@ -76,7 +82,7 @@ def read_index_weights(weights: pd.Series) -> dict[str, float]:
             "and divide percentages or market values by their sum"
         )
     values = values if abs(total - 1) < 1e-12 else values / total
-    return dict(zip(weights.index.tolist(), values.tolist(), strict=True))
+    return dict(zip(labels(weights.index), values.tolist(), strict=True))
 
 
 def read_volatilities(volatilities: pd.Series | None, assets: list[str]) -> Vector:
@@ -125,7 +131,7 @@ def locate(what: str, symbols: Collection[str], position: Mapping[str, int]) -> 
 
 
 def read_fraction(what: str, value: object, most: float = 1.0) -> float:
-    if not isinstance(value, Real) or not 0 <= float(value) <= most:
+    if not isinstance(value, float | Real) or not 0 <= float(value) <= most:
         raise InputError(f"{what} must be a fraction from 0 to 1, not {value!r}")
     return float(value)
 

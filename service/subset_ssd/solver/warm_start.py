@@ -25,27 +25,26 @@ def guess_portfolios(returns: Matrix, members: Mask, indices: Matrix, divisors: 
         singly = [guess_portfolios(returns, members[k], indices[k], divisors) for k in subsets]
         return np.concatenate(singly)
     assets = np.argsort(~members, axis=1, kind="stable")[:, :width]
-    blocks = returns.T[assets]
-    index_tails, starts = np.sort(indices).cumsum(axis=1), subsets * indices.shape[1]
+    blocks, sorted_indices = returns.T[assets], np.sort(indices)
+    starts, sharpness = subsets * indices.shape[1], 1 / (_SOFTNESS * divisors)
     scores = np.where(members[subsets, assets], 0.0, -np.inf)
     weights = average = _softmax(scores)
-    slopes = np.empty(indices.size)
+    slopes = np.empty((*indices.shape, 1))
     for step in range(1, _STEPS + 1):
         outcomes = (weights[:, None] @ blocks)[:, 0]
-        places = outcomes.argsort(axis=1) + starts
-        shortfalls = (index_tails - outcomes.take(places).cumsum(axis=1)) / divisors
-        pressure = _softmax(shortfalls / _SOFTNESS) / divisors
-        slopes[places] = pressure[:, ::-1].cumsum(axis=1)[:, ::-1]
-        gradient = (blocks @ slopes.reshape(len(members), -1, 1))[:, :, 0]
-        gradient -= np.vecdot(gradient, weights)[:, None]
-        scatter = np.sqrt(step * np.vecdot(gradient * gradient, weights) + 1e-12)
-        scores += gradient * (_STEP_SIZE / scatter[:, None])
+        places = outcomes.argsort() + starts
+        shortfalls = np.add.accumulate(sorted_indices - outcomes.take(places), 1) * sharpness
+        pressure = _softmax(shortfalls) / divisors
+        slopes.put(places[:, ::-1], np.add.accumulate(pressure[:, ::-1], 1))
+        gradient = (blocks @ slopes)[:, :, 0]
+        gradient -= np.vecdot(gradient, weights, keepdims=True)
+        variance = np.vecdot(gradient * gradient, weights, keepdims=True)
+        scores += gradient * (_STEP_SIZE / np.sqrt(step * variance + 1e-12))
         weights = _softmax(scores)
         average = 0.7 * average + 0.3 * weights
     portfolios = np.zeros(members.shape)
     portfolios[subsets, assets] = average
-    portfolios[~members] = 0.0
-    return portfolios
+    return portfolios * members
 
 
 def _softmax(scores: Matrix) -> Matrix:
