@@ -39,13 +39,17 @@ MOVED = {
     "runs.news": "runs.alerts",
     "runs.orders.symbols": "portfolio.matching",
     "runs.reconciliation": "runs.telling",
-    "solver.deadline": "solver.time_limit",
+    "solver.core_portfolio": "solver.mandate",
+    "solver.deadline": "solver.highs",
     "solver.guess": "solver.warm_start",
+    "solver.limits": "solver.problem",
     "solver.log": "solver.cut_log",
     "solver.lp": "solver.highs",
+    "solver.margins": "solver.cuts",
     "solver.program": "solver.cutting_planes",
     "solver.side_by_side": "solver.stage2",
-    "solver.tails": "solver.margins",
+    "solver.tails": "solver.cuts",
+    "solver.time_limit": "solver.highs",
 }
 _PACKAGE = "subset_ssd."
 

@@ -10,22 +10,27 @@ import pandas as pd
 from subset_ssd.errors import InputError
 from subset_ssd.solver.arguments import Request, Sector, read_problem
 from subset_ssd.solver.arrays import Vector
+from subset_ssd.solver.cardinality import choose_names, keeps_names, widened_bounds
 from subset_ssd.solver.checks import check_value, checked_weights, without_dust
-from subset_ssd.solver.core_portfolio import core_weights
 from subset_ssd.solver.cut_log import Log
-from subset_ssd.solver.giving_way import settle
-from subset_ssd.solver.highs import LinearProgram
+from subset_ssd.solver.cuts import tail_differences
+from subset_ssd.solver.highs import Deadline, LinearProgram
 from subset_ssd.solver.linear_limits import StatedLimit
-from subset_ssd.solver.mandate import Budget, active_share, breaches, forecast, gave_way
-from subset_ssd.solver.margins import margin, tail_differences
-from subset_ssd.solver.names import choose_names, keeps_names, widened_bounds
+from subset_ssd.solver.mandate import (
+    TrackingErrorBudget,
+    active_share,
+    breaches,
+    core_weights,
+    forecast,
+    gave_way,
+)
 from subset_ssd.solver.problem import Problem
 from subset_ssd.solver.region import Region
+from subset_ssd.solver.relaxation import feasible_region
 from subset_ssd.solver.sectors_first import solve_sectors_first
 from subset_ssd.solver.solution import Optimum, Path, Solution
 from subset_ssd.solver.stage1 import solve_stage1, solve_standard, solve_weakest_first
 from subset_ssd.solver.stage2 import Stage2
-from subset_ssd.solver.time_limit import Deadline
 from subset_ssd.solver.validation import check_index_given, read_limit, read_positive
 
 Model = Literal["subset", "standard"]
@@ -78,7 +83,7 @@ def solve(
             its returns is held at its index weight.
         max_active_weight: How far each weight may be from the index's. `exclude`, `max_weight`
             and `fixed` win over it: see `Solution.breaches`.
-        max_tracking_error: A yearly budget for the forecast. The SSD portfolio is drawn in
+        max_tracking_error: A yearly budget for the forecast. The SSD portfolio is shrunk
             toward the index until the forecast meets it: see `Solution.tilt`.
         days_per_year: Scenarios in a year, to annualise the forecast.
         fixed: Weights that are not to be chosen. They win over every limit on a single asset,
@@ -103,7 +108,7 @@ def solve(
     year = read_positive("days_per_year", days_per_year, "days")
     if year == np.inf:
         raise InputError("days_per_year must be a positive number of days, not inf")
-    budget = None if most_risk is None else Budget(most_risk, year, wide_search)
+    budget = None if most_risk is None else TrackingErrorBudget(most_risk, year, wide_search)
     sectors = {} if sectors is None else sectors
     request = Request(
         sectors,
@@ -124,7 +129,7 @@ def solve(
     )
     problem = read_problem(returns, benchmark, scaled, request)
     lp, log = LinearProgram(deadline), Log(deadline, problem.unit)
-    problem, region, turnover_limit = settle(problem, lp)
+    problem, region, turnover_limit = feasible_region(problem, lp)
     optimum, path = _optimise(problem, region, model, method, lp, log)
     weights = checked_weights(problem, without_dust(optimum.weights), turnover_limit)
 
@@ -203,7 +208,7 @@ def _measure(problem: Problem, weights: Vector) -> tuple[float, Vector, Vector]:
         outcomes = holdings[funded] @ problem.returns.T / shares[funded, None]
         indices = [problem.sector_indices[name] for name in compress(problem.every_sector, funded)]
         margins[funded] = tail_differences(outcomes, np.array(indices), problem.scaled).min(axis=1)
-    return margin(problem.returns @ weights, problem.benchmark, problem.scaled), shares, margins
+    return problem.market_margin(weights), shares, margins
 
 
 def _check_options(model: object, scaled: object, method: object) -> None:

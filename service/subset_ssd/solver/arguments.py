@@ -13,9 +13,8 @@ from subset_ssd.solver.arrays import Mask, Matrix, Positions, Vector
 from subset_ssd.solver.bounds import AssetBounds, widen_for_fixed
 from subset_ssd.solver.conflicts import check_sector_bounds, check_sector_sums
 from subset_ssd.solver.constraints import SectorBounds
-from subset_ssd.solver.limits import IndexWeights, Limits
 from subset_ssd.solver.linear_limits import StatedLimit, read_linear_limits
-from subset_ssd.solver.problem import Problem
+from subset_ssd.solver.problem import IndexWeights, Limits, Problem
 from subset_ssd.solver.rows import Rows
 
 MAX_SCENARIOS = 5_000
@@ -63,11 +62,10 @@ def read_problem(
     symbols = read.labels(returns.columns)
     values = read.read_numbers("returns", returns)
     market = read.read_index_returns("the benchmark", benchmark, returns.index)
-    gaps = np.asarray(np.isnan(values).any(axis=0))
+    missing = np.isnan(values)
+    gaps = np.asarray(missing.any(axis=0))
     if gaps.any():
-        values = np.where(
-            np.isnan(values) & _may_have_gaps(returns, request), market[:, None], values
-        )
+        values = np.where(missing & _may_have_gaps(symbols, request), market[:, None], values)
     read.check_returns("returns", returns, values)
 
     limits = read_limits(symbols, request, gaps)
@@ -86,9 +84,7 @@ def read_problem(
         benchmark=market,
         scaled=scaled,
         sector_indices=indices,
-        index_returns=None
-        if limits.index is None
-        else _index_returns(limits.index, values, market),
+        index_returns=_index_returns(limits.index, values, market) if limits.index else None,
     )
 
 
@@ -138,6 +134,9 @@ def read_limits(symbols: list[str], request: Request, gaps: Mask | None = None) 
     closed = members.any(axis=1) & ~open_
     barred = {symbols[i]: index[i] for i in order[~allowed[order]].tolist()}
     barred |= {s: beyond.get(s, 0.0) for s in sorted({*owned, *beyond} - barred.keys(), key=str)}
+    index_weights = None
+    if request.index_weights is not None:
+        index_weights = _index_weights(symbols, order, allowed, index, beyond)
     return Limits(
         assets=assets,
         columns=columns,
@@ -152,9 +151,7 @@ def read_limits(symbols: list[str], request: Request, gaps: Mask | None = None) 
         pinned=pinned[columns],
         max_weight=cap,
         max_active_weight=max_active_weight,
-        index=None
-        if request.index_weights is None
-        else _index_weights(symbols, order, allowed, index, beyond),
+        index=index_weights,
         held=held,
         forced_sales=sum(sorted(owned.values())),
         max_turnover=max_turnover if invested else None,
@@ -195,12 +192,12 @@ def _check_shape(returns: pd.DataFrame, sectors: Mapping[str, Sector]) -> None:
     read.check_unique("returns", returns.columns)
 
 
-def _may_have_gaps(returns: pd.DataFrame, request: Request) -> Mask:
+def _may_have_gaps(symbols: list[str], request: Request) -> Mask:
     """The assets whose weight will not be chosen from their returns, if those are incomplete."""
-    symbols = {*read.read_weights("fixed", request.fixed), *request.ineligible}
+    unchosen = {*read.read_weights("fixed", request.fixed), *request.ineligible}
     if request.follows_index and request.index_weights is not None:
-        symbols |= {s for s, b in read.read_index_weights(request.index_weights).items() if b > 0}
-    return np.array([symbol in symbols for symbol in read.labels(returns.columns)])
+        unchosen |= {s for s, b in read.read_index_weights(request.index_weights).items() if b > 0}
+    return np.array([symbol in unchosen for symbol in symbols])
 
 
 def _take(weights: dict[str, float], symbols: list[str]) -> Vector:

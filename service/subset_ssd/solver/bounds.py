@@ -53,7 +53,7 @@ def widen_for_fixed(
     least, most = assets.reach(members)
     free_least, free_most = replace(assets, fixed=np.zeros_like(assets.fixed)).reach(members)
     frozen = members.any(axis=1) & ~(members & ~assets.fixed).any(axis=1)
-    overfull = members @ (assets.fixed * assets.floors) > upper
+    overfull = members @ np.where(assets.fixed, assets.floors, 0.0) > upper
     too_high = frozen | overfull | (free_least <= upper + ROUNDING)
     too_low = frozen | (free_most >= lower - ROUNDING)
     new_lower = np.where(too_low, np.minimum(lower, most), lower)

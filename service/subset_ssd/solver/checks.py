@@ -4,8 +4,7 @@ import numpy as np
 
 from subset_ssd.errors import SolverFailureError
 from subset_ssd.solver.arrays import Vector
-from subset_ssd.solver.limits import Limits
-from subset_ssd.solver.problem import Problem
+from subset_ssd.solver.problem import Limits, Problem
 
 _DUST = 1e-9
 _TOLERANCE = 2e-8
@@ -28,7 +27,7 @@ def checked_weights(
     for limit, excess in [*excesses(limits, weights, turnover_limit), *on_names]:
         if excess > _TOLERANCE:
             raise SolverFailureError(f"the solver's weights break {limit} by {excess:.3g}")
-    return np.clip(weights, limits.folded.floors, limits.folded.caps)
+    return np.clip(weights, limits.presolved.floors, limits.presolved.caps)
 
 
 def excesses(

@@ -9,7 +9,7 @@ from subset_ssd.solver.arrays import Mask, Vector
 from subset_ssd.solver.bounds import ROUNDING, AssetBounds
 from subset_ssd.solver.constraints import Limit, percent
 from subset_ssd.solver.highs import LinearProgram, Vertex
-from subset_ssd.solver.limits import Limits
+from subset_ssd.solver.problem import Limits
 from subset_ssd.solver.rows import Rows, stack
 
 
@@ -76,8 +76,8 @@ def overlap_conflict(limits: Limits, lp: LinearProgram) -> InfeasibleError:
     sums = np.vstack([limits.members, np.ones(assets)])
     lp.add_columns(sums.T, np.zeros(assets), limits.floors, limits.caps)
     for sign in (1, -1):
-        ones = np.ones(sectors)
-        lp.add_columns(sign * np.eye(sectors, sectors + 1), -ones, 0 * ones, np.inf * ones)
+        misses = sign * np.eye(sectors, sectors + 1)
+        lp.add_columns(misses, -np.ones(sectors), np.zeros(sectors), np.full(sectors, np.inf))
     vertex = lp.solve()
     assert vertex is not None, "`check_sector_bounds` has shown that the assets can add up to 1"
     pressure = np.where(np.abs(vertex.duals[:-1]) > ROUNDING, vertex.duals[:-1], 0.0)
@@ -88,7 +88,9 @@ def overlap_conflict(limits: Limits, lp: LinearProgram) -> InfeasibleError:
     )
 
 
-def fewest(each: Sequence[Limit], can_be_kept: Callable[[Sequence[Limit]], bool]) -> list[Limit]:
+def irreducible_conflict(
+    each: Sequence[Limit], can_be_kept: Callable[[Sequence[Limit]], bool]
+) -> list[Limit]:
     """Limits that cannot be kept together, though all but any one of them can.
 
     The first of `each` is the budget, which always stays.
@@ -105,7 +107,7 @@ def fewest(each: Sequence[Limit], can_be_kept: Callable[[Sequence[Limit]], bool]
 
 
 def conflict(each: Sequence[Limit], assets: int, lp: LinearProgram) -> InfeasibleError:
-    """Describes the budget's fellows in `each`, which cannot be kept together."""
+    """Describes limits that cannot be kept together. The first of `each` is the budget."""
     budget, *culprits = each
     # The rows that matter have a dual value in the program that misses them by the least.
     rows = stack([limit.rows for limit in (budget, *culprits)])

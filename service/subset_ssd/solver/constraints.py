@@ -82,17 +82,6 @@ class Linear(Limit):
     """What 1 in the rows is in the caller's terms."""
     categories: Sequence[str | None]
 
-    @classmethod
-    def of(
-        cls,
-        name: str,
-        stated: Rows,
-        assets: int,
-        unit: float,
-        categories: Sequence[str | None] = (None,),
-    ) -> "Linear":
-        return cls(name, stated.first(assets), stated, unit, categories)
-
     @property
     def is_a_weight(self) -> bool:
         """Whether each row adds up the weights of some stocks, as opposed to taking a mean."""
@@ -111,9 +100,8 @@ class Linear(Limit):
     def describe(self, pressure: Vector) -> str:
         bounds = []
         for k in np.flatnonzero(pressure).tolist():
-            side, ends = (
-                ("most", self.stated.upper) if pressure[k] > 0 else ("least", self.stated.lower)
-            )
+            side = "most" if pressure[k] > 0 else "least"
+            ends = self.stated.upper if pressure[k] > 0 else self.stated.lower
             bound = f"{100 * ends[k]:.4g}%" if self.is_a_weight else f"{ends[k] * self.unit:.6g}"
             bounds.append(f"{self.categories[k] or ''} at {side} {bound}".lstrip())
         return f"{self.name} ({listing(bounds)})" if bounds else self.name
@@ -122,11 +110,11 @@ class Linear(Limit):
 @dataclass(frozen=True, eq=False)
 class MaxAssets(Limit):
     most: int
-    stuck: int
+    frozen: int
     """How many holdings cannot be traded. Only those may be too many."""
 
     def worst(self, weights: Vector) -> tuple[str, float]:
-        return self.name, float(np.count_nonzero(weights) - self.most - self.stuck)
+        return self.name, float(np.count_nonzero(weights) - self.most - self.frozen)
 
     def describe(self, pressure: Vector) -> str:
         return f"{self.name} of {self.most}"

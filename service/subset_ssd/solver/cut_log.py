@@ -8,7 +8,7 @@ from time import perf_counter
 from typing import NamedTuple, overload
 
 from subset_ssd.solver.cuts import CutBatch
-from subset_ssd.solver.time_limit import Deadline
+from subset_ssd.solver.highs import Deadline
 
 MARKET = "market"
 

@@ -1,4 +1,4 @@
-"""Finding the tail constraints that a portfolio violates, and keeping those in use.
+"""Tail constraints: a portfolio's margin in them, the cuts that it violates, and those in use.
 
 For subset k and any set J of s scenarios, a cut reads
 
@@ -9,6 +9,7 @@ the s smallest returns of k's index. A subset's *outcome* is the vector (y_k1, .
 cut is one linear form on it, whichever assets are in the program.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,27 @@ _PULL = 0.4
 """The latest outcome's share in the running average."""
 _ROOM = 60
 """Cuts that a program of one subset holds before it drops any."""
+
+
+def tail_divisors(scenarios: int, scaled: bool) -> Vector:
+    """Element s - 1 is S * beta_s, which turns a sum of s returns into the paper's units."""
+    return np.arange(1.0, scenarios + 1) if scaled else np.full(scenarios, float(scenarios))
+
+
+def tail_differences(returns: Vector, index: Vector, scaled: bool) -> Vector:
+    """Element s - 1 is (Tail_s(returns) - Tail_s(index)) / beta_s.
+
+    Tail_s is the sum of the s smallest of S returns, divided by S. beta_s is s / S for scaled
+    tails, and 1 otherwise. Matrices are compared row by row.
+    """
+    gaps = np.sort(returns) - np.sort(index)
+    sums: Vector = gaps.cumsum(axis=-1)
+    return sums / tail_divisors(gaps.shape[-1], scaled)
+
+
+def margin(returns: Vector, index: Vector, scaled: bool) -> float:
+    """The least tail difference. Zero or more means that `returns` dominates `index`."""
+    return float(tail_differences(returns, index, scaled).min())
 
 
 class CutBatch(NamedTuple):
@@ -48,10 +70,10 @@ class CutPool:
         self._each_subset = np.arange(count)[:, None]
         self._row_starts = self._each_subset * (scenarios + 1)
         self._centre = guessed_outcomes
-        self._room = _ROOM * count**0.5
+        self._room = _ROOM * math.sqrt(count)
 
-        width = -(-scenarios // _BANDS)
-        self._banded = np.full((count, -(-scenarios // width) * width), -np.inf)
+        width = math.ceil(scenarios / _BANDS)
+        self._banded = np.full((count, math.ceil(scenarios / width) * width), -np.inf)
         self._band_starts = np.arange(0, self._banded.size, width)
 
     def starting_cuts(self) -> CutBatch:
@@ -112,7 +134,7 @@ class CutPool:
         return by_subset @ self.forms
 
     def _margins(self, outcomes: Matrix, orders: Positions) -> Matrix:
-        """For each subset and size s, the right side of the cut on the first s scenarios of each order."""
+        """For each order and size s, the right side of the cut on its first s scenarios."""
         tails: Matrix = outcomes.take(orders + self._row_starts).cumsum(axis=-1) / self._divisors
         tails -= outcomes[:, -1:] * self._index_tails
         return tails

@@ -28,7 +28,7 @@ _ENTERING_LOTS = 10
 """In one round, for each subset."""
 
 
-class Comparison(NamedTuple):
+class Subsets(NamedTuple):
     """K subsets of N assets, each to be compared with its own index."""
 
     name: str
@@ -56,7 +56,7 @@ class Progress(NamedTuple):
     seconds: float
 
 
-class Condition(NamedTuple):
+class Halfspace(NamedTuple):
     """slopes @ sums >= least."""
 
     slopes: Vector
@@ -64,10 +64,10 @@ class Condition(NamedTuple):
 
 
 class Program:
-    def __init__(self, comparison: Comparison, region: Region, lp: LinearProgram, log: Log) -> None:
+    def __init__(self, comparison: Subsets, region: Region, lp: LinearProgram, log: Log) -> None:
         """Empties `lp` and takes it over, as a new HiGHS object costs as much as a round."""
         self._comparison, self._region, self._lp, self._log = comparison, region, lp, log
-        _, subsets, returns, members, indices, divisors, guess = comparison
+        self._name, subsets, returns, members, indices, divisors, guess = comparison
         self._labels = [MARKET if subset is None else subset for subset in subsets]
         self._lots = lots = region.lots
         self._members = members.take(lots.assets, axis=1).astype(float)
@@ -78,8 +78,7 @@ class Program:
         self._floor_outcomes = (members * region.floors)[:, floored] @ self._outcomes[floored]
         self._active = np.empty(0, dtype=np.intp)
         self._gains = np.zeros(len(lots.assets))
-        self._levels = np.eye(len(subsets), len(subsets) + 1, 1)
-        self._levels[:, 0] = 1
+        self._levels = np.column_stack([np.ones(len(subsets)), np.eye(len(subsets))])
         self._held_value: float | None = None
         self._row_duals = np.zeros(len(region.lower))
 
@@ -121,7 +120,7 @@ class Program:
 
     def attain_or_exclude(
         self, value: float, rows: Positions, trial: Vector
-    ) -> Vector | Condition | None:
+    ) -> Vector | Halfspace | None:
         """As `attain`, for the sums of `trial`, which keeps all but the region's other rows.
 
         If they fall short, it gives a condition that they break and all sums that reach V meet.
@@ -132,7 +131,7 @@ class Program:
         if (vertex := self._iterate("tie-break")) is None:
             member: Vector | None = trial
             if len(self._region.rows):
-                member = self._promising(self._region.with_sums(rows, sums))
+                member = self._feasible_start(self._region.with_sums(rows, sums))
             if member is not None:
                 needed = np.flatnonzero(member[self._lots.assets] > self._lots.starts)
                 self._add_lots(np.setdiff1d(needed, self._active))
@@ -145,7 +144,7 @@ class Program:
         # V is concave in the sums, so it lies below its tangent here.
         slopes, size = vertex.duals[rows], float(np.linalg.norm(vertex.duals[rows]))
         least = float(value - vertex.objective + slopes @ sums)
-        return Condition(slopes / size, least / size) if size else None
+        return Halfspace(slopes / size, least / size) if size else None
 
     def fix(self, rows: Positions, sums: Vector) -> None:
         above_floors = sums - self._floor_sums[rows]
@@ -173,9 +172,7 @@ class Program:
     def _converge(self, step: str) -> Vertex:
         vertex = self._iterate(step)
         if vertex is None:
-            raise SolverFailureError(
-                f"HiGHS lost the feasible portfolios of {self._comparison.name}"
-            )
+            raise SolverFailureError(f"HiGHS lost the feasible portfolios of {self._name}")
         return vertex
 
     def _iterate(self, step: str, give_up_below: float = -np.inf) -> Vertex | None:
@@ -202,7 +199,7 @@ class Program:
                 # What the portfolio really achieves, so that later steps can hold on to it.
                 return vertex._replace(objective=vertex.objective - float(violations.max()))
             if not len(helpful) and np.array_equal(vertex.values, previous):
-                raise SolverFailureError(f"HiGHS ignores the cuts of {self._comparison.name}")
+                raise SolverFailureError(f"HiGHS ignores the cuts of {self._name}")
             previous = vertex.values
             if self._pool.crowded:
                 self._lp.delete_rows(self._lots.height + self._pool.drop_slack(outcomes, levels))
@@ -213,8 +210,8 @@ class Program:
     def _record(self, step: str, progress: Progress) -> None:
         added, _, violations, _, bound, seconds = progress
         bound = bound if self._held_value is None else self._held_value
-        name, violation = self._comparison.name, float(violations.max())
-        number = self._log.add_round(name, step, len(added.sizes), bound, violation, seconds)
+        worst = float(violations.max())
+        number = self._log.add_round(self._name, step, len(added.sizes), bound, worst, seconds)
         self._log.add_cuts([number] * len(self._labels), self._labels, added)
 
     def _reduced_gains(self, duals: Vector) -> Vector:
@@ -222,7 +219,7 @@ class Program:
         earnings *= self._members
         gains: Vector = self._gains + earnings.sum(axis=0) - self._lots.priced(duals)
         gains[self._active] = 0.0
-        return gains * (gains > FEASIBILITY)
+        return np.where(gains > FEASIBILITY, gains, 0.0)
 
     def _add_starting_lots(self) -> None:
         region, assets = self._region, self._lots.assets
@@ -232,11 +229,11 @@ class Program:
         self._add_lots(order[chosen])
         # Pricing needs duals, and so a feasible program to begin with.
         if not region.simple and self._lp.solve() is None:
-            portfolio = self._promising(region)
+            portfolio = self._feasible_start(region)
             if portfolio is not None:
                 self._add_lots(order[~chosen & ((portfolio > region.floors)[assets[order]])])
 
-    def _promising(self, region: Region) -> Vector | None:
+    def _feasible_start(self, region: Region) -> Vector | None:
         """A member. Where rows make it need many lots, they are those that the guess favours."""
         ranks = np.argsort(np.argsort(-self._comparison.guess, kind="stable"))
         costs = ranks / len(ranks) if len(region.rows) else None

@@ -1,16 +1,16 @@
-"""A warm HiGHS model that raises wherever highspy would only return a status."""
+"""A warm HiGHS model with a time limit, which raises wherever highspy would return a status."""
 
 from collections.abc import Mapping
+from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
 from highspy import Highs, HighsModelStatus, HighsStatus, HighsVarType, ObjSense
 from numpy.typing import NDArray
 
-from subset_ssd.errors import SolverFailureError
+from subset_ssd.errors import SolverFailureError, TimeLimitError
 from subset_ssd.solver.arrays import Matrix, Positions, Vector
 from subset_ssd.solver.rows import Rows
-from subset_ssd.solver.time_limit import Deadline
 
 FEASIBILITY = 1e-9
 
@@ -43,6 +43,22 @@ _INTEGER_OPTIONS: Options = {
 """Time is no way to stop, as the same inputs must give the same answer."""
 
 _VERDICTS = HighsModelStatus.kOptimal, HighsModelStatus.kInfeasible
+
+
+class Deadline:
+    def __init__(self, seconds: float) -> None:
+        self._seconds = seconds
+        self._start = perf_counter()
+
+    def elapsed(self) -> float:
+        return perf_counter() - self._start
+
+    def remaining(self) -> float:
+        """Seconds left; raises when there are none."""
+        left = self._seconds - self.elapsed()
+        if left <= 0:
+            raise TimeLimitError(f"no optimum within the time limit of {self._seconds:g} seconds")
+        return left
 
 
 class Vertex(NamedTuple):

@@ -43,7 +43,8 @@ class LinearLimit:
         # A power of two, so that fixed tolerances suit any unit, and the conversion is exact.
         unit = 2.0 ** math.ceil(math.log2(np.abs(row[0, :assets]).max(initial=0.0) or 1.0))
         lower, upper = _read_bounds(what, [(self.lower, self.upper)])
-        return Linear.of(self.name, Rows.of(row / unit, lower / unit, upper / unit), assets, unit)
+        rows = Rows.of(row / unit, lower / unit, upper / unit)
+        return Linear(self.name, rows.first(assets), rows, unit, [None])
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +66,7 @@ class CategoryLimit:
         column = np.array([at for group in groups for at in group], dtype=np.intp)
         bounds = _read_bounds(what, [self.bounds[name] for name in categories])
         rows = Rows(row, column, np.ones(len(row)), *bounds)
-        return Linear.of(self.name, rows, assets, 1.0, categories)
+        return Linear(self.name, rows.first(assets), rows, 1.0, categories)
 
 
 StatedLimit = LinearLimit | CategoryLimit

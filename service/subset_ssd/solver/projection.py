@@ -26,7 +26,7 @@ _GROWTH = 10
 """Of the prices in one step. Along redundant rows the dual is flat, and they would run away."""
 
 
-class Aims(NamedTuple):
+class SoftSums(NamedTuple):
     """Sums that need not be met: each adds (rows @ w - sums)^2 / scale to the distance."""
 
     rows: Matrix
@@ -34,22 +34,22 @@ class Aims(NamedTuple):
     scale: float
 
 
-def nearest_lots(lots: Lots, goals: Vector, scales: Vector, aims: Aims | None = None) -> Vector:
+def nearest_lots(lots: Lots, goals: Vector, scales: Vector, soft: SoftSums | None = None) -> Vector:
     """The amounts whose weights minimise sum (w - goals)^2 / scales, and keep every row.
 
-    `aims` count the weights above their floors. A sparse row enters once it is broken.
+    `soft` count the weights above their floors. A sparse row enters once it is broken.
     """
     count, sizes = len(lots.assets), np.minimum(lots.sizes, 1.0)
     goals, scales = goals[lots.assets] - lots.starts, scales[lots.assets]
     rows, lower, upper = lots.rows, lots.lower, lots.upper
-    if aims:
+    if soft:
         # A variable for each takes up the miss. It is shifted, as a box begins at 0.
-        reach = np.abs(aims.rows).max(axis=1) + np.abs(aims.sums)
-        misses = np.hstack([aims.rows[:, lots.assets], -np.eye(len(reach))])
+        reach = np.abs(soft.rows).max(axis=1) + np.abs(soft.sums)
+        misses = np.hstack([soft.rows[:, lots.assets], -np.eye(len(reach))])
         rows = np.vstack([np.pad(rows, [(0, 0), (0, len(reach))]), misses])
-        lower, upper = np.append(lower, aims.sums - reach), np.append(upper, aims.sums - reach)
+        lower, upper = np.append(lower, soft.sums - reach), np.append(upper, soft.sums - reach)
         goals, sizes = np.append(goals, reach), np.append(sizes, 2 * reach)
-        scales = np.append(scales, np.full(len(reach), aims.scale))
+        scales = np.append(scales, np.full(len(reach), soft.scale))
     entered = np.zeros(len(lots.others), dtype=bool)
     while True:
         amounts = project(goals, scales, sizes, rows, lower, upper)[:count]

@@ -8,7 +8,7 @@ import numpy as np
 
 from subset_ssd.solver.arrays import Mask, Matrix, Positions, Vector
 from subset_ssd.solver.highs import FEASIBILITY, LinearProgram
-from subset_ssd.solver.limits import Limits
+from subset_ssd.solver.problem import Limits
 from subset_ssd.solver.rows import NO_ROWS, Rows
 
 
@@ -152,7 +152,7 @@ class Region:
 
 def region_of(limits: Limits, lp: LinearProgram) -> tuple[Region, float | None] | None:
     """The portfolios within every limit, if there are any, and the turnover limit in force."""
-    region = Region.with_sectors(limits, *limits.folded)
+    region = Region.with_sectors(limits, *limits.presolved)
     plain = limits.disjoint and not limits.fixed.any() and not limits.policy
     if plain and limits.max_turnover is None:
         return region, None
@@ -166,11 +166,11 @@ def with_turnover(
     limit = limits.max_turnover
     region = replace(region, held=None if limit is None else limits.held, purchases=np.inf)
     crossed = (region.floors > region.caps).any() or (region.rows.lower > region.rows.upper).any()
-    if crossed or (calmest := region.any_portfolio(lp)) is None:
+    if crossed or (least_trading := region.any_portfolio(lp)) is None:
         return None
     if limit is None:
         return region, None
-    least = limits.turnover(limit).of(calmest)
+    least = limits.turnover(limit).of(least_trading)
     region = replace(region, purchases=limits.purchases(max(limit, least)))
     return region, least if least > limit + FEASIBILITY else limit
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from subset_ssd.solver.arrays import Vector
 from subset_ssd.solver.cuts import TOLERANCE
-from subset_ssd.solver.margins import margin
 from subset_ssd.solver.nearest import nearest_within_bounds, spread
 from subset_ssd.solver.problem import Problem
 from subset_ssd.solver.region import Region
@@ -27,7 +26,7 @@ def solve_sectors_first(problem: Problem, region: Region, alone: list[Optimum]) 
     for members, share, optimum in zip(problem.members, shares, alone, strict=True):
         weights[members] = share * optimum.weights
 
-    market = margin(problem.returns @ weights, problem.benchmark, problem.scaled) / problem.unit
+    market = problem.market_margin(weights) / problem.unit
     if market < bound - TOLERANCE or not region.within_limits(weights):
         return None
     # Among sectors that tie, the dual values are in proportion to 1 / |Y_k|.

@@ -6,10 +6,9 @@ import numpy as np
 
 from subset_ssd.solver.arrays import Matrix, Positions, Vector
 from subset_ssd.solver.cut_log import MARKET, Log
-from subset_ssd.solver.cuts import TOLERANCE
-from subset_ssd.solver.cutting_planes import Comparison, Program
+from subset_ssd.solver.cuts import TOLERANCE, tail_differences
+from subset_ssd.solver.cutting_planes import Program, Subsets
 from subset_ssd.solver.highs import LinearProgram
-from subset_ssd.solver.margins import margin
 from subset_ssd.solver.nearest import nearest_within_bounds
 from subset_ssd.solver.problem import Problem
 from subset_ssd.solver.region import Region
@@ -27,7 +26,7 @@ def solve_standard(problem: Problem, region: Region, lp: LinearProgram, log: Log
     """Limits enter only if the plain optimum breaks them, so an idle one cannot move a tie."""
     returns, everything, index = problem.returns, region.sums[:1], problem.benchmark[None, :]
     (guess,) = guess_portfolios(returns, everything, index, problem.divisors)
-    market = Comparison(MARKET, [None], returns, everything, index, problem.divisors, guess)
+    market = Subsets(MARKET, [None], returns, everything, index, problem.divisors, guess)
     optimum = Program(market, region.unlimited(), lp, log).maximise()
     without_rows = replace(region, rows=NO_ROWS)
     for stricter in (without_rows, region):
@@ -62,7 +61,7 @@ def solve_weakest_first(
         optimum = _solve(problem, region, 1 + np.sort(weakest), [], lp, log)
     with log.stage(2):
         weights = stage2.improve(optimum.weights, region)
-    market = margin(problem.returns @ weights, problem.benchmark, problem.scaled) / problem.unit
+    market = problem.market_margin(weights) / problem.unit
     least = min(market, _weighted_margins(problem, problem.members * weights).min())
     return optimum._replace(weights=weights) if least >= optimum.value - TOLERANCE else None
 
@@ -77,7 +76,7 @@ def _solve(
 ) -> Optimum:
     """`compared` counts the market as 0 and the sectors from 1."""
     subsets = [None, *problem.sectors]
-    comparison = Comparison(
+    comparison = Subsets(
         name=MARKET,
         subsets=[subsets[k] for k in compared],
         returns=problem.returns,
@@ -98,6 +97,6 @@ def _likely_shares(problem: Problem) -> Vector:
 
 def _weighted_margins(problem: Problem, holdings: Matrix) -> Vector:
     """W_k Y_k in the programs' units, from K x N weights."""
-    indices = holdings.sum(axis=1, keepdims=True) * np.sort(problem.indices)
-    tails = (np.sort(holdings @ problem.returns.T) - indices).cumsum(axis=1) / problem.divisors
-    return np.asarray(tails.min(axis=1))
+    indices = holdings.sum(axis=1, keepdims=True) * problem.indices
+    tails = tail_differences(holdings @ problem.returns.T, indices, problem.scaled)
+    return np.asarray(tails.min(axis=1) / problem.unit)

@@ -8,7 +8,7 @@ import numpy as np
 from subset_ssd.solver.arrays import Mask, Positions, Vector
 from subset_ssd.solver.cut_log import MARKET, Log
 from subset_ssd.solver.cuts import TOLERANCE
-from subset_ssd.solver.cutting_planes import Comparison, Program, Progress
+from subset_ssd.solver.cutting_planes import Program, Progress, Subsets
 from subset_ssd.solver.highs import FEASIBILITY, LinearProgram
 from subset_ssd.solver.problem import Problem
 from subset_ssd.solver.region import Region, no_bounds, with_budget
@@ -108,9 +108,11 @@ class Stage2:
         shares = sums @ stage1[assets]
         elsewhere = ~problem.covered_by(group) & ~problem.covered_by(unfunded)
         shared = limits.rows.touching(elsewhere & (limits.caps > limits.floors))
-        rows = limits.rows.only(limits.rows.touching(assets) & ~shared).less(stage1 * ~assets)
-        reached = rows.sums(stage1 * assets)
+        outside = np.where(assets, 0.0, stage1)
+        rows = limits.rows.only(limits.rows.touching(assets) & ~shared).less(outside)
+        reached = rows.sums(stage1 - outside)
         rows = rows.bounded(np.minimum(rows.lower, reached), np.maximum(rows.upper, reached))
+        forced = limits.bought(np.where(assets, 0.0, limits.floors))
         region = Region(
             sums,
             shares,
@@ -118,7 +120,7 @@ class Stage2:
             limits.floors[assets],
             limits.caps[assets],
             None if limits.held is None else limits.held[assets],
-            max(limits.purchases, limits.bought(stage1)) - limits.bought(limits.floors * ~assets),
+            max(limits.purchases, limits.bought(stage1)) - forced,
             rows.over(np.flatnonzero(assets)),
         )
         name = " + ".join(str(problem.sectors[k]) for k in group) if limits.held is None else MARKET
@@ -131,11 +133,9 @@ class Stage2:
         )
         return weights
 
-    def _comparison(
-        self, name: str, sectors: Positions, assets: Mask, shares: Vector
-    ) -> Comparison:
+    def _comparison(self, name: str, sectors: Positions, assets: Mask, shares: Vector) -> Subsets:
         problem = self._problem
-        return Comparison(
+        return Subsets(
             name=name,
             subsets=[problem.sectors[k] for k in sectors],
             returns=problem.returns[:, assets],
@@ -153,7 +153,7 @@ class SideBySide(Program):
     saves most of the cost of calling numpy and HiGHS, which dominates on a short window.
     """
 
-    def __init__(self, comparison: Comparison, region: Region, lp: LinearProgram, log: Log) -> None:
+    def __init__(self, comparison: Subsets, region: Region, lp: LinearProgram, log: Log) -> None:
         super().__init__(comparison, region, lp, log)
         self._unsettled = list(range(len(comparison.subsets)))
 
@@ -166,14 +166,14 @@ class SideBySide(Program):
 
     def _record(self, step: str, progress: Progress) -> None:
         """A round for each subset that still had work to do, sharing the time equally."""
-        promises = np.zeros(len(self._labels))
+        best_gains = np.zeros(len(self._labels))
         if len(helpful := progress.gains.nonzero()[0]):
-            promises = (self._members[:, helpful] * progress.gains[helpful]).max(axis=1)
-        bounds, violations = (progress.levels + promises).tolist(), progress.violations.tolist()
+            best_gains = (self._members[:, helpful] * progress.gains[helpful]).max(axis=1)
+        bounds, violations = (progress.levels + best_gains).tolist(), progress.violations.tolist()
         log, labels, rounds = self._log, self._labels, [0] * len(self._labels)
         counts = np.bincount(progress.added.subsets, minlength=len(labels)).tolist()
         for k in self._unsettled:
             seconds = progress.seconds / len(self._unsettled)
             rounds[k] = log.add_round(labels[k], step, counts[k], bounds[k], violations[k], seconds)
         log.add_cuts(rounds, labels, progress.added)
-        self._unsettled = [k for k, by in enumerate(violations) if by > TOLERANCE or promises[k]]
+        self._unsettled = [k for k, by in enumerate(violations) if by > TOLERANCE or best_gains[k]]

@@ -1,8 +1,8 @@
 """Of the portfolios that reach V, one whose sector weights W are nearest the targets.
 
 Wolfe's algorithm always finds it, but each step takes the stage-1 program to a far corner, and pays
-for cuts that matter only there. So W is first sought in an outline: conditions that every optimal W
-is known to meet. If stage 1 reaches V at the outline's nearest W, that is the answer.
+for cuts that matter only there. So W is first sought in an outer approximation, or outline:
+conditions that every optimal W meets. If stage 1 reaches V at its nearest W, that is the answer.
 """
 
 from collections.abc import Callable
@@ -13,14 +13,13 @@ import numpy as np
 
 from subset_ssd.errors import SolverFailureError
 from subset_ssd.solver.arrays import Positions, Vector
-from subset_ssd.solver.cutting_planes import Condition, Program
-from subset_ssd.solver.highs import LinearProgram
+from subset_ssd.solver.cutting_planes import Halfspace, Program
+from subset_ssd.solver.highs import Deadline, LinearProgram
 from subset_ssd.solver.nearest import nearest_portfolio, nearest_within_bounds
 from subset_ssd.solver.problem import Problem
 from subset_ssd.solver.region import Region
 from subset_ssd.solver.sectors_first import nearest_shares
 from subset_ssd.solver.solution import Optimum
-from subset_ssd.solver.time_limit import Deadline
 
 _TRIES = 4
 """An outline that lacks more conditions usually lacks dozens, and Wolfe's algorithm is quicker."""
@@ -42,7 +41,7 @@ def break_tie(
         weights = program.attain(optimum.value, sectors + 1, shares)
     else:
         outline = replace(region, lower=lower, upper=upper)
-        weights = _attain_outline(problem, outline, program, optimum, deadline)
+        weights = _attain_outer_approximation(problem, outline, program, optimum, deadline)
 
     cheapest = partial(program.cheapest, optimum.value)
     if weights is None:
@@ -56,24 +55,24 @@ def break_tie(
     return weights
 
 
-def _attain_outline(
+def _attain_outer_approximation(
     problem: Problem, region: Region, program: Program, optimum: Optimum, deadline: Deadline
 ) -> Vector | None:
     """Each W that falls short of V adds to the outline a condition that rules it out."""
     rows = np.arange(1, len(region.sums))
-    conditions: list[Condition] = []
+    conditions: list[Halfspace] = []
     boxed = problem.disjoint and region.held is None
     for _ in range(_TRIES):
         if boxed:
             trial = _nearest_in_box(problem, region)
         else:
-            outline = _Outline(region, conditions, LinearProgram(deadline))
+            outline = _OuterApproximation(region, conditions, LinearProgram(deadline))
             try:
                 trial = _nearest(problem, optimum.weights, outline.cheapest, outline.fix)
             except SolverFailureError:  # Rounding can empty an outline that is a single point.
                 return None
         found = program.attain_or_exclude(optimum.value, rows, trial)
-        if isinstance(found, Condition):
+        if isinstance(found, Halfspace):
             conditions.append(found)
         elif found is not None or not (boxed and len(region.rows)):  # The box leaves those out.
             return found
@@ -107,10 +106,10 @@ def _nearest_in_box(problem: Problem, region: Region) -> Vector:
     return weights
 
 
-class _Outline:
+class _OuterApproximation:
     """The portfolios of a region whose sector weights meet some conditions."""
 
-    def __init__(self, region: Region, conditions: list[Condition], lp: LinearProgram) -> None:
+    def __init__(self, region: Region, conditions: list[Halfspace], lp: LinearProgram) -> None:
         self._region, self._lp = region, lp
         lots = region.lots
         lots.load(lp, np.zeros(len(lots.assets)))

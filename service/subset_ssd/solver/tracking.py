@@ -6,14 +6,19 @@ import numpy as np
 import pandas as pd
 
 from subset_ssd.solver.arguments import Request, Sector, check_sectors, read_limits
-from subset_ssd.solver.core_portfolio import core_weights, index_if_allowed
-from subset_ssd.solver.giving_way import settle
-from subset_ssd.solver.highs import LinearProgram
+from subset_ssd.solver.cardinality import choose_names, keeps_names, widened_bounds
+from subset_ssd.solver.highs import Deadline, LinearProgram
 from subset_ssd.solver.linear_limits import StatedLimit
-from subset_ssd.solver.mandate import active_share, breaches, gave_way
-from subset_ssd.solver.names import choose_names, keeps_names, widened_bounds
+from subset_ssd.solver.mandate import (
+    active_share,
+    breaches,
+    core_weights,
+    gave_way,
+    index_if_allowed,
+)
+from subset_ssd.solver.problem import Limits
+from subset_ssd.solver.relaxation import feasible_region
 from subset_ssd.solver.solution import Core
-from subset_ssd.solver.time_limit import Deadline
 from subset_ssd.solver.validation import (
     check_index_given,
     read_index_weights,
@@ -55,7 +60,7 @@ def track(
         max_weight,
         max_turnover,
         holdings,
-        _among(symbols, exclude),
+        exclude,
         fixed,
         index_weights,
         max_active_weight,
@@ -65,12 +70,12 @@ def track(
         max_assets=max_assets,
         min_weight=min_weight,
     )
-    read = read_limits(symbols, request._replace(exclude=_with_strays(symbols, request)))
+    read = _read_limits(symbols, request)
     assert read.index is not None
     index, turnover_limit = read.index, read.max_turnover
     if (weights := index_if_allowed(read, turnover_limit)) is None:
         lp = LinearProgram(deadline)
-        read, region, turnover_limit = settle(read, lp)
+        read, region, turnover_limit = feasible_region(read, lp)
         weights = core_weights(read, region, turnover_limit, lp)
     if not keeps_names(read, weights):
         variances = read_volatilities(volatilities, read.assets) ** 2
@@ -110,13 +115,12 @@ def check_limits(
     request = Request(
         sectors,
         max_weight,
-        exclude=_among(symbols, exclude),
+        exclude=exclude,
         index_weights=index_weights,
         max_active_weight=max_active_weight,
         follows_index=index_weights is not None,
     )
-    limits = read_limits(symbols, request._replace(exclude=_with_strays(symbols, request)))
-    settle(limits, LinearProgram(Deadline(np.inf)))
+    feasible_region(_read_limits(symbols, request), LinearProgram(Deadline(np.inf)))
 
 
 def _universe(named: Iterable[str], sectors: Mapping[str, Sector]) -> list[str]:
@@ -125,16 +129,15 @@ def _universe(named: Iterable[str], sectors: Mapping[str, Sector]) -> list[str]:
     return list(dict.fromkeys([*named, *members]))
 
 
-def _among(symbols: list[str], exclude: Collection[str]) -> Collection[str]:
-    """Excluding a stock that could not be held anyway is no mistake here."""
-    return exclude if isinstance(exclude, str) else set(exclude).intersection(symbols)
-
-
-def _with_strays(symbols: list[str], request: Request) -> Collection[str]:
-    """The exclusions, and the stocks that have neither a sector nor a weight in the index."""
-    if not request.sectors or isinstance(request.exclude, str):
-        return request.exclude
-    placed = set(_universe([], request.sectors))
-    if request.index_weights is not None:
-        placed |= {s for s, b in read_index_weights(request.index_weights).items() if b > 0}
-    return {*request.exclude, *(symbol for symbol in symbols if symbol not in placed)}
+def _read_limits(symbols: list[str], request: Request) -> Limits:
+    """A stock with neither a sector nor a weight in the index is excluded too."""
+    if isinstance(request.exclude, str):  # `read_limits` refuses it.
+        return read_limits(symbols, request)
+    # Excluding a stock that could not be held anyway is no mistake here.
+    exclude = set(request.exclude).intersection(symbols)
+    if request.sectors:
+        placed = set(_universe([], request.sectors))
+        if request.index_weights is not None:
+            placed |= {s for s, b in read_index_weights(request.index_weights).items() if b > 0}
+        exclude |= set(symbols) - placed
+    return read_limits(symbols, request._replace(exclude=exclude))

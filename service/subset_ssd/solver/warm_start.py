@@ -37,14 +37,14 @@ def guess_portfolios(returns: Matrix, members: Mask, indices: Matrix, divisors: 
         pressure = _softmax(shortfalls) / divisors
         slopes.put(places[:, ::-1], np.add.accumulate(pressure[:, ::-1], 1))
         gradient = (blocks @ slopes)[:, :, 0]
-        gradient -= np.vecdot(gradient, weights, keepdims=True)
-        variance = np.vecdot(gradient * gradient, weights, keepdims=True)
+        gradient -= np.vecdot(gradient, weights)[:, None]
+        variance = np.vecdot(gradient * gradient, weights)[:, None]
         scores += gradient * (_STEP_SIZE / np.sqrt(step * variance + 1e-12))
         weights = _softmax(scores)
         average = 0.7 * average + 0.3 * weights
     portfolios = np.zeros(members.shape)
     portfolios[subsets, assets] = average
-    return portfolios * members
+    return np.where(members, portfolios, 0.0)
 
 
 def _softmax(scores: Matrix) -> Matrix:
