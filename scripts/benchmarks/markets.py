@@ -49,6 +49,7 @@ def real_windows(shared: Path, market: str, band: float | None = 0.05) -> list[W
         for name in _FILES[market]
     )
     # A negative price marks a day on which the asset is not a member.
+    prices = prices.copy()  # One block, as slicing a block for each column is slow.
     returns, indices = prices.abs().pct_change(), levels.pct_change()
     windows = []
     for day in range(60, len(prices) - 1, 21):

@@ -1,6 +1,7 @@
 """Small seeded programs, as keyword arguments of `solve`, that lean toward the awkward."""
 
 import itertools
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,9 @@ from tests.solver.oracle import Oracle
 def random_case(seed, *, overlap=False, limits=(), model="subset"):
     """Without `limits` it is always feasible: the bounds are drawn around one portfolio."""
     rng = np.random.default_rng(seed)
-    count = rng.integers(1, 4) + 2 * overlap + (rng.random() < 0.7)
+    count = rng.integers(1, 4) + (2 if overlap else 0)
+    if rng.random() < 0.7:
+        count += 1
     scenarios, assets = rng.integers(1, 9), count + rng.integers(0, rng.choice([8, 60]))
     values = 0.01 * (rng.standard_t(4, (scenarios, assets)) + rng.normal(size=(scenarios, 1)))
     if rng.random() < 0.25:  # Ties between scenarios, and optima that are not unique.
@@ -22,7 +25,8 @@ def random_case(seed, *, overlap=False, limits=(), model="subset"):
         values[:, rng.integers(assets, size=3)] = values[:, :1]
     if rng.random() < 0.15:
         values[:, -1] = 0.001
-    returns = pd.DataFrame(values, columns=[f"A{i:02}" for i in range(assets)])
+    symbols = np.array([f"A{i:02}" for i in range(assets)], dtype=object)
+    returns = pd.DataFrame(values, columns=symbols)
 
     home = np.append(np.arange(count), rng.integers(count, size=assets - count))
     members = home == np.arange(count)[:, None]
@@ -36,7 +40,7 @@ def random_case(seed, *, overlap=False, limits=(), model="subset"):
     def index(row):
         # A lift of a few percent makes an index that nothing can dominate.
         lift = rng.choice([0, -0.002, 0.004, 0.03], p=[0.5, 0.3, 0.13, 0.07])
-        return returns.loc[:, row] @ rng.dirichlet(np.ones(row.sum())) + lift
+        return pd.Series(values[:, row] @ rng.dirichlet(np.ones(row.sum())) + lift)
 
     sectors = {}
     for k, row in enumerate(members):
@@ -47,7 +51,7 @@ def random_case(seed, *, overlap=False, limits=(), model="subset"):
         )
         target = [share, None, 0.0, rng.random()][rng.choice(4, p=[0.6, 0.2, 0.08, 0.12])]
         own_index = None if rng.random() < 0.3 else index(row)
-        sectors[f"S{k}"] = Sector(list(returns.columns[row]), own_index, lower, upper, target)
+        sectors[f"S{k}"] = Sector(list(symbols[row]), own_index, lower, upper, target)
 
     benchmark = index(np.ones(assets, dtype=bool))
     case = {"returns": returns, "benchmark": benchmark, "sectors": sectors, "model": model}
@@ -100,9 +104,9 @@ def random_limits(rng, inside, home):
         else:
             nested = 3 * home + rng.integers(3, size=len(home))
             labels = nested if kind == 2 else rng.integers(len(home), size=len(home))
-            assets = {f"C{k}": list(symbols[labels == k]) for k in np.unique(labels)}
+            assets = {f"C{k}": list(symbols.to_numpy()[labels == k]) for k in np.unique(labels)}
             room = rng.choice([0.3, 1, 3]) / len(assets)
-            shares = {category: inside[group].sum() for category, group in assets.items()}
+            shares = {f"C{k}": inside.to_numpy()[labels == k].sum() for k in np.unique(labels)}
             bounds = {category: (w - room, w + room) for category, w in shares.items()}
             limits.append(CategoryLimit(name, assets, bounds))
     return limits
@@ -119,6 +123,11 @@ def feasible_cases(count, **options):
 
     cases = (random_case(seed, **options) for seed in itertools.count())
     return itertools.islice(filter(feasible, cases), count)
+
+
+def facts(error):
+    """The figures in an error's message, and its words, so that a test need not pin a sentence."""
+    return set(re.findall(r"\d[\d.]*%|\w+", str(error.value)))
 
 
 def shuffled(case, seed):

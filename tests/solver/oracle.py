@@ -6,9 +6,7 @@ each asset's absolute change.
 """
 
 import numpy as np
-import pandas as pd
-from scipy import sparse
-from scipy.optimize import linprog
+from highspy import Highs, HighsModelStatus, HighsStatus, ObjSense
 from scipy.sparse.csgraph import connected_components
 
 PERCENT = 100
@@ -22,27 +20,36 @@ class Oracle:
         self.names = names
         returns, sectors = case["returns"], case["sectors"]
         self.case, self.turnover_limit = case, turnover_limit
-        self.ranges = np.array([self._range(symbol) for symbol in returns.columns])
-        fixed = returns.columns.isin(case.get("fixed", {}).keys())
-        self.allowed = ~returns.columns.isin(case.get("exclude", ())) | fixed
-        self.every_sector = {name: returns.columns.isin(s.assets) for name, s in sectors.items()}
+        symbols = returns.columns.tolist()
+        self.returns, self.columns = returns.to_numpy(), {s: i for i, s in enumerate(symbols)}
+        self.ranges = self._ranges(symbols)
+        fixed = self.mask(case.get("fixed", {}).keys())
+        self.allowed = ~self.mask(case.get("exclude", ())) | fixed
+        self.fixed = fixed
+        self.every_sector = {name: self.mask(s.assets) for name, s in sectors.items()}
         free = self.allowed & ~fixed
         self.members = {name: row for name, row in self.every_sector.items() if (row & free).any()}
         self.assets = returns.shape[1]
-        holdings = case.get("holdings", pd.Series(dtype=float))
-        self.held = holdings.reindex(returns.columns, fill_value=0.0).to_numpy()
-        self.outside = holdings.sum() - self.held.sum()
+        holdings = case["holdings"].to_dict() if "holdings" in case else {}
+        self.held = np.array([holdings.pop(symbol, 0.0) for symbol in symbols])
+        self.outside = sum(holdings.values())
+        self._programs = {}
 
-    def _range(self, symbol):
+    def mask(self, symbols):
+        chosen = np.zeros(len(self.columns), dtype=bool)
+        chosen[[self.columns[symbol] for symbol in symbols]] = True
+        return chosen
+
+    def _ranges(self, symbols):
         case, cap = self.case, self.case.get("max_weight", 1)
-        if symbol in case.get("fixed", ()):
-            return case["fixed"][symbol], case["fixed"][symbol]
-        if symbol in case.get("exclude", ()):
-            return 0, 0
-        if "max_active_weight" not in case:
-            return 0, cap
-        index, room = case["index_weights"][symbol], case["max_active_weight"]
-        return min(max(index - room, 0), cap), min(index + room, cap)
+        ranges = np.tile([0.0, cap], (len(symbols), 1))
+        if "max_active_weight" in case:
+            index, room = case["index_weights"].to_dict(), case["max_active_weight"]
+            ranges = np.clip([(index[s] - room, index[s] + room) for s in symbols], 0, cap)
+        ranges[self.mask(case.get("exclude", ()))] = 0
+        for symbol, weight in case.get("fixed", {}).items():
+            ranges[self.columns[symbol]] = weight
+        return ranges
 
     def linear_rows(self):
         """Each stated limit's coefficients and bounds, scaled to a size of about 1."""
@@ -52,7 +59,7 @@ class Oracle:
                 row = limit.coefficients.reindex(columns, fill_value=0.0).to_numpy()
                 rows = [(row, limit.lower, limit.upper)]
             else:
-                rows = [(columns.isin(a), *limit.bounds[c]) for c, a in limit.assets.items()]
+                rows = [(self.mask(a), *limit.bounds[c]) for c, a in limit.assets.items()]
             for row, lower, upper in rows:
                 size = np.abs(row).max() or 1
                 lower, upper = (
@@ -92,17 +99,17 @@ class Oracle:
             return self.case["benchmark"].to_numpy()
         sector = self.case["sectors"][name]
         if sector.index is None:
-            return self.case["returns"][list(sector.assets)].mean(axis=1).to_numpy()
+            return self.returns[:, self.every_sector[name]].mean(axis=1)
         return sector.index.to_numpy()
 
     def beta(self):
-        count = len(self.case["returns"])
+        count = len(self.returns)
         return np.arange(1, count + 1) / count if self.case["scaled"] else np.ones(count)
 
     def margin(self, name, weights):
         """Worked out one tail at a time."""
         weights = weights if name is None else weights * self.every_sector[name]
-        ours = sorted(self.case["returns"].to_numpy() @ weights / weights.sum())
+        ours = sorted(self.returns @ weights / weights.sum())
         theirs = sorted(self.index(name))
         return min(
             (sum(ours[:size]) - sum(theirs[:size])) / len(ours) / beta
@@ -113,73 +120,84 @@ class Oracle:
         return [None, *self.members] if self.case["model"] == "subset" else [None]
 
     def _maximise(self, subsets, *, weights=0, changes=0, margins=0, v=0, fixed=(), floor=-1e3):
-        returns = PERCENT * self.case["returns"].to_numpy()
-        count, n = returns.shape
-        tail_width = count + count * count
-        at_v = 2 * n + len(subsets)
-        at_names = at_v + 1 + len(subsets) * tail_width
-        width = at_names + n * bool(self.names)
-        rows, limits = [], []
+        """The program of `subsets` is built once, and each call sets its own gains and sums."""
+        if tuple(subsets) not in self._programs:
+            self._programs[tuple(subsets)] = self._program(subsets)
+        highs, n = self._programs[tuple(subsets)], self.assets
+        gains = np.zeros(2 * n + len(subsets) + 1)
+        gains[:n], gains[n : 2 * n], gains[2 * n : -1], gains[-1] = weights, changes, margins, v
+        highs.changeColsCost(len(gains), np.arange(len(gains), dtype=np.int32), gains)
+        highs.changeColBounds(len(gains) - 1, PERCENT * floor, np.inf)
+        first = highs.getNumRow()
+        for row, share in fixed:
+            add_rows(highs, share, share, (np.arange(n), row))
+        highs.run()
+        status, value = highs.getModelStatus(), highs.getObjectiveValue()
+        highs.deleteRows(len(fixed), np.arange(first, first + len(fixed), dtype=np.int32))
+        assert status in (HighsModelStatus.kOptimal, HighsModelStatus.kInfeasible), status
+        return value if status == HighsModelStatus.kOptimal else None
 
-        def at_most(limit, *blocks):
-            block = np.zeros((len(np.atleast_2d(blocks[0][1])), width))
-            for column, values in blocks:
-                block[:, column : column + np.atleast_2d(values).shape[1]] = values
-            rows.append(sparse.csr_array(block))
-            limits.append(np.broadcast_to(limit, len(block)))
+    def _program(self, subsets):
+        highs, (count, n) = Highs(), self.returns.shape
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
+        highs.setOptionValue("dual_feasibility_tolerance", 1e-9)
+        highs.changeObjectiveSense(ObjSense.kMaximize)
+        weights, changes = add_columns(highs, n, *self.ranges.T), add_columns(highs, n, 0)
+        margins, v = add_columns(highs, len(subsets)), add_columns(highs, 1)
 
-        sums = [(np.ones(n), 1, 1), *((row, share, share) for row, share in fixed)]
-        sums += self.linear_rows()
-        for sector in self.case["sectors"].values():
-            sums.append(
-                (self.case["returns"].columns.isin(sector.assets), sector.lower, sector.upper)
-            )
-        for row, lower, upper in sums:
-            at_most([-lower, upper], (0, np.outer([-1, 1], row)))
-        at_most(self.held, (0, np.eye(n)), (n, -np.eye(n)))
-        at_most(-self.held, (0, -np.eye(n)), (n, -np.eye(n)))
+        sectors = self.case["sectors"]
+        sums = [(np.ones(n), 1, 1), *self.linear_rows()]
+        sums += [(self.every_sector[name], s.lower, s.upper) for name, s in sectors.items()]
+        rows, lower, upper = map(np.array, zip(*sums, strict=True))
+        add_rows(highs, lower, upper, (weights, rows))
+        if self.turnover_limit is not None or not subsets:
+            add_rows(highs, -np.inf, self.held, (weights[:, None], 1), (changes[:, None], -1))
+            add_rows(highs, self.held, np.inf, (weights[:, None], 1), (changes[:, None], 1))
         if self.turnover_limit is not None:
-            at_most(2 * self.turnover_limit - self.outside, (n, np.ones(n)))
+            add_rows(highs, -np.inf, 2 * self.turnover_limit - self.outside, (changes, 1))
 
-        for k, name in enumerate(subsets):
-            inside = np.ones(n) if name is None else self.members[name]
-            tau = PERCENT * np.sort(self.index(name)).cumsum() / count
-            at_t = at_v + 1 + k * tail_width
-            by_size = np.kron(np.eye(count), np.ones(count))
-            at_most(0, (at_v, [1]), (2 * n + k, [-1]))
-            at_most(
-                0,
-                (0, np.outer(tau, inside)),
-                (2 * n + k, self.beta()[:, None]),
-                (at_t, -np.diag(np.arange(1, count + 1)) / count),
-                (at_t + count, by_size / count),
-            )
-            at_most(
-                0,
-                (0, -np.tile(returns * inside, (count, 1))),
-                (at_t, by_size.T),
-                (at_t + count, -np.eye(count * count)),
-            )
+        sizes = np.arange(1, count + 1)[:, None]
+        for name, margin in zip(subsets, margins, strict=True):
+            inside = weights if name is None else weights[self.members[name]]
+            tau = PERCENT * np.sort(self.index(name)).cumsum()[:, None] / count
+            y, t = add_columns(highs, count)[:, None], add_columns(highs, count)[:, None]
+            shortfalls = add_columns(highs, count**2, 0).reshape(count, count)
+            add_rows(highs, 0, 0, (inside, PERCENT * self.returns[:, inside]), (y, -1))
+            add_rows(highs, -np.inf, 0, (v, 1), (margin, -1))
+            tails = (t, -sizes / count), (shortfalls, 1 / count)
+            add_rows(highs, -np.inf, 0, (inside, tau), (margin, self.beta()[:, None]), *tails)
+            below = (t.repeat(count, axis=0), 1), (np.tile(y, (count, 1)), -1)
+            add_rows(highs, -np.inf, 0, *below, (shortfalls.reshape(-1, 1), -1))
 
-        bounds = self.ranges.tolist()
-        bounds += [(0, None)] * n + [(None, None)] * len(subsets) + [(PERCENT * floor, None)]
-        bounds += ([(None, None)] * count + [(0, None)] * count**2) * len(subsets)
         if self.names:
             most, least = self.names
-            free = ~self.case["returns"].columns.isin(self.case.get("fixed", {}).keys())
-            at_most(0, (0, np.eye(n)), (at_names, -np.eye(n)))
-            at_most(0, (0, -np.eye(n)), (at_names, least * np.diag(free)))
-            at_most(min(most, n), (at_names, np.ones(n)))
-            bounds += [(0, 1)] * n
-        gains = np.zeros(width)
-        gains[:n], gains[n : 2 * n], gains[2 * n : at_v], gains[at_v] = weights, changes, margins, v
-        result = linprog(
-            -gains,
-            sparse.vstack(rows),
-            np.concatenate(limits),
-            bounds=bounds,
-            integrality=np.arange(width) >= at_names,
-            options={"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
-        )
-        assert result.status in (0, 2), result.message
-        return -result.fun if result.status == 0 else None
+            kept, each = add_columns(highs, n, 0, 1), weights[:, None]
+            highs.changeColsIntegrality(n, kept.astype(np.int32), np.ones(n, dtype=np.uint8))
+            least = np.where(self.fixed, 0.0, least)[:, None]
+            add_rows(highs, -np.inf, 0, (each, 1), (kept[:, None], -1))
+            add_rows(highs, 0, np.inf, (each, 1), (kept[:, None], -least))
+            add_rows(highs, -np.inf, most, (kept, 1))
+        return highs
+
+
+def add_columns(highs, count, lower=-np.inf, upper=np.inf):
+    first = highs.getNumCol()
+    highs.addVars(count, np.full(count, lower, dtype=float), np.full(count, upper, dtype=float))
+    return np.arange(first, first + count)
+
+
+def add_rows(highs, lower, upper, *terms):
+    """Each term is columns and their coefficients, which broadcast to a line for each row."""
+    terms = [np.atleast_2d(*term) for term in terms]
+    count = max(len(part) for term in terms for part in term)
+    ends = np.cumsum([columns.shape[1] for columns, _ in terms]).tolist()
+    columns, values = np.empty((count, ends[-1]), dtype=np.int32), np.empty((count, ends[-1]))
+    for start, end, term in zip([0, *ends], ends, terms, strict=False):
+        columns[:, start:end], values[:, start:end] = term
+    lower, upper = np.full(count, lower, dtype=float), np.full(count, upper, dtype=float)
+    starts = np.arange(0, values.size, ends[-1], dtype=np.int32)
+    status = highs.addRows(
+        count, lower, upper, values.size, starts, columns.ravel(), values.ravel()
+    )
+    assert status != HighsStatus.kError

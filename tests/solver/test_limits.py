@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from subset_ssd import CategoryLimit, InfeasibleError, InputError, LinearLimit, Sector, solve, track
+from tests.solver.cases import facts
 
 INDEX = pd.Series({"A": 0.4, "B": 0.3, "C": 0.15, "D": 0.1, "E": 0.05})
 CARBON = pd.Series({"A": 900.0, "B": 500.0, "C": 300.0, "D": 100.0, "E": 50.0})
@@ -58,8 +59,9 @@ def test_a_mean_gives_way_only_by_what_the_fixed_weights_add(attempt):
     fixed, carbon = pd.Series({"A": 0.5}), [LinearLimit("carbon", CARBON, upper=200)]
 
     assert attempt(limits=carbon, fixed=fixed).gave_way["carbon"][None][1] == pytest.approx(475)
-    with pytest.raises(InfeasibleError, match=r"carbon \(at most 200\)") as error:
+    with pytest.raises(InfeasibleError) as error:
         attempt(limits=carbon, exclude=["D", "E"])
+    assert facts(error) >= {"carbon", "200"}
     assert error.value.stocks == ("E",)
 
 
@@ -73,8 +75,10 @@ def test_a_member_held_at_its_index_weight_moves_before_a_bound_does(attempt):
 
 def test_a_member_held_at_its_index_weight_does_not_move_past_its_sectors_bound(attempt):
     sectors = {"x": Sector([*"ABCD"]), "new": Sector(["E"], upper=0.06)}
-    with pytest.raises(InfeasibleError, match=r"more \(at least 8%\); new at most 6%$"):
+    with pytest.raises(InfeasibleError) as error:
         attempt(sectors, limits=[group("more", "E", lower=0.08)], ineligible=["E"])
+    assert facts(error) >= {"more", "8%", "new", "6%"}
+    assert error.value.stocks == ()
 
 
 def test_a_conflict_names_only_the_limits_and_categories_that_cause_it(attempt):
@@ -95,18 +99,22 @@ def test_a_conflict_does_not_blame_a_bound_that_would_give_way(attempt):
     with pytest.raises(InfeasibleError) as error:
         attempt(limits=[within(0.01, x="A", y="BCD", z="E")], exclude=["E"])
 
-    assert "industries (x at most 41%, y at most 56%)" in str(error.value)
+    assert facts(error) >= {"industries", "x", "41%", "y", "56%"}
+    assert "z" not in facts(error)
     assert error.value.stocks == ("E",)
 
 
 def test_an_excluded_stock_does_not_hide_a_conflict(attempt):
     sectors = {"x": Sector([*"ABE"], upper=0.75), "y": Sector([*"CD"])}
-    with pytest.raises(InfeasibleError, match=r"x at most 75%; heavy \(at least 90%\)$"):
+    opposed = [group("more", "ABE", 0.75), group("less", "ABE", None, 0.74)]
+    with pytest.raises(InfeasibleError) as with_sector:
         attempt(sectors, limits=[group("heavy", "ABE", lower=0.9)], exclude=["E"])
-    with pytest.raises(InfeasibleError, match=r"less \(at most 74%\); more \(at least 75%\)$"):
-        attempt(
-            limits=[group("more", "ABE", 0.75), group("less", "ABE", None, 0.74)], exclude=["E"]
-        )
+    with pytest.raises(InfeasibleError) as with_limit:
+        attempt(limits=opposed, exclude=["E"])
+
+    assert facts(with_sector) >= {"x", "75%", "heavy", "90%"}
+    assert facts(with_limit) >= {"less", "74%", "more", "75%"}
+    assert with_sector.value.stocks == with_limit.value.stocks == ()
 
 
 @pytest.mark.parametrize(

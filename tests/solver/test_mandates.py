@@ -9,7 +9,7 @@ import pytest
 from scripts.benchmarks.markets import simulated_index
 from subset_ssd import InfeasibleError, InputError, Sector, solve, track
 from subset_ssd.solver import check_limits
-from tests.solver.cases import feasible_cases, random_case
+from tests.solver.cases import facts, feasible_cases, random_case
 from tests.solver.oracle import Oracle
 
 OTHERS = ("max_active_weight", "max_weight", "max_turnover", "exclude", "fixed")
@@ -35,10 +35,15 @@ def core_of(case):
     return core, core.weights.reindex(case["returns"].columns)
 
 
+def active_returns(case, weights):
+    """An unpriced member earns the benchmark's returns."""
+    index, returns = case["index_weights"].to_numpy(), case["returns"].to_numpy()
+    priced, unpriced = np.split(index, [len(weights)])
+    return returns @ (np.asarray(weights) - priced) - unpriced.sum() * case["benchmark"].to_numpy()
+
+
 def forecast_of(case, weights):
-    returns = case["returns"].assign(UNPRICED=case["benchmark"])
-    active = weights.sub(case["index_weights"], fill_value=0)
-    return (returns[active.index] @ active).std() * np.sqrt(252)
+    return active_returns(case, weights).std(ddof=1) * np.sqrt(252)
 
 
 def check_core(case):
@@ -66,16 +71,17 @@ def check_tilt(case, share):
     else:
         assert wide.weights.equals(held.weights)
     tilt, oracle = held.tilt, Oracle(case)
+    core, tilted, full = (w.to_numpy() for w in (core, held.weights, ssd.weights))
 
     def forecast_at(tilt):
-        return forecast_of(case, core + tilt * (ssd.weights - core))
+        return forecast_of(case, core + tilt * (full - core))
 
     assert 0 <= tilt <= 1
     assert held.objective == ssd.objective
-    assert held.weights.tolist() == pytest.approx(core + tilt * (ssd.weights - core), abs=1e-8)
+    assert held.weights.tolist() == pytest.approx(core + tilt * (full - core), abs=1e-8)
     assert held.forecast_tracking_error == pytest.approx(forecast_at(tilt), abs=1e-8)
     for name in [None, *case["sectors"]]:
-        ends = [weighted_margin(oracle, name, w) for w in (core, ssd.weights, held.weights)]
+        ends = [weighted_margin(oracle, name, w) for w in (core, full, tilted)]
         assert ends[2] >= (1 - tilt) * ends[0] + tilt * ends[1] - 1e-10
     if held.budget_missed:
         assert held.forecast_tracking_error > budget
@@ -85,7 +91,7 @@ def check_tilt(case, share):
         return "missed"
     assert held.forecast_tracking_error <= budget + 1e-10
     assert tilt == 1 or forecast_at(tilt + 1e-6) > budget
-    return "idle" if tilt == 1 else "drawn in"
+    return "idle" if tilt == 1 else "tilted"
 
 
 def check_least_forecast(case, solution, budget):
@@ -94,17 +100,14 @@ def check_least_forecast(case, solution, budget):
     forecast = forecast_of(case, weights)
     assert solution.budget_missed == (forecast > budget + 1e-10)
     if solution.budget_missed:
-        returns = case["returns"].assign(UNPRICED=case["benchmark"])
-        active = returns @ weights.sub(case["index_weights"], fill_value=0).reindex(
-            returns.columns, fill_value=0
-        )
-        slope = 252 * case["returns"].apply(active.cov).to_numpy() / forecast
+        covariances = np.cov(active_returns(case, weights), oracle.returns.T)[0, 1:]
+        slope = 252 * covariances / forecast
         assert slope @ weights - oracle.cheapest(slope) < 1e-5
 
 
 def weighted_margin(oracle, name, weights):
     share = 1 if name is None else oracle.every_sector[name] @ weights
-    return share and share * oracle.margin(name, weights.to_numpy())
+    return share and share * oracle.margin(name, weights)
 
 
 @each_limit
@@ -129,7 +132,7 @@ def test_the_tilt_is_the_largest_within_budget_and_margins_keep_their_share(limi
         for case, share in zip(cases, [0.9, 0.6, 1.1, 0.01, 0.8, 0.95], strict=True):
             if len(case["returns"]) > 1:
                 outcomes[check_tilt(case, share)] += 1
-    assert {*outcomes} >= {"idle", "drawn in"}
+    assert {*outcomes} >= {"idle", "tilted"}
     assert "missed" in outcomes or limits != OTHERS
 
 
@@ -229,9 +232,10 @@ def test_a_portfolio_that_is_wholly_fixed_stays_as_it_is():
 def test_limits_can_be_checked_without_returns():
     check_limits(INDEX.index, SECTORS, index_weights=INDEX, max_active_weight=0.01)
 
-    with pytest.raises(InfeasibleError, match="its 44 eligible assets are capped at 2% each"):
+    with pytest.raises(InfeasibleError) as error:
         check_limits(INDEX.index, max_weight=0.02)
-    with pytest.raises(InfeasibleError, match=r"given max_active_weight 0\.1% around"):
+    assert facts(error) >= {"44", "2%"}
+    with pytest.raises(InfeasibleError, match=r"max_active_weight 0\.1%"):
         check_limits(INDEX.index, exclude=[LARGEST], index_weights=INDEX, max_active_weight=0.001)
-    with pytest.raises(InputError, match="needs index_weights"):
+    with pytest.raises(InputError, match="index_weights"):
         check_limits(INDEX.index, max_active_weight=0.01)

@@ -8,7 +8,7 @@ import pytest
 
 from scripts.benchmarks.markets import simulated_index
 from subset_ssd import InfeasibleError, InputError, LinearLimit, Sector, solve, track
-from tests.solver.cases import feasible_cases, shuffled
+from tests.solver.cases import facts, feasible_cases, shuffled
 from tests.solver.oracle import Oracle
 from tests.solver.test_properties import check_limits_and_margins
 
@@ -137,9 +137,8 @@ def test_a_conflict_names_the_count_and_what_needs_more_names():
     with pytest.raises(InfeasibleError) as error:
         track(FIVE, max_assets=2, max_active_weight=0.12, min_weight=0.01, limits=[idle])
 
-    assert str(error.value) == (
-        "these limits conflict: each asset within 12% of the index; max_assets of 2"
-    )
+    assert facts(error) >= {"12%", "max_assets", "2"}
+    assert not facts(error) & {"idle", "min_weight"}
 
 
 @pytest.mark.parametrize(

@@ -43,8 +43,9 @@ def check_against_oracle(case):
     if solution.widened_bounds:
         assert Oracle(case).least_turnover() is None
         case = with_bounds(case, solution.widened_bounds)
-    least_turnover = Oracle(case).least_turnover()
-    limit = max(case["max_turnover"], least_turnover) if "max_turnover" in case else None
+    limit = case.get("max_turnover")
+    if limit is not None:
+        limit = max(limit, Oracle(case).least_turnover())
     oracle = Oracle(case, limit)
 
     assert solution.turnover_limit == pytest.approx(limit, abs=1e-9)
@@ -72,7 +73,7 @@ def check_limits_and_margins(solution, oracle):
         assert lower - 1e-8 <= row @ weights <= upper + 1e-8
     assert solution.market_margin == pytest.approx(oracle.margin(None, weights), abs=1e-12)
     for name, sector in case["sectors"].items():
-        share = solution.weights[list(sector.assets)].sum()
+        share = weights[oracle.every_sector[name]].sum()
         assert solution.sector_weights[name] == pytest.approx(share, abs=1e-12)
         assert sector.lower - 1e-8 <= share <= sector.upper + 1e-8
         margin = oracle.margin(name, weights) if share else np.nan
@@ -105,11 +106,12 @@ def check_stage2(solution, oracle):
     groups = oracle.groups(funded)
     rows = [*oracle.members.values()]
     rows += [np.any([oracle.members[name] for name in group], axis=0) for group in groups]
-    fixed = [(row, row @ solution.weights) for row in rows]
+    fixed = [(row, row @ solution.weights.to_numpy()) for row in rows]
     if any(round_.stage == 2 and round_.subset == "market" for round_ in solution.rounds):
         groups = [funded]
     else:  # Turnover played no part, so the answer must be as good as with no limit on it.
-        oracle = Oracle(oracle.case)
+        if oracle.turnover_limit is not None:
+            oracle = Oracle(oracle.case)
         assert weighted[funded].min() == pytest.approx(oracle.stage2(funded, fixed)[0], abs=1e-10)
         for round_ in solution.rounds:  # A limit that spans sectors may have joined some.
             if round_.step == "total" and len(joined := round_.subset.split(" + ")) > 1:
