@@ -7,6 +7,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 MOVED = {
+    "cli.explanation": "cli.reports",
     "daemon.standing": "daemon.status",
     "daemon.watch": "daemon.outages",
     "ingest.accounts": "ingest.forms.accounts",

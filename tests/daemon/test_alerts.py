@@ -126,6 +126,7 @@ def test_a_long_retry_after_binds_every_process_and_fails_the_run(
 @pytest.mark.parametrize("command", ["run", "serve"])
 @pytest.mark.parametrize("in_the_file", [False, True])
 def test_broken_settings_are_announced(sqlite_project, receiver, monkeypatch, command, in_the_file):
+    monkeypatch.setattr("tempfile.tempdir", str(sqlite_project.folder))
     address = f'[service]\nwebhook = "{receiver.url}"\n' * in_the_file
     sqlite_project.config.write_text(f"{address}[markets\n")
     if not in_the_file:
@@ -146,6 +147,7 @@ def test_a_broken_start_is_told_once_however_often_it_is_repeated(
         return len(receiver.alerts)
 
     monkeypatch.setenv("SUBSET_SSD_WEBHOOK", receiver.url)
+    monkeypatch.setattr("tempfile.tempdir", str(sqlite_project.folder))
     receiver.answer = lambda body: 500
     assert start("[markets\n") == 0
     receiver.answer = lambda body: 200

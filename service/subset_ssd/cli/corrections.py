@@ -55,12 +55,12 @@ def _confirm_data(here: Workspace, market: str, symbols: list[str], day: date) -
 
     given = confirmation.vouch(here.existing, market, symbols, day)
     for each, close in given:
-        what = f"closed at {close:.6g}" if close else "has no close"
-        say(
-            f"Confirmed: {each.symbol} {what} on {day}."
-            if close or not each.terms
-            else f"Confirmed: {each.symbol} on {day}."
-        )
+        if close:
+            say(f"Confirmed: {each.symbol} closed at {close:.6g} on {day}.")
+        elif each.terms:
+            say(f"Confirmed: {each.symbol} on {day}.")
+        else:
+            say(f"Confirmed: {each.symbol} has no close on {day}.")
         if each.terms:
             say(f"  That settles: {', '.join(each.terms)}")
     say("Runs that waited for this go on at the next `run`, or the next cycle of `serve`.")
@@ -81,7 +81,7 @@ def restate(
     place = workspace(context)
     known = place.config.exists() and strategy in place.settings.strategies
     rules = place.settings.rules(strategy) if known else None
-    done = restatement.restate(workspace(context).existing, strategy, first, rules)
+    done = restatement.restate(place.existing, strategy, first, rules)
     if as_json:
         print_json(asdict(done))
     elif done.figures:

@@ -353,7 +353,7 @@ def dataset(
 
 def _print_summary(market: str, kind: str, summary: Summary, notes: bool = True) -> None:
     noun = {"targets": "sector", "rates": "rate", "flows": "flow", "fx": "pair"}.get(kind, "symbol")
-    subjects = f"{summary.subjects:,} {noun}{'s' * (summary.subjects != 1)}"
+    subjects = f"1 {noun}" if summary.subjects == 1 else f"{summary.subjects:,} {noun}s"
     span = f", {summary.first} to {summary.last}" if summary.first else ""
     say(f"{market} {kind}: {subjects}{span}: {summary}")
     _print_remarks(summary, notes)

@@ -100,7 +100,9 @@ def _stocks(seen: "Preview") -> list[dict[str, Any]]:
     before, after, rows = seen.decision.drifted, seen.decision.weights, []
     for symbol in sorted({*before, *after}):
         old, new = before.get(symbol, 0.0), after.get(symbol, 0.0)
-        rows.append(dict(zip((c.key for c in _STOCKS), (symbol, old, new, new - old), strict=True)))
+        rows.append(
+            {"symbol": symbol, "weight_before": old, "weight_after": new, "change": new - old}
+        )
     return sorted(rows, key=lambda row: -abs(row["change"]))
 
 

@@ -1,14 +1,20 @@
 """Commands that show what the runs did."""
 
+import json
+from dataclasses import asdict
 from datetime import date
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from subset_ssd.cli.output import progress_bar, say
+from subset_ssd.cli.output import print_json, progress_bar, say
 from subset_ssd.cli.workspace import AsJson, date_option, workspace
 from subset_ssd.errors import InputError
+
+if TYPE_CHECKING:
+    from subset_ssd.reporting.explanation import Explanation
+    from subset_ssd.reporting.verification import Verification
 
 commands = typer.Typer()
 
@@ -71,7 +77,6 @@ def explain(
     as_json: AsJson = False,
 ) -> None:
     """Say why one rebalance came out as it did."""
-    from subset_ssd.cli.explanation import print_explanation
     from subset_ssd.reporting import verification
     from subset_ssd.reporting.explanation import explain_rebalance
     from subset_ssd.reporting.run_selection import choose_run
@@ -82,3 +87,17 @@ def explain(
     print_explanation(explanation, check, as_json)
     if check and check.outcome != "reproduced":
         raise typer.Exit(1)
+
+
+def print_explanation(
+    explanation: "Explanation", check: "Verification | None", as_json: bool
+) -> None:
+    from subset_ssd.reporting.explanation_text import explanation_text
+
+    if as_json:
+        details = asdict(explanation)
+        summary = details.pop("rebalance")
+        summary["settings"] = json.loads(summary["settings"])
+        print_json(summary | details | {"verification": check and asdict(check)})
+    else:
+        say(explanation_text(explanation, check))

@@ -51,7 +51,7 @@ def open_channel(address: SecretStr) -> Any:
         ) from None
     logging.getLogger("apprise").propagate = False  # Its messages can show the address.
     looks = apprise.AppriseAsset(app_id="subset-ssd", image_url_mask="", image_url_logo="")
-    channel = apprise.Apprise(asset=looks)
+    channel: Any = apprise.Apprise(asset=looks)
     if not channel.add([_for_apprise(address)]):
         raise InputError(
             "`webhook` should start with https:// or http://, or be a whole Apprise address "

@@ -84,7 +84,8 @@ def _figures(readings: Sequence[Reading], name: str, run: Run) -> str:
 
 
 def _figure(reading: Reading, style: str) -> str:
-    if bound_passed(reading, style).endswith(f" {reading.value:{style}}"):
+    bounds = [bound for bound in (reading.lower_bound, reading.upper_bound) if bound is not None]
+    if any(format(bound, style) == format(reading.value, style) for bound in bounds):
         style = ".5%" if style.endswith("%") else ".9g"  # Rounding would hide the breach.
     figure = f"{reading.value:{style}} is {bound_passed(reading, style)}"
     return f"{reading.category} {figure}" if reading.category else figure

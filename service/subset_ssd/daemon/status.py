@@ -43,8 +43,13 @@ class Standing:
 
     @property
     def state(self) -> str:
-        holds = (True, self.waiting_for, self.overdue, self.failure, self.obstacle)
-        return [state for state, held in zip(STATES, holds, strict=True) if held][-1]
+        if self.obstacle:
+            return "blocked"
+        if self.failure:
+            return "failing"
+        if self.overdue:
+            return "overdue"
+        return "waiting" if self.waiting_for else "ok"
 
     @property
     def healthy(self) -> bool:
