@@ -305,3 +305,63 @@ def test_cells_that_excel_shows_as_percentages_are_not_divided_again(desk):
         desk.load("rates", workbook([["Date", "Rate (%)"], [date(2024, 1, 12), 0.0525]]))
     desk.load("targets", workbook([["Sector", "Weight %"], ["A", 0.45], ["B", 0.55]]))
     assert desk.on("targets", FIRST) == {"A": 0.45, "B": 0.55}
+
+
+def long_frame():
+    return pd.DataFrame(
+        [(*key, close) for key, close in TWO.items()], columns=["symbol", "date", "close"]
+    )
+
+
+def wide_frame():
+    return pd.read_csv(io.StringIO(CLEAN), index_col=0, parse_dates=True)
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        wide_frame().rename_axis(None),
+        wide_frame().to_period("D"),
+        wide_frame().to_period("D").reset_index(),
+        wide_frame().reset_index().set_axis([7, 3]),
+        wide_frame().astype("float32"),
+        long_frame().set_axis([5, 2, 9, 4]),
+        long_frame().set_index(["date", "symbol"]),
+        long_frame().astype({"symbol": "category"}),
+    ],
+    ids=[
+        "unnamed dates",
+        "period index",
+        "periods",
+        "row numbers",
+        "float32",
+        "long",
+        "two levels",
+        "categories",
+    ],
+)
+def test_parquet_is_read_as_pandas_wrote_it(desk, frame):
+    desk.load("prices", frame.to_parquet())
+    assert desk.prices() == TWO
+
+
+@pytest.mark.parametrize("options", [{}, {"decimal": "comma"}, {"map": ("ignore=NA",)}])
+def test_a_typed_number_has_no_doubtful_mark(desk, options):
+    desk.load("prices", wide_frame().assign(AB=[1.234, 1.236], NA=1.111).to_parquet(), **options)
+    assert desk.values()[:2] == [1.234, 1.236]
+
+
+def test_text_in_parquet_may_still_be_ambiguous(desk):
+    with pytest.raises(InputError, match="ambiguous"):
+        desk.load("prices", wide_frame().assign(AB="1.234", NA="1.236").to_parquet())
+
+
+@pytest.mark.parametrize(
+    ("column", "cell"), [("date", None), ("close", float("inf")), ("close", 0)]
+)
+def test_a_fault_in_parquet_names_its_line(desk, column, cell):
+    frame = long_frame()
+    frame.loc[2, column] = cell
+    with pytest.raises(InputError) as refusal:
+        desk.load("prices", frame.to_parquet())
+    assert refusal.value.finding.place.line == 4

@@ -4,7 +4,6 @@ import re
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,8 @@ from subset_ssd.findings import Place
 from subset_ssd.ingest.reading.dates import Dates
 from subset_ssd.ingest.reading.options import NO_OPTIONS
 from subset_ssd.ingest.reading.summary import Summary
-from subset_ssd.ingest.reading.table import open_table
+from subset_ssd.ingest.reading.table import Table
+from subset_ssd.ingest.reading.typed import Typed
 
 DayLike = date | str | np.datetime64
 _UNIX_DAY = date(1970, 1, 1).toordinal()
@@ -40,14 +40,12 @@ def as_ordinals(labels: pd.Index, argument: str, summary: Summary) -> NDArray[np
     if isinstance(labels, pd.DatetimeIndex) and labels.tz is None:
         return labels.to_numpy().astype("datetime64[D]").astype(np.int64) + _UNIX_DAY
     cells = [str(label) for label in labels]
-    with TemporaryDirectory(prefix="subset-ssd-") as scratch:
-        path = Path(scratch, argument)
-        pd.DataFrame({"date": cells, "value": 1}).to_csv(path, index=False)
-        try:
-            with open_table(path, NO_OPTIONS, summary) as table:
-                days = np.array([*map(Dates(table, [0], after=1).ordinal, cells)])
-        except InputError as error:
-            raise InputError(replace(error.finding, place=Place(argument))) from None
+    column = Typed.of(pd.DataFrame({"date": cells, "value": 1}))
+    try:
+        table = Table(Path(argument), column, False, NO_OPTIONS, summary)
+        days = np.array([*map(Dates(table, [0], after=1).ordinal, cells)])
+    except InputError as error:
+        raise InputError(replace(error.finding, place=Place(argument))) from None
     if not days.all():
         raise InputError(
             f"{argument}: the rows should be labelled by date, and {cells[days.argmin()]!r} is none"

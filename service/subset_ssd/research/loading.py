@@ -5,7 +5,6 @@ from dataclasses import replace
 from datetime import date
 from io import BytesIO
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from subset_ssd.ingest.merging.prices import PriceImport
 from subset_ssd.ingest.merging.spool import ObservationSpool
 from subset_ssd.ingest.reading.options import ReadOptions
 from subset_ssd.ingest.reading.summary import Summary
+from subset_ssd.ingest.reading.typed import Typed
 from subset_ssd.research.frames import Levels, Sheet
 from subset_ssd.settings import Market, canonical
 from subset_ssd.store.database import Database
@@ -73,25 +73,22 @@ def _observe(data: Levels, pending: PriceImport) -> None:
 def _load_sheet(
     database: Database, name: str, market: Market, sheet: Sheet, progress: Progress
 ) -> Summary:
-    with TemporaryDirectory(prefix="subset-ssd-") as scratch:
-        path = Path(scratch, sheet.argument)
-        sheet.table.to_csv(path, index=False)
-        try:
-            return import_files(
-                database,
-                name,
-                sheet.kind,
-                [path],
-                ReadOptions(decimal="point", complete=sheet.complete, confirm=sheet.confirm),
-                market=market,
-                source=f"backtest: {sheet.argument}",
-                progress=progress,
-                tell=False,
-            )
-        except InputError as error:
-            text = error.finding.text.replace(str(path), sheet.argument)
-            place = _by_row(error.finding.place, sheet)
-            raise InputError(replace(error.finding, text=text, place=place)) from None
+    try:
+        return import_files(
+            database,
+            name,
+            sheet.kind,
+            [Path(sheet.argument)],
+            ReadOptions(decimal="point", complete=sheet.complete, confirm=sheet.confirm),
+            market=market,
+            source=f"backtest: {sheet.argument}",
+            progress=progress,
+            tell=False,
+            frame=Typed.of(sheet.table),
+        )
+    except InputError as error:
+        place = _by_row(error.finding.place, sheet)
+        raise InputError(replace(error.finding, place=place)) from None
 
 
 def _by_row(place: Place, sheet: Sheet) -> Place:

@@ -1,21 +1,23 @@
 """The rows of a table of dated values, less those that are no data."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache
 
 import numpy as np
 
 from subset_ssd.ingest.forms.layout import Layout
-from subset_ssd.ingest.forms.returns import Cells
+from subset_ssd.ingest.forms.returns import Cells, Matrix
 from subset_ssd.ingest.reading import headers
 from subset_ssd.ingest.reading.dates import Dates, is_month
 from subset_ssd.ingest.reading.numbers import is_missing, is_number
-from subset_ssd.ingest.reading.table import LineError, Row, Table, shown, tidy
+from subset_ssd.ingest.reading.table import LineError, RawRows, Row, Table, shown, tidy
 
 _BLOCK_CELLS = 100_000
 
 
-def dated_rows(table: Table, layout: Layout) -> Iterator[tuple[list[int], list[int], Cells]]:
+def dated_rows(
+    table: Table, layout: Layout, rows: RawRows | None = None
+) -> Iterator[tuple[list[int], list[int], Cells]]:
     """The dated rows, some thousands at a time, as their lines, days and cells."""
     header, at = layout.header, layout.date
     ordinal = cache(Dates(table, [at], header.line).ordinal)
@@ -25,7 +27,7 @@ def dated_rows(table: Table, layout: Layout) -> Iterator[tuple[list[int], list[i
     days: list[int] = []
     flat: list[str] = []
     started, interruption = False, 0
-    for line, cells in table.raw_rows(header.line):
+    for line, cells in rows or table.raw_rows(header.line):
         day = ordinal(cells[at]) if len(cells) > at else 0
         if not day or len(cells) != width:
             cells = [tidy(cell) for cell in cells]
@@ -51,6 +53,34 @@ def dated_rows(table: Table, layout: Layout) -> Iterator[tuple[list[int], list[i
             lines, days, flat = [], [], []
     if flat:
         yield lines, days, np.array(flat, object).reshape(-1, width)
+
+
+def typed_rows(
+    table: Table, layout: Layout, priced: Sequence[int]
+) -> Iterator[tuple[Sequence[int], list[int], Cells, Matrix | None]]:
+    """As `dated_rows`, with the figures of the `priced` columns, whose cells are left empty.
+
+    A block in which any row needs a closer look is read by its words, and has no figures.
+    """
+    assert table.typed
+    ordinal, width = cache(Dates(table, [layout.date], 1).ordinal), len(table.typed.headers[0])
+    for block in table.typed.blocks():
+        table.on_progress(block.lines.start / (table.typed.length + 2))
+        cells = np.full((len(block.lines), width), "", object)
+        figures = np.full(cells.shape, np.nan)
+        for at in set(range(width)).difference(priced):
+            cells[:, at] = block.columns[at].words()
+        readers = {at: read for at in priced if (read := block.columns[at].figures)}
+        for at, read in readers.items():
+            figures[:, at] = read()
+        days = [*map(ordinal, cells[:, layout.date])]
+        symbols = () if layout.symbol is None else set(cells[:, layout.symbol])
+        is_plain = all(days) and not any(headers.is_total(tidy(symbol)) for symbol in symbols)
+        has_values = not (np.isinf(figures).any() or np.isnan(figures).all(axis=1).any())
+        if readers.keys() == set(priced) and is_plain and has_values:
+            yield block.lines, days, cells, figures
+        else:
+            yield from ((*rows, None) for rows in dated_rows(table, layout, block.rows()))
 
 
 def _skip(table: Table, layout: Layout, line: int, cells: list[str], day: int) -> bool:

@@ -1,7 +1,7 @@
 """A table of dated values, in any layout, as batches of observations."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import lru_cache
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from subset_ssd.errors import InputError
 from subset_ssd.findings import NO_REMEDY, Finding, Remedy
 from subset_ssd.ingest.forms.crsp import PermanentNumbers, without_letters, without_marks
-from subset_ssd.ingest.forms.dated_rows import dated_rows, refuse_months
+from subset_ssd.ingest.forms.dated_rows import dated_rows, refuse_months, typed_rows
 from subset_ssd.ingest.forms.fields import Series
 from subset_ssd.ingest.forms.layout import Layout, currency_columns, find_dates, find_layout
 from subset_ssd.ingest.forms.pairs import unpaired
@@ -133,13 +133,27 @@ class DatedValues:
         return self.layout.series[0].is_return
 
     def __iter__(self) -> Iterator[Batch]:
-        for lines, days, cells in dated_rows(self.table, self.layout):
+        return self._batches((*rows, None) for rows in dated_rows(self.table, self.layout))
+
+    def unspelt(self) -> Iterator[Batch]:
+        """The same, but typed prices are taken as they are, and have no text."""
+        layout = self.layout
+        if not self.table.typed or self._returns or layout.header.line > 1:
+            return iter(self)
+        return self._batches(typed_rows(self.table, layout, [*self._values, *self._closes]))
+
+    def _batches(
+        self, blocks: Iterable[tuple[Sequence[int], list[int], Cells, Matrix | None]]
+    ) -> Iterator[Batch]:
+        for lines, days, cells, figures in blocks:
             found = np.zeros((len(cells), len(self._values)), OBSERVATION)
             found["line"], found["day"] = np.c_[lines], np.c_[days]
             found["symbol"], nameless = self._named or 0, np.zeros(len(cells), bool)
             if self.layout.symbol is not None:
                 found, cells, nameless = self._name(found, cells, self.layout.symbol)
-            given = self._growth(found, cells) if self._returns else self._levels(found, cells)
+            given = (
+                self._growth(found, cells) if self._returns else self._levels(found, cells, figures)
+            )
             for row in found[given & np.c_[nameless]][:1]:
                 raise LineError(row["line"], "has a value but no symbol", self._permanent.remedy)
             if self._currencies:
@@ -218,11 +232,11 @@ class DatedValues:
         self._permanent.check(found["line"][~nameless, 0], cells[~nameless])
         return found, cells, nameless
 
-    def _levels(self, found: Observations, cells: Cells) -> Mask:
-        found["value"] = found["close"] = self._prices(cells[:, self._values], found)
+    def _levels(self, found: Observations, cells: Cells, figures: Matrix | None) -> Mask:
+        found["value"] = found["close"] = self._prices(self._values, found, cells, figures)
         given: Mask = ~np.isnan(found["value"])
         if self._closes != self._values:
-            closes = self._prices(cells[:, self._closes], found)
+            closes = self._prices(self._closes, found, cells, figures)
             for lone in found[~given & ~np.isnan(closes)][:1]:
                 remedy = advise("Fill it in, or give --column.", "column", python="Fill it in.")
                 raise self.fault(lone, "has a close but no adjusted close", remedy)
@@ -237,7 +251,7 @@ class DatedValues:
         layout, growth = self.layout, self._factors(cells[:, self._values], found)
         found["close"] = np.nan
         if self._closes != self._values:
-            found["close"] = self._prices(cells[:, self._closes], found)
+            found["close"] = self._prices(self._closes, found, cells, None)
         if (last := headers.find(layout.header, headers.DELISTING_RETURN)) is not None:
             leaving = self._factors(cells[:, [last]], found)
             growth = np.where(np.isnan(leaving), growth, np.nan_to_num(growth, nan=1) * leaving)
@@ -261,8 +275,10 @@ class DatedValues:
             raise self.fault(impossible, "no return is below -100%", remedy)
         return growth
 
-    def _prices(self, cells: Cells, found: Observations) -> Matrix:
-        values = self._read(cells, found)
+    def _prices(
+        self, columns: list[int], found: Observations, cells: Cells, figures: Matrix | None
+    ) -> Matrix:
+        values = self._read(cells[:, columns], found) if figures is None else figures[:, columns]
         profile = self.layout.profile
         marked = profile.marked and profile.find(self.layout.header, "close") == self._closes[0]
         return without_marks(self.table, values) if marked else values

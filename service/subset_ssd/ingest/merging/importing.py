@@ -23,6 +23,7 @@ from subset_ssd.ingest.merging.spool import ChangeSpool, ObservationSpool
 from subset_ssd.ingest.reading.options import NO_OPTIONS, Kind, ReadOptions
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.ingest.reading.table import EMPTY, open_table
+from subset_ssd.ingest.reading.typed import Typed
 from subset_ssd.ingest.reading.unpack import files_in
 from subset_ssd.runs.telling import condensed, show_findings
 from subset_ssd.settings import Market
@@ -98,11 +99,13 @@ def import_files(
     once_read: Callable[[], None] = lambda: None,
     kept_at: Path | None = None,
     tell: bool = True,
+    frame: Typed | None = None,
 ) -> Summary:
     """Import files of one kind into the market called `name`, whose settings are optional.
 
     `once_read` may raise to call the import off before anything is stored. `kept_at` is where the
-    file is about to be moved. Without `tell`, the market's findings are left for later.
+    file is about to be moved. Without `tell`, the market's findings are left for later. A `frame`
+    is read in place of the one path, which only names it.
     """
     for option, kinds in _APPLIES_TO.items():
         if getattr(options, option) and kind not in kinds:
@@ -147,7 +150,9 @@ def import_files(
                 endings=cache(lambda: read_endings(database, name)),
             )
         listings = market_listings(database, name) if kind in _NAME_STOCKS else None
-        files = [file for path in paths for file in files_in(path, Path(unzipped))]
+        files: list[tuple[Path, Path | Typed]] = []
+        for path in paths:
+            files += [(path, frame)] if frame else files_in(path, Path(unzipped))
         for number, (path, content) in enumerate(files):
             try:
                 with open_table(path, options, summary, content) as table:

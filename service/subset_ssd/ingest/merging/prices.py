@@ -89,7 +89,7 @@ class PriceImport(Pending):
             self.closes = _in_common(said | {self.closes} if self.files else said)
         self._options = table.options
         counts, seen = np.zeros(limits.SYMBOLS, int), 0
-        for batch in values:
+        for batch in values.unspelt():
             found = batch.observations
             if not values.are_returns and "%" in "".join(batch.cells):
                 at = next(n for n, cell in enumerate(batch.cells) if "%" in cell)

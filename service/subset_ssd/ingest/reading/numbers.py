@@ -87,7 +87,11 @@ class Numbers:
         self._unit, self.signs = unit, False
         self._currencies = None if mixed else Currencies(table)
         self._reason = "as --decimal says"
-        self.mark = table.options.decimal or self._find_mark(table, columns, after)
+        self.mark: DecimalMark = "point"
+        if table.has_typed_numbers(columns, after):
+            self._reason = "as typed numbers have"
+        else:
+            self.mark = table.options.decimal or self._find_mark(table, columns, after)
         if self.mark == "comma":
             table.note("numbers have a decimal comma")
 

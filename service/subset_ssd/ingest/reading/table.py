@@ -2,12 +2,13 @@
 
 import csv
 import shlex
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import dataclass
+from functools import partial
 from io import TextIOWrapper
-from itertools import chain, dropwhile
+from itertools import chain, dropwhile, islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Self
@@ -18,6 +19,7 @@ from subset_ssd.ingest.reading import limits
 from subset_ssd.ingest.reading.options import NO_OPTIONS, ReadOptions, advise
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.ingest.reading.text import WINDOWS, find_delimiter, find_encoding
+from subset_ssd.ingest.reading.typed import Figure, Typed
 from subset_ssd.ingest.reading.unpack import naming, unpack
 from subset_ssd.portfolio.listings import Listings
 from subset_ssd.settings.base import normal_text
@@ -57,7 +59,12 @@ class Row:
 
 class Table:
     def __init__(
-        self, path: Path, text: Path, converted: bool, options: ReadOptions, summary: Summary
+        self,
+        path: Path,
+        content: Path | Typed,
+        converted: bool,
+        options: ReadOptions,
+        summary: Summary,
     ) -> None:
         self.path, self.options, self.summary = path, options, summary
         self.usual = NO_OPTIONS
@@ -65,17 +72,16 @@ class Table:
         self.listings = Listings({}, {})
         """Those of the market, for a file that names its stocks."""
         self.on_progress: Callable[[float], None] = lambda share: None
-        self._text, self.converted = text, converted
-        self._encoding = "utf-8" if converted else find_encoding(text, options.encoding)
-        if self._encoding == WINDOWS and not options.encoding:
-            remedy = advise("If names look wrong, give --encoding.", "encoding")
-            self.warn("guessed_encoding", "read as Windows-1252 text", remedy)
-        with text.open(encoding=self._encoding) as stream:
-            start = [line.lstrip("\ufeff") for line in stream.readlines(2**18)[:HEAD_ROWS]]
-        if start and start[0].startswith("<?xml"):
-            raise InputError("is XML. If Excel opens it, save the sheet from there as CSV or xlsx.")
-        self.delimiter = "," if converted else find_delimiter(start)
-        self._source: Callable[[], RawRows] = self._read
+        self._content, self.converted = content, converted
+        self._encoding, self.delimiter = "utf-8", ","
+        self.typed = content if isinstance(content, Typed) and len(content.headers) == 1 else None
+        """Its columns with their types, if it has one header and its rows are as they came."""
+        self._source: Callable[[], RawRows]
+        if isinstance(content, Typed):
+            self._source = partial(self._spell, content)
+        else:
+            self._source = partial(self._read, content)
+            self._find_dialect(content)
         self._skipped_through: dict[str, int] = {}
         self.head = self._read_head()
         """The first rows that are not blank, with tidy cells."""
@@ -87,10 +93,22 @@ class Table:
         if options.sheet and not converted:
             self.ignore_flag("sheet", "the file is no workbook")
 
+    def _find_dialect(self, text: Path) -> None:
+        if not self.converted:
+            self._encoding = find_encoding(text, self.options.encoding)
+        if self._encoding == WINDOWS and not self.options.encoding:
+            remedy = advise("If names look wrong, give --encoding.", "encoding")
+            self.warn("guessed_encoding", "read as Windows-1252 text", remedy)
+        with text.open(encoding=self._encoding) as stream:
+            start = [line.lstrip("\ufeff") for line in stream.readlines(2**18)[:HEAD_ROWS]]
+        if start and start[0].startswith("<?xml"):
+            raise InputError("is XML. If Excel opens it, save the sheet from there as CSV or xlsx.")
+        self.delimiter = "," if self.converted else find_delimiter(start)
+
     def view(self, source: Callable[[], RawRows]) -> Self:
         """A table with other rows, made from those of this one."""
         view = copy(self)
-        view._source = source
+        view._source, view.typed = source, None
         view.head = view._read_head()
         return view
 
@@ -118,18 +136,30 @@ class Table:
         if getattr(self.options, option) and not self.options.shared:
             self.warn("idle_flag", f"--{option.replace('_', '-')} has no effect, as {why}")
 
+    def has_typed_numbers(self, columns: Sequence[int], after: int) -> bool:
+        rows = islice(self.raw_rows(after), HEAD_ROWS) if isinstance(self._content, Typed) else ()
+        return any(isinstance(Row(*row)[column], Figure) for row in rows for column in columns)
+
     def ends_with_a_line_break(self) -> bool:
-        with self._text.open("rb") as stream:
-            stream.seek(max(0, self._text.stat().st_size - 4))
+        if isinstance(self._content, Typed):
+            return True
+        with self._content.open("rb") as stream:
+            stream.seek(max(0, self._content.stat().st_size - 4))
             return stream.read().rstrip(b"\0").endswith((b"\n", b"\r"))
 
     def raw_rows(self, after: int = 0) -> RawRows:
         """Each row that ends after the given line."""
         return dropwhile(lambda row: row[0] <= after, self._source())
 
-    def _read(self) -> RawRows:
-        size = max(1, self._text.stat().st_size)
-        with self._text.open("rb") as raw, TextIOWrapper(raw, self._encoding, newline="") as stream:
+    def _spell(self, typed: Typed) -> RawRows:
+        yield from enumerate(map(list, typed.headers), 1)
+        for block in typed.blocks():
+            self.on_progress(block.lines.start / (typed.length + 2))
+            yield from block.rows()
+
+    def _read(self, text: Path) -> RawRows:
+        size = max(1, text.stat().st_size)
+        with text.open("rb") as raw, TextIOWrapper(raw, self._encoding, newline="") as stream:
 
             def some_lines() -> list[str]:
                 self.on_progress(raw.tell() / size)
@@ -181,11 +211,16 @@ def tidy(cell: str) -> str:
 
 @contextmanager
 def open_table(
-    path: Path, options: ReadOptions, summary: Summary, content: Path | None = None
+    path: Path, options: ReadOptions, summary: Summary, content: Path | Typed | None = None
 ) -> Iterator[Table]:
-    """The file as a table, from `content` if it was in a zip. An InputError gets its name."""
+    """The file as a table, or its `content` in a zip or a frame. An InputError gets its name."""
     with TemporaryDirectory(prefix="subset-ssd-") as scratch, naming(path):
-        yield Table(path, *unpack(content or path, Path(scratch), options.sheet), options, summary)
+        if isinstance(content, Typed):
+            yield Table(path, content, False, options, summary)
+        else:
+            yield Table(
+                path, *unpack(content or path, Path(scratch), options.sheet), options, summary
+            )
 
 
 def shown(cell: str) -> str:

@@ -23,7 +23,7 @@ def choose_table(table: Table, *tests: Fits) -> Table:
     """
     if table.is_chosen:
         return table
-    sections = split(table)
+    sections = [Section(0, table.head[0])] if table.typed else split(table)
     parts = _parts(table, sections)
     choice = _choose(table, sections, parts, tests) if len(parts) > 1 else 0
     if len(parts) == 1:

@@ -1,4 +1,4 @@
-"""Archives, workbooks and Parquet files, each turned into plain text. Content decides, not name."""
+"""Archives and workbooks as plain text, and Parquet as a typed table. Content decides, not name."""
 
 import gzip
 import json
@@ -18,12 +18,13 @@ from typing import IO
 from subset_ssd.errors import InputError
 from subset_ssd.ingest.reading import limits, workbook
 from subset_ssd.ingest.reading.options import advise
+from subset_ssd.ingest.reading.typed import Typed
 
 _DAMAGED = (gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError)
 
 
-def unpack(path: Path, scratch: Path, sheet: str | None) -> tuple[Path, bool]:
-    """The file as text, written under `scratch` if need be, and whether we made that text."""
+def unpack(path: Path, scratch: Path, sheet: str | None) -> tuple[Path | Typed, bool]:
+    """The file's table, written under `scratch` if need be, and whether its cells had types."""
     try:
         with path.open("rb") as stream:
             if not path.is_file():  # A pipe can be read only once.
@@ -34,7 +35,10 @@ def unpack(path: Path, scratch: Path, sheet: str | None) -> tuple[Path, bool]:
     path = _out_of_archive(path, scratch / "unpacked")
     magic = _magic(path)
     if magic == b"PAR1":
-        return _from_parquet(path, scratch / "table.csv"), True
+        require_extra("pyarrow", "parquet")
+        from subset_ssd.ingest.reading.parquet import read_parquet
+
+        return read_parquet(path, _check_size), True
     if magic in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
         return _from_workbook(path, scratch / "table.csv", sheet), True
     return path, False
@@ -146,27 +150,4 @@ def _from_workbook(path: Path, target: Path, sheet: str | None) -> Path:
             "is a workbook that is damaged, has a password, or needs over "
             f"{workbook.MEMORY_BYTES / 2**30:g} GiB of memory. Save the sheet as CSV."
         )
-    return target
-
-
-def _from_parquet(path: Path, target: Path) -> Path:
-    require_extra("pyarrow", "parquet")
-    import pyarrow
-    from pyarrow import csv, parquet
-
-    with target.open("wb") as text:
-        try:
-            with parquet.ParquetFile(path, buffer_size=2**14, pre_buffer=False) as file:
-                rows, columns = file.metadata.num_rows, max(1, file.metadata.num_columns)
-                if columns > limits.COLUMNS:
-                    raise InputError(f"has over {limits.COLUMNS:,} columns, which is the limit")
-                groups = map(file.metadata.row_group, range(file.num_row_groups))
-                _check_size(max(rows * columns, sum(group.total_byte_size for group in groups)))
-                batches = file.iter_batches(max(1, 500_000 // columns), use_threads=False)
-                with csv.CSVWriter(text, file.schema_arrow) as writer:
-                    for batch in batches:
-                        writer.write(batch)
-                        _check_size(text.tell())
-        except (pyarrow.ArrowException, OSError, UnicodeError) as error:
-            raise InputError(f"is not a readable Parquet table ({error})".strip()) from None
     return target

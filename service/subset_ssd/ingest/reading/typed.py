@@ -1,0 +1,77 @@
+"""Tables whose columns have types: frames, and Parquet files. None is written out as a file."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+BLOCK_CELLS = 500_000
+_MARKED_ROWS = 20
+
+
+class Figure(str):
+    """The spelling of a typed number, whose mark is therefore a decimal point."""
+
+
+class Column(NamedTuple):
+    """A stretch of one. It is spelt only for a reader that goes by words."""
+
+    words: Callable[[], list[str]]
+    is_numeric: bool
+    figures: Callable[[], NDArray[np.float64]] | None = None
+    """With NaN where it is empty. None unless each is the very number that its words say."""
+
+
+class Block(NamedTuple):
+    lines: range
+    columns: Sequence[Column]
+
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
+        """The first few show which columns are numbers."""
+        cells = [column.words() for column in self.columns]
+        for column, words in zip(self.columns, cells, strict=True):
+            if column.is_numeric:
+                words[:_MARKED_ROWS] = map(Figure, words[:_MARKED_ROWS])
+        return zip(self.lines, map(list, zip(*cells, strict=True)), strict=True)
+
+
+@dataclass(frozen=True)
+class Typed:
+    """Its lines are counted as in a file."""
+
+    headers: Sequence[Sequence[str]]
+    """A row for each level of the columns' names."""
+    length: int
+    blocks: Callable[[], Iterator[Block]]
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame) -> "Typed":
+        levels = [frame.columns.get_level_values(at) for at in range(frame.columns.nlevels)]
+
+        def blocks() -> Iterator[Block]:
+            step = max(1, BLOCK_CELLS // frame.shape[1])
+            for start in range(0, len(frame), step):
+                part = frame.iloc[start : start + step]
+                columns = [
+                    Column(partial(_words, cells), cells.dtype.kind in "fiu")
+                    for _, cells in part.items()
+                ]
+                line = start + len(levels) + 1
+                yield Block(range(line, line + len(part)), columns)
+
+        return cls([[*map(str, names)] for names in levels], len(frame), blocks)
+
+
+def _words(cells: pd.Series) -> list[str]:
+    """A column of dates or symbols repeats itself, so each is spelt once."""
+    values: Any
+    if cells.dtype == object:  # 1, 1.0 and True would count as one.
+        return ["" if gap else str(cell) for cell, gap in zip(cells, cells.isna(), strict=True)]
+    codes, values = pd.factorize(cells)
+    words = map(repr, values.tolist()) if values.dtype == float else values.astype(str).tolist()
+    spelt: list[str] = np.array([*words, ""], object)[codes].tolist()
+    return spelt
