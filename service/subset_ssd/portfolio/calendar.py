@@ -9,7 +9,6 @@ from functools import lru_cache
 from threading import Lock
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from subset_ssd.errors import InputError
@@ -136,8 +135,8 @@ class DataCalendar(Calendar):
         known = sorted(set(dates) - set(closed))
         self._last_known = known[-1] if known else date.min
         start = known[-1] + DAY if known else last
-        ahead = np.arange(start, max(start, last) + 401 * DAY, dtype="datetime64[D]")
-        forecast = ahead[np.is_busday(ahead)].tolist()
+        ahead = (start + count * DAY for count in range(max(0, (last - start).days) + 401))
+        forecast = (day for day in ahead if day.weekday() < 5)
         super().__init__(sorted({*known, *forecast, *opened}), closed)
 
     def opens(self, day: date) -> datetime:

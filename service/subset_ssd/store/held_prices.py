@@ -29,7 +29,8 @@ class HeldPrices:
 
     def __init__(self, engine: Engine) -> None:
         self.series: Series = {}
-        self._committed, self._lock = self.series, Lock()
+        self._committed: Series = {}
+        self._lock = Lock()
         engine.update_execution_options(held_prices=self)
         event.listen(engine, "before_cursor_execute", self._before_a_statement)
         event.listen(engine, "commit", self._commit)

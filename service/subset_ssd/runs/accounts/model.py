@@ -44,7 +44,9 @@ class Model:
             self._earlier[day] = None
             if self.run and day in read_valued_days(self.database, self.run.id):
                 with suppress(InputError):
-                    self._earlier[day] = day_again(self.database, self.run, day).closing.weights
+                    self._earlier[day] = dict(
+                        day_again(self.database, self.run, day).closing.weights
+                    )
         return self._earlier[day]
 
     def index_weights(self, day: date) -> Mapping[str, float]:
