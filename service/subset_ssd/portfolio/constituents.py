@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, KeysView, Mapping, Sequence
 from functools import cached_property
-from itertools import compress, repeat
+from itertools import compress, filterfalse, repeat
 from math import fsum, isnan, log
 from typing import Any, NamedTuple, Self
 
@@ -35,6 +35,12 @@ class Constituents(Mapping[str, Constituent]):
             return self
         return Constituents([*compress(self.symbols, kept.tolist())], self._rows[kept])
 
+    def without(self, other: "Constituents") -> list[str]:
+        """The symbols that the other lacks."""
+        if self.symbols == other.symbols:
+            return []
+        return [*filterfalse(other._places.__contains__, self.symbols)]
+
     def of_symbols(self, symbols: list[str]) -> "Constituents":
         """In that order. One that is not among these has NaN throughout."""
         if symbols == self.symbols:
@@ -63,7 +69,12 @@ class Constituents(Mapping[str, Constituent]):
         return self._places.keys()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Constituents, (self.symbols, self._rows)
+        """No symbol has a line break, and one text is pickled much faster than thousands."""
+        return _unpickled, ("\n".join(self.symbols), self._rows)
+
+
+def _unpickled(symbols: str, rows: ArrayLike) -> Constituents:
+    return Constituents(symbols.split("\n") if symbols else (), rows)
 
 
 def growth_between(before: Constituents, after: Constituents) -> tuple[float, ...]:
@@ -83,5 +94,6 @@ def growth_between(before: Constituents, after: Constituents) -> tuple[float, ..
     split = (abs(sizes) > _SMALLEST_SPLIT) & (abs(own + sizes) < abs(sizes) / 2)
     moves[counted[split]] *= counts[split] / flows
     members = fsum((weights * moves).tolist()) / covered
-    then, now = (fsum(np.nan_to_num(x.shares * x.prices).tolist()) for x in (before, after))
+    worths = (each.shares * each.prices for each in (before, after))
+    then, now = (fsum(worth[worth > 0].tolist()) for worth in worths)
     return (members, now / then / flows) if then and now else (members,)

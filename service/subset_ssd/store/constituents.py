@@ -45,7 +45,10 @@ def read_lists(stored: StoredMarket, days: Sequence[int]) -> Iterator[Constituen
     step = min(_DAYS_AT_ONCE, 1 + _LINES_AT_ONCE // max(1, len(symbols)))
     for start in range(0, len(days), step):
         dates = [date.fromordinal(day) for day in days[start : start + step]]
-        wanted = query.where(row.series_id.in_(own), row.date.in_(dates))
+        # Over days in a row, one scan of each series is much faster than a search for each day.
+        in_a_row = (max(dates) - min(dates)).days < 2 * len(dates)
+        when = row.date.between(min(dates), max(dates)) if in_a_row else row.date.in_(dates)
+        wanted = query.where(row.series_id.in_(own), when)
         with stored.connection.execute(wanted) as result:
             # The driver's own rows take half the time. SQLite's dates are then text.
             found = np.array(result.cursor.fetchall(), _LINE)

@@ -104,7 +104,7 @@ class FundRows:
             if (kept := self._are_holdings(block, figures)).any():
                 yield from filter(None, [held])
                 held = block.where(kept), figures.compress(kept)
-                short += int((held[0].widths() < self._width).sum())
+                short += int((held[0].widths < self._width).sum())
                 count += len(held[0])
         if not held:
             return
@@ -121,7 +121,7 @@ class FundRows:
         odd = {"", self.header[self._symbol], *filter(_is_total, symbols)}
         kept = ~np.fromiter(map(odd.__contains__, symbols), bool, len(block))
         kept &= np.any([np.isfinite(figures[name]) for name in NUMBERS], axis=0)
-        for at in np.flatnonzero(block.widths() > width).tolist():
+        for at in np.flatnonzero(block.widths > width).tolist():
             kept[at] &= len(block.raw[at]) <= limits.COLUMNS and not any(block.raw[at][width:])
         for at in np.flatnonzero(~kept).tolist():
             if not any((row := block.row(at)).cells):

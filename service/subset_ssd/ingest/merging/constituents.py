@@ -1,8 +1,9 @@
 """Importing constituents: the members, weights, sectors and identifiers of each day's list."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cache, cached_property
 from pathlib import Path
 from tempfile import TemporaryFile
 
@@ -199,10 +200,14 @@ class _Closes(PriceImport):
     from_lists: bool = True
     holdings: Mapping[int, Holdings] = field(default_factory=dict)
 
+    @cached_property
+    def _number(self) -> Callable[[str], int]:
+        return cache(self.symbols.number)
+
     def add_list(self, listed: IndexList) -> None:
         lines = listed.lines.where(listed.lines.has("price"))
         found = np.zeros(len(lines), OBSERVATION)
-        found["symbol"] = [*map(self.symbols.number, lines.symbols)]
+        found["symbol"] = [*map(self._number, lines.symbols)]
         found["day"], found["line"] = listed.day, lines["line"]
         found["value"] = found["close"] = lines["price"]
         found["currency"] = lines["priced_in"]

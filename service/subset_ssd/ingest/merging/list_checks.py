@@ -43,9 +43,9 @@ def require_whole(holdings: Holdings, new: IndexList, known: IndexList, warnings
         sign = f"it has {lines:,} stocks, and {known} has {expected:,}"
     elif new.value and known.value and new.value < 0.5 * _value_left(new, known):
         sign = f"its stocks are worth {new.value / known.value:.0%} of those of {known}"
-    elif total := _stated_total(holdings):
+    elif (total := _stated_total(holdings)) and 1 - total > 0.001:
         gone = fsum(known.members[s].weight for s in known.members.keys() - new.lines.symbols)
-        is_short = 1 - total > max(0.001, gone / 2)
+        is_short = 1 - total > gone / 2
         if is_short and lost > max(_FEW, 0.02 * expected):
             sign = (
                 f"it has {lost:,} stocks fewer than {known}, and its weights add up to {total:.1%}"

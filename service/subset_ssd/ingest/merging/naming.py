@@ -80,8 +80,8 @@ class Naming:
         """Each former symbol by its new one: a known identifier is under another symbol."""
         found: dict[str, str] = {}
         new = {symbol for symbol, day in self._last_identified.items() if day > before.day}
-        new |= after.members.keys() - before.members.keys()
-        for symbol in sorted(new & after.members.keys()):
+        new.update(after.members.without(before.members))
+        for symbol in sorted(filter(after.members.__contains__, new)):
             now = self._identifier(symbol, after.day)
             if not now or (
                 symbol in before.members and now == self._identifier(symbol, before.day)

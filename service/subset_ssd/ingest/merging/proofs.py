@@ -83,13 +83,11 @@ class Step:
 
     @cached_property
     def joiners(self) -> list[str]:
-        return sorted(self.after.members.keys() - self.before.rows.keys() - self.renames.keys())
+        return sorted(self.after.members.without(self.before.rows) - self.renames.keys())
 
     @cached_property
     def leavers(self) -> list[str]:
-        return sorted(
-            self.before.members.keys() - self.after.rows.keys() - {*self.renames.values()}
-        )
+        return sorted({*self.before.members.without(self.after.rows)} - {*self.renames.values()})
 
     def splits(self) -> Iterator[Event]:
         for symbol, change in self._changes.items():
@@ -155,7 +153,7 @@ class Step:
                 ratio = shares / held
                 if child in self.joiners:
                     ratios += [ratio] if unexplained < 0.75 else []
-                    if (simple := _simple(ratio)) and unexplained < 0.75:
+                    if unexplained < 0.75 and (simple := _simple(ratio)):
                         fits.append((abs(ratio / simple - 1), parent, simple))
                 # A business that is spun off into a member comes in any ratio, so values must tell.
                 elif self._is_a_large_deal(child, fall) and unexplained < 0.25:

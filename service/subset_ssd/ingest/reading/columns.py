@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import compress, islice, zip_longest
 
 import numpy as np
@@ -42,6 +43,7 @@ class Block:
             raise LineError(self.lines[at], f"over {limits.COLUMNS:,} columns, which is the limit")
         return Row(self.lines[at], [*map(tidy, self.raw[at])])
 
+    @cached_property
     def widths(self) -> NDArray[np.intp]:
         return np.fromiter(map(len, self.raw), np.intp, len(self))
 
