@@ -12,7 +12,7 @@ from subset_ssd.ingest.forms.observations import OBSERVATION, Observations
 from subset_ssd.store.imports import Change
 
 _BUCKETS = 256
-_RUN_LENGTH = 500_000
+_RUN_LENGTH = 200_000
 _RECORD = np.dtype((np.void, OBSERVATION.itemsize))
 """numpy copies this whole, and an `OBSERVATION` field by field."""
 
