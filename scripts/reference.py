@@ -50,7 +50,8 @@ def commands() -> Iterator[str]:
         "Results go to stdout, and progress and logs to stderr. The exit code is 0 for success, 1 "
         "for a failed or unhealthy run, 2 for bad input, and 130 after Ctrl-C. The first command "
         "that writes sets up the database. `status`, `report`, `explain`, `preview` and `orders` "
-        "only read. A flag that commands share is described once."
+        "only read. A character that stdout cannot encode is escaped. A flag that commands share "
+        "is described once."
     )
     yield from _command("subset-ssd", typer.main.get_command(app), set())
 
@@ -178,7 +179,7 @@ def _columns() -> dict[str, list[str]]:
 
 def size_limits() -> Iterator[str]:
     yield "# Size limits"
-    yield "Anything larger is refused."
+    yield "Anything larger is refused. The files of a zip count as one."
     yield "\n".join(
         [
             f"- A file, packed or unpacked: {limits.FILE_BYTES / 2**30:g} GiB, {limits.TABLES} "
@@ -186,7 +187,9 @@ def size_limits() -> Iterator[str]:
             f"{limits.ROWS_OF_ONE_SYMBOL:,} rows of one symbol, and "
             f"{limits.LINE_BYTES / 2**20:g} MiB in a line.",
             f"- An import: {limits.SYMBOLS:,} symbols, and {limits.LIST_ROWS:,} rows of the kinds "
-            "that are held in memory, such as members and attributes.",
+            "that are held in memory, which are all but prices, indices, fx and constituents.",
+            f"- Constituents: {limits.LINES_OF_ONE_DAY:,} holdings on one day, and "
+            f"{limits.SYMBOLS:,} different ones in an import.",
             f"- The name of a symbol or a sector: {limits.NAME_LENGTH} characters.",
             f"- A program: {arguments.MAX_ASSETS:,} assets, {arguments.MAX_SCENARIOS:,} scenarios, "
             f"{arguments.MAX_CELLS:,} returns and {arguments.MAX_SECTORS} sectors.",
