@@ -2,9 +2,11 @@
 
 import csv
 import shutil
+from unittest.mock import Mock
 
 import pytest
 
+from subset_ssd.runs.accounts import reading
 from subset_ssd.runs.orders import plan
 from tests.accounts.bank import Bank, quoted_market, statement
 from tests.commands import Project
@@ -27,6 +29,15 @@ def started(tmp_path_factory):
 def bank(started, tmp_path):
     shutil.copytree(started, tmp_path, dirs_exist_ok=True)
     return bank_in(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def stated(started, tmp_path_factory):
+    """With a statement of the last day. Tests only read it."""
+    folder = shutil.copytree(started, tmp_path_factory.mktemp("stated"), dirs_exist_ok=True)
+    bank = bank_in(folder)
+    bank.positions(LAST)
+    return bank
 
 
 def own_shares(bank):
@@ -129,7 +140,10 @@ def test_all_accounts_are_listed_from_one_reading_and_a_refused_one_is_named(ban
         bank.project("import", "positions", path, "--account", name)
     readings, read = [], plan.read_market
     monkeypatch.setattr(plan, "read_market", lambda *a: readings.append(a) or read(*a))
+    books = Mock(wraps=reading.Books)
+    monkeypatch.setattr(reading, "Books", books)
     done = bank.project("orders", "--all-accounts", "--json", code=2)
+    assert books.call_count == 2  # Again only for `late`, whose statement is earlier.
     assert len(readings) == 1 and "2 of 4 accounts: late, new" in done.err
     by_account = {"smith": [], "jones": []}
     for row in done.json():
@@ -156,7 +170,6 @@ def test_all_accounts_are_listed_from_one_reading_and_a_refused_one_is_named(ban
         ["--all-accounts", "--keep-cash", 5],
     ],
 )
-def test_bad_input_lists_nothing(bank, flags):
-    bank.positions(LAST)
-    refused = bank.project("orders", *flags, "--csv", code=2)
+def test_bad_input_lists_nothing(stated, flags):
+    refused = stated.project("orders", *flags, "--csv", code=2)
     assert refused.out == "" and refused.err.startswith("error: ")

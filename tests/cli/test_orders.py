@@ -13,7 +13,7 @@ def prepare(project, **changes):
     market = small_market(days=22)
     market.load(project)
     market.configure(project, main=changes)
-    project("run", "--through", "2021-02-03")
+    project.given("run", "--through", "2021-02-03")
     return market
 
 

@@ -19,13 +19,9 @@ MARKET = small_market(days=42)
 SETTINGS = {"max_weight": 0.15}
 
 
-def project_in(folder):
-    return Project.on_sqlite(folder)
-
-
 @pytest.fixture(scope="module")
 def decided(tmp_path_factory):
-    project = project_in(tmp_path_factory.mktemp("decided"))
+    project = Project.on_sqlite(tmp_path_factory.mktemp("decided"))
     MARKET.load(project, None, DECIDED)
     MARKET.configure(project, main=SETTINGS)
     project("run", "--through", DECIDED)
@@ -36,7 +32,7 @@ def decided(tmp_path_factory):
 @pytest.fixture
 def desk(decided, tmp_path):
     shutil.copytree(decided, tmp_path, dirs_exist_ok=True)
-    return Desk(project_in(tmp_path))
+    return Desk(Project.on_sqlite(tmp_path))
 
 
 class Desk:

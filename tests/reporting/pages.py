@@ -2,19 +2,49 @@
 
 import html
 import re
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import dataclass
+from unittest.mock import patch
 
 ALL_DRAWN = """() => [...document.querySelectorAll(".chart")].every(
     (chart) => chart.closest("details:not([open])") || chart.querySelector(".main-svg"))"""
 
 
+@dataclass(frozen=True)
+class Report:
+    body: str
+
+    @classmethod
+    def of(cls, project, *arguments):
+        project("report", *arguments, "--output", "report.html")
+        page = (project.folder / "report.html").read_text(encoding="utf-8")
+        return cls(page[page.index("<main>") : page.index("</main>")])
+
+    @property
+    def text(self):
+        """Its words, on one line."""
+        words = re.sub(r"<script.*?</script>|<.*?>", " ", self.body, flags=re.DOTALL)
+        return " ".join(html.unescape(words).split())
+
+    @property
+    def titles(self):
+        """Of its caveats."""
+        return re.findall(r'<li class="\w*">\s*<b>(.*?)\.</b>', self.body)
+
+
 def report_text(project, *arguments):
-    """The words of a new report, on one line."""
-    project("report", *arguments, "--output", "report.html")
-    page = (project.folder / "report.html").read_text(encoding="utf-8")
-    body = page[page.index("<main>") : page.index("</main>")]
-    words = re.sub(r"<script.*?</script>|<.*?>", " ", body, flags=re.DOTALL)
-    return " ".join(html.unescape(words).split())
+    return Report.of(project, *arguments).text
+
+
+def titles(project, *arguments):
+    return Report.of(project, *arguments).titles
+
+
+def sweep(project, *arguments):
+    """On a thread, since a worker process takes longer to start than these runs take."""
+    with patch("subset_ssd.runs.sweep.local_workers", ThreadPoolExecutor):
+        return project("sweep", *arguments, "--workers", "1", "--json").json()
 
 
 @contextmanager

@@ -6,7 +6,7 @@ import pandas as pd
 from pytest import approx
 
 from tests.markets import replay, small_market
-from tests.reporting.pages import ALL_DRAWN, assert_shown, opened, traces
+from tests.reporting.pages import ALL_DRAWN, assert_shown, opened, sweep, traces
 
 FITS = "document.documentElement.scrollWidth <= innerWidth"
 MARKS = """(charts) => charts.map((chart) => [
@@ -143,7 +143,7 @@ def test_odd_runs_are_readable(browser, sqlite_project):
 def test_twenty_runs_are_one_crowd_with_their_chapters_folded(browser, sqlite_project, market):
     market.configure(sqlite_project, main={"model": "standard", "start": "2021-03-01"})
     grid = "cost_bps=" + ",".join(map(str, range(20)))
-    runs = sqlite_project("sweep", "main", "--set", grid, "--workers", "1", "--json").json()
+    runs = sweep(sqlite_project, "main", "--set", grid)
     with opened(browser, write(sqlite_project, "--sweep", "1")) as page:
         assert "20 settings tried" in page.inner_text("#caveats")
         assert len(traces(page, "[data-chart=value]")) == 21

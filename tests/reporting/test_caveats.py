@@ -1,23 +1,16 @@
 """Each caveat appears when the data calls for it, and not otherwise."""
 
-import re
 from datetime import UTC, datetime
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from subset_ssd.reporting.caveats.datasets import price_caveat
+from subset_ssd.reporting.caveats.market_data import price_caveat
 from subset_ssd.store.provenance import Provenance
 from tests.markets import TARGETS, import_table, replay, small_market
 from tests.reporting.indices import index_market, load_index
-from tests.reporting.pages import report_text
-
-
-def titles(project, *arguments):
-    report_text(project, *arguments)
-    page = (project.folder / "report.html").read_text(encoding="utf-8")
-    return re.findall(r'<li class="\w*">\s*<b>(.*?)\.</b>', page[: page.index("</main>")])
+from tests.reporting.pages import Report, report_text, sweep, titles
 
 
 def test_a_careless_replay_is_told_what_it_assumes_and_a_careful_one_is_not(project):
@@ -64,7 +57,8 @@ def test_what_went_wrong_in_a_live_run_comes_first(sqlite_project):
     project("run", "--through", "2021-03-30")
     market.configure(project, main=rules | {"max_weight": 0.05})
     project("run", "--through", "2021-04-05", code=1)
-    assert titles(project)[:6] == [
+    page = Report.of(project)
+    assert page.titles[:6] == [
         "Waiting for data",
         "Failed rebalances",
         "Late decisions",
@@ -72,10 +66,9 @@ def test_what_went_wrong_in_a_live_run_comes_first(sqlite_project):
         "Turnover limit relaxed",
         "Settings changed",
     ]
-    text = report_text(project)
-    assert "The run waits" in text and "2 of 4 attempts failed" in text
-    assert "On 8 days a holding had no price and was valued at its last one (T2)" in text
-    assert "max_weight changed" in text
+    assert "The run waits" in page.text and "2 of 4 attempts failed" in page.text
+    assert "On 8 days a holding had no price and was valued at its last one (T2)" in page.text
+    assert "max_weight changed" in page.text
 
 
 def test_a_decision_made_before_the_next_open_is_not_late(sqlite_project, market):
@@ -130,7 +123,7 @@ def test_a_change_to_the_closed_days_is_no_revision_of_data(sqlite_project, befo
 def test_one_run_of_a_sweep_says_how_many_settings_were_tried(sqlite_project, market):
     market.configure(sqlite_project)
     for grid in ("window=10,15,20", "window=20,25"):
-        sqlite_project("sweep", "main", "--set", grid, "--workers", "1")
+        sweep(sqlite_project, "main", "--set", grid)
     text = report_text(sqlite_project, "--run", "2")
     assert "3 settings tried" in text and "all its sweeps together tried 4" in text
     assert "window=25" in report_text(sqlite_project, "--sweep", "2")

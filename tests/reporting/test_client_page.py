@@ -78,7 +78,7 @@ class Client:
         client.configure(**strategy)
         if dividends:
             import_events(project, "2021-04-07,T1,dividend,,,0.5")
-        project("run", "--through", LAST)
+        project.given("run", "--through", LAST)
         weights = fund.weights(1).iloc[0]
         client.shares = 1e6 * weights[weights > 0] / fund.market.prices.loc[weights.name]
         client.shares = client.shares.dropna()
@@ -100,7 +100,7 @@ class Client:
 
     def give(self, kind, table):
         table.to_csv(path := self.project.folder / f"{kind}.csv", index=False)
-        self.project("import", kind, path, "--account", NAME)
+        self.project.given("import", kind, path, "--account", NAME)
 
     def cash(self, day):
         return 20_000 + sum(amount for paid, amount, _ in FLOWS if paid <= day)
@@ -240,7 +240,8 @@ def test_the_notes_name_carried_and_estimated_days_and_old_prices_only_where_the
     titles = ["since the last statement", "Estimated days", "Earlier prices", "without a price"]
 
     def notes(*flags):
-        return [title for title in titles if title in client.page(*flags).part("notes").text]
+        text = client.page(*flags).part("notes").text
+        return [title for title in titles if title in text]
 
     client.state("2021-03-31")
     assert (notes("--to", "2021-03-31"), notes()) == ([], titles[:1])
@@ -323,7 +324,8 @@ def test_years_are_annualised_and_bets_are_on_the_model_without_index_weights(sq
         (["--account", NAME, "--run", "1"], "--account"),
     ],
 )
-def test_bad_input_writes_nothing(client, flags, words):
+def test_bad_input_writes_nothing(opened_account, flags, words):
+    client = opened_account
     assert words in client.project("report", *flags, "-o", "bad.html", code=2).err
     assert not (client.project.folder / "bad.html").exists()
 

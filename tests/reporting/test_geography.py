@@ -7,8 +7,7 @@ from pytest import approx
 
 from subset_ssd import backtest
 from tests.markets import import_table, replay, small_market
-from tests.reporting.pages import report_text
-from tests.reporting.test_caveats import titles
+from tests.reporting.pages import report_text, titles
 
 FIRST, LAST = "2021-02-02", "2021-02-26"
 PLACES = pd.DataFrame(

@@ -8,8 +8,7 @@ from pytest import approx
 from tests.commands import Project
 from tests.markets import replay
 from tests.reporting.indices import index_market, load_index
-from tests.reporting.pages import assert_shown, opened, report_text, traces
-from tests.reporting.test_caveats import titles
+from tests.reporting.pages import assert_shown, opened, report_text, titles, traces
 
 DAY, LAST = "2021-02-26", "2021-03-31"
 STRATEGIES = {

@@ -12,8 +12,7 @@ from pytest import approx
 
 from subset_ssd.reporting.decision_inputs import Archive, weights_of
 from subset_ssd.reporting.dominance import measure_dominance
-from subset_ssd.reporting.holdings import closing_holdings
-from subset_ssd.reporting.run_results import column, read_records
+from subset_ssd.reporting.run_results import closing_holdings, column, read_records
 from subset_ssd.reporting.run_selection import choose_periods
 from subset_ssd.store.schema import open_database
 from tests.markets import import_events, replay, small_market

@@ -11,8 +11,7 @@ from subset_ssd.settings import Rules
 from tests.commands import Project
 from tests.markets import import_table, replay
 from tests.reporting.indices import index_market, load_index
-from tests.reporting.pages import assert_shown, opened, report_text, traces
-from tests.reporting.test_caveats import titles
+from tests.reporting.pages import Report, assert_shown, opened, titles, traces
 
 DAY, LAST, END = "2021-02-26", "2021-03-31", "2021-04-14"
 CARBON = {"mean": "carbon", "max_ratio": 0.8}
@@ -53,6 +52,11 @@ def fund(tmp_path_factory):
     return project
 
 
+@pytest.fixture(scope="module")
+def pages(fund):
+    return {name: Report.of(fund, name) for name in STRATEGIES}
+
+
 def stored(project, name, run_id=1):
     query = f"SELECT * FROM v_limits WHERE run_id = {run_id} AND name = '{name}'"
     return project.sql(f"{query} ORDER BY as_of, category")
@@ -91,21 +95,21 @@ def test_a_target_is_explained_with_its_bias_and_its_budget(fund):
     assert not any("max_tracking_error" in limit for limit in told["limits"])
 
 
-def test_a_bound_that_gave_way_shows_its_stated_bound_and_is_a_caveat(fund):
+def test_a_bound_that_gave_way_shows_its_stated_bound_and_is_a_caveat(fund, pages):
     [row] = stored(fund, "<b>stocks", 2).query("as_of == @DAY and category == 'E5'").itertuples()
     assert f"{row.stated_bound:.2%} ({row.reason})" in explain(fund, "yielding").out
-    assert "<b>stocks, E5" in report_text(fund, "yielding")
-    assert "Bounds gave way" in titles(fund, "yielding")
-    assert "Bounds gave way" not in titles(fund, "core")
+    assert "<b>stocks, E5" in pages["yielding"].text
+    assert "Bounds gave way" in pages["yielding"].titles
+    assert "Bounds gave way" not in pages["core"].titles
 
 
 def test_the_index_model_shows_a_window_when_it_uses_one(fund):
     assert "Window    20 returns" in explain(fund, "few").out
 
 
-def test_only_undated_values_are_hindsight(fund):
+def test_only_undated_values_are_hindsight(fund, pages):
     title = "Hindsight in the limits"
-    assert [name for name in STRATEGIES if title in titles(fund, name)] == ["core"]
+    assert [name for name in STRATEGIES if title in pages[name].titles] == ["core"]
     assert fund.replayed.out.count(title) == 1
     assert title in " ".join(repr(connect(fund.url).run("core")).split())
 
@@ -130,6 +134,7 @@ def test_each_setting_of_a_policy_changes_the_phrases():
     variants += [{"max_assets": 50}, {"max_assets": 60}, {"min_weight": 0.001}]
     variants += [{key: 0.02} for key in ("target_tracking_error", "max_tracking_error")]
     variants += [{"model": "index", "max_assets": 50, "window": days} for days in (20, 60)]
+    variants += [{"rebalance": schedule} for schedule in ("quarter-end", 1, 5)]
     said = {tuple(phrases(Rules(market="m", benchmark="I", **changes))) for changes in variants}
     assert len(said) == len(variants)
 

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import typer
 
 from subset_ssd.cli.output import Column, print_table, say
-from subset_ssd.reporting.caveats.datasets import Caveat, price_caveat
+from subset_ssd.reporting.caveats.assumptions import HindsightCheck
 from subset_ssd.reporting.caveats.mandate import missed_budget_of
-from subset_ssd.reporting.caveats.policy import HindsightCheck
+from subset_ssd.reporting.caveats.market_data import Caveat, price_caveat
 from subset_ssd.reporting.performance import benchmarks, performance, summaries
 from subset_ssd.store.database import Database
 from subset_ssd.store.provenance import read_provenance

@@ -1,18 +1,16 @@
-"""The command that turns weights into orders."""
+"""The `orders` command: its flags, and the files and account settings that it reads."""
 
-import logging
 import re
-import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from subset_ssd.cli.output import Column, print_csv, print_table, say
+from subset_ssd.cli.order_list import OrderList, list_all
 from subset_ssd.cli.reading import (
     ColumnOption,
     DateOrderOption,
@@ -24,7 +22,7 @@ from subset_ssd.cli.reading import (
     TimezoneOption,
     WhereOption,
 )
-from subset_ssd.cli.workspace import AsJson, Workspace, workspace
+from subset_ssd.cli.workspace import AsJson, workspace
 from subset_ssd.errors import InputError
 from subset_ssd.ingest.reading.options import ReadOptions
 
@@ -32,23 +30,9 @@ if TYPE_CHECKING:
     from subset_ssd.runs.orders import Orders
     from subset_ssd.runs.orders.model import Target
     from subset_ssd.settings import Settings
+    from subset_ssd.store.database import Database
 
-log = logging.getLogger(__name__)
 commands = typer.Typer()
-
-COLUMNS = [
-    Column("symbol", "Symbol"),
-    Column("side", "Side"),
-    Column("shares", "Shares", ",.15g"),
-    Column("price", "Price", ",.4f"),
-    Column("price_date", "Priced on"),
-    Column("value", "Value", ",.2f"),
-    Column("cost", "Cost", ",.2f"),
-    Column("weight", "Weight", ".2%"),
-    Column("target_weight", "Target", ".2%"),
-]
-FEE, ACCOUNT = Column("fee", "Fee", ",.2f"), Column("account", "Account")
-LOCAL = [Column("currency", "Currency"), Column("local_price", "Local price", ",.4f")]
 
 
 @commands.command()
@@ -136,7 +120,8 @@ def orders(
     account's settings. --sheet, --table, --column, --map and --where apply to the holdings file.
     """
     from subset_ssd.ingest.forms.accounts import read_account, read_quotes
-    from subset_ssd.runs.orders import Account, Instructions, MismatchError, plan_orders
+    from subset_ssd.runs.orders import BrokerAccount, Instructions, MismatchError, plan_orders
+    from subset_ssd.store.frozen import frozen
 
     if as_csv and as_json:
         raise InputError("give --csv or --json, not both")
@@ -155,7 +140,7 @@ def orders(
     Instructions(**given)  # A bad flag is one error, and not one for each account.
     place = workspace(context)
     converts = any(market.currency for market in place.settings.markets.values())
-    output = _Output(as_csv, as_json, withdraw, converts)
+    output = OrderList(as_csv, as_json, withdraw, converts)
 
     if account is not None or all_accounts:
         of_a_file = {"STRATEGY": strategy, "--holdings": holdings, "--cash": cash}
@@ -166,12 +151,13 @@ def orders(
                 raise InputError(f"{flag} is for a holdings file, and not for a stored account")
         if all_accounts and (account is not None or withdraw):
             raise InputError("--account and --withdraw are for one account, not --all-accounts")
-        plan = _planner(place, given, prices, options, target, carry)
-        if account is None:
-            _list_all(plan, sorted(place.settings.accounts), output)
-            return
-        with output.empty_on(MismatchError):
-            output.show(plan(account))
+        with frozen(place.read_only) as moment:
+            plan = _planner(moment, place.settings, given, prices, options, target, carry)
+            if account is None:
+                list_all(plan, sorted(place.settings.accounts), output)
+            else:
+                with output.empty_on(MismatchError):
+                    output.show(plan(account))
         return
 
     if strategy is None or holdings is None or cash is None or carry:
@@ -192,7 +178,7 @@ def orders(
             place.read_only,
             strategy,
             rules,
-            Account(held.shares, cash, *details),
+            BrokerAccount(held.shares, cash, *details),
             price_unit=price_unit or _unit_of_the_feed(place.settings, rules.market),
             accept=[symbol for listed in accept or () for symbol in listed.split(",")],
             target=target,
@@ -202,7 +188,8 @@ def orders(
 
 
 def _planner(
-    place: Workspace,
+    database: "Database",
+    settings: "Settings",
     given: Mapping[str, Any],
     prices: Path | None,
     options: ReadOptions,
@@ -215,11 +202,11 @@ def _planner(
     from subset_ssd.runs.orders import Instructions
     from subset_ssd.runs.orders.accounts import AccountOrders
 
-    accounts = AccountOrders(place.read_only, place.settings, utc_now(), target)
+    accounts = AccountOrders(database, settings, utc_now(), target)
     quotes_in, lots_in = cache(read_quotes), cache(read_lot_sizes)
 
     def plan(name: str) -> "Orders":
-        account = place.settings.account(name)
+        account = settings.account(name)
         own = account.model_dump(include={"min_trade", "keep_cash", "fee_per_order"})
         with _another_file():
             if prices:
@@ -234,83 +221,6 @@ def _planner(
         return accounts.plan(name, Instructions(**{**own, **given}), carry)
 
     return plan
-
-
-def _list_all(plan: Callable[[str], "Orders"], names: Sequence[str], output: "_Output") -> None:
-    """One custodian's late statement does not hold up the other accounts' orders."""
-    from subset_ssd.portfolio.readiness import some
-
-    if not names:
-        raise InputError("there are no accounts: add [accounts.NAME] to the settings")
-    planned, refused = {}, {}
-    for name in names:
-        try:
-            planned[name] = plan(name)
-        except InputError as error:
-            refused[name] = error
-    rows = [vars(t) | {"account": name} for name, each in planned.items() for t in each.tickets]
-    output.table(rows, ACCOUNT)
-    for name, each in planned.items():
-        output.remarks(each, f"{name}: ")
-    for name, reason in refused.items():
-        log.error("%s: %s", name, reason)
-    if refused:
-        count = f"{len(refused)} of {len(names)} accounts"
-        raise InputError(f"no orders are listed for {count}: {some(list(refused))}")
-
-
-@dataclass(frozen=True)
-class _Output:
-    as_csv: bool
-    as_json: bool
-    withdraw: float
-    converts: bool
-    """Whether a market has a `currency`. Without one, a list at home has no local columns."""
-
-    def show(self, planned: "Orders") -> None:
-        self.table([vars(ticket) for ticket in planned.tickets])
-        self.remarks(planned)
-
-    def table(self, rows: Sequence[Mapping[str, Any]], *more: Column) -> None:
-        abroad = any(row["currency"] and row["local_price"] != row["price"] for row in rows)
-        local = LOCAL if self.converts or abroad else []
-        if self.as_csv:
-            print_csv(rows, [*COLUMNS, FEE, *more, *local])
-        elif rows or self.as_json:
-            fees = [FEE] if any(row["fee"] for row in rows) else []
-            columns = [*COLUMNS[:4], *local, *COLUMNS[4:]]
-            print_table(rows, [*more, *columns, *fees], self.as_json)
-
-    def remarks(self, planned: "Orders", prefix: str = "") -> None:
-        for warning in planned.warnings:
-            log.warning("%s%s", prefix, warning)
-        for line in _summary(planned, self.withdraw):
-            say(prefix + line, sys.stderr if self.as_csv or self.as_json else None)
-
-    @contextmanager
-    def empty_on(self, stop: type[Exception]) -> Iterator[None]:
-        """Whatever reads the CSV finds a list of no orders."""
-        try:
-            yield
-        except stop:
-            if self.as_csv:
-                self.table([])
-            raise
-
-
-def _summary(planned: "Orders", withdraw: float) -> list[str]:
-    tickets = planned.tickets
-    count = "1 order" if len(tickets) == 1 else f"{len(tickets) or 'No'} orders"
-    drift = ", as the run holds them now" if planned.source == "holdings" else ""
-    cash = f"Cash left: {planned.cash_left:,.2f}"
-    if withdraw:
-        cash += f", of which {withdraw:,.2f} is to be withdrawn"
-    after = [f"Distance from the model: {planned.distance:.2%}"]
-    if fees := sum(ticket.fee for ticket in tickets):
-        after.append(f"Fees: {fees:,.2f}")
-    if broken := sorted({reading.name for reading in planned.breaches}):
-        after.append(f"Limits broken: {', '.join(broken)}")
-    return [f"{count} to reach the weights of {planned.as_of}{drift}. {cash}", ". ".join(after)]
 
 
 def _lot_sizes(given: list[str], options: ReadOptions) -> tuple[int | None, dict[str, int] | None]:

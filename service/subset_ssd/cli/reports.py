@@ -13,8 +13,7 @@ from subset_ssd.cli.workspace import AsJson, date_option, workspace
 from subset_ssd.errors import InputError
 
 if TYPE_CHECKING:
-    from subset_ssd.reporting.explanation import Explanation
-    from subset_ssd.reporting.verification import Verification
+    from subset_ssd.reporting.explanation import Explanation, Verification
 
 commands = typer.Typer()
 
@@ -77,13 +76,13 @@ def explain(
     as_json: AsJson = False,
 ) -> None:
     """Say why one rebalance came out as it did."""
-    from subset_ssd.reporting import verification
     from subset_ssd.reporting.explanation import explain_rebalance
+    from subset_ssd.reporting.explanation import verify as solve_again
     from subset_ssd.reporting.run_selection import choose_run
 
     database = workspace(context).read_only
     explanation = explain_rebalance(database, choose_run(database, strategy, run_id), day)
-    check = verification.verify(database, explanation) if verify else None
+    check = solve_again(database, explanation) if verify else None
     print_explanation(explanation, check, as_json)
     if check and check.outcome != "reproduced":
         raise typer.Exit(1)

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
-from math import fsum, isclose, log
+from math import fsum, isclose
 from typing import Literal, NamedTuple
 
 from subset_ssd.findings import Command, Finding, Remedy
 from subset_ssd.portfolio.account import Account, Lot, Valued
 from subset_ssd.portfolio.account_market import AccountMarket, Stock
-from subset_ssd.portfolio.evidence import split_ratio
+from subset_ssd.portfolio.evidence import may_be_a_split, split_ratio
 from subset_ssd.portfolio.readiness import some
 
 BREAK = "account_break"
@@ -19,8 +19,6 @@ GAP: Subject = "gap"
 _OF_THE_VALUE, _OF_THE_TRADES, _A_CENT = 0.0005, 0.02, 0.01
 _OF_BLIND_TRADES = 0.25
 """How far a trade may be from a price that is not of its day."""
-_OTHER_TERMS = log(1.2)
-"""A custodian's price that is this far from our close is not for the same share."""
 _NOTHING = Lot()
 
 
@@ -125,7 +123,7 @@ class Comparison:
         for stock, (shares, _, theirs) in self.stated.account.lots.items():
             ours = self.stated.price(stock)
             comparable = theirs and theirs.day == today and theirs.price > 0 and ours > 0
-            if theirs and comparable and abs(log(theirs.price / ours)) > _OTHER_TERMS:
+            if theirs and comparable and may_be_a_split(theirs.price / ours):
                 gaps[stock] = shares * (theirs.price - ours)
         return gaps
 

@@ -14,6 +14,8 @@ LARGE, _LARGE_LEEWAY = 0.2, 0.4
 """An event of this size shows in the day's move, if it explains that to within this share."""
 _VISIBLE, _VISIBLE_LEEWAY = 0.08, 0.25
 """A smaller one must fit better, and counts only where nothing else is known."""
+_SPLIT_GAP = log(1.2)
+"""Under the smallest usual split, 5 for 4, and over all but the rarest moves of a day."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,16 @@ class Step:
     one_import: bool
     may_pass_for_a_split: bool
     """Whether there is a spin-off or the like, which vendors book as a split."""
+
+
+def may_be_a_split(ratio: float) -> bool:
+    """Whether two prices in this ratio are too far apart to be for the same share on like days."""
+    return abs(log(ratio)) > _SPLIT_GAP
+
+
+def is_hundredfold(ratio: float) -> bool:
+    """Whether the first of two prices in this ratio may be the second, in pence or cents."""
+    return not may_be_a_split(ratio / 100)
 
 
 def split_ratio(ratio: float, leeway: float, others: Iterable[float] = (1.5, 2.5)) -> float | None:

@@ -1,13 +1,14 @@
-"""From the symbols in a user's files to the market's symbols of today."""
+"""Matching the symbols in a broker's or a custodian's file to the market's stocks."""
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import date
-from math import log, nan
+from math import nan
 from typing import TypeVar
 
 from subset_ssd.errors import InputError
+from subset_ssd.portfolio.evidence import is_hundredfold
 from subset_ssd.portfolio.listings import Listings
 from subset_ssd.portfolio.money import Money
 from subset_ssd.portfolio.symbols import Spellings
@@ -18,7 +19,6 @@ Value = TypeVar("Value")
 
 _BLOOMBERG = re.compile(r"(.+?)(?: ([A-Z]{2}) EQUITY| EQUITY|[ .](US))")
 _SUFFIX = re.compile(r"\.(?![ABC]$)[A-Z]{1,3}$")
-_NEAR = log(1.2)
 
 
 class Matcher:
@@ -75,13 +75,12 @@ class Matcher:
         currencies: Mapping[str, str] | None = None,
     ) -> dict[str, Value]:
         details = identifiers or {}, exchanges or {}, currencies or {}
-        given_as: dict[str, str] = {}
-        for given in by_symbol:
+
+        def ours(given: str) -> str:
             identifier, exchange, currency = (detail.get(given, "") for detail in details)
-            symbol = self.match(given, identifier, exchange, currency)
-            if (first := given_as.setdefault(symbol, given)) != given:
-                raise two_spellings(symbol, first, given)
-        return {symbol: by_symbol[given] for symbol, given in given_as.items()}
+            return self.match(given, identifier, exchange, currency)
+
+        return renamed(by_symbol, ours)
 
     def is_foreign(self, currency: str) -> bool:
         """Whether a price in it is known not to be in the market's money."""
@@ -149,8 +148,15 @@ class Matcher:
         return not own or currency in ("", own) or is_reported
 
 
-def two_spellings(symbol: str, first: str, second: str) -> InputError:
-    return InputError(f"{symbol} is given in two spellings, {first} and {second}. Keep to one.")
+def renamed(by_symbol: Mapping[str, Value], ours: Callable[[str], str]) -> dict[str, Value]:
+    """By our symbols. A stock that is given in two spellings is refused."""
+    given_as: dict[str, str] = {}
+    for given in by_symbol:
+        if (first := given_as.setdefault(symbol := ours(given), given)) != given:
+            raise InputError(
+                f"{symbol} is given in two spellings, {first} and {given}. Keep to one."
+            )
+    return {symbol: by_symbol[given] for symbol, given in given_as.items()}
 
 
 def market_currency(money: Money | None, calendar: str) -> str:
@@ -163,7 +169,7 @@ def market_currency(money: Money | None, calendar: str) -> str:
 def in_main_unit(price: float, close: float, currency: str) -> float:
     """Brokers write pence as bare numbers, and beside GBP too. Our own close shows it."""
     may_be = currency in HUNDREDTHS and min(price, close) > 0
-    return price / 100 if may_be and abs(log(price / close / 100)) <= _NEAR else price
+    return price / 100 if may_be and is_hundredfold(price / close) else price
 
 
 def _split(symbol: str) -> tuple[str, str]:

@@ -1,4 +1,4 @@
-"""From weights to numbers of shares. Cash is counted exactly, so exactly enough is enough."""
+"""Sizing orders, from weights to shares. Cash is counted exactly, so exactly enough is enough."""
 
 import heapq
 import math
@@ -28,6 +28,8 @@ def exact(value: float) -> Fraction:
 
 @dataclass(frozen=True)
 class Terms:
+    """The prices, costs and lots that orders are sized under."""
+
     prices: Amounts
     cost_rate: Fraction = NONE
     lot: Fraction = Fraction(1)
@@ -206,7 +208,10 @@ def _round_down(aims: Mapping[str, float], held: Amounts, cash: Fraction, terms:
         cut = 2 * ((np.abs(wanted) - whole + lots) * prices).max()
         for _ in range(60):
             middle = (too_little + cut) / 2
-            too_little, cut = (too_little, middle) if is_paid_for(middle) else (middle, cut)
+            if is_paid_for(middle):
+                cut = middle
+            else:
+                too_little = middle
     counts = zip(aims, lots_after(cut).tolist(), strict=True)
     return {s: max(int(count) * lot_of[s], closing.get(s, NONE)) for s, count in counts}
 

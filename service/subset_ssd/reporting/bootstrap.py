@@ -24,7 +24,9 @@ class Interval:
     def sign(self) -> int:
         """1 if it is all above zero, -1 if it is all below, and 0 if it includes zero."""
         # The allowance keeps rounding from giving a lead to a copy of the benchmark.
-        return (self.low > 1e-9) - (self.high < -1e-9)
+        if self.low > 1e-9:
+            return 1
+        return -1 if self.high < -1e-9 else 0
 
 
 @dataclass(frozen=True)

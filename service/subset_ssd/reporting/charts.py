@@ -1,4 +1,4 @@
-"""The charts of the report."""
+"""The report's charts, each as the data and layout that plotly.js draws in the page."""
 
 import html
 from collections.abc import Callable, Mapping, Sequence
@@ -127,12 +127,10 @@ def tracking_error(record: Record) -> Figure:
         for name, (x, y, shape) in series.items()
         if any(value is not None for value in y)
     ]
+    if not traces:
+        return {"data": []}
     # Spaced evenly, a few days of realised figures would look as long as the months before them.
-    return (
-        chart(traces, FROM_ZERO, chart_style.DATES if realised else None)
-        if traces
-        else {"data": []}
-    )
+    return chart(traces, FROM_ZERO, chart_style.DATES if realised else None)
 
 
 def limit(history: LimitHistory, decided: Sequence[date], last_date: date) -> Figure:

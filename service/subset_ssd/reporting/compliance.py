@@ -5,12 +5,11 @@ from datetime import date
 from functools import cached_property
 
 from subset_ssd.portfolio.decision import gather_inputs
-from subset_ssd.portfolio.eligibility import barred_columns
 from subset_ssd.portfolio.history import History
 from subset_ssd.portfolio.policy import Reading
 from subset_ssd.reporting.decision_inputs import Archive, stored_rules, weights_of
 from subset_ssd.reporting.limit_terms import terms_of
-from subset_ssd.runs.yardstick import Yardstick
+from subset_ssd.runs.limit_monitor import LimitMonitor
 from subset_ssd.settings import Rules
 from subset_ssd.store.database import Database
 from subset_ssd.store.views import Row, read_view
@@ -42,9 +41,7 @@ class Compliance:
 
     def readings(self) -> list[Reading]:
         """Every category of every limit. A bound that gave way for the last trade is in force."""
-        if not terms_of(self.rules) or not self._held:
-            return []
-        return self._yardstick.read(self._held)
+        return self._monitor.read(self._held) if terms_of(self.rules) and self._held else []
 
     def lasting_breaches(self) -> list[Reading]:
         """Those that a trade should have cured: its rebalance failed, or it fell short."""
@@ -68,18 +65,17 @@ class Compliance:
         bars = self.rules.exclude or any(limit.is_exclusion or limit.missing for limit in limits)
         if not bars or not self._held:
             return []
-        snapshot = self._snapshot
-        barred = self._yardstick.policy.barred() | barred_columns(snapshot, self.rules)
+        snapshot, barred = self._snapshot, self._monitor.barred
         return [
             ExcludedHolding(
                 symbol,
-                snapshot.symbol_on(column, self.first_date),
+                snapshot.symbol_on(snapshot.columns[symbol], self.first_date),
                 weight,
-                barred[column],
-                is_stuck=symbol in self._yardstick.stuck,
+                barred[symbol],
+                is_stuck=symbol in self._monitor.stuck,
             )
             for symbol, weight in sorted(self._held.items())
-            if (column := snapshot.columns[symbol]) in barred
+            if symbol in barred
         ]
 
     def _left_by_the_trade(self) -> set[tuple[str, str | None]]:
@@ -99,8 +95,8 @@ class Compliance:
         after = weights_of(self._view("v_weights", decided))
         after |= then.renamed(weights_of(trades, "weight_after"), traded)
         held = {symbol: weight for symbol, weight in after.items() if weight}
-        yardstick = Yardstick(self.database, self.run_id, rules, then, traded_by=self.day)
-        readings = yardstick.read_with(held, decision.gauges, decision.halted)
+        monitor = LimitMonitor(self.database, self.run_id, rules, then, traded_by=self.day)
+        readings = monitor.read_with(held, decision.gauges, decision.halted)
         return {(reading.name, reading.category) for reading in readings if reading.is_broken}
 
     def _view(self, name: str, as_of: date | None = None) -> list[Row]:
@@ -123,5 +119,5 @@ class Compliance:
         return self.archive.history(self.rules, self.day, self.day, self.run_id).as_of(self.day)
 
     @cached_property
-    def _yardstick(self) -> Yardstick:
-        return Yardstick(self.database, self.run_id, self.rules, self._snapshot)
+    def _monitor(self) -> LimitMonitor:
+        return LimitMonitor(self.database, self.run_id, self.rules, self._snapshot)

@@ -1,4 +1,4 @@
-"""The market data of past decisions, as the database has it today."""
+"""Reading again the settings and market data of past decisions, as the database has them today."""
 
 from collections.abc import Hashable, Sequence
 from datetime import date

@@ -47,10 +47,8 @@ class Tails:
 class Dominance:
     """Each mapping has the market under None, and each sector under its name."""
 
-    in_sample: defaultdict[str | None, Tails] = field(default_factory=lambda: defaultdict(Tails))
-    out_of_sample: defaultdict[str | None, Tails] = field(
-        default_factory=lambda: defaultdict(Tails)
-    )
+    in_sample: dict[str | None, Tails] = field(default_factory=lambda: defaultdict(Tails))
+    out_of_sample: dict[str | None, Tails] = field(default_factory=lambda: defaultdict(Tails))
     whole_run: Tails = field(default_factory=Tails)
     revised: set[date] = field(default_factory=set)
     """The rebalances whose inputs or later returns are not what today's data gives."""
@@ -79,12 +77,10 @@ def measure_dominance(record: Record, archive: Archive) -> Dominance:
         inputs = gather_inputs(snapshot, rules)
         if not same_inputs(rebalance, inputs):
             found.revised.add(as_of)
-        sectors = {
-            name: {snapshot.columns[symbol] for symbol in sector.assets}
-            for name, sector in inputs.sectors.items()
-            if rules.model != "index"
-        }
+        sectors = {}
         if rules.model != "index":
+            for name, sector in inputs.sectors.items():
+                sectors[name] = {snapshot.columns[symbol] for symbol in sector.assets}
             window = snapshot.last(rules.window + 1)
             _add_window(found, window, rules, sectors, record.weights(as_of))
         if period := periods.get(as_of):

@@ -8,8 +8,6 @@ from subset_ssd.reporting.decision_inputs import Archive
 from subset_ssd.reporting.run_results import HoldingPeriod, Record
 from subset_ssd.store.views import Row
 
-_PER: dict[str | None, str] = {"old": ", before the split"}
-
 
 def events_of_run(record: Record, archive: Archive) -> list[Row]:
     if not record.holding_periods:
@@ -27,7 +25,7 @@ def events_during(period: HoldingPeriod, history: History) -> Iterator[Row]:
         if column not in held:
             continue
         yield event._asdict() | {
-            "terms": terms(event) + _PER.get(event.per, ""),
+            "terms": terms(event) + (", before the split" if event.per == "old" else ""),
             "weight": held[column],
         }
         if (ending := history.endings.get(column)) and event.event in ENDINGS:
@@ -40,24 +38,24 @@ def terms(event: Event) -> str:
     ratio, other, amount = event.ratio or 0, event.other_symbol, event.amount
     cash = f"{amount or 0:,.6g} {event.currency or ''}".strip()
     match event.event:
+        case "split" if ratio >= 1:
+            return f"split {ratio:.6g} for 1"
         case "split":
-            return (
-                f"split {ratio:.6g} for 1" if ratio >= 1 else f"reverse split 1 for {1 / ratio:.4g}"
-            )
+            return f"reverse split 1 for {1 / ratio:.4g}"
         case "rename":
             return f"renamed {other}"
         case "dividend":
             return f"dividend of {cash} a share"
+        case "spinoff" if ratio:
+            return f"spin-off of {ratio:.6g} {other} a share"
         case "spinoff":
-            return (
-                f"spin-off of {ratio:.6g} {other} a share"
-                if ratio
-                else f"spin-off worth {cash} a share"
-            )
+            return f"spin-off worth {cash} a share"
         case "rights":
             return f"rights to {ratio:.6g} new shares a share, at {cash} each"
         case "merger":
-            paid = [f"{ratio:.6g} {other}"] * bool(ratio) + [f"{cash} in cash"] * bool(amount)
+            paid = [f"{ratio:.6g} {other}"] if ratio else []
+            if amount:
+                paid.append(f"{cash} in cash")
             return f"merger, for {' and '.join(paid)} a share"
     if amount is None:
         return "delisted at its last price"

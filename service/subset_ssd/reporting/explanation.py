@@ -1,22 +1,26 @@
-"""Why one rebalance came out as it did."""
+"""What `explain` finds: why one rebalance came out as it did, and whether it does so again."""
 
 import math
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import Literal
 
 from subset_ssd.errors import InputError
-from subset_ssd.reporting.caveats.datasets import price_caveat
-from subset_ssd.reporting.decision_inputs import Archive, stored_rules, weights_of
+from subset_ssd.portfolio.decision import decide
+from subset_ssd.reporting.caveats.market_data import price_caveat
+from subset_ssd.reporting.decision_inputs import Archive, same_inputs, stored_rules, weights_of
 from subset_ssd.reporting.events import events_during
 from subset_ssd.reporting.formatting import listed
 from subset_ssd.reporting.limits import limit_histories
 from subset_ssd.reporting.run_results import Record, column, read_records
 from subset_ssd.settings import Rules
+from subset_ssd.solver import HELD
 from subset_ssd.store.database import Database
 from subset_ssd.store.provenance import read_provenance
 from subset_ssd.store.views import Row
+from subset_ssd.version import VERSION
 
 AT_A_LIMIT = 1e-7
 MOST_NAMED = 12
@@ -172,15 +176,14 @@ def _mandate_reached(rebalance: Row, stocks: list[Row]) -> list[str]:
     rules, limits = stored_rules(rebalance["settings"]), []
     budget, forecast = rebalance["budget"], rebalance["forecast_tracking_error"]
     if budget is not None and forecast is not None and forecast > budget - AT_A_LIMIT:
-        missed = f", missed: the least forecast is {forecast:.2%}" * (
-            forecast > budget + AT_A_LIMIT
-        )
+        is_missed = forecast > budget + AT_A_LIMIT
+        missed = f", missed: the least forecast is {forecast:.2%}" if is_missed else ""
         if budget == rules.max_tracking_error:
             limits.append(f"max_tracking_error of {budget:.2%}{missed}")
         else:
             target = f"target_tracking_error of {rules.target_tracking_error:.2%}"
             limits.append(f"{target}, as a budget of {budget:.2%}{missed}")
-    before = " before the tilt" * (0 < (rebalance["tilt"] or 0) < 1)
+    before = " before the tilt" if 0 < (rebalance["tilt"] or 0) < 1 else ""
     for bound, side in (("upper", "overweight"), ("lower", "underweight")):
         if names := [row["symbol"] for row in stocks if row["at_bound"] == bound]:
             limit = f"max_active_weight of {rules.max_active_weight:.2%}{before}"
@@ -198,6 +201,49 @@ def _limits_reached(rebalance: Row, sectors: list[Row], weights: Mapping[str, fl
         limits.append(f"max_weight of {cap:.2%}: {', '.join(capped)}")
     used, allowed = rebalance["turnover_limit"], rules.max_turnover
     if used is not None and allowed is not None and rebalance["turnover"] > used - AT_A_LIMIT:
-        raised = f", raised to {used:.2%}, the least that the other limits allow" * (used > allowed)
-        limits.append(f"max_turnover of {allowed:.2%}{raised}")
+        limit = f"max_turnover of {allowed:.2%}"
+        if used > allowed:
+            limit += f", raised to {used:.2%}, the least that the other limits allow"
+        limits.append(limit)
     return limits
+
+
+@dataclass(frozen=True)
+class Verification:
+    outcome: Literal["reproduced", "revised", "different"]
+    """Revised: the inputs are not those of the decision. Different: they are, the answer is not."""
+    largest_difference: float | None
+    """Of any asset's weight, if both solves gave weights."""
+    message: str
+
+
+def verify(database: Database, explanation: Explanation) -> Verification:
+    """Decide again from today's data, with that day's settings and holdings. Nothing is stored."""
+    stored, rules = explanation.rebalance, explanation.rules
+    day, before = stored["as_of"], explanation.weights
+    snapshot = Archive(database).history(rules, day, day, stored["run_id"]).as_of(day)
+    again = decide(snapshot, rules, explanation.drifted, stored["forecast_bias"])
+
+    after, largest = again.weights, None
+    if before and after:
+        moves = {
+            name: abs(after.get(name, 0) - before.get(name, 0)) for name in {**before, **after}
+        }
+        symbol = max(moves, key=moves.__getitem__)
+        largest = moves[symbol]
+        same_answer = largest <= HELD
+        moved = f"the weights differ by up to {largest:.4%} ({symbol})"
+        answer = "the weights are the same" if same_answer else moved
+    else:
+        same_answer = again.reason == stored["reason"]
+        answer = "it now succeeds" if after else f"it now fails: {again.reason}"
+        answer = "it fails for the same reason" if same_answer else answer
+
+    if not same_inputs(stored, again):
+        message = f"Not reproduced: the inputs have been revised since. With today's, {answer}."
+        return Verification("revised", largest, message)
+    if same_answer:
+        return Verification("reproduced", largest, f"Reproduced: from the same inputs, {answer}.")
+    versions = f"It was decided by version {stored['version']}, and this is {VERSION}."
+    message = f"Not reproduced: the inputs are the same, but {answer}. {versions}"
+    return Verification("different", largest, message)

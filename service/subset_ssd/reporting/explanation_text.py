@@ -1,16 +1,15 @@
-"""An explanation in words."""
+"""The text that `explain` prints for one rebalance."""
 
 from collections.abc import Iterator, Sequence
 
 from subset_ssd.portfolio.policy import Reading
 from subset_ssd.reporting.dominance import ROUNDING
-from subset_ssd.reporting.explanation import Explanation
+from subset_ssd.reporting.explanation import Explanation, Verification
 from subset_ssd.reporting.formatting import counted, listed
 from subset_ssd.reporting.limit_terms import FORMATS
 from subset_ssd.reporting.limits import gave_way, reading_of, tightest
 from subset_ssd.reporting.mandate import largest_active_weights
 from subset_ssd.reporting.run_results import grouped
-from subset_ssd.reporting.verification import Verification
 from subset_ssd.store.views import Row
 
 MOST_TRADES = 10
@@ -161,10 +160,11 @@ def _reading(reading: Reading, style: str) -> str:
 
 def _sectors(explanation: Explanation) -> Iterator[str]:
     rows = [row | {"margin": row["margin"] and 1e4 * row["margin"]} for row in explanation.sectors]
-    solved = explanation.rules.model != "index"
+    keys = ["sector", "lower_bound", "weight", "upper_bound", "target"]
+    if explanation.rules.model != "index":
+        keys.append("margin")
     if rows:
         yield ""
-        keys = "sector", "lower_bound", "weight", "upper_bound", "target", *["margin"] * solved
         yield from _table(rows, *keys)
 
 

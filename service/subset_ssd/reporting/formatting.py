@@ -1,4 +1,4 @@
-"""Numbers, names and settings as a reader expects them."""
+"""Numbers, dates, lists and a strategy's settings, written for a reader."""
 
 from collections.abc import Iterable, Sequence
 from datetime import date
@@ -14,12 +14,39 @@ def figure(value: float | None, specification: str = ".2f") -> str:
     """With a true minus sign, which a value that rounds to zero does not get."""
     if value is None:
         return NO_VALUE
-    sign = "+" * specification.startswith("+")
+    sign = "+" if specification.startswith("+") else ""
     return format(value, f"{sign}z,{specification.removeprefix('+')}").replace("-", MINUS)
 
 
+def long_date(day: date) -> str:
+    return f"{day.day} {day:%B %Y}"
+
+
+def short_date(day: date) -> str:
+    return f"{day.day} {day:%b}"
+
+
+def money(amount: float) -> str:
+    return figure(amount, ".2f")
+
+
+def signed(value: float, specification: str = ".2f") -> str:
+    """A value that rounds to nothing has no sign."""
+    plain = figure(value, specification)
+    return plain if plain == figure(0, specification) else figure(value, f"+{specification}")
+
+
+def share_count(shares: float) -> str:
+    return figure(shares, ".4f").rstrip("0").removesuffix(".")
+
+
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def sentence_case(text: str) -> str:
+    """Unlike `str.capitalize`, it leaves symbols in capitals."""
+    return text[:1].upper() + text[1:]
 
 
 def period_name(days_per_year: float) -> str:
@@ -40,22 +67,25 @@ def listed(items: Iterable[object], most: int = 4) -> str:
     names = [str(item) for item in items]
     if len(names) > most:
         names[most - 1 :] = [f"{len(names) - most + 1:,} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+    if len(names) < 2:
+        return "".join(names)
+    return f"{', '.join(names[:-1])} and {names[-1]}"
 
 
 def phrases(rules: Rules) -> list[str]:
     """The settings that shape a run's results. A limit that is not set goes unsaid."""
-    schedule = rules.rebalance
-    said = [
-        f"{rules.model} model",
-        *([_tails(rules)] if rules.model != "index" else ()),
-        *([f"window of {rules.window} days"] if rules.scenarios else ()),
-        "rebalanced "
-        + (f"at {schedule}" if isinstance(schedule, str) else f"every {counted(schedule, 'day')}"),
-        *([_sectors(rules)] if rules.model != "index" else ()),
-        f"costs of {rules.cost_bps:g} bp",
-        f"lag of {counted(rules.execution_lag, 'day')}",
-    ]
+    said, schedule = [f"{rules.model} model"], rules.rebalance
+    if rules.model != "index":
+        said.append("scaled tails" if rules.scaled else "unscaled tails")
+    if rules.scenarios:
+        said.append(f"window of {rules.window} days")
+    if isinstance(schedule, str):
+        said.append(f"rebalanced at {schedule}")
+    else:
+        said.append(f"rebalanced every {counted(schedule, 'day')}")
+    if rules.model != "index":
+        said.append(_sectors(rules))
+    said += [f"costs of {rules.cost_bps:g} bp", f"lag of {counted(rules.execution_lag, 'day')}"]
     if rules.max_tracking_error is not None:
         said.append(f"tracking error up to {percent(rules.max_tracking_error)}")
     if rules.target_tracking_error is not None:
@@ -74,10 +104,6 @@ def phrases(rules: Rules) -> list[str]:
 def shared_phrases(all_rules: Sequence[Rules]) -> list[str]:
     first, *others = map(phrases, all_rules)
     return [phrase for phrase in first if all(phrase in other for other in others)]
-
-
-def _tails(rules: Rules) -> str:
-    return "scaled tails" if rules.scaled else "unscaled tails"
 
 
 def _sectors(rules: Rules) -> str:

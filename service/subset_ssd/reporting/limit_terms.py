@@ -10,7 +10,7 @@ Unit = Literal["weight", "number", "count"]
 FORMATS: dict[Unit, str] = {"weight": ".2%", "number": ".5g", "count": ".0f"}
 
 
-class Terms(NamedTuple):
+class LimitTerms(NamedTuple):
     words: str
     measure: str
     """What is measured. Figures can be compared for as long as it stays the same."""
@@ -19,14 +19,16 @@ class Terms(NamedTuple):
     """Whether each category may stand the same distance from the index, and has no other bound."""
 
 
-def terms_of(rules: Rules) -> dict[str, Terms]:
-    """By the names that `v_limits` uses."""
-    terms = {name: _terms(limit) for name, limit in rules.limits.items()}
+def terms_of(rules: Rules, mean: str = "mean") -> dict[str, LimitTerms]:
+    """By the names that `v_limits` uses. `mean` is the reader's word for one."""
+    terms = {name: _terms(limit, mean) for name, limit in rules.limits.items()}
     if rules.max_assets:
-        terms["max_assets"] = Terms(f"at most {rules.max_assets} stocks", "stocks held", "count")
+        terms["max_assets"] = LimitTerms(
+            f"at most {rules.max_assets} stocks", "stocks held", "count"
+        )
     if rules.min_weight:
         words = f"no holding under {percent(rules.min_weight)}"
-        terms["min_weight"] = Terms(words, "smallest holding", "weight")
+        terms["min_weight"] = LimitTerms(words, "smallest holding", "weight")
     return terms
 
 
@@ -34,11 +36,11 @@ def percent(share: float) -> str:
     return f"{100 * share:g}%"
 
 
-def _terms(limit: LimitRules) -> Terms:
+def _terms(limit: LimitRules, mean: str) -> LimitTerms:
     conditions = (_condition(*item) for item in (limit.where or {}).items())
     stocks = f"stocks whose {' and whose '.join(conditions)}"
     if limit.mean:
-        measure = f"mean {limit.mean}"
+        measure = f"{mean} {limit.mean}"
     elif limit.each:
         measure = f"weight of each {limit.each}"
     else:
@@ -53,7 +55,7 @@ def _terms(limit: LimitRules) -> Terms:
     if limit.missing:
         words += " (stocks with no value are excluded)"
     is_band = bool(limit.each) and limit.within is not None and len(bounds) == 1
-    return Terms(words, measure, "number" if limit.mean else "weight", is_band)
+    return LimitTerms(words, measure, "number" if limit.mean else "weight", is_band)
 
 
 def _condition(attribute: str, wanted: Condition) -> str:

@@ -1,20 +1,22 @@
-"""Each limit over a run: its stored readings, under the settings of each rebalance."""
+"""Each limit over a run: its readings at every rebalance, and at the close of the last day."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 
+from subset_ssd.errors import InputError
 from subset_ssd.portfolio.policy import Reading
-from subset_ssd.reporting.decision_inputs import stored_rules
-from subset_ssd.reporting.limit_terms import FORMATS, Terms, terms_of
-from subset_ssd.reporting.run_results import Record, grouped
+from subset_ssd.reporting.compliance import Compliance
+from subset_ssd.reporting.decision_inputs import Archive, stored_rules, weights_of
+from subset_ssd.reporting.limit_terms import FORMATS, LimitTerms, terms_of
+from subset_ssd.reporting.run_results import ClosingHoldings, Record, grouped
 from subset_ssd.store.views import Row
 
 
 @dataclass
 class LimitHistory:
     name: str
-    terms: dict[date, Terms] = field(default_factory=dict)
+    terms: dict[date, LimitTerms] = field(default_factory=dict)
     """At each rebalance that kept the limit."""
     readings: dict[date, list[Reading]] = field(default_factory=dict)
 
@@ -23,7 +25,7 @@ class LimitHistory:
         return max(self.terms)
 
     @property
-    def latest(self) -> Terms:
+    def latest(self) -> LimitTerms:
         return self.terms[self.last_day]
 
     @property
@@ -88,3 +90,41 @@ def distance_from_index(readings: Sequence[Reading]) -> Reading:
     return Reading(
         furthest.name, furthest.category, abs(furthest.value - index), None, None, allowed
     )
+
+
+@dataclass(frozen=True)
+class PolicyStatus:
+    """What the report's Policy section shows."""
+
+    limits: list[LimitHistory]
+    terms: dict[str, LimitTerms]
+    """Those in force today."""
+    today: Sequence[Reading] = ()
+    excluded: Sequence[str] = ()
+    """The symbols that are held nonetheless."""
+    problem: str | None = None
+    """Why today's holdings cannot be measured."""
+
+    def held(self, limit: LimitHistory) -> Reading | None:
+        """Today's reading, if the name still measures the same thing."""
+        readings = [reading for reading in self.today if reading.name == limit.name]
+        if readings and self.terms[limit.name].measure == limit.latest.measure:
+            return tightest(readings)
+        return None
+
+
+def policy_status(
+    record: Record, archive: Archive, holdings: ClosingHoldings
+) -> PolicyStatus | None:
+    if not (limits := limit_histories(record)):
+        return None
+    run, part = record.run, PolicyStatus(limits, terms_of(record.rules))
+    if holdings.problem:
+        return replace(part, problem=holdings.problem)
+    days, held = (run["first_date"], run["last_date"]), weights_of(holdings.rows)
+    today = Compliance(record.database, archive, run["run_id"], record.rules, *days, held)
+    try:
+        excluded = [stock.symbol for stock in today.excluded_holdings()]
+        return replace(part, today=today.readings(), excluded=excluded)
+    except InputError as error:
+        return replace(part, problem=str(error))

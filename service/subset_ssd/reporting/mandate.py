@@ -9,9 +9,13 @@ import numpy as np
 import pandas as pd
 
 from subset_ssd.portfolio.attribution import sector_numbers
+from subset_ssd.portfolio.securities import plain_securities
 from subset_ssd.reporting.decision_inputs import Archive, stored_rules
 from subset_ssd.reporting.run_results import Record, column
 from subset_ssd.solver import HELD
+from subset_ssd.store.attributes import read_attributes
+from subset_ssd.store.imports import StoredMarket
+from subset_ssd.store.money import read_money
 from subset_ssd.store.views import Row
 
 MOST_LISTED = 10
@@ -27,18 +31,17 @@ class ActivePositions:
     underweights: list[Row]
     sectors: list[Row]
     """The largest in the index first. Stocks without a sector come under None."""
+    places: dict[str, list[Row]]
+    """The same by "country" and by "currency", where there are several."""
 
 
 def largest_active_weights(rows: Sequence[Row], sign: int) -> list[Row]:
     """The overweights (1) or underweights (-1) among rows of `v_active_weights`."""
-    ranked = sorted(
-        rows,
-        key=lambda row: (
-            round(-sign * row["active_weight"], 9),
-            -row["index_weight"],
-            row["symbol"],
-        ),
-    )
+
+    def rank(row: Row) -> tuple[float, float, str]:
+        return round(-sign * row["active_weight"], 9), -row["index_weight"], row["symbol"]
+
+    ranked = sorted(rows, key=rank)
     return [row for row in ranked[:MOST_LISTED] if sign * row["active_weight"] > HELD]
 
 
@@ -46,20 +49,31 @@ def active_positions(record: Record, archive: Archive) -> ActivePositions | None
     if not record.against_index:
         return None
     latest = record.against_index[-1]
-    rows = record.view("v_active_weights", as_of=latest["as_of"])
-    history = record.history(archive, stored_rules(latest["settings"]))
-    names, numbers = sector_numbers(history.as_of(latest["as_of"]).last(1))
-    columns = [history.column(row["symbol"], latest["as_of"]) for row in rows]
+    day, rules = latest["as_of"], stored_rules(latest["settings"])
+    rows, history = record.view("v_active_weights", as_of=day), record.history(archive, rules)
+    columns = [history.column(row["symbol"], day) for row in rows]
+    names, numbers = sector_numbers(history.as_of(day).last(1))
     sectors = [[*names, None][number] for number in numbers[0, columns]]
+    securities, places = history.securities or plain_securities(history.columns), {}
+    with record.database.reading() as connection:
+        stored = StoredMarket(connection, rules.market)
+        money = read_money(stored, rules.pricing)
+        attributes = read_attributes(stored, ["COUNTRY", "CURRENCY"], securities, money)
+    for key, attribute in attributes.items():
+        values = attribute.on(day)
+        groups = [values[place] for place in columns]
+        if len({*groups} - {None}) > 1:
+            places[key.lower()] = _totals_by_group(rows, groups)
     return ActivePositions(
         rebalance=latest,
         overweights=largest_active_weights(rows, 1),
         underweights=largest_active_weights(rows, -1),
-        sectors=totals_by_group(rows, sectors) if names else [],
+        sectors=_totals_by_group(rows, sectors) if names else [],
+        places=places,
     )
 
 
-def totals_by_group(rows: Sequence[Row], groups: Sequence[str | None]) -> list[Row]:
+def _totals_by_group(rows: Sequence[Row], groups: Sequence[str | None]) -> list[Row]:
     """Of rows of `v_active_weights`, each with its group. The largest in the index comes first."""
     totals: dict[str | None, dict[str, float]] = defaultdict(lambda: dict.fromkeys(WEIGHTS, 0.0))
     for row, group in zip(rows, groups, strict=True):

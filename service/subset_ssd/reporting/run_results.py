@@ -1,4 +1,4 @@
-"""What the views say about a run."""
+"""A run's stored results, or one period's, as the report and `explain` read them from the views."""
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
@@ -11,12 +11,15 @@ from typing import Any
 
 import numpy as np
 
+from subset_ssd.errors import InputError
 from subset_ssd.portfolio.history import History
 from subset_ssd.reporting.bootstrap import Lead, bootstrap_lead
 from subset_ssd.reporting.decision_inputs import Archive, stored_rules, weights_of
 from subset_ssd.reporting.performance import performance, performance_during
+from subset_ssd.runs.revaluation import day_again
 from subset_ssd.settings import Rules
 from subset_ssd.store.database import Database
+from subset_ssd.store.runs import read_run
 from subset_ssd.store.views import Row, read_view
 from subset_ssd.store.views.periods import Period
 
@@ -131,6 +134,39 @@ class HoldingPeriod:
         return {column: weight for column, weight in held.items() if weight}
 
 
+@dataclass(frozen=True)
+class ClosingHoldings:
+    rows: list[Row]
+    """As in `v_holdings`."""
+    problem: str | None = None
+    """Why they are not known."""
+
+
+def closing_holdings(record: Record) -> ClosingHoldings:
+    """Only a run's last holdings are stored, so earlier ones are valued from the trade before."""
+    if record.reaches_the_end:
+        return ClosingHoldings(record.view("v_holdings"))
+    run = read_run(record.database, record.run["run_id"])
+    try:
+        day = day_again(record.database, run, record.run["last_date"])
+    except InputError as error:
+        return ClosingHoldings([], str(error).rstrip("."))
+    traded = day.position.traded.weights
+    trade_date = max(filter(None, column(record.solved, "trade_date")), default=None)
+    rows = [
+        {
+            "symbol": symbol,
+            "weight": weight,
+            "drift": weight - traded[symbol],
+            "trade_date": trade_date,
+            "price_date": price_date,
+            "is_carried": price_date < day.date,
+        }
+        for symbol, (weight, price_date) in day.closing.holdings.items()
+    ]
+    return ClosingHoldings(rows)
+
+
 def read_records(
     database: Database, run_ids: Sequence[int], periods: Mapping[int, Period] | None = None
 ) -> list[Record]:
@@ -139,22 +175,18 @@ def read_records(
         runs = [performance_during(database, periods[run_id]) for run_id in run_ids]
     else:
         runs, periods = performance(database, run_ids), {}
-    one_strategy = len({run["strategy"] for run in runs}) == 1 < len(runs)
-    names = [
-        run["variant"]
-        if one_strategy and run["variant"]
-        else f"{run['strategy']} {run['variant'] or ''}".strip()
-        for run in runs
-    ]
-    uses = Counter(names)
-    labels = [
-        name if uses[name] == 1 else f"{name} (run {run['run_id']})"
-        for name, run in zip(names, runs, strict=True)
-    ]
-    return [
-        Record(database, label, run, periods.get(run["run_id"]))
-        for label, run in zip(labels, runs, strict=True)
-    ]
+    one_strategy = len(runs) > 1 and len({run["strategy"] for run in runs}) == 1
+
+    def name(run: Row) -> str:
+        if one_strategy and run["variant"]:
+            return str(run["variant"])
+        return f"{run['strategy']} {run['variant'] or ''}".strip()
+
+    uses, records = Counter(map(name, runs)), []
+    for run in runs:
+        label = name(run) if uses[name(run)] == 1 else f"{name(run)} (run {run['run_id']})"
+        records.append(Record(database, label, run, periods.get(run["run_id"])))
+    return records
 
 
 def column(rows: Sequence[Row], name: str) -> list[Any]:

@@ -1,4 +1,4 @@
-"""Which runs a command means."""
+"""Finding the runs and periods that the arguments of `report` and `explain` name."""
 
 from collections.abc import Sequence
 from datetime import date

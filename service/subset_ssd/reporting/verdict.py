@@ -69,26 +69,26 @@ def _certainty(records: Sequence[Record]) -> str:
             "The differences in return and in Sharpe ratio could be luck: every "
             f"{CONFIDENCE:.0%} interval includes zero."
         )
-    return " ".join(_findings("return", returns, total) + _findings("Sharpe ratio", sharpes, total))
+    return " ".join(_luck("return", returns, total) + _luck("Sharpe ratio", sharpes, total))
 
 
 def position(interval: Interval) -> str:
-    return ("includes zero", "is above zero", "is below zero")[interval.sign]
+    return {1: "is above zero", 0: "includes zero", -1: "is below zero"}[interval.sign]
 
 
-def _findings(statistic: str, intervals: Sequence[Interval], total: int) -> list[str]:
+def _luck(statistic: str, intervals: Sequence[Interval], total: int) -> list[str]:
     counts = Counter(interval.sign for interval in intervals)
     beyond_luck = "than the benchmark's by more than luck would explain"
-    findings = {
+    sentences = {
         1: f"{statistic} is higher {beyond_luck}",
         -1: f"{statistic} is lower {beyond_luck}",
         0: f"difference in {statistic} could be luck",
     }
     if counts[0] < len(intervals) == total:  # The runs that are not named need no sentence.
-        del findings[0]
+        del sentences[0]
     return [
         f"For {_runs(counts[sign], total)}, the {words}." if total > 1 else f"The {words}."
-        for sign, words in findings.items()
+        for sign, words in sentences.items()
         if counts[sign]
     ]
 

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from subset_ssd.reporting import chart_style, verification
+from subset_ssd.reporting import chart_style
 from subset_ssd.reporting.caveats import find_caveats
-from subset_ssd.reporting.caveats.datasets import price_caveat
-from subset_ssd.reporting.explanation import Explanation, explain_rebalance
+from subset_ssd.reporting.caveats.market_data import price_caveat
+from subset_ssd.reporting.explanation import Explanation, Verification, explain_rebalance
+from subset_ssd.reporting.explanation import verify as solve_again
 from subset_ssd.reporting.explanation_text import explanation_text
 from subset_ssd.reporting.formatting import counted, phrases
 from subset_ssd.reporting.run_results import read_records
 from subset_ssd.reporting.verdict import verdict
-from subset_ssd.reporting.verification import Verification
 from subset_ssd.store.database import Database
 from subset_ssd.store.frozen import frozen
 from subset_ssd.store.provenance import read_provenance
@@ -94,7 +94,7 @@ class Explained(Explanation):
 def explain(database: Database, run_id: int, day: date, verify: bool) -> Explained:
     with frozen(database) as moment:
         found = explain_rebalance(moment, run_id, day)
-        check = verification.verify(moment, found) if verify else None
+        check = solve_again(moment, found) if verify else None
     return Explained(**vars(found), verification=check)
 
 

@@ -5,13 +5,11 @@ from datetime import date
 from itertools import pairwise
 from typing import NamedTuple
 
-import numpy as np
-
 from subset_ssd.portfolio.list_dates import Listed
 from subset_ssd.portfolio.money import Money
 from subset_ssd.settings.rules import Pricing
 from subset_ssd.store.imports import StoredMarket
-from subset_ssd.store.money import index_currencies, read_money
+from subset_ssd.store.money import convert_levels, index_currencies, read_money
 
 
 class Comparison(NamedTuple):
@@ -32,8 +30,7 @@ def beside_the_benchmark(
     money, levels = read_money(stored, pricing), stored.levels(pricing.benchmark)
     fund = next((each.currency for each in reversed(lists) if each.currency), None)
     timeline = index_currencies(stored, pricing).get(pricing.benchmark, {})
-    rates = money.of_a_series(timeline, np.array([*map(date.toordinal, levels)], np.int64), fund)
-    values = (rates * [*levels.values()]).tolist()
+    converted, rates = convert_levels(levels, money, timeline, fund)
     # A list without market values may give each price in its stock's own currency.
     is_mixed = not all(each.has_values for each in lists) and _is_mixed(money, currencies, fund)
 
@@ -44,11 +41,7 @@ def beside_the_benchmark(
         listed if is_comparable(before) and is_comparable(listed) else listed._replace(growth=())
         for before, listed in pairwise(lists)
     )
-    return Comparison(
-        [*lists[:1], *later],
-        {day: value for day, value in zip(levels, values, strict=True) if value > 0},
-        bool((rates != rates[:1]).any()),
-    )
+    return Comparison([*lists[:1], *later], converted, bool((rates != rates[:1]).any()))
 
 
 def _is_mixed(money: Money, currencies: Collection[str], fund: str | None) -> bool:

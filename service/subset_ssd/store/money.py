@@ -79,9 +79,16 @@ def converted_levels(stored: StoredMarket, index: str, pricing: Pricing) -> dict
     levels = stored.levels(index)
     if not (timeline := index_currencies(stored, pricing).get(index)):
         return levels
-    days = np.array([day.toordinal() for day in levels], np.int64)
-    values = read_money(stored, pricing).of_a_series(timeline, days) * [*levels.values()]
-    return {day: value for day, value in zip(levels, values.tolist(), strict=True) if value > 0}
+    return convert_levels(levels, read_money(stored, pricing), timeline)[0]
+
+
+def convert_levels(
+    levels: Mapping[date, float], money: Money, timeline: Timeline, target: str | None = None
+) -> tuple[dict[date, float], Rates]:
+    """Those that have a rate, converted, and every day's rate."""
+    rates = money.of_a_series(timeline, np.array([*map(date.toordinal, levels)], np.int64), target)
+    values = (rates * [*levels.values()]).tolist()
+    return {day: value for day, value in zip(levels, values, strict=True) if value > 0}, rates
 
 
 def read_listings(stored: StoredMarket) -> Listings:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import replace as changed
 from datetime import date
-from math import isclose, isfinite
+from math import isclose
 from pathlib import Path
 from typing import TypeVar
 
@@ -60,8 +60,6 @@ def import_account_files(
     for option, value in (vars(options) | {"cash": cash is not None}).items():
         if value and option not in _OPTIONS[kind] and (option, kind) != ("cash", "positions"):
             raise InputError(f"--{option.replace('_', '-')} does not apply to {kind}")
-    if cash is not None and not isfinite(cash):
-        raise InputError(f"--cash must be an amount, not {cash}")
     matcher = read_matcher(database, rules)
     options = changed(options, currency=matcher.currency or None)
     summary, statements, flows = Summary(), dict[date, Statement](), dict[date, list[Flow]]()

@@ -4,14 +4,12 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
-from subset_ssd.reporting.caveats.assumptions import assumptions_of
-from subset_ssd.reporting.caveats.benchmark import BenchmarkCheck
-from subset_ssd.reporting.caveats.datasets import Caveat
+from subset_ssd.reporting.caveats.assumptions import HindsightCheck, assumptions_of, time_zones_of
 from subset_ssd.reporting.caveats.faults import faults_of, faults_of_comparison
-from subset_ssd.reporting.caveats.geography import different_currencies, time_zones_of
-from subset_ssd.reporting.caveats.mandate import breaches_of, low_forecast_of
-from subset_ssd.reporting.caveats.policy import HindsightCheck, bounds_given_way
-from subset_ssd.reporting.geography import geographies
+from subset_ssd.reporting.caveats.mandate import bounds_given_way, breaches_of, low_forecast_of
+from subset_ssd.reporting.caveats.market_data import BenchmarkCheck, Caveat
+from subset_ssd.reporting.geography import Geography, geographies
+from subset_ssd.reporting.limits import LimitHistory, limit_histories
 from subset_ssd.reporting.run_results import Record
 from subset_ssd.store.provenance import Provenance
 
@@ -20,7 +18,7 @@ MOST_VERSIONS = 4
 
 
 @dataclass(frozen=True)
-class Finding:
+class ListedCaveat:
     caveat: Caveat
     is_fault: bool
     """Whether something went wrong, as opposed to an assumption that the run makes."""
@@ -30,22 +28,30 @@ class Finding:
     """How many other runs have the same caveat with other figures."""
 
 
+Finding = ListedCaveat  # Its released name.
+
+
 def find_caveats(
     records: Sequence[Record],
     origins: Mapping[str, Provenance],
     revised: Mapping[Record, Collection[date]],
-) -> list[Finding]:
-    """Faults come first, and what several runs have in common is said once."""
+    geography: Mapping[Record, Geography] | None = None,
+    limits: Mapping[Record, Sequence[LimitHistory]] | None = None,
+) -> list[ListedCaveat]:
+    """Faults come first, and what several runs have in common is said once.
+
+    What `geography` and `limits` do not give is read.
+    """
     faults, assumptions = [], []
     benchmark = BenchmarkCheck(records[0].database)
     hindsight = HindsightCheck(records[0].database)
-    geography = geographies(records)
+    geography, limits = geography or geographies(records), limits or {}
     for record in records:
         origin = origins[record.run["market"]]
         wrong = [
             *faults_of(record, revised.get(record, ())),
             *breaches_of(record),
-            *bounds_given_way(record),
+            *bounds_given_way(limits[record] if record in limits else limit_histories(record)),
             *benchmark.caveats_of(record),
         ]
         faults += [(fault, record.label) for fault in wrong]
@@ -56,23 +62,22 @@ def find_caveats(
             *time_zones_of(geography[record]),
         ]
         assumptions += [(caveat, record.label) for caveat in assumed]
-    unlike = *faults_of_comparison(records), *different_currencies(geography.values())
+    unlike = faults_of_comparison(records, [each.currency for each in geography.values()])
     return [
         *_merged(faults, len(records), is_fault=True),
-        *(Finding(caveat, is_fault=True) for caveat in unlike),
+        *(ListedCaveat(caveat, is_fault=True) for caveat in unlike),
         *_merged(assumptions, len(records), is_fault=False),
     ]
 
 
-def _merged(found: list[tuple[Caveat, str]], runs: int, is_fault: bool) -> Iterator[Finding]:
+def _merged(found: list[tuple[Caveat, str]], runs: int, is_fault: bool) -> Iterator[ListedCaveat]:
     by_title: dict[str, dict[Caveat, list[str]]] = {}
     for caveat, label in found:
         by_title.setdefault(caveat.title, {}).setdefault(caveat, []).append(label)
     for versions in by_title.values():
-        for caveat, labels in versions.items():
-            if len(versions) > MOST_VERSIONS:
-                yield Finding(
-                    caveat, is_fault, labels, sum(map(len, versions.values())) - len(labels)
-                )
-                break
-            yield Finding(caveat, is_fault, labels if len(labels) < runs else ())
+        if len(versions) > MOST_VERSIONS:
+            (caveat, labels), *others = versions.items()
+            yield ListedCaveat(caveat, is_fault, labels, sum(len(each) for _, each in others))
+        else:
+            for caveat, labels in versions.items():
+                yield ListedCaveat(caveat, is_fault, labels if len(labels) < runs else ())

@@ -1,15 +1,19 @@
-"""Caveats on what a run takes for granted."""
+"""Caveats on what a run takes for granted, such as free trades or data known only later."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 
-from subset_ssd.reporting.caveats.datasets import Caveat
+from subset_ssd.reporting.caveats.market_data import Caveat
 from subset_ssd.reporting.decision_inputs import stored_rules
-from subset_ssd.reporting.formatting import counted, period_name
+from subset_ssd.reporting.formatting import counted, listed, period_name
+from subset_ssd.reporting.geography import Geography
 from subset_ssd.reporting.run_results import Record, column
 from subset_ssd.settings import canonical
+from subset_ssd.store.attributes import read_known_attributes
+from subset_ssd.store.database import Database
 from subset_ssd.store.listing import count_settings_tried
 from subset_ssd.store.provenance import Provenance
+from subset_ssd.store.views import Row
 
 STALE_RATE = timedelta(days=45)
 """Long enough for a monthly series."""
@@ -55,14 +59,13 @@ def _hindsight(record: Record, origin: Provenance) -> Iterator[Caveat]:
     )
     if undated and are_used and rules.named_sectors:
         sources = origin.sources.get("sectors", ())
-        of_the_paper = any(s.startswith(("dataset ff49", "dataset sp500")) for s in sources)
-        yield Caveat(
-            "Undated sector targets",
+        text = (
             "Targets with no date apply from the first day. If they were known only later, the run "
             "has looked ahead."
-            + " The targets in the paper's Table 1 date from October 2023."
-            * of_the_paper,
         )
+        if any(source.startswith(("dataset ff49", "dataset sp500")) for source in sources):
+            text += " The targets in the paper's Table 1 date from October 2023."
+        yield Caveat("Undated sector targets", text)
     if origin.first_departure > (record.run["last_date"] or start):
         yield Caveat(
             "Undated membership" if origin.has_members else "No membership list",
@@ -88,3 +91,34 @@ def _measurement(record: Record, origin: Provenance) -> Iterator[Caveat]:
             f"The rate is known from {first} to {last}. Earlier days use zero, and later days use "
             "the last rate.",
         )
+
+
+def time_zones_of(geography: Geography) -> Iterator[Caveat]:
+    if len(geography.regions) > 1:
+        yield Caveat(
+            "Exchanges close at different times",
+            "Tokyo closes before New York, and Europe between them, so one day's closes do not "
+            "reflect the same news. Daily figures, such as tracking error, overstate the "
+            "differences between regions.",
+        )
+
+
+class HindsightCheck:
+    """Reads a market's attributes once for all its runs."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._undated: dict[str, dict[str, str]] = {}
+
+    def caveats_of(self, market: str, rebalances: Sequence[Row]) -> Iterator[Caveat]:
+        settings = {row["settings"] for row in rebalances if row["status"] == "ok"}
+        used = {key for text in settings for key in stored_rules(text).attributes}
+        if used and market not in self._undated:
+            known = read_known_attributes(self._database, market).items()
+            self._undated[market] = {key: found.name for key, found in known if found.has_undated}
+        if names := sorted(self._undated[market][k] for k in used if k in self._undated[market]):
+            yield Caveat(
+                "Hindsight in the limits",
+                f"Values of {listed(names)} have no date, so they apply from the first day. If "
+                "they were known only later, the run has looked ahead.",
+            )

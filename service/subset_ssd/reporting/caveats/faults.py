@@ -1,13 +1,13 @@
-"""Caveats that mean something went wrong."""
+"""Caveats that mean something went wrong in a run, such as failed rebalances or revised data."""
 
 from collections.abc import Collection, Iterator, Sequence
 from datetime import date
 from itertools import pairwise
 
 from subset_ssd.portfolio.eligibility import NO_SECTOR
-from subset_ssd.reporting.caveats.datasets import Caveat
+from subset_ssd.reporting.caveats.market_data import Caveat
 from subset_ssd.reporting.decision_inputs import stored_rules
-from subset_ssd.reporting.formatting import counted, figure, listed
+from subset_ssd.reporting.formatting import counted, figure, listed, sentence_case
 from subset_ssd.reporting.run_results import Record, column
 from subset_ssd.runs.restatement import restate_command
 from subset_ssd.store.findings import open_findings
@@ -59,14 +59,14 @@ def faults_of(record: Record, revised: Collection[date]) -> Iterator[Caveat]:
             "traded on them in time, so that part of the record is a simulation.",
         )
     if carried := record.view("v_carried_prices", "date"):
-        yield Caveat(
-            "Carried prices",
+        text = (
             f"On {counted(len(set(column(carried, 'date'))), 'day')} a holding had no price and "
             f"was valued at its last one ({listed(sorted(set(column(carried, 'symbol'))))}). "
             "If such a stock was delisted, the loss is missing until you import the event."
-            + " A holdings file also stops pricing a stock that leaves the index."
-            * bool(record.against_index),
         )
+        if record.against_index:
+            text += " A holdings file also stops pricing a stock that leaves the index."
+        yield Caveat("Carried prices", text)
     left_out = record.view("v_exclusions")
     if symbols := sorted({row["symbol"] for row in left_out if row["reason"] == NO_SECTOR}):
         effect = (
@@ -108,7 +108,7 @@ def _open_findings(record: Record) -> Iterator[Caveat]:
     found = [f for f in found if (f.day or date.min) <= (record.run["last_date"] or date.min)]
     for finding in found:
         if title := _TITLES.get(finding.code):
-            yield Caveat(title, f"{finding.text[0].upper()}{finding.text[1:]}.")
+            yield Caveat(title, f"{sentence_case(finding.text)}.")
     if others := [
         f for f in found if f.code not in _TITLES and (f.day or date.min) > record.run["first_date"]
     ]:
@@ -150,11 +150,19 @@ def _changes_of_settings(record: Record) -> list[str]:
     return sorted({key for old, new in pairwise(versions) for key in new if new[key] != old[key]})
 
 
-def faults_of_comparison(records: Sequence[Record]) -> Iterator[Caveat]:
+def faults_of_comparison(
+    records: Sequence[Record], currencies: Collection[str] = ()
+) -> Iterator[Caveat]:
     runs = [record.run for record in records if record.run["last_date"]]
     if len({(run["first_date"], run["last_date"]) for run in runs}) > 1:
         yield Caveat(
             "Different periods",
             "The runs do not cover the same days. Compare each with its own benchmark, and not "
             "with the others.",
+        )
+    if len(codes := sorted({*currencies} - {""})) > 1:
+        yield Caveat(
+            "Different currencies",
+            f"The runs are valued in {listed(codes)}. Compare each with its own benchmark, and "
+            "not with the others.",
         )

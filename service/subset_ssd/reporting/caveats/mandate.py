@@ -1,11 +1,12 @@
-"""Caveats on whether a run kept to its mandate."""
+"""Caveats on whether a run kept to its mandate: tracking error, active weights and limits."""
 
 from collections.abc import Iterable, Iterator
 from math import sqrt
 
-from subset_ssd.reporting.caveats.datasets import Caveat
+from subset_ssd.reporting.caveats.market_data import Caveat
 from subset_ssd.reporting.decision_inputs import stored_rules
 from subset_ssd.reporting.formatting import counted, listed
+from subset_ssd.reporting.limits import LimitHistory
 from subset_ssd.reporting.run_results import Record, column
 from subset_ssd.store.views import Row
 
@@ -84,3 +85,17 @@ def low_forecast_of(record: Record) -> Iterator[Caveat]:
 def _realised(record: Record) -> float:
     run = record.run
     return run["tracking_error"] if record.solved and run["active_days"] >= FEWEST_RETURNS else 0.0
+
+
+def bounds_given_way(limits: Iterable[LimitHistory]) -> Iterator[Caveat]:
+    given = [
+        f"{limit.name} at {counted(limit.times_given_way, 'rebalance')}"
+        for limit in limits
+        if limit.times_given_way
+    ]
+    if given:
+        yield Caveat(
+            "Bounds gave way",
+            "Stocks that were excluded or could not be traded kept the portfolio outside a stated "
+            f"bound: {listed(given)}. The view v_limits gives each reason.",
+        )

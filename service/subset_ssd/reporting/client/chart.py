@@ -1,11 +1,11 @@
-"""The chart of returns, in percentages of its box, so that it fits any width with no script."""
+"""The client's chart of returns, in percentages of its box, so it fits any width with no script."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 
-from subset_ssd.reporting.client.words import short_date, signed
+from subset_ssd.reporting.formatting import short_date, signed
 
 _MOST_POINTS = 800
 _MOST_LEVELS, _MOST_DATES = 7, 6

@@ -1,11 +1,11 @@
-"""Each limit in plain words, and whether the account keeps it."""
+"""The limits on a client's page: each in plain words, and whether the account keeps it."""
 
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple, get_args
 
 from subset_ssd.portfolio.policy import Reading
-from subset_ssd.reporting.formatting import figure
-from subset_ssd.reporting.limit_terms import FORMATS, Terms, percent, points, terms_of
+from subset_ssd.reporting.formatting import figure, sentence_case
+from subset_ssd.reporting.limit_terms import FORMATS, LimitTerms, percent, points, terms_of
 from subset_ssd.runs.accounts import Snapshot
 from subset_ssd.settings import Rules, canonical
 from subset_ssd.settings.limits import LimitRules
@@ -32,25 +32,27 @@ def limit_lines(snapshot: Snapshot) -> Iterator[LimitLine]:
         "max_assets": LimitRules.model_construct(max=rules.max_assets),
         "min_weight": LimitRules.model_construct(min=rules.min_weight),
     }
-    for name, terms in terms_of(rules).items():
+    for name, terms in terms_of(rules, mean="average").items():
         stated = rules.limits.get(name) or counted[name]
         if not stated.frozen:  # Holdings cannot show whether a stock has been traded.
             yield from _line(name, terms, stated, snapshot.limits)
 
 
-def _of_each_stock(rules: Rules) -> dict[str, tuple[Terms, LimitRules]]:
+def _of_each_stock(rules: Rules) -> dict[str, tuple[LimitTerms, LimitRules]]:
     limits = {}
     if most := rules.max_weight:
-        terms = Terms(f"no holding over {percent(most)}", "largest holding", "weight")
+        terms = LimitTerms(f"no holding over {percent(most)}", "largest holding", "weight")
         limits["max_weight"] = terms, LimitRules(each="stock", max=most)
     if band := rules.max_active_weight:
-        terms = Terms(f"weight of each stock within {points(band)} of the index's", "", "weight")
+        terms = LimitTerms(
+            f"weight of each stock within {points(band)} of the index's", "", "weight"
+        )
         limits["max_active_weight"] = terms, LimitRules(each="stock", within=band)
     return limits
 
 
 def _line(
-    name: str, terms: Terms, stated: LimitRules, states: Sequence[LimitState]
+    name: str, terms: LimitTerms, stated: LimitRules, states: Sequence[LimitState]
 ) -> Iterator[LimitLine]:
     own = [state for state in states if state.reading.name == name]
     judged = [(_status(state, stated), _as_stated(state.reading, stated)) for state in own]
@@ -66,8 +68,7 @@ def _line(
     detail = ", ".join(details)
     if (past := len([each for each, _ in judged if each != "Kept"])) > 1:
         detail = "; ".join(filter(None, [detail, f"{past - 1} more past the limit"]))
-    words = terms.words.replace("mean ", "average ", 1) if stated.mean else terms.words
-    yield LimitLine(words[0].upper() + words[1:], figure(reading.value, style), detail, status)
+    yield LimitLine(sentence_case(terms.words), figure(reading.value, style), detail, status)
 
 
 def _status(state: LimitState, stated: LimitRules) -> Status:
@@ -82,13 +83,15 @@ def _as_stated(reading: Reading, stated: LimitRules) -> Reading:
     return reading._replace(lower_bound=lower, upper_bound=upper)
 
 
-def _style(reading: Reading, terms: Terms) -> str:
+def _style(reading: Reading, terms: LimitTerms) -> str:
     """With enough digits that a figure past its bound does not look equal to it."""
     usual = FORMATS[terms.unit]
     if terms.unit == "number":
         usual = ".2f" if abs(reading.value) >= 0.1 else ".2g"
     bounds = [bound for bound in (reading.lower_bound, reading.upper_bound) if bound is not None]
-    for digits in range(int(usual[1]), _MOST_DIGITS) if reading.is_broken else ():
+    if not reading.is_broken:
+        return usual
+    for digits in range(int(usual[1]), _MOST_DIGITS):
         style = f".{digits}{usual[-1]}"
         if all(format(bound, style) != format(reading.value, style) for bound in bounds):
             return style

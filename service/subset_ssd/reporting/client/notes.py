@@ -1,17 +1,16 @@
-"""What a client must know before relying on the figures."""
+"""The notes on a client's page: open breaks, estimated days and old prices."""
 
 from collections.abc import Iterator, Sequence
 from datetime import date
 
 from subset_ssd.findings import Finding
 from subset_ssd.portfolio.account import Holding
-from subset_ssd.reporting.caveats.datasets import Caveat
-from subset_ssd.reporting.client.period import Period
-from subset_ssd.reporting.client.words import long_date, money
-from subset_ssd.reporting.formatting import counted, listed
+from subset_ssd.reporting.caveats.market_data import Caveat
+from subset_ssd.reporting.client.period import AccountPeriod
+from subset_ssd.reporting.formatting import counted, listed, long_date, money
 
 
-def open_breaks(period: Period, questions: Sequence[Finding]) -> Caveat | None:
+def open_breaks(period: AccountPeriod, questions: Sequence[Finding]) -> Caveat | None:
     dates = {day["date"] for day in period.days if day["is_break"]}
     dates |= {each.day for each in questions if each.day and each.day > period.opened_on}
     if not (days := [long_date(day) for day in sorted(dates)]):
@@ -23,13 +22,13 @@ def open_breaks(period: Period, questions: Sequence[Finding]) -> Caveat | None:
     )
 
 
-def doubts(period: Period, holdings: Sequence[Holding]) -> Iterator[Caveat]:
+def valuation_notes(period: AccountPeriod, holdings: Sequence[Holding]) -> Iterator[Caveat]:
     yield from _estimates(period)
     yield from _carried(period)
     yield from _stale_prices(period.closed_on, holdings)
 
 
-def _estimates(period: Period) -> Iterator[Caveat]:
+def _estimates(period: AccountPeriod) -> Iterator[Caveat]:
     if days := [day["date"] for day in period.days if day["is_estimated"]]:
         when = f"{counted(len(days), 'day')} from {long_date(days[0])} to {long_date(days[-1])}"
         ends = {"opening": period.days[0], "closing": period.days[-1]}
@@ -43,7 +42,7 @@ def _estimates(period: Period) -> Iterator[Caveat]:
         )
 
 
-def _carried(period: Period) -> Iterator[Caveat]:
+def _carried(period: AccountPeriod) -> Iterator[Caveat]:
     if (stated := period.days[-1]["statement_date"]) < period.closed_on:
         yield Caveat(
             "Days since the last statement",

@@ -1,4 +1,4 @@
-"""Reading all that the client's page says at one moment, and writing it as one HTML file."""
+"""The client's page: it reads one account at one moment, and writes one HTML file."""
 
 import logging
 from dataclasses import replace
@@ -6,21 +6,21 @@ from datetime import date
 from math import fsum, isclose
 from pathlib import Path
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
 from subset_ssd.clock import utc_now
 from subset_ssd.errors import InputError
 from subset_ssd.portfolio.calendar import DAY
-from subset_ssd.reporting.caveats.datasets import price_caveat
-from subset_ssd.reporting.client import words
+from subset_ssd.reporting.caveats.market_data import price_caveat
 from subset_ssd.reporting.client.chart import chart_of
-from subset_ssd.reporting.client.comparison import ACCOUNT, benchmark_series, model_series
 from subset_ssd.reporting.client.holdings import assets_of, bets_of
 from subset_ssd.reporting.client.limits import limit_lines
-from subset_ssd.reporting.client.notes import doubts, open_breaks
-from subset_ssd.reporting.client.period import Period
-from subset_ssd.reporting.formatting import figure
-from subset_ssd.reporting.page_file import write_page
+from subset_ssd.reporting.client.notes import open_breaks, valuation_notes
+from subset_ssd.reporting.client.period import (
+    ACCOUNT,
+    AccountPeriod,
+    benchmark_series,
+    model_series,
+)
+from subset_ssd.reporting.html_pages import fill, write_page
 from subset_ssd.runs.accounts import Snapshot, account_on
 from subset_ssd.runs.calendars import load_calendar
 from subset_ssd.settings import Rules, Settings
@@ -49,7 +49,7 @@ def _render(
 ) -> str:
     account = settings.account(name)
     rules, stored = settings.rules(account.strategy), _valued_account(database, settings, name)
-    period = Period.of(read_account_view(database, "v_account_values", name), [], first, last)
+    period = AccountPeriod.of(read_account_view(database, "v_account_values", name), first, last)
     snapshot = account_on(database, settings, name, period.closed_on)
     period = replace(period, reported=snapshot.flows)
     _require_same_value(name, snapshot, period.days[-1])
@@ -59,31 +59,28 @@ def _render(
     returns = {each.nav: period.returns(each.nav) for each in series}
     days, following = [day["date"] for day in period.days], _day_after(database, rules, period)
     provisional = open_breaks(period, snapshot.questions)
-    notes = [*doubts(period, snapshot.holdings)]
+    notes = [*valuation_notes(period, snapshot.holdings)]
     notes += filter(None, [price_caveat(read_provenance(database, rules.market))])
     if provisional:
         log.warning("%s has open findings, so the page says it is provisional: see `status`", name)
     if last and period.closed_on == stored["last_date"] and following <= last:
         log.warning("%s is valued only through %s, so the page ends there", name, period.closed_on)
-    return (
-        _environment()
-        .get_template("page.html")
-        .render(
-            name=name,
-            strategy=account.strategy,
-            period=period,
-            currency=snapshot.currency,
-            following=following,
-            series=series,
-            not_compared=[each for each in others if each.why_not],
-            chart=chart_of(days, returns) if len(days) > 1 else None,
-            assets=assets_of(snapshot, period.days[-1]),
-            bets=bets_of(snapshot),
-            limits=[*limit_lines(snapshot)],
-            provisional=provisional,
-            doubts=notes,
-            today=utc_now().astimezone().date(),
-        )
+    return fill(
+        "client.html",
+        name=name,
+        strategy=account.strategy,
+        period=period,
+        currency=snapshot.currency,
+        following=following,
+        series=series,
+        not_compared=[each for each in others if each.why_not],
+        chart=chart_of(days, returns) if len(days) > 1 else None,
+        assets=assets_of(snapshot, period.days[-1]),
+        bets=bets_of(snapshot),
+        limits=[*limit_lines(snapshot)],
+        provisional=provisional,
+        notes=notes,
+        today=utc_now().astimezone().date(),
     )
 
 
@@ -118,25 +115,6 @@ def _out_of_date(name: str) -> InputError:
     )
 
 
-def _day_after(database: Database, rules: Rules, period: Period) -> date:
+def _day_after(database: Database, rules: Rules, period: AccountPeriod) -> date:
     calendar = load_calendar(database, rules, period.closed_on, period.closed_on)
     return next(calendar.after(period.closed_on), period.closed_on + DAY)
-
-
-def _environment() -> Environment:
-    environment = Environment(
-        loader=PackageLoader("subset_ssd.reporting.client", "."),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {
-        "figure": figure,
-        "long_date": words.long_date,
-        "money": words.money,
-        "share_count": words.share_count,
-        "short_date": words.short_date,
-        "signed": words.signed,
-    }
-    return environment

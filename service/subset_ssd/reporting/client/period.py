@@ -1,4 +1,7 @@
-"""An account's money and return between two closes."""
+"""An account's money and return between two closes, and what that return may be set beside.
+
+An account earns dividends, so against anything without them a plain tracker would seem to gain.
+"""
 
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
@@ -12,6 +15,11 @@ from operator import itemgetter, mul
 
 from subset_ssd.errors import InputError
 from subset_ssd.portfolio.statements import Flow
+from subset_ssd.reporting.formatting import long_date
+from subset_ssd.settings.account import AccountSettings
+from subset_ssd.store.database import Database
+from subset_ssd.store.provenance import prices_include_dividends
+from subset_ssd.store.runs import Run
 from subset_ssd.store.views import Row
 
 _YEAR = 365.25
@@ -21,18 +29,16 @@ _DATE = itemgetter("date")
 
 
 @dataclass(frozen=True)
-class Period:
+class AccountPeriod:
     """Amounts are rounded to cents, and the gain is what is left, so that they add up as shown."""
 
     days: Sequence[Row]
     """Of `v_account_values`. The first is the opening close, whose flow and return do not count."""
-    reported: Sequence[Flow]
+    reported: Sequence[Flow] = ()
     """All the account's flows."""
 
     @classmethod
-    def of(
-        cls, days: Sequence[Row], flows: Sequence[Flow], first: date | None, last: date | None
-    ) -> "Period":
+    def of(cls, days: Sequence[Row], first: date | None, last: date | None) -> "AccountPeriod":
         """From the close before `first`, or else the account's first, to the last by `last`."""
         if first and last and first > last:
             raise InputError(f"--from {first} is after --to {last}")
@@ -43,7 +49,7 @@ class Period:
                 f"account '{days[0]['account']}' has no valued day in that period. It is valued "
                 f"from {days[0]['date']} through {days[-1]['date']}"
             )
-        return cls(days[max(start - 1, 0) : stop], flows)
+        return cls(days[max(start - 1, 0) : stop])
 
     @property
     def opened_on(self) -> date:
@@ -119,9 +125,53 @@ class Period:
         """The name of its month, or of its year."""
         return format(day, "%Y" if self.is_by_year else "%b %Y")
 
-    def parts(self) -> Iterator["Period"]:
+    def parts(self) -> Iterator["AccountPeriod"]:
         opening = self.days[0]
         for _, days in groupby(self.days[1:], lambda day: self.part_of(day["date"])):
-            part = Period([opening, *days], self._flows)
+            part = AccountPeriod([opening, *days], self._flows)
             yield part
             opening = part.days[-1]
+
+
+@dataclass(frozen=True)
+class ReturnSeries:
+    nav: str
+    """Its column in `v_account_values`."""
+    label: str
+    title: str
+    why_not: str | None = None
+    """Why no figure of it is shown."""
+
+
+ACCOUNT = ReturnSeries("nav", "Account", "your account")
+
+
+def benchmark_series(period: AccountPeriod, account: AccountSettings) -> ReturnSeries:
+    name, why_not = account.benchmark, None
+    if account.benchmark_kind == "price":
+        why_not = "that index leaves out dividends, which would flatter your account"
+    elif account.benchmark_kind != "total-return":
+        why_not = "that index may leave out dividends, which would flatter your account"
+    elif _has_gaps(period, "benchmark_nav"):
+        why_not = "we lack that index's level for some days"
+    return ReturnSeries("benchmark_nav", "Benchmark", f"the benchmark, {name}", why_not)
+
+
+def model_series(database: Database, period: AccountPeriod, run: Run | None) -> ReturnSeries:
+    why_not = None
+    if run is None or run.last_date is None:
+        why_not = "it has no record yet"
+    elif run.rules.closes != "adjusted" and not prices_include_dividends(
+        database, run.rules.market
+    ):
+        leaves = "leaves" if run.rules.closes == "quoted" else "may leave"
+        why_not = f"its record {leaves} out dividends, which would flatter your account"
+    elif run.first_date > period.opened_on:
+        why_not = f"it began on {long_date(run.first_date)}, after this period did"
+    elif _has_gaps(period, "model_nav"):
+        why_not = "we lack its value for some days"
+    return ReturnSeries("model_nav", "Model", "the model portfolio", why_not)
+
+
+def _has_gaps(period: AccountPeriod, nav: str) -> bool:
+    return any(day[nav] is None for day in period.days)

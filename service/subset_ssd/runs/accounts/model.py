@@ -12,8 +12,8 @@ from subset_ssd.portfolio.account import Holding
 from subset_ssd.portfolio.history import History
 from subset_ssd.portfolio.policy import Reading
 from subset_ssd.runs.calendars import load_calendar, load_history, valued_calendar
+from subset_ssd.runs.limit_monitor import LimitMonitor, beyond_the_model
 from subset_ssd.runs.revaluation import day_again
-from subset_ssd.runs.yardstick import Yardstick
 from subset_ssd.settings import Rules
 from subset_ssd.store.accounts import LimitState
 from subset_ssd.store.database import Database
@@ -22,7 +22,7 @@ from subset_ssd.store.runs import Run, read_closing_weights, read_valued_days
 _AS_FAR = 0.001
 """Whole shares keep an account from being exactly where its model is."""
 _Key = tuple[str, str | None]
-_Read = Callable[[Yardstick, Mapping[str, float]], list[Reading]]
+_Read = Callable[[LimitMonitor, Mapping[str, float]], list[Reading]]
 
 
 @dataclass
@@ -30,7 +30,7 @@ class Model:
     database: Database
     rules: Rules
     run: Run | None
-    _yardsticks: dict[date, Yardstick] = field(default_factory=dict)
+    _monitors: dict[date, LimitMonitor] = field(default_factory=dict)
     _snapshots: dict[date, History] = field(default_factory=dict)
     _index: dict[date, dict[str, float]] = field(default_factory=dict)
     _earlier: dict[date, dict[str, float] | None] = field(default_factory=dict)
@@ -66,8 +66,8 @@ class Model:
             return []
         if not (weights := self._weights(day, holdings)):
             return []
-        readings = self._yardstick(day).record(weights)
-        return self._states(readings, Yardstick.read, day, traded_on, held_then)
+        readings = self._monitor(day).record(weights)
+        return self._states(readings, LimitMonitor.read, day, traded_on, held_then)
 
     def stock_limits(
         self,
@@ -82,8 +82,8 @@ class Model:
             return []
         if not (weights := self._weights(day, holdings)):
             return []
-        readings = self._yardstick(day).read_stocks(weights)
-        return self._states(readings, Yardstick.read_stocks, day, traded_on, held_then)
+        readings = self._monitor(day).read_stocks(weights)
+        return self._states(readings, LimitMonitor.read_stocks, day, traded_on, held_then)
 
     def _states(
         self,
@@ -96,31 +96,28 @@ class Model:
         """A breach is active only if it goes beyond the model's, and did after the last trade."""
         active = self._beyond_the_model(readings, read, day)
         if active and traded_on < day:
-            then = read(self._yardstick(traded_on), self._weights(traded_on, held_then()))
+            then = read(self._monitor(traded_on), self._weights(traded_on, held_then()))
             active &= self._beyond_the_model(then, read, traded_on)
         return [LimitState(r, r.is_broken, r.is_broken and _key(r) not in active) for r in readings]
 
     def _beyond_the_model(self, readings: Sequence[Reading], read: _Read, day: date) -> set[_Key]:
-        broken = {_key(reading): reading for reading in readings if reading.is_broken}
-        if broken and (theirs := _invested(self.weights(day) or {})):
-            for model in read(self._yardstick(day), theirs):
-                own, is_out = broken.get(_key(model)), model.is_broken or model.is_binding
-                if own and is_out and own.room > model.room - _AS_FAR:
-                    del broken[_key(own)]
-        return {*broken}
+        model = []
+        if any(r.is_broken for r in readings) and (theirs := _invested(self.weights(day) or {})):
+            model = read(self._monitor(day), theirs)
+        return {*map(_key, beyond_the_model(readings, model, _AS_FAR))}
 
     def _weights(self, day: date, holdings: Sequence[Holding]) -> dict[str, float]:
         """Nothing is known of what the market lacks, so it is left out, as it is for orders."""
         known = self._snapshot(day).columns
         return _invested({each.symbol: each.value for each in holdings if each.symbol in known})
 
-    def _yardstick(self, day: date) -> Yardstick:
-        if day not in self._yardsticks:
+    def _monitor(self, day: date) -> LimitMonitor:
+        if day not in self._monitors:
             run_id = self.run.id if self.run else None
-            self._yardsticks[day] = Yardstick(
+            self._monitors[day] = LimitMonitor(
                 self.database, run_id, self.rules, self._snapshot(day)
             )
-        return self._yardsticks[day]
+        return self._monitors[day]
 
     def _snapshot(self, day: date) -> History:
         if day not in self._snapshots:

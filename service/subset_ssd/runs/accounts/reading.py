@@ -1,6 +1,6 @@
 """An account as orders and the client's page need it. Nothing here writes."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date
@@ -70,29 +70,44 @@ class Snapshot:
     """The market's. Empty if nothing names it."""
 
 
-def carried_account(
-    database: Database, settings: Settings, name: str, closed: date, today: date
-) -> Carried:
-    """From the latest statement, with the flows through the close `closed`."""
-    with _open(database, settings, name, closed, today) as (books, account):
-        reports, market = Reports(books.connection, account.id), books.market
-        assert account.last_statement
-        (statement,) = reports.statements([account.last_statement])
-        through = max(closed, statement.day)
-        flows = books.flows(account, statement.day + DAY)
-        later = [f"{flow.spelled} on {flow.day}" for flow in flows if flow.day > through]
-        due = [flow for flow in flows if flow.day <= through]
-        stated = books.stated(statement)
-        # Like the closes, foreign cash is taken at the rate of the latest close.
-        moved = market.cash(stated.foreign, through) - market.cash(stated.foreign, stated.day)
-        converted = replace(stated, cash=stated.cash + moved, foreign={})
-        now = converted.carried(max(today, through), due, market)
-        symbol, prices = market.names(now.day), {}
-        for stock, (_, _, mark) in now.lots.items():
-            if mark:
-                price = mark.price / market.splits(stock, mark.day, now.day)
-                prices[symbol(stock)] = price, mark.day
-        found = [each.finding for each in open_account_findings(books.connection, [name])]
+class CarriedAccounts:
+    """Accounts of one strategy share their books, so `database` must be `frozen`."""
+
+    def __init__(self, database: Database, settings: Settings) -> None:
+        self._database, self._settings = database, settings
+        self._books: dict[Hashable, tuple[date, Books]] = {}
+
+    def carry(self, name: str, closed: date, today: date) -> Carried:
+        """From the latest statement, with the flows through the close `closed`."""
+        with self._database.reading() as connection:
+            account = require_statement(name, read_accounts(connection, [name]))
+        own, first = self._settings.account(name), min(closed, account.first_statement or closed)
+        key = own.strategy, own.price_unit, today
+        if key not in self._books or first < self._books[key][0]:
+            with _open(self._database, self._settings, name, first, today) as (books, _):
+                self._books[key] = first, books
+        return _carried(self._books[key][1], account, closed, today)
+
+
+def _carried(books: Books, account: StoredAccount, closed: date, today: date) -> Carried:
+    reports, market = Reports(books.connection, account.id), books.market
+    assert account.last_statement
+    (statement,) = reports.statements([account.last_statement])
+    through = max(closed, statement.day)
+    flows = books.flows(account, statement.day + DAY)
+    later = [f"{flow.spelled} on {flow.day}" for flow in flows if flow.day > through]
+    due = [flow for flow in flows if flow.day <= through]
+    stated = books.stated(statement)
+    # Like the closes, foreign cash is taken at the rate of the latest close.
+    moved = market.cash(stated.foreign, through) - market.cash(stated.foreign, stated.day)
+    converted = replace(stated, cash=stated.cash + moved, foreign={})
+    now = converted.carried(max(today, through), due, market)
+    symbol, prices = market.names(now.day), {}
+    for stock, (_, _, mark) in now.lots.items():
+        if mark:
+            price = mark.price / market.splits(stock, mark.day, now.day)
+            prices[symbol(stock)] = price, mark.day
+    found = [each.finding for each in open_account_findings(books.connection, [account.name])]
     warnings = [str(finding) for finding in found[-3:]]
     if stated.foreign:
         listed = some([f"{amount:,.2f} {code}" for code, amount in sorted(stated.foreign.items())])

@@ -1,7 +1,7 @@
-"""Signs that the account's shares and our prices are on different terms."""
+"""Checks on an account's orders: a split or unit that only one side shows, and broken limits."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from math import log
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from math import fsum
 from shlex import quote as shell
 from typing import Literal
 
@@ -9,20 +9,22 @@ import numpy as np
 
 from subset_ssd.errors import InputError
 from subset_ssd.portfolio.events import Event
-from subset_ssd.portfolio.evidence import split_ratio
+from subset_ssd.portfolio.evidence import is_hundredfold, may_be_a_split, split_ratio
+from subset_ssd.portfolio.policy import Reading
 from subset_ssd.portfolio.readiness import some
 from subset_ssd.portfolio.sizing import Terms
 from subset_ssd.portfolio.statements import Quote
+from subset_ssd.runs.limit_monitor import LimitMonitor, beyond_the_model
+from subset_ssd.runs.orders.market import MarketToday
 
 PriceUnit = Literal["major", "minor"]
 Amounts = Mapping[str, float]
 
-_PRICE_GAP = log(1.2)
-"""Under the smallest usual split, 5 for 4, and over all but the rarest moves of a day."""
 _SHARES_GAP = 0.07
 """What a position may be off by, from having been traded a day or two after the decision."""
 _UNEXPLAINED = 0.15
 """An account with more of its value than this out of line does not follow the weights."""
+_LEAST_ROUNDING, _MOST_ROUNDING = 0.0001, 0.005
 
 
 class MismatchError(InputError):
@@ -40,12 +42,12 @@ def require_known_unit(unit: str | None) -> None:
 
 def require_same_unit(symbol: str, quote: Quote, price: float, close: float, stored: str) -> None:
     """`price` is the quote in the market's currency. `stored` is the currency of the closes."""
-    is_hundredfold = _is_near(abs(log(price / close)), 100, _PRICE_GAP)
+    in_hundredths = is_hundredfold(price / close) or is_hundredfold(close / price)
     fits_unconverted = may_be_a_split(price / close) and not may_be_a_split(quote.price / close)
-    if is_hundredfold and not stored:
+    if in_hundredths and not stored:
         doubt = "one may be in pence or cents"
         advice = "Give both in the same unit, with --price-unit minor if that is pence or cents"
-    elif is_hundredfold or fits_unconverted:
+    elif in_hundredths or fits_unconverted:
         doubt = "the quote may be in another currency or unit"
         advice = "Write its currency beside it, as in 4.5 GBP or 450 GBX"
     else:
@@ -63,20 +65,15 @@ def price_mismatches(
     for symbol in sorted(theirs.keys() & ours.keys()):
         if theirs[symbol] == round(ours[symbol], 2) == 0:
             continue
-        gap = log(max(theirs[symbol], 1e-12) / ours[symbol])
+        ratio = max(theirs[symbol], 1e-12) / ours[symbol]
         # Where the unit had to be stated, the broker's bare numbers may be in pence as well.
-        if abs(gap) > _PRICE_GAP and not (unit and _is_near(gap, 100, _PRICE_GAP)):
+        if may_be_a_split(ratio) and not (unit and is_hundredfold(ratio)):
             text = f"the holdings file has a price of {theirs[symbol]:g}, not {ours[symbol]:g}"
             if currencies.get(symbol):
                 text += " (if it is in another currency, give that in a column `currency`)"
-            elif unit != "minor" and _is_near(-gap, 100, _PRICE_GAP):
+            elif unit != "minor" and is_hundredfold(1 / ratio):
                 text += " (if the closes are in pence or cents, give --price-unit minor)"
             yield symbol, text
-
-
-def may_be_a_split(move: float) -> bool:
-    """Whether a quote of `move` times the last close is too far from it for a usual day."""
-    return abs(log(move)) > _PRICE_GAP
 
 
 def share_mismatches(
@@ -117,20 +114,49 @@ def share_mismatches(
             yield symbol, f"the account has {have}, and its weight implies about {shares:,.0f}"
 
 
+def split_error(symbols: Iterable[str], lines: Iterable[str], advice: str = "") -> MismatchError:
+    return MismatchError(
+        f"no orders, since {some(sorted(symbols))} may have had a split that only one side shows."
+        + "".join(f"\n  {line}" for line in lines)
+        + advice
+    )
+
+
 def refuse(mismatches: Mapping[str, str], splits: Mapping[str, Sequence[Event]]) -> None:
     lines = [
         f"{symbol}: {text}" + "".join(f" ({event} is known)" for event in splits.get(symbol, ()))
         for symbol, text in sorted(mismatches.items())
     ]
-    raise MismatchError(
-        f"no orders, since {some(sorted(mismatches))} may have had a split that only one side "
-        "shows.\n  " + "\n  ".join(lines[:20]) + "\n"
-        "If the holdings file is out of date, export it again.\n"
+    raise split_error(
+        mismatches,
+        lines[:20],
+        "\nIf the holdings file is out of date, export it again.\n"
         "If the stored data is, add the split with `import events`, or give today's price with "
         "--prices FILE.\n"
         "If the shares and the stored price are right, add "
-        f"--accept {shell(','.join(sorted(mismatches)))}"
+        f"--accept {shell(','.join(sorted(mismatches)))}",
     )
+
+
+def breaches(
+    values: Amounts, model: Amounts, terms: Terms, market: MarketToday, monitor: LimitMonitor
+) -> list[Reading]:
+    """The limits that positions of these values break beyond the model, rounding aside."""
+    if not (invested := fsum(values.values())):
+        return []
+    traded = (symbol for symbol in model if symbol in terms.prices)
+    dearest = max((float(terms.lot_of(s)) * float(terms.prices[s]) for s in traded), default=0)
+    rounding = min(_LEAST_ROUNDING + 2 * dearest / invested, _MOST_ROUNDING)
+    own, models = (monitor.read(_invested(each, market)) for each in (values, model))
+    # No rounding puts an excluded stock into an account.
+    clear = [reading for reading in own if reading.upper_bound == 0 or reading.room < -rounding]
+    return beyond_the_model(clear, models, rounding)
+
+
+def _invested(values: Amounts, market: MarketToday) -> dict[str, float]:
+    """As weights, by the symbols of the run's last day."""
+    total, columns, names = fsum(values.values()), market.history.columns, market.valued.names
+    return {names[columns[s]] if s in columns else s: v / total for s, v in values.items()}
 
 
 def _account_size(values: np.ndarray, weights: np.ndarray) -> float:
@@ -148,7 +174,3 @@ def _is_a_split(ratio: float, one_share: float, known: Sequence[float]) -> bool:
     leeway = _SHARES_GAP + min(one_share, _SHARES_GAP)
     others = [1.5, 2.5, *(max(each, 1 / each) for each in known)]
     return split_ratio(ratio, leeway, others) is not None
-
-
-def _is_near(gap: float, ratio: float, leeway: float) -> bool:
-    return abs(gap - log(ratio)) <= leeway

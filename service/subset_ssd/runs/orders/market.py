@@ -1,6 +1,6 @@
 """A market on the day that orders are placed: its symbols, latest closes and recent events."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
@@ -38,7 +38,7 @@ _RECENT = timedelta(days=14)
 
 
 @dataclass(frozen=True)
-class Market:
+class MarketToday:
     """Every symbol in it is today's."""
 
     history: History
@@ -75,25 +75,25 @@ class Market:
     def priced_through(self) -> date:
         """The day of most stocks' latest close. An older price is not current."""
         latest = max((day for _, day in self.closes.values()), default=date.min)
-        reached = (min(days[-1], latest) for days in self.standing.values())
+        reached = (min(days[-1], latest) for days in self.days_covered.values())
         days = Counter(day for day in reached if day >= self.valued_through)
         return max(days, key=lambda day: (days[day], day), default=self.valued_through)
 
     @cached_property
-    def standing(self) -> dict[str, list[date]]:
+    def days_covered(self) -> dict[str, list[date]]:
         """The days that each close counts for: its own, and the holidays after it."""
-        history, standing = self.history, {s: [day] for s, (_, day) in self.closes.items()}
+        history, covered = self.history, {s: [day] for s, (_, day) in self.closes.items()}
         if history.carried is not None:
-            for symbol, days in standing.items():
+            for symbol, days in covered.items():
                 is_carried = history.carried[:, history.columns[symbol]] == days[0].toordinal()
                 holidays = {history.days[row] for row in np.flatnonzero(is_carried).tolist()}
                 later = (day for day in (*self.finished, history.today) if day > days[0])
                 days += takewhile(holidays.__contains__, later)
-        return standing
+        return covered
 
     def is_stale(self, symbol: str, priced_on: date, day: date) -> bool:
         """Whether a price is too old for that day."""
-        days = self.standing.get(symbol, [])
+        days = self.days_covered.get(symbol, [])
         return (days[-1] if priced_on in days else priced_on) < day
 
     @cached_property
@@ -103,7 +103,7 @@ class Market:
         A close that is carried over a holiday moves with its currency, as it does in the run.
         """
         rates, rate = {}, cache(self.money.rate)
-        for symbol, days in self.standing.items():
+        for symbol, days in self.days_covered.items():
             due = [day for day in days if day >= min(days[-1], self.priced_through)]
             found = [(rate(self.currencies[symbol], day), day) for day in due]
             rates[symbol] = next((each for each in found[::-1] if not isnan(each[0])), found[0])
@@ -209,9 +209,12 @@ class Market:
         return {s: weight * by for (s, weight), by in zip(weights.items(), growth, strict=True)}
 
 
+Market = MarketToday  # Its released name.
+
+
 def read_market(
     database: Database, run: Run, rules: Rules, decided: Sequence[date], now: datetime, unit: float
-) -> Market:
+) -> MarketToday:
     """`decided` are the days whose weights will be looked at. `unit` is that of `Money`."""
     require_same_currency(run, rules)
     rules = rules.model_copy(update={"market": run.rules.market})
@@ -230,9 +233,9 @@ def read_market(
     grid = [*(day for day in finished[:-1] if day <= priced), finished[-1], upcoming]
     ahead = read_history_with_doubts(database, rules, calendar, grid, now, timedelta())
     history = ahead.as_of(upcoming if begun else finished[-1])
-    events = defaultdict(list)
+    events: dict[str, list[Event]] = {}
     for column, event in ahead.events:
-        events[history.names[column]].append(event)
+        events.setdefault(history.names[column], []).append(event)
     money = lasting_money(database, rules.market, rules.pricing, unit)
     closes, currencies, unclear = {}, {}, set()
     for name, (symbol, price, day) in _closes(stored, history).items():
@@ -260,13 +263,13 @@ def read_market(
     }
     kept_out = policy.barred() | barred_columns(ahead, rules)
     barred = {history.names[column] for column in kept_out}
-    return Market(
+    return MarketToday(
         history,
         closes,
         currencies,
         money,
         unclear,
-        dict(events),
+        events,
         finished,
         valued,
         frozen,

@@ -8,7 +8,7 @@ from typing import Literal
 
 from subset_ssd.errors import InputError
 from subset_ssd.portfolio.book import revalue
-from subset_ssd.runs.orders.market import Market
+from subset_ssd.runs.orders.market import MarketToday
 from subset_ssd.runs.orders.stocks import Stock
 from subset_ssd.store.database import Database
 from subset_ssd.store.runs import Run, find_current_run, read_latest_weights
@@ -18,7 +18,7 @@ Weights = Mapping[str, float]
 
 
 @dataclass(frozen=True)
-class Model:
+class ModelPortfolio:
     source: Literal["holdings", "pending", "decided"]
     """What the run holds, the decision that waits for its trade, or its latest one in any case."""
     as_of: date
@@ -60,14 +60,18 @@ def read_decisions(database: Database, strategy: str) -> tuple[Run, dict[date, W
     raise InputError(f"{strategy} has no weights yet: `run` decides them, and `status` says when")
 
 
-def model_of(run: Run, decisions: Mapping[date, Weights], market: Market, target: Target) -> Model:
+def model_of(
+    run: Run, decisions: Mapping[date, Weights], market: MarketToday, target: Target
+) -> ModelPortfolio:
     """`decisions` go by today's symbols."""
     as_of = max(decisions)
     if run.position.pending:
-        return Model("pending" if target == "present" else target, as_of, decisions[as_of], 0)
+        return ModelPortfolio(
+            "pending" if target == "present" else target, as_of, decisions[as_of], 0
+        )
     if target == "decided":
-        return Model(target, as_of, decisions[as_of], 0)
+        return ModelPortfolio(target, as_of, decisions[as_of], 0)
     snapshot = market.history.as_of(market.priced_through)
     held = revalue(run.position.traded, snapshot).weights
     values = market.drifted(market.history.renamed(held, snapshot.today), snapshot.today)
-    return Model("holdings", as_of, values, max(0, 1 - math.fsum(held.values())))
+    return ModelPortfolio("holdings", as_of, values, max(0, 1 - math.fsum(held.values())))

@@ -1,4 +1,4 @@
-"""What to know before placing the orders."""
+"""The warnings that go with a list of orders, such as stale prices, odd lots and idle cash."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -7,26 +7,27 @@ from datetime import date
 from subset_ssd.portfolio.policy import Reading, bound_passed
 from subset_ssd.portfolio.readiness import some
 from subset_ssd.portfolio.sizing import Terms
-from subset_ssd.runs.orders.market import Market
-from subset_ssd.runs.orders.model import Model
+from subset_ssd.runs.orders.market import MarketToday
+from subset_ssd.runs.orders.model import ModelPortfolio
 from subset_ssd.runs.orders.request import Instructions
 from subset_ssd.runs.orders.stocks import Stock
-from subset_ssd.runs.orders.tickets import Outcome, Ticket
+from subset_ssd.runs.orders.tickets import Fills, Ticket
 from subset_ssd.store.runs import Run
 
 _MUCH_CASH = 0.01
 
 
-def about_quotes(doubted: Sequence[str]) -> Iterator[str]:
-    if doubted:
+def about_quotes(split_like: Sequence[str]) -> Iterator[str]:
+    if split_like:
         yield (
-            f"quoted far from the last close: {some(doubted)}. That is taken for a split, unless "
-            "the account holds the run's shares of before. Import the split or the close to be sure"
+            f"quoted far from the last close: {some(split_like)}. That is taken for a split, "
+            "unless the account holds the run's shares of before. Import the split or the close to "
+            "be sure"
         )
 
 
 def about_stocks(
-    market: Market, stocks: Mapping[str, Stock], leavers: Collection[str]
+    market: MarketToday, stocks: Mapping[str, Stock], leavers: Collection[str]
 ) -> Iterator[str]:
     if unpriced := [symbol for symbol in leavers if stocks[symbol].obstacle]:
         yield (
@@ -61,10 +62,10 @@ def about_lots(
         yield f"sold in full, which takes an odd lot: {some(odd)}"
 
 
-def about_cash(outcome: Outcome, model: Mapping[str, float], asked: Instructions) -> Iterator[str]:
-    if outcome.size <= 0 or outcome.idle <= _MUCH_CASH * outcome.size:
+def about_cash(fills: Fills, model: Mapping[str, float], asked: Instructions) -> Iterator[str]:
+    if fills.size <= 0 or fills.idle <= _MUCH_CASH * fills.size:
         return
-    in_the_model = min(outcome.idle, (1 - sum(model.values())) * outcome.size)
+    in_the_model = min(fills.idle, (1 - sum(model.values())) * fills.size)
     limits = "whole lots" if asked.lot_size or asked.lot_sizes else "whole shares"
     if asked.min_trade > Instructions.min_trade:
         minimum = f"the minimum trade of {asked.min_trade:,.15g} (--min-trade)"
@@ -73,11 +74,11 @@ def about_cash(outcome: Outcome, model: Mapping[str, float], asked: Instructions
         limits = "the minimum trade and fees"
     parts = {
         "is cash in the model too": in_the_model,
-        "is for stocks that cannot be bought": outcome.unbought,
-        f"is left over by {limits}": outcome.idle - in_the_model - outcome.unbought,
+        "is for stocks that cannot be bought": fills.unbought,
+        f"is left over by {limits}": fills.idle - in_the_model - fills.unbought,
     }
-    reasons = [f"{part:,.2f} {why}" for why, part in parts.items() if part > outcome.idle / 20]
-    yield f"{outcome.idle / outcome.size:.1%} stays in cash: {', and '.join(reasons)}"
+    reasons = [f"{part:,.2f} {why}" for why, part in parts.items() if part > fills.idle / 20]
+    yield f"{fills.idle / fills.size:.1%} stays in cash: {', and '.join(reasons)}"
 
 
 def about_a_breach(reading: Reading) -> str:
@@ -89,7 +90,9 @@ def about_a_breach(reading: Reading) -> str:
     )
 
 
-def about_age(market: Market, run: Run, model: Model, stocks: Mapping[str, Stock]) -> Iterator[str]:
+def about_age(
+    market: MarketToday, run: Run, model: ModelPortfolio, stocks: Mapping[str, Stock]
+) -> Iterator[str]:
     if run.end_date:
         state = "" if run.last_date == run.end_date else f", which stopped at {run.last_date}"
         yield f"{run.strategy} has no live run: the weights are those of replay {run.id}{state}"

@@ -1,4 +1,4 @@
-"""From an account and a strategy to checked orders."""
+"""Planning one account's orders: it prices the stocks, sizes the trades, checks and warns."""
 
 from collections.abc import Collection, Mapping, Set
 from dataclasses import dataclass, field, replace
@@ -8,18 +8,19 @@ from math import isclose, isnan
 
 from subset_ssd.clock import Clock, utc_now
 from subset_ssd.errors import InputError
-from subset_ssd.portfolio.matching import Matcher, two_spellings
+from subset_ssd.portfolio.matching import Matcher, renamed
 from subset_ssd.portfolio.policy import Reading
 from subset_ssd.portfolio.readiness import some
 from subset_ssd.portfolio.sizing import Terms, exact
 from subset_ssd.portfolio.statements import Quote
 from subset_ssd.portfolio.symbols import spelling_key
-from subset_ssd.runs.orders import checks, notices, standing
+from subset_ssd.runs.limit_monitor import LimitMonitor
+from subset_ssd.runs.orders import checks, notices
 from subset_ssd.runs.orders.checks import Amounts, PriceUnit
 from subset_ssd.runs.orders.market import read_market
 from subset_ssd.runs.orders.model import Target, model_of, read_decisions
 from subset_ssd.runs.orders.prices import Prices, Stated
-from subset_ssd.runs.orders.request import Account, Instructions
+from subset_ssd.runs.orders.request import BrokerAccount, Instructions
 from subset_ssd.runs.orders.stocks import (
     ENDED,
     NO_PRICE,
@@ -29,7 +30,6 @@ from subset_ssd.runs.orders.stocks import (
     Stock,
 )
 from subset_ssd.runs.orders.tickets import Ticket, write_tickets
-from subset_ssd.runs.yardstick import Yardstick
 from subset_ssd.settings import Rules, canonical
 from subset_ssd.settings.currencies import main_currency
 from subset_ssd.store.constituents import read_identifiers
@@ -38,6 +38,7 @@ from subset_ssd.store.database import Database
 _UNVALUED = ENDED, SUSPECT, UNCLEAR
 _ONLY_THE_PRICE = None, NO_PRICE, SUSPECT, UNCLEAR
 """The obstacles that do not keep a whole position from being sold."""
+Account = BrokerAccount  # Its released name.
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ def plan_orders(
     database: Database,
     strategy: str,
     rules: Rules,
-    account: Account,
+    account: BrokerAccount,
     *,
     quotes: Quotes | None = None,
     fractional: bool = False,
@@ -98,10 +99,12 @@ def plan_orders(
         flows_only=flows_only,
         fee_per_order=fee_per_order,
     )
-    return Desk(database, strategy, rules, clock(), target, price_unit).for_file(account, asked)
+    return OrderPlanner(database, strategy, rules, clock(), target, price_unit).for_file(
+        account, asked
+    )
 
 
-class Desk:
+class OrderPlanner:
     """A strategy's model and market, read once for any number of accounts."""
 
     def __init__(
@@ -130,9 +133,9 @@ class Desk:
         self._prices = Prices(market, self._matcher, rules.stale_days)
         listed = {self._matcher.match(symbol): why for symbol, why in market.listed.items()}
         self._frozen = listed | {**market.frozen}
-        self._yardstick = Yardstick(database, run.id, rules, market.valued)
+        self._monitor = LimitMonitor(database, run.id, rules, market.valued)
 
-    def for_file(self, account: Account, asked: Instructions) -> Orders:
+    def for_file(self, account: BrokerAccount, asked: Instructions) -> Orders:
         """For a broker's list, which goes by the broker's symbols."""
         given = {symbol: shares for symbol, shares in account.shares.items() if shares}
         details = account.identifiers, account.exchanges, account.currencies
@@ -148,11 +151,11 @@ class Desk:
         quotes = self._quotes(asked, {(s, account.prices[s]): own for s, own in lines.items()})
         prices = {symbol: price for symbol, price in prices.items() if not isnan(price)}
         planned = self._plan(replace(account, shares=held, prices=prices), asked, quotes, None)
-        renamed = [f"{a} as {b}" for a, b in ours.items() if spelling_key(a) != spelling_key(b)]
-        took = [f"took {some(renamed)}"] if renamed else []
+        matched = [f"{a} as {b}" for a, b in ours.items() if spelling_key(a) != spelling_key(b)]
+        took = [f"took {some(matched)}"] if matched else []
         return replace(planned, warnings=took + planned.warnings)
 
-    def for_statement(self, account: Account, asked: Instructions, stated: Stated) -> Orders:
+    def for_statement(self, account: BrokerAccount, asked: Instructions, stated: Stated) -> Orders:
         """For a stored account, which goes by today's symbols and has had its shares checked."""
         closed, quoted = self.market.priced_through, self._quotes(asked, {})
         # A statement that is ahead of our closes has been compared with nothing yet.
@@ -169,21 +172,20 @@ class Desk:
         self, asked: Instructions, lines: Mapping[tuple[str, float], str]
     ) -> dict[str, Quote]:
         """By our symbols. `lines` has those of the holdings, by their own symbol and price."""
-        quotes: dict[str, tuple[str, Quote]] = {}
-        for given, quote in ((s, Quote(*each)) for s, each in (asked.quotes or {}).items()):
+        quotes = {given: Quote(*each) for given, each in (asked.quotes or {}).items()}
+
+        def ours(given: str) -> str:
+            quote, match = quotes[given], self._matcher.match
             currency = main_currency(quote.currency or "")
-            symbol = lines.get((given, quote.price)) or self._matcher.match(
-                given, currency=currency
-            )
-            if symbol == f"{self._matcher.currency}:{given}":  # It is converted already.
-                symbol = self._matcher.match(given)
-            if (first := quotes.setdefault(symbol, (given, quote))[0]) != given:
-                raise two_spellings(symbol, first, given)
-        return {symbol: quote for symbol, (_, quote) in quotes.items()}
+            symbol = lines.get((given, quote.price)) or match(given, currency=currency)
+            is_converted = symbol == f"{self._matcher.currency}:{given}"
+            return match(given) if is_converted else symbol
+
+        return renamed(quotes, ours)
 
     def _plan(
         self,
-        account: Account,
+        account: BrokerAccount,
         asked: Instructions,
         quotes: Mapping[str, Quote],
         stated: Stated | None,
@@ -205,7 +207,7 @@ class Desk:
         for symbol in self._frozen.keys() & {s for s, it in stocks.items() if not it.obstacle}:
             stocks[symbol] = replace(stocks[symbol], obstacle=self._frozen[symbol])
         terms = self._terms(stocks, asked)
-        outcome = write_tickets(weights, account, stocks, leavers, terms, asked)
+        fills = write_tickets(weights, account, stocks, leavers, terms, asked)
         if stated is None:
             self._check(account, weights, stocks, terms, accepted)
 
@@ -215,22 +217,20 @@ class Desk:
             warnings.append(
                 f"no current quote in the prices file, so at their stored closes: {some(rest)}"
             )
-        warnings += notices.about_quotes(priced.doubted)
+        warnings += notices.about_quotes(priced.split_like)
         warnings += notices.about_stocks(market, stocks, leavers)
-        warnings += notices.about_lots(outcome.tickets, terms, asked.lot_size, asked.lot_sizes)
-        warnings += notices.about_cash(outcome, weights, asked)
+        warnings += notices.about_lots(fills.tickets, terms, asked.lot_size, asked.lot_sizes)
+        warnings += notices.about_cash(fills, weights, asked)
         warnings += notices.about_age(market, self._run, model, stocks)
         try:
-            breaches = standing.breaches(outcome, weights, terms, market, self._yardstick)
+            breaches = checks.breaches(fills.values, weights, terms, market, self._monitor)
         except InputError as error:
             breaches = []
             warnings.append(f"the limits could not be checked: {error}")
         warnings += map(notices.about_a_breach, breaches)
-        distance = standing.distance(outcome, weights)
-        tickets = [*map(self._with_local_price, outcome.tickets)]
-        return Orders(
-            model.as_of, tickets, outcome.cash, warnings, model.source, distance, breaches
-        )
+        distance = fills.distance(weights)
+        tickets = [*map(self._with_local_price, fills.tickets)]
+        return Orders(model.as_of, tickets, fills.cash, warnings, model.source, distance, breaches)
 
     def _with_local_price(self, ticket: Ticket) -> Ticket:
         if ticket.symbol not in self._prices.stored:
@@ -254,7 +254,7 @@ class Desk:
 
     def _check(
         self,
-        account: Account,
+        account: BrokerAccount,
         weights: Amounts,
         stocks: Mapping[str, Stock],
         terms: Terms,

@@ -6,15 +6,16 @@ from datetime import date
 from math import fsum, isclose, isnan, log
 
 from subset_ssd.errors import InputError
+from subset_ssd.portfolio.evidence import may_be_a_split
 from subset_ssd.portfolio.matching import Matcher, in_main_unit
 from subset_ssd.portfolio.readiness import some
 from subset_ssd.portfolio.sizing import exact
 from subset_ssd.portfolio.statements import Quote
 from subset_ssd.runs.orders import checks
 from subset_ssd.runs.orders.checks import Amounts
-from subset_ssd.runs.orders.market import Market
-from subset_ssd.runs.orders.model import Model
-from subset_ssd.runs.orders.request import Account
+from subset_ssd.runs.orders.market import MarketToday
+from subset_ssd.runs.orders.model import ModelPortfolio
+from subset_ssd.runs.orders.request import BrokerAccount
 from subset_ssd.runs.orders.stocks import (
     ENDED,
     NO_PRICE,
@@ -40,14 +41,14 @@ class Priced:
     weights: Mapping[str, float]
     """The model's. The rest of 1 is cash."""
     quoted: Set[str]
-    doubted: Sequence[str]
+    split_like: Sequence[str]
     """Those whose quote may show a split."""
 
 
 class Prices:
     """Every symbol is today's, and every result is in the market's currency."""
 
-    def __init__(self, market: Market, matcher: Matcher, stale_days: int) -> None:
+    def __init__(self, market: MarketToday, matcher: Matcher, stale_days: int) -> None:
         self._market, self._matcher = market, matcher
         self.stored = {
             symbol: stored_stock(market, symbol, stale_days) for symbol in market.history.columns
@@ -57,8 +58,8 @@ class Prices:
 
     def of(
         self,
-        model: Model,
-        account: Account,
+        model: ModelPortfolio,
+        account: BrokerAccount,
         stated: Stated,
         quotes: Mapping[str, Quote],
         accepted: Set[str],
@@ -71,11 +72,11 @@ class Prices:
         if unpriced := sorted(held.keys() - stocks.keys() | levels):
             raise InputError(f"no current price for {some(unpriced)}: give one with --prices FILE")
         stocks |= after_endings(market, {*held, *model.values}, stocks)
-        moves, doubted = self._moves(model, account, stocks, quoted.keys())
+        moves, split_like = self._moves(model, account, stocks, quoted.keys())
         weights = model.weights(stocks, moves)
         stocks |= unrecorded_renames(market, weights, held, stocks)
         needed = {symbol: stocks[symbol] for symbol in sorted({*model.values, *weights, *held})}
-        return Priced(needed, weights, quoted.keys(), doubted)
+        return Priced(needed, weights, quoted.keys(), split_like)
 
     def far_from(self, prices: Amounts) -> list[str]:
         """The stocks that would be traded at a close which is far from these prices."""
@@ -83,7 +84,7 @@ class Prices:
             symbol
             for symbol in sorted(prices.keys() & self.stored.keys())
             if prices[symbol] > 0 and not self.stored[symbol].obstacle
-            if checks.may_be_a_split(prices[symbol] / self.stored[symbol].price)
+            if may_be_a_split(prices[symbol] / self.stored[symbol].price)
         ]
 
     def of_a_line(self, symbol: str, price: float, currency: str) -> float:
@@ -150,7 +151,11 @@ class Prices:
         }
 
     def _moves(
-        self, model: Model, account: Account, stocks: Mapping[str, Stock], quoted: Set[str]
+        self,
+        model: ModelPortfolio,
+        account: BrokerAccount,
+        stocks: Mapping[str, Stock],
+        quoted: Set[str],
     ) -> tuple[dict[str, float], list[str]]:
         """The model's prices over its closes, and the stocks whose quote may show a split.
 
@@ -165,15 +170,15 @@ class Prices:
             if symbol in market.closes and stocks[symbol].obstacle != ENDED
             if symbol not in market.unclear
         }
-        doubted = [
+        split_like = [
             symbol
             for symbol in sorted(quoted & moves.keys())
-            if self.stored[symbol].obstacle != SUSPECT and checks.may_be_a_split(moves[symbol])
+            if self.stored[symbol].obstacle != SUSPECT and may_be_a_split(moves[symbol])
         ]
         held = {symbol: shares * stocks[symbol].price for symbol, shares in account.shares.items()}
         worth = account.cash + fsum(held.values())
-        for symbol in doubted:
+        for symbol in split_like:
             share = held.get(symbol, 0) / (values[symbol] * worth) if worth > 0 else 0
             if not share or abs(log(share)) < abs(log(share / moves[symbol])):
                 del moves[symbol]
-        return moves, doubted
+        return moves, split_like

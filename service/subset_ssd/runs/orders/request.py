@@ -13,7 +13,7 @@ LARGEST_ACCOUNT = 10**18
 
 
 @dataclass(frozen=True)
-class Account:
+class BrokerAccount:
     shares: Mapping[str, float]
     cash: float
     """It may be negative."""

@@ -7,15 +7,14 @@ from fractions import Fraction
 from math import isclose, isnan, log
 
 from subset_ssd.portfolio.entitlements import UNKNOWN
+from subset_ssd.portfolio.evidence import may_be_a_split
 from subset_ssd.portfolio.sizing import exact
 from subset_ssd.portfolio.statements import Quote
-from subset_ssd.runs.orders.market import Market
+from subset_ssd.runs.orders.market import MarketToday
 
 Quotes = Mapping[str, Quote | tuple[float, date | None]]
 
 SAME_CLOSE = 1e-4
-_CLEAR_SPLIT = log(1.2)
-"""A smaller split cannot be told from a day's move."""
 NO_PRICE = (
     "no current price. If it trades, import its price or give one with --prices FILE. If it was "
     "renamed or delisted, import that event"
@@ -53,7 +52,7 @@ class Stock:
     paid: Payout | None = None
 
 
-def stored_stock(market: Market, symbol: str, stale_days: int) -> Stock:
+def stored_stock(market: MarketToday, symbol: str, stale_days: int) -> Stock:
     """At its latest close, in the market's currency."""
     if symbol not in market.closes:
         return _after_events(market, symbol, Stock(0, None, NO_PRICE, "no stored close"))
@@ -77,7 +76,9 @@ def stored_stock(market: Market, symbol: str, stale_days: int) -> Stock:
     return _after_events(market, symbol, stock)
 
 
-def quoted_stock(market: Market, symbol: str, quote: Quote, stored: Stock | None) -> Stock | None:
+def quoted_stock(
+    market: MarketToday, symbol: str, quote: Quote, stored: Stock | None
+) -> Stock | None:
     """At the user's own quote, once converted. None if that is no more current than our close."""
     price, day = quote.price, quote.day
     if day and market.is_stale(symbol, day, market.priced_through):
@@ -102,7 +103,7 @@ def quoted_stock(market: Market, symbol: str, quote: Quote, stored: Stock | None
     return _after_events(market, symbol, Stock(price, day))
 
 
-def stated_stock(market: Market, symbol: str, price: float, day: date) -> Stock:
+def stated_stock(market: MarketToday, symbol: str, price: float, day: date) -> Stock:
     """At a statement's price, which is already that of one of today's shares."""
     stock = Stock(price, day)
     if day < market.priced_through:
@@ -115,11 +116,11 @@ def stated_stock(market: Market, symbol: str, price: float, day: date) -> Stock:
 def _is_adjusted(factor: float, shares: Fraction, same_day: bool) -> bool | None:
     """Whether a quote of `factor` times our price is after the split, if that can be told."""
     after, before = abs(log(factor)), abs(log(factor / shares))
-    is_clear = same_day or before < SAME_CLOSE or abs(log(shares)) > _CLEAR_SPLIT
+    is_clear = same_day or before < SAME_CLOSE or may_be_a_split(float(shares))
     return after < before if is_clear else None
 
 
-def _after_events(market: Market, symbol: str, stock: Stock) -> Stock:
+def _after_events(market: MarketToday, symbol: str, stock: Stock) -> Stock:
     today, events = market.history.today, market.events.get(symbol, ())
     since = [event for event in events if (stock.priced_on or today) < event.date <= today]
     shares = market.shares_since(symbol, stock.priced_on or today)
@@ -137,7 +138,7 @@ def _after_events(market: Market, symbol: str, stock: Stock) -> Stock:
 
 
 def after_endings(
-    market: Market, symbols: Iterable[str], stocks: Mapping[str, Stock]
+    market: MarketToday, symbols: Iterable[str], stocks: Mapping[str, Stock]
 ) -> dict[str, Stock]:
     """Those of `symbols` that have merged or been delisted, each worth what it brings."""
     names, today, ended = market.history.names, market.history.today, {}
@@ -155,7 +156,7 @@ def after_endings(
 
 
 def unrecorded_renames(
-    market: Market,
+    market: MarketToday,
     weights: Mapping[str, float],
     held: Mapping[str, float],
     stocks: Mapping[str, Stock],

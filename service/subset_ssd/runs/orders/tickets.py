@@ -1,4 +1,4 @@
-"""Sizing the orders around the money and the stocks that cannot be used."""
+"""Writing the order tickets, around the cash and the stocks that cannot be used."""
 
 import math
 from collections.abc import Collection, Mapping
@@ -7,8 +7,9 @@ from datetime import date
 from fractions import Fraction
 
 from subset_ssd.errors import InputError
+from subset_ssd.portfolio.book import turnover
 from subset_ssd.portfolio.sizing import NONE, Terms, exact, size_flow, size_trades
-from subset_ssd.runs.orders.request import LARGEST_ACCOUNT, Account, Instructions
+from subset_ssd.runs.orders.request import LARGEST_ACCOUNT, BrokerAccount, Instructions
 from subset_ssd.runs.orders.stocks import Stock
 
 
@@ -32,7 +33,7 @@ class Ticket:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Fills:
     """The orders, and the account once they are filled."""
 
     tickets: list[Ticket]
@@ -47,15 +48,22 @@ class Outcome:
     unbought: float
     """The part of it that is meant for stocks which cannot be bought."""
 
+    def distance(self, model: Mapping[str, float]) -> float:
+        """The share of the account that is not where the model has it, cash included."""
+        if self.size < 0.01:
+            return 0.0
+        weights = {symbol: value / self.size for symbol, value in self.values.items()}
+        return turnover(weights, model) + abs(sum(weights.values()) - sum(model.values())) / 2
+
 
 def write_tickets(
     weights: Mapping[str, float],
-    account: Account,
+    account: BrokerAccount,
     stocks: Mapping[str, Stock],
     leavers: Collection[str],
     terms: Terms,
     asked: Instructions,
-) -> Outcome:
+) -> Fills:
     """`leavers` are sold in full. Of the others, only those that `terms` prices are traded."""
     held = {symbol: exact(shares) for symbol, shares in account.shares.items()}
     prices = {s: terms.prices.get(s) or exact(stock.price) for s, stock in stocks.items()}
@@ -106,7 +114,7 @@ def write_tickets(
     idle, in_the_model = float(left - withdrawal - buffer), (1 - sum(weights.values())) * size
     unbought = max(0.0, min(idle, reserve) - in_the_model)
     positions = {symbol: value for symbol, value in sorted(values.items()) if value}
-    return Outcome(tickets, float(left), positions, total - float(buffer), idle, unbought)
+    return Fills(tickets, float(left), positions, total - float(buffer), idle, unbought)
 
 
 def _targets(

@@ -1,15 +1,20 @@
-"""Caveats on whether the prices and the benchmark measure the same thing."""
+"""Caveats on a market's data: known faults of its prices, and a benchmark that is unlike them."""
 
 from collections.abc import Iterator
 from datetime import date
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from subset_ssd.reporting.caveats.datasets import Caveat
 from subset_ssd.reporting.run_results import Record
 from subset_ssd.store.database import Database
-from subset_ssd.store.provenance import prices_include_dividends, read_gaps
+from subset_ssd.store.provenance import (
+    NOT_THE_AUTHORS,
+    Provenance,
+    prices_include_dividends,
+    read_gaps,
+)
 
 FEWEST_GAPS = 20
 SMALLEST_GAP = 0.003
@@ -17,6 +22,36 @@ SMALLEST_GAP = 0.003
 STANDARD_ERRORS = 3
 ONE_DAYS_FAULT = 0.005
 """A larger gap on one day is a bad price or a missing event, and would hide a steady one."""
+
+
+class Caveat(NamedTuple):
+    title: str
+    text: str
+
+
+def price_caveat(origin: Provenance) -> Caveat | None:
+    """What is known against a market's prices. It goes beside every figure that rests on them."""
+    for source in origin.sources.get("prices", ()):
+        if source.startswith("dataset sample"):
+            return Caveat(
+                "Sample data, picked with hindsight",
+                "These 20 stocks are known survivors, and their prices include dividends while "
+                "the index does not. Both flatter any strategy.",
+            )
+        if "prices_reconstructed" in source:
+            return Caveat(
+                "Reconstructed S&P 500 prices",
+                "They are not the authors' file, and do not reproduce the paper. Most include "
+                "dividends, unlike the indices, and some final losses are missing. Both flatter "
+                "any strategy.",
+            )
+        if source.endswith(NOT_THE_AUTHORS):
+            return Caveat(
+                "Not the authors' prices",
+                "The figures cannot be set against the paper's. If these prices include "
+                "dividends, which the indices do not, they flatter any strategy.",
+            )
+    return None
 
 
 class BenchmarkCheck:

@@ -1,13 +1,22 @@
-"""Writing a page to its file."""
+"""Filling the HTML templates, and writing a page to its file in one piece."""
 
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
 from subset_ssd.errors import InputError
+from subset_ssd.reporting import formatting
+from subset_ssd.reporting.run_results import grouped
 from subset_ssd.store.database import Database
 from subset_ssd.store.frozen import frozen
+
+
+def fill(template: str, **values: object) -> str:
+    return _environment().get_template(template).render(values)
 
 
 def write_page(database: Database, path: Path, render: Callable[[Database], str]) -> None:
@@ -19,6 +28,32 @@ def write_page(database: Database, path: Path, render: Callable[[Database], str]
         _replace(target, page)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+
+@cache
+def _environment() -> Environment:
+    """It keeps the compiled templates, which take longer to make than a small page does."""
+    environment = Environment(
+        loader=PackageLoader("subset_ssd.reporting"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    environment.filters |= {
+        "counted": formatting.counted,
+        "figure": formatting.figure,
+        "grouped": grouped,
+        "listed": formatting.listed,
+        "long_date": formatting.long_date,
+        "money": formatting.money,
+        "share_count": formatting.share_count,
+        "short_date": formatting.short_date,
+        "signed": formatting.signed,
+    }
+    return environment
 
 
 def _writable(path: Path) -> Path:

@@ -1,8 +1,9 @@
-"""A run's limits on one day, to measure any portfolio by: the run's own, or an account."""
+"""Measuring any portfolio against a run's limits on one day: its own, or an account's."""
 
 from collections.abc import Collection, Iterable, Mapping
 from datetime import date
 from functools import cached_property
+from math import inf
 
 from subset_ssd.portfolio.eligibility import barred_columns
 from subset_ssd.portfolio.history import History
@@ -15,7 +16,7 @@ _NEAR = 0.0001
 """A stock this near its bound is at it, as far as whole shares can tell."""
 
 
-class Yardstick:
+class LimitMonitor:
     """`snapshot` needs the rules' window and attributes. Weights go by its symbols.
 
     A bound that gave way for the run's last trade is in force, unless the limit has changed since.
@@ -34,7 +35,7 @@ class Yardstick:
         self._traded_by = traded_by or snapshot.today
         self._rules, self._snapshot = rules, snapshot
         self._gauges: dict[bytes, list[Gauge]] = {}
-        self.policy = Policy(snapshot, rules)
+        self._policy = Policy(snapshot, rules)
 
     def read(self, weights: Mapping[str, float]) -> list[Reading]:
         """Every category of every limit. An InputError says why one cannot be measured."""
@@ -63,15 +64,14 @@ class Yardstick:
         One that is barred or capped may be below its band, and one that is stuck has no bounds.
         """
         most, band, index = self._rules.max_weight, self._rules.max_active_weight, self._index
-        columns = self.policy.barred() | barred_columns(self._snapshot, self._rules)
-        barred, readings = {self._snapshot.names[column] for column in columns}, []
+        readings = []
         for symbol in sorted({*weights, *index}):
             bounds: dict[str, tuple[float | None, float | None]] = {}
             theirs = index.get(symbol, 0.0)
             if most:
                 bounds["max_weight"] = None, most
             if band and index:
-                lower = None if symbol in barred else min(theirs - band, most or 1.0)
+                lower = None if symbol in self.barred else min(theirs - band, most or 1.0)
                 bounds["max_active_weight"] = lower, theirs + band
             for name, given in bounds.items():
                 in_force = (None, None) if symbol in self.stuck else given
@@ -86,14 +86,20 @@ class Yardstick:
         columns, measured = self._snapshot.columns, self._snapshot.members[-1].copy()
         measured[[columns[s] for s in (*held, *self._index) if s in columns]] = True
         if (key := measured.tobytes()) not in self._gauges:
-            self._gauges[key] = self.policy.gauges(measured)
+            self._gauges[key] = self._policy.gauges(measured)
         return self._gauges[key]
+
+    @cached_property
+    def barred(self) -> dict[str, str]:
+        """The stocks that the settings or the limits keep out, each with the reason."""
+        reasons = self._policy.barred() | barred_columns(self._snapshot, self._rules)
+        return {self._snapshot.names[column]: reason for column, reason in reasons.items()}
 
     @cached_property
     def stuck(self) -> set[str]:
         """The stocks that are frozen or halted."""
         stuck = self._snapshot.halted(self._rules.keep_unpriced_days)
-        stuck[list(self.policy.frozen())] = True
+        stuck[list(self._policy.frozen())] = True
         return {*self._snapshot.symbols(stuck)}
 
     @cached_property
@@ -108,6 +114,18 @@ class Yardstick:
             for then, reading in found
             if _terms(then, reading.name) == _terms(self._rules, reading.name)
         }
+
+
+def beyond_the_model(
+    own: Iterable[Reading], model: Iterable[Reading], rounding: float
+) -> list[Reading]:
+    """An account's breaches, less those where its model is at the bound or as far past it."""
+    room = {(it.name, it.category): it.room for it in model if it.is_broken or it.is_binding}
+    return [
+        it
+        for it in own
+        if it.is_broken and it.room <= room.get((it.name, it.category), inf) - rounding
+    ]
 
 
 def _terms(rules: Rules, name: str) -> object:
