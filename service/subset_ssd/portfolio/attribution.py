@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from subset_ssd.portfolio.book import Book, revalue
+from subset_ssd.portfolio.book import Book, Holdings, revalue
 from subset_ssd.portfolio.day import Day
 from subset_ssd.portfolio.history import History, Numbers, Positions
 from subset_ssd.portfolio.sectors import sector_index_returns, simple_returns
@@ -29,8 +29,10 @@ def allocations(
         columns = (
             history.securities.columns_on(book.named_on) if history.securities else history.columns
         )
-        own = np.fromiter(map(columns.__getitem__, book.weights), np.intp)
-        held[row, own] = np.fromiter(book.weights.values(), float)
+        holdings = Holdings.of(book.holdings)
+        own = holdings.columns_in(columns)
+        assert (own >= 0).all(), "a closing book goes by the symbols of its day"
+        held[row, own] = holdings.vector
     effects = allocation_effects(period, held, rules).tolist() if books else []
     unknown: list[float | None] = [None] * (len(days) - len(effects))
     return unknown + [None if math.isnan(effect) else effect for effect in effects]

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import cached_property
 from itertools import repeat
 from typing import NamedTuple
 
@@ -28,6 +29,26 @@ class Holdings(Mapping[str, Holding]):
 
     weights: Mapping[str, float]
     price_dates: Mapping[str, date]
+    _found: list[tuple[Mapping[str, int], Positions]] = field(default_factory=list, repr=False)
+
+    @cached_property
+    def vector(self) -> Numbers:
+        return np.fromiter(self.weights.values(), float, len(self))
+
+    @cached_property
+    def dated(self) -> tuple[list[date], Positions]:
+        """The different days of the prices, and the place of each holding's among them."""
+        places = {day: place for place, day in enumerate(set(self.price_dates.values()))}
+        return [*places], np.array([*map(places.get, self.price_dates.values())], np.intp)
+
+    def columns_in(self, columns: Mapping[str, int]) -> Positions:
+        """-1 for a symbol that has none. Day after day asks with the same mapping."""
+        for known, found in self._found:
+            if known is columns:
+                return found
+        found = np.fromiter(map(columns.get, self.weights, repeat(-1)), np.intp, len(self))
+        self._found[:] = [(columns, found)]
+        return found
 
     @classmethod
     def of(cls, holdings: Mapping[str, Holding]) -> "Holdings":
@@ -106,9 +127,9 @@ def revalue(book: Book, snapshot: History) -> Book:
     """
     columns, bought = _locate(book, snapshot)
     latest = snapshot.last_priced(columns)
-    weights = [*book.weights.values()]
+    weights = Holdings.of(book.holdings).vector
     grown = weights * snapshot.growth(columns, bought, latest)
-    cash, held = 1 - math.fsum(weights), columns.tolist()
+    cash, held = 1 - math.fsum(weights.data), columns.tolist()
     if snapshot.securities:
         values, rows = (
             dict(zip(held, grown.tolist(), strict=True)),
@@ -117,16 +138,18 @@ def revalue(book: Book, snapshot: History) -> Book:
         if len(values) < len(held):  # A rename has shown two holdings to be one security.
             values = {column: math.fsum(grown[columns == column]) for column in values}
         cash += settle_endings(values, rows, snapshot)
-        held, grown = [*values], np.array([*values.values()])
+        held, grown = [*values], np.array([*values.values()], float)
+        columns = np.array(held, np.intp)
         latest = np.array([*map(rows.__getitem__, held)], np.intp)
-    growth = cash + math.fsum(grown.tolist())
+    growth = cash + math.fsum(grown.data)
     if growth < _NOTHING:
         raise InputError(f"everything held is worthless on {snapshot.today}, so the run has ended")
-    symbols = [*map(snapshot.names.__getitem__, held)] if snapshot.securities else book.holdings
+    symbols = [*map(snapshot.names.__getitem__, held)] if snapshot.securities else book.weights
     price_dates = dict.fromkeys(symbols, snapshot.today)
     for at in np.flatnonzero(latest < len(snapshot.days) - 1).tolist():
         price_dates[snapshot.names[held[at]]] = snapshot.days[latest[at]]
-    holdings = Holdings(dict(zip(symbols, (grown / growth).tolist(), strict=True)), price_dates)
+    closing = dict(zip(symbols, (grown / growth).tolist(), strict=True))
+    holdings = Holdings(closing, price_dates, [(snapshot.columns, columns)])
     return Book(book.nav * growth, book.gross_nav * growth, holdings, snapshot.today)
 
 
@@ -166,18 +189,18 @@ def carry_forward(traded: Book, closing: Book, snapshot: History) -> Book:
 
 def _locate(book: Book, snapshot: History) -> tuple[Positions, Positions]:
     """Each holding's column, and the row of the price that its weight rests on."""
-    days = [*book.price_dates.values()]
-    rows = {day: -1 if (row := snapshot.row(day)) is None else row for day in set(days)}
+    holdings = Holdings.of(book.holdings)
+    days, places = holdings.dated
+    rows = [-1 if (row := snapshot.row(day)) is None else row for day in days]
+    bought = np.array(rows, np.intp)[places]
     sole = snapshot.securities.sole if snapshot.securities else snapshot.columns
-    symbols = [*book.holdings]
-    located = np.fromiter(map(sole.get, symbols, repeat(-1)), np.intp, len(days))
+    located = holdings.columns_in(sole).copy()
     for at in np.flatnonzero(located < 0).tolist():
-        column = snapshot.find(symbols[at], max(days[at], book.named_on))
+        column = snapshot.find([*holdings][at], max(days[places[at]], book.named_on))
         located[at] = -1 if column is None else column
-    bought = np.fromiter(map(rows.__getitem__, days), np.intp, len(days))
     gone = (located < 0) | (bought < 0) | np.isnan(snapshot.prices[bought, located])
     if gone.any():
-        symbol, day = symbols[gone.argmax()], days[gone.argmax()]
+        symbol, day = [*holdings][gone.argmax()], days[places[gone.argmax()]]
         raise InputError(
             f"{symbol} was traded at its price of {day}, which is gone. Import that price "
             "again, or take the day out of `closed`. If an event ended it, `restate` the run."
