@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from sqlalchemy import Connection, bindparam, func, literal, select
+from sqlalchemy import Connection, bindparam, func, literal, select, true
 
 from subset_ssd.findings import Finding
 from subset_ssd.portfolio.constituents import Constituents
@@ -171,8 +171,9 @@ class StoredMarket:
         known = [self.series.get((SERIES_KINDS[kind], symbol)) for symbol in symbols]
         rows = defaultdict(list)
         if ids := [found[0] for found in known if found]:
+            query = _stretches(kind, self.connection.dialect.name)
             span = {"ids": ids, "first": date.fromordinal(first), "last": date.fromordinal(last)}
-            for number, day, *rest in self.connection.execute(_stretches(kind), span).all():
+            for number, day, *rest in self.connection.execute(query, span).all():
                 rows[number].append((day.toordinal(), *rest))
         return [
             StoredSeries(np.array(rows[found[0]], PRICE), found[1], self._past_scales[found[0]])
@@ -280,17 +281,24 @@ def _ends(kind: str, end: str) -> Any:
 
 
 @cache
-def _stretches(kind: str) -> Any:
-    table, series = metadata.tables[kind], tables.series.c
+def _stretches(kind: str, dialect: str) -> Any:
+    table, series = metadata.tables[kind], tables.series
     row, near = table.c, table.alias().c
     first, last = (bindparam(name, type_=row.date.type) for name in ("first", "last"))
-    own = near.series_id == series.id
-    before = select(func.max(near.date)).where(own, near.date < first).scalar_subquery()
-    after = select(func.min(near.date)).where(own, near.date > last).scalar_subquery()
-    return (
-        select(series.id, row.date, row.value, row.get("quoted", row.unscaled), row.unscaled)
-        .join_from(tables.series, table, row.series_id == series.id)
-        .where(series.id.in_(bindparam("ids", expanding=True)))
-        .where(row.date.between(func.coalesce(before, first), func.coalesce(after, last)))
-        .order_by(series.id, row.date)
+
+    def nearest(day: Any, side: Any, otherwise: Any) -> Any:
+        query = select(day).where(near.series_id == series.c.id, side).correlate(series)
+        return func.coalesce(query.scalar_subquery(), otherwise)
+
+    before = nearest(func.max(near.date), near.date < first, first)
+    after = nearest(func.min(near.date), near.date > last, last)
+    query = select(
+        row.date, row.value, row.get("quoted", row.unscaled).label("quoted"), row.unscaled
     )
+    query = query.where(row.series_id == series.c.id, row.date.between(before, after))
+    if dialect == "postgresql":  # In a plain join, it would read every row of the table.
+        own = query.order_by(row.date).correlate(series).lateral()
+        query = select(own).select_from(series.join(own, true()))
+    found = query.with_only_columns(series.c.id, *query.selected_columns)
+    found = found.where(series.c.id.in_(bindparam("ids", expanding=True)))
+    return found.order_by(series.c.id, query.selected_columns.date)
