@@ -11,7 +11,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, TemporaryFile
 
 import numpy as np
 
@@ -115,10 +115,12 @@ def _bare(file: Path) -> Cost:
 
 def measure(arguments: list[str], folder: Path) -> Cost:
     command, started = [sys.executable, *arguments], time.perf_counter()
-    with subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    seconds = time.perf_counter() - started
-    if status:
-        raise RuntimeError(f"an import in {folder} failed")
+    with TemporaryFile("w+") as said:
+        with subprocess.Popen(command, cwd=folder, stdout=said, stderr=said) as process:
+            _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - started
+        if status:
+            said.seek(0)
+            raise RuntimeError(f"an import in {folder} failed: {said.read()}")
     unit = 2**20 if sys.platform == "darwin" else 2**10
     return seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / unit
