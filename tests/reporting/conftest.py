@@ -18,6 +18,12 @@ NO_NETWORK = [
     "--disable-sync",
     "--host-resolver-rules=MAP * ~NOTFOUND",
 ]
+# Chromium would start a process to draw its own toolbar for each page, and another for graphics.
+FEW_PROCESSES = [
+    "--disable-features=WebUIOmniboxPopup,WebUIOmniboxAimPopup,InitialWebUI,WebUIReloadButton",
+    "--in-process-gpu",
+    "--disable-software-rasterizer",
+]
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +34,9 @@ def browser():
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=executable, args=NO_NETWORK)
+        yield playwright.chromium.launch(
+            executable_path=executable, args=NO_NETWORK + FEW_PROCESSES
+        )
 
 
 @dataclass
