@@ -11,6 +11,7 @@ import ctypes
 import multiprocessing
 import os
 import random
+import re
 import sys
 import tempfile
 import time
@@ -265,6 +266,8 @@ def crash_test(given: argparse.Namespace, folder: Path) -> None:
             sys.exit(f"database {database} is in use. Name an empty one.")
     trial.complete("dataset", *(["ff49", "--from", given.source] if given.source else ["sample"]))
     settings = trial.config.read_text().replace("calendar =", INBOX + "calendar =", 1)
+    if given.start:
+        settings = re.sub(r"(?m)^start = .*", f"start = {given.start}", settings)
     tables = settings.split("[strategies.")
     trial.config.write_text("[strategies.".join(tables[: 1 + given.strategies]))
     trial.complete("replay")
@@ -294,6 +297,7 @@ if __name__ == "__main__":
     parser.add_argument(
         "--from", dest="source", metavar="DIR", help="the Fama-French files (default: the sample)"
     )
+    parser.add_argument("--start", metavar="DATE", help="of the runs (default: the data set's)")
     parser.add_argument("--kills", type=int, default=200, help="for each kind of work")
     parser.add_argument("--work", action="append", choices=WORK, help="default: all three")
     parser.add_argument("--processes", type=int, default=3, help="how many race at once")

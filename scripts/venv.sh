@@ -3,7 +3,7 @@
 
 # use_venv FOLDER EXTRAS: make the virtual environment if need be, install into it, and enter it.
 use_venv() {
-    local python
+    local python wanted
     if ! "$1/bin/python" -m pip --version >/dev/null 2>&1; then
         for python in ${PYTHON:+"$PYTHON"} python3.11 python3 ""; do
             if [ -z "$python" ]; then
@@ -14,8 +14,13 @@ use_venv() {
         done
         "$python" -m venv --clear "$1"
     fi
-    echo "Installing into $1 ..." >&2
-    "$1/bin/python" -m pip install --quiet --disable-pip-version-check \
-        --constraint constraints.txt --editable ".[$2]" >&2
+    wanted=$(echo "$PWD $2" && cat pyproject.toml constraints.txt)
+    if [ "$wanted" != "$(cat "$1/installed" 2>/dev/null)" ]; then
+        echo "Installing into $1 ..." >&2
+        "$1/bin/python" -m pip install --quiet --disable-pip-version-check --no-compile \
+            --constraint constraints.txt --editable ".[$2]" >&2
+        echo "$wanted" >"$1/installed"
+    fi
+    unset PYTHONDONTWRITEBYTECODE # Or every process would compile what it imports again.
     export PATH="$PWD/$1/bin:$PATH"
 }

@@ -39,9 +39,9 @@ class Project:
     """Where `given` keeps what commands did, during one run of the tests."""
 
     @classmethod
-    def on_sqlite(cls, folder):
+    def on_sqlite(cls, folder, name="subset-ssd.db"):
         """The database is the folder's own, or else a new one with our tables."""
-        path = folder / "subset-ssd.db"
+        path = folder / name
         if not path.exists():
             path.write_bytes(blank_database())
         return cls(folder, f"sqlite:///{path}")

@@ -64,12 +64,3 @@ def test_an_installed_copy_creates_its_database_and_replays(sqlite_project, tmp_
         and "__pycache__" not in file.parts
         and not (site / file.relative_to(CHECKOUT / "service")).exists()
     ]
-
-
-@pytest.mark.slow
-def test_the_replay_script_prints_table_4(shared_data, tmp_path):
-    script, folder = CHECKOUT / "scripts" / "replay.py", shared_data / "data" / "ff49"
-    rows = json.loads(run(sys.executable, script, "--from", folder, "--json", cwd=tmp_path))
-    assert [row["final_value"] for row in rows] == pytest.approx(
-        [2.08, 1.97, 2.11, 1.72, 2.02], abs=0.01
-    )

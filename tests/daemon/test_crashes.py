@@ -28,7 +28,7 @@ def assert_equals_the_replay(project):
 )
 def test_racing_processes_that_are_killed_at_random_lose_and_double_nothing(database_url, work):
     script = [sys.executable, CHECKOUT / "scripts" / "crash_test.py", "--db", database_url]
-    few = ["--kills=6", "--processes=2", "--strategies=1", f"--work={work}"]
+    few = ["--kills=6", "--processes=2", "--strategies=1", "--start=2022-04-29", f"--work={work}"]
     done = subprocess.run([*script, *few], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert done.stdout.startswith("6 kills")

@@ -11,6 +11,7 @@ import pytest
 
 from subset_ssd import InputError, SolveError, backtest, connect
 from tests.markets import TARGETS, import_table, replay, small_market
+from tests.real_data import load_ff49
 from tests.research.conftest import arguments_of
 
 
@@ -234,8 +235,9 @@ def test_it_gives_table_4_of_the_paper(
     assert figures["final_value"] == pytest.approx(final_value, abs=5e-5)
     assert figures["sharpe"] == pytest.approx(sharpe, abs=5e-4)
     assert figures["mean_assets"] == pytest.approx(assets, abs=5e-3)
-    sqlite_project("dataset", "ff49", "--from", folder)
-    run_id = replay(sqlite_project, strategy)
+    load_ff49(sqlite_project, shared_data)
+    rows = sqlite_project.given("replay", "--json").json()
+    [run_id] = [row["run_id"] for row in rows if row["strategy"] == strategy]
     assert_same_run(result, connect(sqlite_project.url).run(run_id))
 
 

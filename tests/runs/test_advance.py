@@ -11,6 +11,7 @@ from subset_ssd.runs import advance as advancing
 from subset_ssd.runs.advance import advance
 from subset_ssd.runs.live import live_run_id as open_live_run
 from subset_ssd.settings import load_settings
+from tests.commands import Project
 from tests.markets import (
     assert_same_results,
     import_table,
@@ -39,7 +40,7 @@ def open_run(database, project):
 
 def held_after_the_first_rebalance(project, market):
     """The largest holding, found in a database of its own."""
-    probe = type(project)(project.folder, f"sqlite:///{project.folder}/probe.db")
+    probe = Project.on_sqlite(project.folder, "probe.db")
     prepare(probe, market)
     replay(probe, "--end", "2021-02-02")
     return probe.sql("SELECT symbol FROM v_weights ORDER BY weight DESC").symbol[0]
@@ -72,7 +73,7 @@ def test_data_after_a_day_changes_no_decision_up_to_it(sqlite_project, market, d
     prepare(project, market, **DESK)
     before = results(project, replay(project))
 
-    other = type(project)(project.folder, f"sqlite:///{project.folder}/other.db")
+    other = Project.on_sqlite(project.folder, "other.db")
     later, rng = market.prices.index > day, np.random.default_rng(1)
     for table in (market.prices, market.indices):
         table.loc[later] *= rng.uniform(0.9, 1.1, table.loc[later].shape)

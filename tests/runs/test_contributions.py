@@ -169,8 +169,9 @@ def test_a_month_that_was_begun_uncounted_is_left_out_until_it_is_filled_in(sqli
 
 
 @pytest.mark.parametrize("revision", ["0007", "0010"])
-def test_an_upgrade_fills_in_a_released_run(project, revision):
-    restore(project, revision)("db", "upgrade")
+def test_an_upgrade_fills_in_a_released_run(bare_project, revision):
+    project = restore(bare_project, revision)
+    project("db", "upgrade")
     assert_months_add_up(project, live_run_id(project), [1, 2, 3])
 
 

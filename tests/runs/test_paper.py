@@ -1,13 +1,18 @@
 """The paper's experiments, through `import` and `replay`, against an independent implementation."""
 
+import json
 import re
-import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from tests.commands import Project
+from tests.conftest import CHECKOUT
 from tests.markets import assert_same_results, live_run_id, replay, results
+from tests.real_data import load_ff49, load_sp500
 
 
 def expected_text(shared_data):
@@ -18,28 +23,20 @@ def numbers(text):
     return [float(number) for number in re.findall(r"\d+\.\d+", text)]
 
 
-def load(project, shared_data, market, prices, indices, sectors, *flags):
-    folder = shared_data / "data" / market
-    project("import", "prices", folder / prices, "--market", market, *flags)
-    project("import", "indices", folder / indices, "--market", market)
-    project("import", "sectors", folder / sectors, "--market", market)
-    shutil.copyfile(folder / "strategies.toml", project.config)
+def test_table_4_is_reproduced(sqlite_project, shared_data):
+    load_ff49(sqlite_project, shared_data)
+    check_table_4(sqlite_project, sqlite_project.given("replay", "--json").json(), shared_data)
 
 
-def load_ff49(project, shared_data):
-    files = "marketDataFF.csv", "marketDataFF_EW_benchmarks.csv", "marketDataFF_tags.csv"
-    load(project, shared_data, "ff49", *files)
+def test_the_replay_script_reproduces_table_4_on_postgres(tmp_path, new_postgres_url, shared_data):
+    project = Project(tmp_path, new_postgres_url())
+    script = [sys.executable, CHECKOUT / "scripts" / "replay.py", "--db", project.url, "--json"]
+    printed = subprocess.check_output([*script, "--from", shared_data / "data/ff49"], cwd=tmp_path)
+    check_table_4(project, json.loads(printed), shared_data)
 
 
-def load_sp500(project, shared_data):
-    files = "prices_reconstructed.csv", "marketDataUS_benchmarks.csv", "marketDataUS_tags.csv"
-    load(project, shared_data, "sp500", *files, "--negative-means-non-member")
-
-
-def test_table_4_is_reproduced(project, shared_data):
-    load_ff49(project, shared_data)
-    table = {row["strategy"]: row for row in project("replay", "--json").json()}
-
+def check_table_4(project, rows, shared_data):
+    table = {row["strategy"]: row for row in rows}
     theirs = pd.read_csv(shared_data / "expected" / "ff49_objectives.csv")
     both = theirs.merge(project.sql("SELECT * FROM v_rebalances"), "outer", ["strategy", "as_of"])
     assert len(both) == 240

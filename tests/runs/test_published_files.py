@@ -9,6 +9,7 @@ import pytest
 
 from tests.daemon.clockwork import serving
 from tests.markets import assert_same_results, live_run_id, nav_of, replay, results
+from tests.real_data import load_ivv, spans
 
 pytestmark = pytest.mark.slow
 
@@ -45,28 +46,43 @@ def data(shared_data):
     return shared_data / "data"
 
 
-def load_history(project, data, years="*"):
+def load_history(project, data):
+    load_ivv(project, data / "ivv", years=2025)
     project.config.write_text(SETTINGS)
-    files = sorted((data / "ivv").glob(f"holdings_{years}.csv.gz"))
-    project("import", "constituents", *files, "--market", "spx", "--with-prices")
-    project("import", "indices", data / "ivv/SP500.csv", "--market", "spx")
 
 
-def drop_each_day(project, data, service):
-    """A file comes in the morning of its date, and the index's level in the evening."""
+def drop_each_day(project, data, service, awake):
+    """A file comes in the morning of its date, and the index's level in the evening.
+
+    Outside the periods in which the service is `awake`, they pile up.
+    """
     index = pd.read_csv(data / "ivv_2026/SP500.csv", dtype=str, index_col=0)
     files = {
         str(pd.Timestamp(path.name[:8]).date()): path for path in data.glob("ivv_2026/files/*")
     }
+    was_awake = True
     for day in sorted({*files, *index.index}):
-        service.until(f"{day} 09:00")
+        is_awake = any(first <= day <= last for first, last in awake)
+        until = service.until if is_awake else lambda _: None
+        if is_awake and not was_awake:
+            service.resume_at(f"{day} 03:00")
+        until(f"{day} 09:00")
         if day in files:
             shutil.copy(files[day], project.folder / "inbox/constituents")
-        service.until(f"{day} 17:30")
+        until(f"{day} 17:30")
         if day in index.index:
             index.loc[[day]].to_csv(project.folder / f"inbox/indices/{day}.csv")
-        service.until(f"{day} 18:30")
+        until(f"{day} 18:30")
+        was_awake = is_awake
         yield day
+
+
+# A file that comes twice and a spin-off, the week without files, and a merger.
+some_days_or_all = spans(
+    "awake",
+    short=[[(START, "2026-01-07"), ("2026-05-13", "2026-05-22"), ("2026-08-17", "2026-08-31")]],
+    whole=[[(START, "2026-08-31")]],
+)
 
 
 def alerts(project, after=0):
@@ -80,12 +96,12 @@ def assert_follows_the_index(project):
     assert (index, value) == (pytest.approx(1.11623, abs=1e-5), pytest.approx(index, rel=5e-4))
 
 
-def test_a_year_of_late_files_lands_on_its_closes_and_gives_the_replay(project, data):
+@some_days_or_all
+def test_a_year_of_late_files_lands_on_its_closes_and_gives_the_replay(project, data, awake):
     load_history(project, data)
-    for folder in ("ivv", "ivv_2026"):
-        project("import", "events", data / folder / "events.csv", "--market", "spx")
+    project("import", "events", data / "ivv_2026/events.csv", "--market", "spx")
     with serving(project, f"{START} 19:00") as service:
-        list(drop_each_day(project, data, service))
+        list(drop_each_day(project, data, service, awake))
 
     expected = pd.read_csv(data / "ivv_2026/dates.csv").drop_duplicates("close")[1:]
     lists = project.sql(f"SELECT date, file FROM v_lists WHERE date > '{START}' ORDER BY date")
@@ -103,9 +119,10 @@ def test_a_year_of_late_files_lands_on_its_closes_and_gives_the_replay(project, 
     assert sorted(alerts(project).kind) == ["data_overdue", "data_overdue", "possible_merger"]
 
 
-def test_each_missing_event_raises_an_alert_whose_remedy_works(sqlite_project, data):
+@some_days_or_all
+def test_each_missing_event_raises_an_alert_whose_remedy_works(sqlite_project, data, awake):
     project, known = sqlite_project, pd.read_csv(data / "ivv_2026/events.csv", dtype=str)
-    load_history(project, data, years=2025)
+    load_history(project, data)
     seen, asked = 0, []
 
     def follow(message):
@@ -118,7 +135,7 @@ def test_each_missing_event_raises_an_alert_whose_remedy_works(sqlite_project, d
         project(*arguments)
 
     with serving(project, f"{START} 19:00") as service:
-        for _ in drop_each_day(project, data, service):
+        for _ in drop_each_day(project, data, service, awake):
             while len(new := alerts(project, seen)):
                 seen = new.alert_id.max()
                 for kind, message in new[new.kind != "data_overdue"][
@@ -143,7 +160,7 @@ def test_each_missing_event_raises_an_alert_whose_remedy_works(sqlite_project, d
 
 @pytest.mark.parametrize("first", ["constituents", "indices"])
 def test_without_redate_no_misdated_list_is_valued_until_the_remedy_is_run(project, data, first):
-    load_history(project, data, years=2025)
+    load_history(project, data)
     dates = pd.read_csv(data / "ivv_2026/dates.csv").drop_duplicates("close")[1:30]
     given = {
         "constituents": [*(data / "ivv_2026/files" / name for name in dates.file), "--with-prices"],

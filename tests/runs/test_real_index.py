@@ -1,13 +1,12 @@
 """Three years of the S&P 500, from the files that a fund published."""
 
-import shutil
-
 import numpy as np
 import pandas as pd
 import pytest
 
 from tests.daemon.clockwork import serving
 from tests.markets import assert_same_results, live_run_id, nav_of, replay, results
+from tests.real_data import load_ivv, set_strategies, spans
 
 pytestmark = pytest.mark.slow
 
@@ -23,7 +22,7 @@ inbox_options = { with_prices = true, quiet_seconds = 0 }
 
 [strategies.core]
 market = "spx"
-start = 2023-12-29
+start = START
 max_tracking_error = 0.02
 max_active_weight = 0.01
 
@@ -51,11 +50,8 @@ def against_the_index(project, ivv, run_id):
 
 
 def test_a_funds_files_are_all_that_is_needed_to_follow_its_index(project, ivv):
-    shutil.copy(ivv / "strategies.toml", project.config)
+    load_ivv(project, ivv)
     project.config.write_text(f"{project.config.read_text()}\n{SINCE_2022}")
-    files = sorted(ivv.glob("holdings_*"))
-    project("import", "constituents", *files, "--market", "spx", "--with-prices")
-    project("import", "indices", ivv / "SP500.csv", "--market", "spx")
     known = pd.read_csv(ivv / "events.csv")
     provable = known[(known.event != "spinoff") & ~known.symbol.isin(NEW_ISIN)]
     assert as_rows(project.sql("SELECT * FROM v_events")) == as_rows(provable)
@@ -77,11 +73,16 @@ def test_a_funds_files_are_all_that_is_needed_to_follow_its_index(project, ivv):
     assert (len(gaps), gaps.abs().max() < 0.0004) == (784, True)
 
 
-def test_a_year_of_files_dropped_into_an_inbox_gives_the_replay(project, ivv):
+@spans(
+    "first start last",
+    short=("2023-11-15", "2024-02-16", "2024-03-05"),  # Two splits, a month's end and a rename.
+    whole=("2023-09-15", "2023-12-29", "2024-12-31"),
+)
+def test_files_dropped_into_an_inbox_each_day_give_the_replay(project, ivv, first, start, last):
     parts = (ivv / f"holdings_{year}.csv.gz" for year in (2023, 2024))
     lines = pd.concat(pd.read_csv(part, dtype=str, keep_default_na=False) for part in parts)
     index = pd.read_csv(ivv / "SP500.csv", dtype=str, index_col=0).dropna()
-    project.config.write_text(UNATTENDED)
+    project.config.write_text(UNATTENDED.replace("START", start))
 
     def drop(holdings, first, last):
         for kind, text in (
@@ -91,15 +92,15 @@ def test_a_year_of_files_dropped_into_an_inbox_gives_the_replay(project, ivv):
             (project.folder / "inbox" / kind).mkdir(parents=True, exist_ok=True)
             (project.folder / "inbox" / kind / f"{last}.csv").write_text(text)
 
-    drop(lines[lines.date.between("2023-09-15", "2023-12-29")], "2023-09-15", "2023-12-29")
-    with serving(project, "2023-12-29 19:00") as service:
-        for day, holdings in lines[lines.date > "2024"].groupby("date"):
+    drop(lines[lines.date.between(first, start)], first, start)
+    with serving(project, f"{start} 19:00") as service:
+        for day, holdings in lines[lines.date.between(start, last, "right")].groupby("date"):
             service.until(f"{day} 17:30")
             drop(holdings, day, day)
             service.until(f"{day} 18:30")
 
     live = live_run_id(project, "core")
-    assert nav_of(project, live).index[-1] == "2024-12-31"
+    assert nav_of(project, live).index[-1] == last
     assert_same_results(results(project, live), results(project, replay(project, "core")))
 
 
@@ -110,12 +111,9 @@ def test_realised_tracking_error_is_near_its_budget(sqlite_project, ivv):
         for name, budget in budgets.items()
     ]
     desk = "max_active_weight = 0.01\ncost_bps = 10\nexecution_lag = 1\nmax_turnover = 0.15"
-    market = (ivv / "strategies.toml").read_text().partition("[strategies")[0]
-    project.config.write_text(market + "\nlive = false\n".join(tables) + f"\n{desk}")
-    files = sorted(ivv.glob("holdings_*"))
-    project("import", "constituents", *files, "--market", "spx", "--with-prices")
-    project("import", "indices", ivv / "SP500.csv", "--market", "spx")
-    project("import", "events", ivv / "events.csv", "--market", "spx")
+    load_ivv(project, ivv)
+    project.given("import", "events", ivv / "events.csv", "--market", "spx")
+    set_strategies(project, "\nlive = false\n".join(tables) + f"\n{desk}")
     runs = {run["strategy"]: run["run_id"] for run in project("replay", "--json").json()}
     for name, budget in budgets.items():
         assert 0.7 <= against_the_index(project, ivv, runs[name])[1] / budget <= 1.35, name

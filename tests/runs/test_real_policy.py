@@ -6,6 +6,7 @@ import pytest
 from scripts.results import POLICY
 from tests.commands import Project
 from tests.markets import assert_same_results, live_run_id, nav_of, results
+from tests.real_data import load_ivv, set_strategies
 from tests.runs.raw_fund import RawFund
 
 pytestmark = pytest.mark.slow
@@ -34,13 +35,10 @@ def load(project, data):
         f"live = {str(name == LIVE).lower()}\n{settings}\n"
         for name, settings in STRATEGIES.items()
     ]
-    market = (ivv / "strategies.toml").read_text().partition("[strategies")[0]
-    project.config.write_text(market + "".join(tables))
-    files = sorted(ivv.glob("holdings_*"))
-    project("import", "constituents", *files, "--market", "spx", "--with-prices")
-    project("import", "indices", ivv / "SP500.csv", "--market", "spx")
-    project("import", "events", ivv / "events.csv", "--market", "spx")
+    load_ivv(project, ivv)
+    project.given("import", "events", ivv / "events.csv", "--market", "spx")
     project("import", "attributes", data / "esg" / "sp500_esg_data.csv", "--market", "spx")
+    set_strategies(project, "".join(tables))
 
 
 def replayed(project, *names):
@@ -109,7 +107,6 @@ def check_live_run(project, run_id):
     project("explain", LIVE, "--date", "2025-10-31", "--verify")
 
 
-# One test for each database, since processes that shared the tests out would each import the files.
 def test_a_policy_holds_and_its_targets_come_true(sqlite_project, shared_data):
     project, fund = sqlite_project, RawFund.read(shared_data / "data")
     load(project, shared_data / "data")
