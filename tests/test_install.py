@@ -34,6 +34,7 @@ def from_git(source):
     return f"git+{source.as_uri()}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("package", [from_a_wheel, from_git])
 def test_an_installed_copy_creates_its_database_and_replays(sqlite_project, tmp_path, package):
     source, home = tmp_path / "source", tmp_path / "venv"

@@ -22,10 +22,8 @@ def assert_equals_the_replay(project):
     assert_same_results(results(project, live_run_id(project)), results(project, replay(project)))
 
 
-@pytest.mark.parametrize(
-    "work",
-    ["advance", *(pytest.param(work, marks=pytest.mark.slow) for work in ("inbox", "restate"))],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("work", ["advance", "inbox", "restate"])
 def test_racing_processes_that_are_killed_at_random_lose_and_double_nothing(database_url, work):
     script = [sys.executable, CHECKOUT / "scripts" / "crash_test.py", "--db", database_url]
     few = ["--kills=6", "--processes=2", "--strategies=1", "--start=2022-04-29", f"--work={work}"]

@@ -125,10 +125,11 @@ def test_upgrade_migrates_an_older_database_and_backs_a_sqlite_file_up_first(bar
 
 
 @pytest.mark.parametrize("command", ["run", "serve", "status", "db upgrade", "db backup"])
-def test_a_newer_database_is_refused_untouched(sqlite_project, market, command):
-    market.configure(sqlite_project)
-    sqlite_project("db", "upgrade")
-    sqlite_project.sql("UPDATE alembic_version SET version_num = '9999'")
-    before = {path: path.read_bytes() for path in sqlite_project.folder.iterdir()}
-    assert "newer" in sqlite_project(*command.split(), code=2).err
-    assert {path: path.read_bytes() for path in sqlite_project.folder.iterdir()} == before
+def test_a_newer_database_is_refused_untouched(tmp_path, market, command):
+    project = Project(tmp_path, str(tmp_path / "subset-ssd.db"))
+    market.configure(project)
+    project("db", "upgrade")
+    project.sql("UPDATE alembic_version SET version_num = '9999'")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    assert "newer" in project(*command.split(), code=2).err
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before

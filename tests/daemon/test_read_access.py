@@ -146,16 +146,17 @@ def test_a_database_that_is_opened_to_be_read_refuses_a_write(project):
 
 
 @pytest.mark.parametrize("version", ["ae1027a6acf", "0003"])
-def test_another_applications_database_is_named_as_such(project, version):
+def test_another_applications_database_is_named_as_such(bare_project, version):
+    project = bare_project
     project.sql("CREATE TABLE alembic_version (version_num TEXT)")
     project.sql(f"INSERT INTO alembic_version VALUES ('{version}')")
     for command in (("db", "upgrade"), ("report",)):
         assert "belongs to another application" in project(*command, code=2).err
 
 
-def test_a_sqlite_that_is_too_old_is_named_before_anything_is_written(sqlite_project, monkeypatch):
+def test_a_sqlite_that_is_too_old_is_named_before_anything_is_written(tmp_path, monkeypatch):
     monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 34, 1))
     monkeypatch.setattr(sqlite3, "sqlite_version", "3.34.1")
-    error = sqlite_project("db", "upgrade", code=2).err
+    error = Project(tmp_path, "subset-ssd.db")("db", "upgrade", code=2).err
     assert "has SQLite 3.34.1, and subset-ssd needs 3.35" in error and "conda-forge" in error
-    assert not contents(sqlite_project.folder)
+    assert not contents(tmp_path)

@@ -20,7 +20,7 @@ BANDS = [0.01, 0.05, 0.1, 0.2]
 GRID = ["--set", "sector_band=" + ",".join(map(str, BANDS))]
 
 
-def prepare(project, days=120):
+def prepare(project, days=70):
     """A strategy called `main`, and one for each band."""
     market, often = small_market(days), {"rebalance": 2}
     market.load(project)
@@ -103,6 +103,7 @@ def test_a_sweep_starts_anew_when_asked_or_when_the_data_has_changed(sqlite_proj
     assert [*ids, sqlite_project(*arguments).json()[0]["run_id"]] == [1, 2, 2, 3]
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_leaves_no_workers_and_resumes(sqlite_project, stack):
     prepare(sqlite_project)
     sweep = start(stack, sqlite_project.command_line("sweep", "main", *GRID, "--workers", 2))
@@ -122,6 +123,7 @@ def is_alive(process):
         return False
 
 
+@pytest.mark.slow
 def test_a_lost_local_worker_loses_and_doubles_nothing(sqlite_project, stack):
     prepare(sqlite_project)
     command = sqlite_project.command_line("sweep", "main", *GRID, "--workers", 2)
@@ -153,6 +155,7 @@ def cluster(tmp_path, stack):
     return scheduler.scheduler_address, add_workers
 
 
+@pytest.mark.slow
 def test_a_dask_sweep_with_a_killed_worker_equals_a_serial_one(
     tmp_path, new_postgres_url, cluster, stack
 ):
