@@ -4,20 +4,20 @@ import numpy as np
 import pytest
 
 from tests.accounts.custodian import Book, Custodian, read_fund
+from tests.real_data import spans
 
 pytestmark = pytest.mark.slow
 
-WINDOW_START, OPENING = "2024-10-02", "2024-12-31"
-SETTINGS = f"""
+SETTINGS = """
 [markets.spx]
 benchmark = "SP500"
 sectors = "constituents"
 inbox = "inbox"
-inbox_options = {{ with_prices = true, quiet_seconds = 0 }}
+inbox_options = { with_prices = true, quiet_seconds = 0 }
 
 [strategies.core]
 market = "spx"
-start = {OPENING}
+start = OPENING
 max_tracking_error = 0.02
 max_active_weight = 0.01
 execution_lag = 1
@@ -44,10 +44,15 @@ PAYMENTS = {
     "2025-03-24": [("large", 0.01, ""), ("monthly", 0.05, "")],
     "2025-08-07": [("small", 0.2, "")],
     "2025-11-06": [("large", FAULT, "")],
+    "2025-11-12": [("small", 0.1, ""), ("monthly", 0.02, ""), *FEES],
 } | dict.fromkeys(["2025-03-31", "2025-06-30", "2025-09-30", "2025-12-31"], FEES)
 """Each is an account, a share of its value and a kind of flow."""
-INVESTED = {"2025-03-24": "large", "2025-08-07": "small"}
-WITHDRAWALS = {"2025-04-08": ("large", 0.02), "2025-09-22": ("small", 0.1)}
+INVESTED = {"2025-03-24": "large", "2025-08-07": "small", "2025-11-12": "small"}
+WITHDRAWALS = {
+    "2025-04-08": ("large", 0.02),
+    "2025-09-22": ("small", 0.1),
+    "2025-11-17": ("large", 0.01),
+}
 """On these days cash is placed or raised with `--flows-only`."""
 DAY_BY_DAY = "2025-11-03", "2025-11-18"
 """From a rebalance's trades and a spin-off, through a rename, to the day after a split."""
@@ -56,17 +61,17 @@ DAY_BY_DAY = "2025-11-03", "2025-11-18"
 class Desk:
     """What a firm does between its data vendor, its custodian and us."""
 
-    def __init__(self, project, ivv):
+    def __init__(self, project, ivv, first, opening):
         self.project, self.inbox, self.delivered = project, project.folder / "inbox", ""
-        lines, levels, events = read_fund(ivv, WINDOW_START)
+        lines, levels, events = read_fund(ivv, first)
         self.market = {"constituents": lines, "indices": levels, "events": events}
         self.books = {
             "large": Book(25_000_000),
             "small": Book(400_000, fee_per_order=1, least_fill=0.4, slippage=0.01),
             "monthly": Book(5_000_000, fee_per_order=0.5, is_monthly=True),
         }
-        self.custodian = Custodian(lines, events, self.books, OPENING)
-        project.config.write_text(SETTINGS)
+        self.custodian = Custodian(lines, events, self.books, opening)
+        project.config.write_text(SETTINGS.replace("OPENING", opening))
 
     def deliver(self):
         """Everything up to the custodian's last close goes through the inbox."""
@@ -220,13 +225,14 @@ def trade_between_rebalances(desk, day):
         desk.place("small", desk.orders("small"))
 
 
-def live_through_the_year(desk):
+def live_through(desk, opening, last):
     custodian = desk.custodian
-    custodian.close_through(OPENING)
+    custodian.close_through(opening)
     desk.deliver()
     desk.rebalance()
     daily = [day for day in custodian.days if DAY_BY_DAY[0] <= day <= DAY_BY_DAY[1]]
-    for day in sorted({*custodian.month_ends[1:], *PAYMENTS, *WITHDRAWALS, *daily}):
+    days = {*custodian.month_ends, *PAYMENTS, *WITHDRAWALS, *daily}
+    for day in sorted(day for day in days if opening < day <= last):
         close_the_day(desk, day)
         if day in custodian.month_ends:
             desk.rebalance()
@@ -236,9 +242,16 @@ def live_through_the_year(desk):
             desk.withdraw("monthly", 0.05)
 
 
-def test_a_year_of_accounts_agrees_with_the_custodians_ledger(project, shared_data):
-    desk = Desk(project, shared_data / "data" / "ivv")
-    live_through_the_year(desk)
+@spans(
+    "first opening last leavers",
+    short=("2025-08-01", "2025-10-31", "2025-11-28", 1),
+    whole=("2024-10-02", "2024-12-31", "2025-12-31", 11),
+)
+def test_accounts_agree_with_the_custodians_ledger(
+    project, shared_data, first, opening, last, leavers
+):
+    desk = Desk(project, shared_data / "data" / "ivv", first, opening)
+    live_through(desk, opening, last)
     assert desk.alerts() == len(FAULTS)
 
     for name in ("large", "small"):
@@ -250,7 +263,7 @@ def test_a_year_of_accounts_agrees_with_the_custodians_ledger(project, shared_da
         assert not ours.is_estimated.any()
 
     ours, theirs = desk.values("monthly"), desk.books["monthly"].ledger()
-    stated = desk.custodian.month_ends
+    stated = [day for day in desk.custodian.month_ends if day <= last]
     assert list(ours.index) == list(theirs.index)
     assert ours.is_estimated.drop(stated).all()
     np.testing.assert_allclose(ours.value[stated], theirs.value[stated], rtol=1e-9)
@@ -261,5 +274,5 @@ def test_a_year_of_accounts_agrees_with_the_custodians_ledger(project, shared_da
 
     # Stocks that had left the fund's files were held, and each went at the next rebalance.
     unquoted = desk.books["large"].ledger().unquoted
-    assert len(set().union(*unquoted)) > 10
+    assert len(set().union(*unquoted)) >= leavers
     assert not any(map(set.intersection, unquoted[stated[:-1]], unquoted.shift(-1)[stated[:-1]]))

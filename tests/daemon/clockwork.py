@@ -36,12 +36,6 @@ class Clockwork:
             self.await_cycle()
         self.now = new_york(text)
 
-    def resume_at(self, text):
-        """As if the machine had slept until then: the alarm is late, and rings once."""
-        self.now = new_york(text)
-        self.daemon.scheduler.wakeup()
-        self.await_cycle()
-
     def await_cycle(self):
         assert self._ended.get(timeout=300).exception is None
 

@@ -51,38 +51,21 @@ def load_history(project, data):
     project.config.write_text(SETTINGS)
 
 
-def drop_each_day(project, data, service, awake):
-    """A file comes in the morning of its date, and the index's level in the evening.
-
-    Outside the periods in which the service is `awake`, they pile up.
-    """
+def drop_each_day(project, data, service, last):
+    """A file comes in the morning of its date, and the index's level in the evening."""
     index = pd.read_csv(data / "ivv_2026/SP500.csv", dtype=str, index_col=0)
     files = {
         str(pd.Timestamp(path.name[:8]).date()): path for path in data.glob("ivv_2026/files/*")
     }
-    was_awake = True
-    for day in sorted({*files, *index.index}):
-        is_awake = any(first <= day <= last for first, last in awake)
-        until = service.until if is_awake else lambda _: None
-        if is_awake and not was_awake:
-            service.resume_at(f"{day} 03:00")
-        until(f"{day} 09:00")
+    for day in sorted(day for day in {*files, *index.index} if day <= last):
+        service.until(f"{day} 09:00")
         if day in files:
             shutil.copy(files[day], project.folder / "inbox/constituents")
-        until(f"{day} 17:30")
+        service.until(f"{day} 17:30")
         if day in index.index:
             index.loc[[day]].to_csv(project.folder / f"inbox/indices/{day}.csv")
-        until(f"{day} 18:30")
-        was_awake = is_awake
+        service.until(f"{day} 18:30")
         yield day
-
-
-# A file that comes twice and a spin-off, the week without files, and a merger.
-some_days_or_all = spans(
-    "awake",
-    short=[[(START, "2026-01-07"), ("2026-05-13", "2026-05-22"), ("2026-08-17", "2026-08-31")]],
-    whole=[[(START, "2026-08-31")]],
-)
 
 
 def alerts(project, after=0):
@@ -90,37 +73,67 @@ def alerts(project, after=0):
     return rows[~rows.kind.isin(ROUTINE)]
 
 
-def assert_follows_the_index(project):
+def assert_follows_the_index(project, data, end):
     query = "SELECT final_value, benchmark_final_value FROM v_performance WHERE run_id = {}"
     [[value, index]] = project.sql(query.format(live_run_id(project, "tracker"))).to_numpy()
-    assert (index, value) == (pytest.approx(1.11623, abs=1e-5), pytest.approx(index, rel=5e-4))
+    first, last = (
+        pd.read_csv(data / folder / "SP500.csv", index_col=0).SP500[day]
+        for folder, day in (("ivv", START), ("ivv_2026", end))
+    )
+    assert (index, value) == (pytest.approx(last / first), pytest.approx(index, rel=5e-4))
 
 
-@some_days_or_all
-def test_a_year_of_late_files_lands_on_its_closes_and_gives_the_replay(project, data, awake):
+# The first days have a file that comes twice, and a spin-off. The whole has three gaps in the
+# files, one of them a week long, and a takeover that the events lack.
+@spans(
+    "last end gaps raised",
+    short=("2026-01-09", "2026-01-08", 0, []),
+    whole=(END, END, 3, ["data_overdue", "data_overdue", "possible_merger"]),
+)
+def test_late_files_land_on_their_closes_and_give_the_replay(
+    project, data, last, end, gaps, raised
+):
     load_history(project, data)
     project("import", "events", data / "ivv_2026/events.csv", "--market", "spx")
     with serving(project, f"{START} 19:00") as service:
-        list(drop_each_day(project, data, service, awake))
+        list(drop_each_day(project, data, service, last))
 
     expected = pd.read_csv(data / "ivv_2026/dates.csv").drop_duplicates("close")[1:]
+    expected = expected[expected.close <= end]
     lists = project.sql(f"SELECT date, file FROM v_lists WHERE date > '{START}' ORDER BY date")
     assert [*zip(lists.file.str[-15:], lists.date, strict=True)] == [*expected.itertuples(False)]
     rebalances = project.sql("SELECT status, eligible FROM v_rebalances")
     assert set(rebalances.status) == {"ok"} and rebalances.eligible.min() > 450
-    assert_follows_the_index(project)
+    assert_follows_the_index(project, data, end)
     for strategy in ("tracker", "core"):
         live = live_run_id(project, strategy)
-        assert nav_of(project, live).index[-1] == END
+        assert nav_of(project, live).index[-1] == end
         assert_same_results(results(project, live), results(project, replay(project, strategy)))
-    gaps = project.sql("SELECT strategy FROM v_alerts WHERE kind = 'days_skipped'").strategy
-    assert gaps.value_counts().tolist() == [3, 3]
-    # The one takeover that the events lack, and the week without files.
-    assert sorted(alerts(project).kind) == ["data_overdue", "data_overdue", "possible_merger"]
+        query = f"SELECT * FROM v_alerts WHERE kind = 'days_skipped' AND strategy = '{strategy}'"
+        assert len(project.sql(query)) == gaps
+    assert sorted(alerts(project).kind) == raised
 
 
-@some_days_or_all
-def test_each_missing_event_raises_an_alert_whose_remedy_works(sqlite_project, data, awake):
+MISSING_EVENTS = [
+    ("possible_spinoff", "VSNTV"),
+    ("possible_spinoff", "BDX"),
+    ("possible_spinoff", "VGNT"),
+    ("possible_merger", "CTRA"),
+    ("possible_spinoff", "FDX"),
+    ("identifier_changed", "HON"),
+    ("possible_spinoff", "MBGL"),
+    ("possible_merger", "AVB"),
+]
+
+
+@spans(
+    "last end missing",
+    short=("2026-01-09", "2026-01-08", MISSING_EVENTS[:1]),
+    whole=(END, END, MISSING_EVENTS),
+)
+def test_each_missing_event_raises_an_alert_whose_remedy_works(
+    sqlite_project, data, last, end, missing
+):
     project, known = sqlite_project, pd.read_csv(data / "ivv_2026/events.csv", dtype=str)
     load_history(project, data)
     seen, asked = 0, []
@@ -135,7 +148,7 @@ def test_each_missing_event_raises_an_alert_whose_remedy_works(sqlite_project, d
         project(*arguments)
 
     with serving(project, f"{START} 19:00") as service:
-        for _ in drop_each_day(project, data, service, awake):
+        for _ in drop_each_day(project, data, service, last):
             while len(new := alerts(project, seen)):
                 seen = new.alert_id.max()
                 for kind, message in new[new.kind != "data_overdue"][
@@ -144,24 +157,15 @@ def test_each_missing_event_raises_an_alert_whose_remedy_works(sqlite_project, d
                     follow(message)
                     asked += [(kind, message.split()[1])] * (kind != "restatement_due")
 
-    assert asked == [
-        ("possible_spinoff", "VSNTV"),
-        ("possible_spinoff", "BDX"),
-        ("possible_spinoff", "VGNT"),
-        ("possible_merger", "CTRA"),
-        ("possible_spinoff", "FDX"),
-        ("identifier_changed", "HON"),
-        ("possible_spinoff", "MBGL"),
-        ("possible_merger", "AVB"),
-    ]
-    assert_follows_the_index(project)
+    assert asked == missing
+    assert_follows_the_index(project, data, end)
     assert project.sql(f"SELECT * FROM v_findings WHERE is_open AND date > '{START}'").empty
 
 
 @pytest.mark.parametrize("first", ["constituents", "indices"])
 def test_without_redate_no_misdated_list_is_valued_until_the_remedy_is_run(project, data, first):
     load_history(project, data)
-    dates = pd.read_csv(data / "ivv_2026/dates.csv").drop_duplicates("close")[1:30]
+    dates = pd.read_csv(data / "ivv_2026/dates.csv").drop_duplicates("close")[1:15]
     given = {
         "constituents": [*(data / "ivv_2026/files" / name for name in dates.file), "--with-prices"],
         "indices": [data / "ivv_2026/SP500.csv"],

@@ -6,10 +6,11 @@ import pytest
 
 from tests.accounts.custodian import read_fund
 from tests.markets import nav_of, weights_of
+from tests.real_data import spans
 
 pytestmark = pytest.mark.slow
 
-FIRST, START, LAST = "2024-01-02", "2024-03-28", "2024-12-31"
+FIRST, START = "2024-01-02", "2024-03-28"
 SETTINGS = """
 [markets.{name}]
 benchmark = "SP500"
@@ -44,10 +45,11 @@ def for_a_dollar(history):
     return rates.div(rates.USD, axis=0).set_axis(rates.index.astype(str))
 
 
-def test_other_currencies_give_the_same_weights_nav_and_orders(project, shared_data):
+@spans("last", short=["2024-04-30"], whole=["2024-12-31"])
+def test_other_currencies_give_the_same_weights_nav_and_orders(project, shared_data, last):
     history = shared_data / "data" / "world" / "eurofxref-hist.zip"
     tables = read_fund(shared_data / "data" / "ivv", FIRST)
-    lines, levels, events = (table[table.date <= LAST] for table in tables)
+    lines, levels, events = (table[table.date <= last] for table in tables)
     stocks = lines[(lines.asset_class == "Equity") & (lines.symbol != "-")].astype({"price": float})
     closes = stocks[stocks.price > 0].drop_duplicates(["date", "symbol"])[
         ["date", "symbol", "price"]
@@ -92,11 +94,11 @@ def test_other_currencies_give_the_same_weights_nav_and_orders(project, shared_d
     orders = {}
     for name in ("plain", "mixed"):
         flags = "--holdings", held, "--cash", 5e6, "--json"
-        project("run", "--through", LAST, code=None)
+        project("run", "--through", last, code=None)
         orders[name] = pd.DataFrame(project("orders", f"{name}-core", *flags).json())
     same = ["symbol", "side", "shares"]
     pd.testing.assert_frame_equal(orders["mixed"][same], orders["plain"][same])
     mixed = orders["mixed"]
     assert list(mixed.currency) == list(mixed.symbol.map(drawn))
-    at_the_rate = mixed.price * rates.loc[LAST, mixed.currency].to_numpy()
+    at_the_rate = mixed.price * rates.loc[last, mixed.currency].to_numpy()
     np.testing.assert_allclose(mixed.local_price, at_the_rate, rtol=1e-6)
