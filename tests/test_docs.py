@@ -13,7 +13,7 @@ from importlib.util import find_spec
 
 import pytest
 
-from subset_ssd.portfolio.doubts import STOP_A_RUN
+from subset_ssd.portfolio.data_quality import STOP_A_RUN
 from subset_ssd.settings import Settings
 from tests.commands import Project
 from tests.conftest import CHECKOUT, unavailable

@@ -9,8 +9,8 @@ import numpy as np
 from sqlalchemy import text
 
 from subset_ssd.ingest.merging.importing import import_files
-from subset_ssd.ingest.merging.timelines import value_on
 from subset_ssd.ingest.reading.options import ReadOptions
+from subset_ssd.portfolio.timelines import value_on
 from subset_ssd.store.database import Database
 from subset_ssd.store.imports import StoredMarket
 

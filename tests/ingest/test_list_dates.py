@@ -6,7 +6,7 @@ import pytest
 
 from subset_ssd.errors import InputError
 from subset_ssd.ingest.merging.removal import remove_lists
-from subset_ssd.portfolio.list_dates import Dating, Listed
+from subset_ssd.portfolio.list_dates import Dating, FundList
 from tests.ingest.desk import DAYS
 from tests.ingest.funds import made_up_fund, published, scale
 from tests.ingest.test_constituents import eventful, events, load
@@ -160,9 +160,9 @@ def test_after_a_late_list_an_exact_fit_beats_an_earlier_loose_one():
     days = [pd.Timestamp(day).date() for day in DAYS[:5]]
     levels = dict(zip(days, [100, 101, 103.04, 105, 103], strict=True))
     lists = [
-        Listed(days[0], days[0], ()),
-        Listed(days[2], days[2], (1.01,)),
-        Listed(days[4], days[4], (103 / 101,)),
+        FundList(days[0], days[0], ()),
+        FundList(days[2], days[2], (1.01,)),
+        FundList(days[4], days[4], (103 / 101,)),
     ]
     assert Dating(levels).days_of(lists)[1:] == [days[1], days[4]]
 

@@ -6,7 +6,7 @@ from subset_ssd.errors import InputError
 from subset_ssd.ingest.forms.accounts import read_account, read_flows, read_statements
 from subset_ssd.ingest.reading.options import ReadOptions
 from subset_ssd.ingest.reading.summary import Summary
-from subset_ssd.portfolio.statements import Flow, Line, Statement
+from subset_ssd.portfolio.statements import Flow, Statement, StatementLine
 
 DAY, NEXT = date(2024, 3, 15), date(2024, 3, 18)
 TITLE = "Positions as of 2024-03-15\n\n"
@@ -40,7 +40,7 @@ def test_a_plain_file_gives_a_statement_for_each_day(read):
 2024-03-15,$cash,0.2,1
 2024-03-15,$ACCRUED,12.25,
 """
-    lines = {"CASH": Line(1, 52.5), "GONE": Line(3, 0), "KO": Line(0.5)}
+    lines = {"CASH": StatementLine(1, 52.5), "GONE": StatementLine(3, 0), "KO": StatementLine(0.5)}
     assert read(content) == ([Statement(DAY, lines, 0.3, 12.25), Statement(NEXT, {}, -7.5)], set())
     for given in ({"cash": 5}, {"effective": DAY}):
         with pytest.raises(InputError, match="2 days"):
@@ -286,15 +286,21 @@ def test_a_doubted_price_can_be_vouched_for(read):
     [
         (
             "Exchange\nAAA,5,NYSE\nAAA,2,ARCA\nAAA,300,ASX\n",
-            {"NYSE:AAA": Line(7, exchange="NYSE"), "ASX:AAA": Line(300, exchange="ASX")},
+            {
+                "NYSE:AAA": StatementLine(7, exchange="NYSE"),
+                "ASX:AAA": StatementLine(300, exchange="ASX"),
+            },
         ),
         (
             "Currency\nAAA,5,USD\nAAA,300,GBX\n",
-            {"USD:AAA": Line(5, currency="USD"), "GBP:AAA": Line(300, currency="GBP")},
+            {
+                "USD:AAA": StatementLine(5, currency="USD"),
+                "GBP:AAA": StatementLine(300, currency="GBP"),
+            },
         ),
         (
             "Price\nAAA,5,€2.50\nBBB,1,$3\n",
-            {"AAA": Line(5, 2.5, currency="EUR"), "BBB": Line(1, 3)},
+            {"AAA": StatementLine(5, 2.5, currency="EUR"), "BBB": StatementLine(1, 3)},
         ),
     ],
 )

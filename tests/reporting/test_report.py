@@ -9,7 +9,7 @@ from subset_ssd.errors import InputError
 from subset_ssd.reporting import report
 from subset_ssd.reporting.report import write_report
 from subset_ssd.reporting.run_selection import choose_runs
-from subset_ssd.store.frozen import frozen
+from subset_ssd.store.database import frozen
 from subset_ssd.store.schema import open_database
 from subset_ssd.store.views import read_view
 from tests.markets import replay, small_market

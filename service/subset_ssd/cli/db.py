@@ -16,7 +16,7 @@ commands = typer.Typer(help="Upgrade the database, or back it up.", no_args_is_h
 @commands.command()
 def upgrade(context: typer.Context) -> None:
     """Bring the database to this version's format. A SQLite file is backed up first."""
-    from subset_ssd.runs.backfill import fill_in_contributions
+    from subset_ssd.runs.revaluation import fill_in_contributions
     from subset_ssd.store.backup import back_up
     from subset_ssd.store.database import Database
     from subset_ssd.store.schema import REVISIONS, migrate, revision

@@ -121,7 +121,7 @@ def orders(
     """
     from subset_ssd.ingest.forms.accounts import read_account, read_quotes
     from subset_ssd.runs.orders import BrokerAccount, Instructions, MismatchError, plan_orders
-    from subset_ssd.store.frozen import frozen
+    from subset_ssd.store.database import frozen
 
     if as_csv and as_json:
         raise InputError("give --csv or --json, not both")

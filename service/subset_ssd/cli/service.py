@@ -93,8 +93,8 @@ def status(context: typer.Context, as_json: AsJson = False) -> None:
     from subset_ssd.daemon.policy import policy_notes
     from subset_ssd.daemon.settings_file import read_settings
     from subset_ssd.daemon.status import feed_warnings, read_standings
-    from subset_ssd.runs.telling import condensed
-    from subset_ssd.store.account_findings import open_account_findings
+    from subset_ssd.runs.finding_alerts import condensed
+    from subset_ssd.store.accounts import open_account_findings
     from subset_ssd.store.findings import open_findings
     from subset_ssd.store.outbox import count_waiting
     from subset_ssd.store.runs import find_run

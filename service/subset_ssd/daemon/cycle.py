@@ -15,9 +15,9 @@ from subset_ssd.errors import InputError
 from subset_ssd.runs.accounts import update_accounts
 from subset_ssd.runs.advance import advance
 from subset_ssd.runs.calendars import load_calendar
+from subset_ssd.runs.finding_alerts import alert_on_findings
 from subset_ssd.runs.live import live_run_id
 from subset_ssd.runs.restatement import check_run
-from subset_ssd.runs.telling import alert_on_findings
 from subset_ssd.settings import Market, Rules, Settings
 from subset_ssd.store.alerts import Alert, raise_alert
 from subset_ssd.store.database import Database

@@ -23,7 +23,7 @@ class Lot(NamedTuple):
     """The statement's own price."""
 
 
-class Holding(NamedTuple):
+class AccountHolding(NamedTuple):
     symbol: str
     shares: float
     price: float | None
@@ -114,8 +114,8 @@ class Valued:
         marks = map(self.marks.get, self.account.lots)
         return bool(self.account.pending) or any(not mark or mark.is_adjusted for mark in marks)
 
-    def holdings(self, market: AccountMarket) -> Iterator[Holding]:
+    def holdings(self, market: AccountMarket) -> Iterator[AccountHolding]:
         name = market.names(self.account.day)
         for stock, lot in self.account.lots.items():
             price, day, _ = self.marks[stock] or (None, None, None)
-            yield Holding(name(stock), lot.shares, price, day, self.values[stock])
+            yield AccountHolding(name(stock), lot.shares, price, day, self.values[stock])

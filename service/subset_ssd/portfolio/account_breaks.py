@@ -9,8 +9,8 @@ from typing import Literal, NamedTuple
 from subset_ssd.findings import Command, Finding, Remedy
 from subset_ssd.portfolio.account import Account, Lot, Valued
 from subset_ssd.portfolio.account_market import AccountMarket, Stock
-from subset_ssd.portfolio.evidence import may_be_a_split, split_ratio
 from subset_ssd.portfolio.readiness import some
+from subset_ssd.portfolio.split_detection import may_be_a_split, split_ratio
 
 BREAK = "account_break"
 Subject = Literal["difference", "gap"]
@@ -22,7 +22,7 @@ _OF_BLIND_TRADES = 0.25
 _NOTHING = Lot()
 
 
-class Verdict(NamedTuple):
+class Resolution(NamedTuple):
     """A person's word on a finding. For a break, it is on that one amount."""
 
     kind: Literal["flow", "return"]
@@ -44,7 +44,7 @@ def splits_in(finding: Finding) -> tuple[str, ...]:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Reconciliation:
     """Both are valued at the same prices, so only shares and cash set them apart."""
 
     stated: Valued
@@ -52,7 +52,7 @@ class Comparison:
     market: AccountMarket
 
     @classmethod
-    def of(cls, stated: Account, carried: Account, market: AccountMarket) -> "Comparison":
+    def of(cls, stated: Account, carried: Account, market: AccountMarket) -> "Reconciliation":
         """Rights that the statement shows nothing of are still held."""
         valued = stated.valued(market)
         marks = dict(valued.marks)

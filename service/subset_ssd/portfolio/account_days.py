@@ -14,9 +14,9 @@ from subset_ssd.portfolio.account import Account, Valued, require_converted
 from subset_ssd.portfolio.account_breaks import (
     DIFFERENCE,
     GAP,
-    Comparison,
+    Reconciliation,
+    Resolution,
     Subject,
-    Verdict,
     confirm_command,
 )
 from subset_ssd.portfolio.account_market import AccountMarket
@@ -57,14 +57,14 @@ class AccountDay(NamedTuple):
 
 
 @dataclass
-class Ledger:
+class AccountLedger:
     """Values an account's days in order. `flows` are in order of date."""
 
     name: str
     market: AccountMarket
     calendar: Calendar
     flows: Sequence[Flow]
-    verdicts: Mapping[tuple[date, str], Verdict]
+    verdicts: Mapping[tuple[date, str], Resolution]
     """By day and subject."""
     last: AccountDay | None = None
     """The last day that is valued. Those that this ledger has valued are in `days`."""
@@ -124,7 +124,7 @@ class Ledger:
 
     def _open(self, day: date, stated: Account) -> None:
         account = stated.carried(day, self.flows, self.market)
-        comparison = Comparison.of(account, account, self.market)
+        comparison = Reconciliation.of(account, account, self.market)
         due = self._due(stated.day - DAY, day)
         require_converted(due, self.market)
         row = _row(comparison.stated, _external(due), stated.day, day)
@@ -136,7 +136,9 @@ class Ledger:
         last, due = self.last, self._due(self.last.day, day)
         carried = self.valued.account.carried(day, due, self.market)
         if stated:
-            comparison = Comparison.of(stated.carried(day, due, self.market), carried, self.market)
+            comparison = Reconciliation.of(
+                stated.carried(day, due, self.market), carried, self.market
+            )
             valued, row = comparison.stated, self._compared(comparison, stated, last, due)
         else:
             valued = carried.valued(self.market)
@@ -156,7 +158,7 @@ class Ledger:
         self._add(valued, row._replace(peak=max(last.peak, row.value)))
 
     def _compared(
-        self, comparison: Comparison, stated: Account, last: AccountDay, due: Sequence[Flow]
+        self, comparison: Reconciliation, stated: Account, last: AccountDay, due: Sequence[Flow]
     ) -> AccountDay:
         assert self._stated
         day, since = comparison.stated.account.day, last.statement_date
@@ -178,13 +180,13 @@ class Ledger:
         is_estimated = row.is_estimated or is_unexplained or last.day <= since or stated.day < day
         return row._replace(is_break=self._is_break(comparison, GAP), is_estimated=is_estimated)
 
-    def _is_break(self, comparison: Comparison, subject: Subject) -> bool:
+    def _is_break(self, comparison: Reconciliation, subject: Subject) -> bool:
         is_large = abs(comparison.amount(subject)) > comparison.tolerance
         if is_break := is_large and self._verdict(comparison, subject) is None:
             self.findings.append(comparison.finding(self.name, subject))
         return is_break
 
-    def _verdict(self, comparison: Comparison, subject: Subject) -> str | None:
+    def _verdict(self, comparison: Reconciliation, subject: Subject) -> str | None:
         verdict = self.verdicts.get((comparison.stated.account.day, subject))
         if verdict and abs(comparison.amount(subject) - verdict.amount) <= comparison.tolerance:
             return verdict.kind

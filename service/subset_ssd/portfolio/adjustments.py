@@ -17,9 +17,9 @@ from subset_ssd.findings import Finding
 from subset_ssd.portfolio.calendar import DAY
 from subset_ssd.portfolio.entitlements import UNKNOWN, Entitlements
 from subset_ssd.portfolio.events import CLOSE, Closes, Event, ReadCloses, day_of
-from subset_ssd.portfolio.evidence import LARGE, Step, closes_show, fits_a_split, lacks
 from subset_ssd.portfolio.money import Money
 from subset_ssd.portfolio.securities import Securities
+from subset_ssd.portfolio.split_detection import LARGE, PriceStep, closes_show, fits_a_split, lacks
 
 NEARBY = 45 * DAY
 """How far from an event a close is looked for outside the days in hand. Closes may be monthly."""
@@ -39,7 +39,7 @@ class Ending(NamedTuple):
         return self.cash + sum(self.stocks.values())
 
 
-class Outcome(NamedTuple):
+class EventOutcome(NamedTuple):
     """What a holder makes of the events that follow one close, by the next or by the end."""
 
     column: int
@@ -109,7 +109,7 @@ class Adjustments:
     """The days that are valued, if not all are. The events of others fall on the next of these."""
     factors: list[tuple[date, int, float]] = field(default_factory=list)
     endings: dict[int, Ending] = field(default_factory=dict)
-    outcomes: list[Outcome] = field(default_factory=list)
+    outcomes: list[EventOutcome] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.entitlements = Entitlements(self.securities, self.events)
@@ -117,7 +117,7 @@ class Adjustments:
             item for item in self.entitlements.events if self.first <= item[1].date <= self.last
         ]
         self._valued = [day.toordinal() for day in self.days or ()]
-        self._steps: dict[tuple[int, date], Outcome | None] = {}
+        self._steps: dict[tuple[int, date], EventOutcome | None] = {}
         eventful = {column for column, _ in self.applied}
         for column, security in enumerate(self.securities.all):
             ends = self.first <= security.end <= self.last + _LONG_WEEKEND
@@ -219,7 +219,7 @@ class Adjustments:
         days = self.entitlements.by_day[column].items()
         return [event for day, events in days if since < day <= through for event in events]
 
-    def _across(self, column: int, day: date) -> Outcome | None:
+    def _across(self, column: int, day: date) -> EventOutcome | None:
         """Rights need the quote before their own step's split, so both readings are tried."""
         if (key := (column, day)) not in self._steps:
             self._steps[key] = None
@@ -232,7 +232,7 @@ class Adjustments:
                 self._steps[key] = min(fits, key=lambda each: abs(log(each.move)), default=found)
         return self._steps[key]
 
-    def _outcome_across(self, column: int, day: date) -> Outcome | None:
+    def _outcome_across(self, column: int, day: date) -> EventOutcome | None:
         closes = self.closes(column, day - NEARBY, day + NEARBY)
         row = int(np.searchsorted(closes["day"], day.toordinal()))
         if not 0 < row < len(closes):
@@ -240,11 +240,11 @@ class Adjustments:
         bridge = dict(self._bridges(column, closes)).get(row, 1.0)
         return self._outcome(column, closes[row - 1], closes[row], bridge)
 
-    def _outcome(self, column: int, before: np.void, after: np.void, bridge: float) -> Outcome:
+    def _outcome(self, column: int, before: np.void, after: np.void, bridge: float) -> EventOutcome:
         since, day = day_of(before), day_of(after)
         move = float(after["value"] * bridge / before["value"])
         if not (events := self._events(column, since, day)):
-            return Outcome(column, before, day, events, move, after)
+            return EventOutcome(column, before, day, events, move, after)
         quotes = InOneCurrency(self, self.currency(column))
         held = self.entitlements.between(column, since, day, quotes)
         split, payout = self.entitlements.splits(column, since, day), 1.0
@@ -253,7 +253,7 @@ class Adjustments:
             worth = held.worth(lambda other: own if other == column else quotes.price(other, day))
             payout = worth / (split * own)
         payout = nan if quotes.missing_rate else payout
-        step = Step(
+        step = PriceStep(
             move=log(move),
             adjusted_by=log(move * before["quoted"] / after["quoted"]),
             stated=self.stated(after["import_id"]),
@@ -274,7 +274,7 @@ class Adjustments:
             lacking.append(verdict)
         known = 1.0 if isnan(factor) else factor
         both = lacking[0], lacking[1]
-        return Outcome(
+        return EventOutcome(
             column, before, day, events, move * factor, after, known, both, quotes.missing_rate
         )
 
@@ -295,12 +295,12 @@ class Adjustments:
                 if quotes.missing_rate:
                     break
                 ending = self.endings[column] = Ending(day, held.cash / price, stocks)
-                self.outcomes.append(Outcome(column, last, day, events, ending.worth))
+                self.outcomes.append(EventOutcome(column, last, day, events, ending.worth))
                 return
             day = settled
         if end <= self.last:
             lacking = quotes.missing_rate
-            self.outcomes.append(Outcome(column, last, end, events, nan, missing_rate=lacking))
+            self.outcomes.append(EventOutcome(column, last, end, events, nan, missing_rate=lacking))
 
     def _next_news(self, column: int, day: date) -> date:
         """From `day` on, when the security first has a price or ends."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from subset_ssd.portfolio.book import Book, Holdings, revalue
+from subset_ssd.portfolio.book import Book, HoldingColumns, revalue
 from subset_ssd.portfolio.day import Day
 from subset_ssd.portfolio.history import History, Numbers, Positions
 from subset_ssd.portfolio.sectors import sector_index_returns, simple_returns
@@ -29,7 +29,7 @@ def allocations(
         columns = (
             history.securities.columns_on(book.named_on) if history.securities else history.columns
         )
-        holdings = Holdings.of(book.holdings)
+        holdings = HoldingColumns.of(book.holdings)
         own = holdings.columns_in(columns)
         assert (own >= 0).all(), "a closing book goes by the symbols of its day"
         held[row, own] = holdings.vector

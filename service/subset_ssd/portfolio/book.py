@@ -24,7 +24,7 @@ class Holding(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Holdings(Mapping[str, Holding]):
+class HoldingColumns(Mapping[str, Holding]):
     """Kept as two columns, since a `Holding` for each stock on each day would slow a replay."""
 
     weights: Mapping[str, float]
@@ -51,8 +51,8 @@ class Holdings(Mapping[str, Holding]):
         return found
 
     @classmethod
-    def of(cls, holdings: Mapping[str, Holding]) -> "Holdings":
-        if isinstance(holdings, Holdings):
+    def of(cls, holdings: Mapping[str, Holding]) -> "HoldingColumns":
+        if isinstance(holdings, HoldingColumns):
             return holdings
         weights = {symbol: holding.weight for symbol, holding in holdings.items()}
         return cls(weights, {symbol: holding.price_date for symbol, holding in holdings.items()})
@@ -80,11 +80,11 @@ class Book:
 
     @property
     def weights(self) -> Mapping[str, float]:
-        return Holdings.of(self.holdings).weights
+        return HoldingColumns.of(self.holdings).weights
 
     @property
     def price_dates(self) -> Mapping[str, date]:
-        return Holdings.of(self.holdings).price_dates
+        return HoldingColumns.of(self.holdings).price_dates
 
 
 @dataclass(frozen=True)
@@ -127,7 +127,7 @@ def revalue(book: Book, snapshot: History) -> Book:
     """
     columns, bought = _locate(book, snapshot)
     latest = snapshot.last_priced(columns)
-    weights = Holdings.of(book.holdings).vector
+    weights = HoldingColumns.of(book.holdings).vector
     grown = weights * snapshot.growth(columns, bought, latest)
     cash, held = 1 - math.fsum(weights.data), columns.tolist()
     if snapshot.securities:
@@ -149,7 +149,7 @@ def revalue(book: Book, snapshot: History) -> Book:
     for at in np.flatnonzero(latest < len(snapshot.days) - 1).tolist():
         price_dates[snapshot.names[held[at]]] = snapshot.days[latest[at]]
     closing = dict(zip(symbols, (grown / growth).tolist(), strict=True))
-    holdings = Holdings(closing, price_dates, [(snapshot.columns, columns)])
+    holdings = HoldingColumns(closing, price_dates, [(snapshot.columns, columns)])
     return Book(book.nav * growth, book.gross_nav * growth, holdings, snapshot.today)
 
 
@@ -184,12 +184,12 @@ def carry_forward(traded: Book, closing: Book, snapshot: History) -> Book:
     )
     if holdings.keys() != closing.holdings.keys() or len(holdings) < len(columns):
         return closing
-    return replace(traded, holdings=Holdings.of(holdings), named_on=snapshot.today)
+    return replace(traded, holdings=HoldingColumns.of(holdings), named_on=snapshot.today)
 
 
 def _locate(book: Book, snapshot: History) -> tuple[Positions, Positions]:
     """Each holding's column, and the row of the price that its weight rests on."""
-    holdings = Holdings.of(book.holdings)
+    holdings = HoldingColumns.of(book.holdings)
     days, places = holdings.dated
     rows = [-1 if (row := snapshot.row(day)) is None else row for day in days]
     bought = np.array(rows, np.intp)[places]
@@ -269,7 +269,9 @@ def execute(
             cost = abs(value) * order.cost_bps / 10_000
             trades.append(Trade(symbol, before, after, value, cost, note))
     cost = math.fsum(trade.cost for trade in trades)
-    traded = Book(book.nav - cost, book.gross_nav, Holdings(weights, price_dates), snapshot.today)
+    traded = Book(
+        book.nav - cost, book.gross_nav, HoldingColumns(weights, price_dates), snapshot.today
+    )
     unexpected = tuple(trade for trade in trades if trade.note and trade.symbol not in expected)
     return Execution(order.as_of, tuple(trades), cost, traded, unexpected)
 
@@ -291,3 +293,6 @@ def turnover(before: Mapping[str, float], after: Mapping[str, float]) -> float:
     """One-way turnover: half the sum of the absolute changes in weight."""
     changes = (after.get(symbol, 0) - before.get(symbol, 0) for symbol in {*before, *after})
     return math.fsum(map(abs, changes)) / 2
+
+
+Holdings = HoldingColumns  # Its released name.

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from subset_ssd.portfolio.attribution import sector_numbers
-from subset_ssd.portfolio.book import Book, Holdings, worth
+from subset_ssd.portfolio.book import Book, HoldingColumns, worth
 from subset_ssd.portfolio.day import Day
 from subset_ssd.portfolio.history import History, Numbers
 from subset_ssd.portfolio.index_weights import exact_sums
@@ -128,7 +128,7 @@ def _add_days(tally: Tally, traded: Book, days: Sequence[Day], history: History)
 
 def _values(book: Book, history: History) -> Numbers:
     """Of each security, in units of gross NAV."""
-    day, holdings = book.named_on, Holdings.of(book.holdings)
+    day, holdings = book.named_on, HoldingColumns.of(book.holdings)
     named = history.securities.columns_on(day) if history.securities else history.columns
     if ((columns := holdings.columns_in(named)) < 0).any():
         columns = np.array([named[s] if s in named else history.column(s, day) for s in holdings])

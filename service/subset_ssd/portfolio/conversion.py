@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from subset_ssd.portfolio.doubts import MissingRate
+from subset_ssd.portfolio.data_quality import MissingRate
 from subset_ssd.portfolio.history import Numbers
 from subset_ssd.portfolio.money import Money, Timeline
 from subset_ssd.portfolio.securities import Securities
+from subset_ssd.portfolio.timelines import value_on
 
 Codes = NDArray[np.uint8]
 
@@ -62,8 +63,8 @@ def convert_indices(
     for name in sorted(levels.keys() & currencies.keys()):
         converted[name] = levels[name] * money.of_a_series(currencies[name], ordinals)
         for row in np.flatnonzero(np.isnan(converted[name]) & ~np.isnan(levels[name])).tolist():
-            day, timeline = days[row], currencies[name]
-            code = timeline.get(max((d for d in timeline if d <= day), default=day), "")
+            day = days[row]
+            code = value_on(currencies[name], day) or ""
             missing.append(MissingRate(day, money.missing(code, day), of_index=name))
     return converted, missing
 

@@ -13,12 +13,12 @@ from math import isclose, isnan, log, sqrt
 import numpy as np
 
 from subset_ssd.findings import Finding, Remedy
-from subset_ssd.portfolio.adjustments import Adjustments, Outcome
+from subset_ssd.portfolio.adjustments import Adjustments, EventOutcome
 from subset_ssd.portfolio.calendar import DAY
-from subset_ssd.portfolio.doubts import Doubt, confirm_command
+from subset_ssd.portfolio.data_quality import DataIssue, confirm_command
 from subset_ssd.portfolio.events import ENDINGS, Event, day_of, terms_by_day
-from subset_ssd.portfolio.evidence import fits_a_split, shows_a_split
 from subset_ssd.portfolio.jumps import is_jump
+from subset_ssd.portfolio.split_detection import fits_a_split, shows_a_split
 
 LARGE_RETURN = 0.10
 """A holder's, in one day and against the benchmark."""
@@ -49,7 +49,7 @@ class EventJudge:
     confirmed: Collection[tuple[str, date, str]]
     """The symbol, day and terms of what a person has vouched for."""
 
-    def doubts(self) -> list[Doubt]:
+    def doubts(self) -> list[DataIssue]:
         """In order of day. Events that lie ahead are judged as far as they can be."""
         tried = self.adjustments
         self._outcomes = {event: each for each in tried.outcomes for event in each.events}
@@ -69,7 +69,7 @@ class EventJudge:
             (e.symbol, e.date, self._terms[e.symbol, e.date]) in self.confirmed for e in events
         )
 
-    def _of_the_day(self, column: int, events: Sequence[Event]) -> Iterator[Doubt]:
+    def _of_the_day(self, column: int, events: Sequence[Event]) -> Iterator[DataIssue]:
         outcome = self._outcomes.get(events[0])
         misplaced = [*self._misplaced_split(column, events, outcome)]
         yield from misplaced
@@ -78,7 +78,7 @@ class EventJudge:
         if not outcome or outcome.after is None or outcome.factor != 1:
             yield from self._of_the_rows(column, events)
 
-    def _of(self, outcome: Outcome) -> Iterator[Doubt]:
+    def _of(self, outcome: EventOutcome) -> Iterator[DataIssue]:
         assert outcome.after is not None
         column, events, named = outcome.column, outcome.events, _named(outcome.events)
         if outcome.missing_rate and (None in outcome.lacking or isnan(outcome.move)):
@@ -121,7 +121,7 @@ class EventJudge:
             text = f"the quoted prices do not show {named}, so the split changes no return"
             yield self._doubt("split_not_shown", text, column, events)
 
-    def _of_an_ending(self, outcome: Outcome) -> Iterator[Doubt]:
+    def _of_an_ending(self, outcome: EventOutcome) -> Iterator[DataIssue]:
         column, events, named = outcome.column, outcome.events, _named(outcome.events)
         ending = next(event for event in events if event.event in ENDINGS)
         if isnan(outcome.move):
@@ -156,8 +156,8 @@ class EventJudge:
             yield self._doubt("event_odd", text, column, events, figures=figures)
 
     def _misplaced_split(
-        self, column: int, events: Sequence[Event], outcome: Outcome | None
-    ) -> Iterator[Doubt]:
+        self, column: int, events: Sequence[Event], outcome: EventOutcome | None
+    ) -> Iterator[DataIssue]:
         """A split that the prices show on a nearby day, and not on its own."""
         day, tried = events[0].date, self.adjustments
         size = log(tried.entitlements.splits(column, day - DAY, day))
@@ -180,7 +180,7 @@ class EventJudge:
                 yield doubt._replace(day=min(day, shown))
                 return
 
-    def _of_the_rows(self, column: int, events: Sequence[Event]) -> Iterator[Doubt]:
+    def _of_the_rows(self, column: int, events: Sequence[Event]) -> Iterator[DataIssue]:
         """What needs no closes to be seen."""
         days = self.adjustments.entitlements.by_day[column]
         for event in events:
@@ -208,7 +208,7 @@ class EventJudge:
                     "per_not_given", text, column, [event], self._or_confirm(advice, event)
                 )
 
-    def _unpriced(self, outcome: Outcome) -> Doubt:
+    def _unpriced(self, outcome: EventOutcome) -> DataIssue:
         """A run can carry a merged stock at its last price, but it cannot value half of a stock."""
         if rate := outcome.missing_rate:
             text = f"{rate.text}, for {_named(outcome.events)}"
@@ -232,7 +232,7 @@ class EventJudge:
         text = f"{event} needs the price of {event.other_symbol} on {outcome.day}"
         return self._doubt(code, text, outcome.column, [event], remedy)
 
-    def _unquoted(self, outcome: Outcome) -> str | None:
+    def _unquoted(self, outcome: EventOutcome) -> str | None:
         """A security that is received, and whose close may have been adjusted since."""
         tried = self.adjustments
         for column in tried.endings[outcome.column].stocks:
@@ -263,7 +263,7 @@ class EventJudge:
         known = since in self.levels and day in self.levels
         return self.levels[day] / self.levels[since] if known else 1.0
 
-    def _excess(self, outcome: Outcome, move: float) -> float:
+    def _excess(self, outcome: EventOutcome, move: float) -> float:
         return move - self._market(day_of(outcome.before), outcome.day)
 
     def _or_confirm(self, advice: str, event: Event) -> Remedy:
@@ -282,13 +282,13 @@ class EventJudge:
         events: Sequence[Event],
         remedy: Remedy | None = None,
         figures: Mapping[str, float] | None = None,
-    ) -> Doubt:
+    ) -> DataIssue:
         event = max(events, key=lambda each: each.date)
         remedy = remedy or self._or_confirm(f"Check the date and the terms: {TERMS}.", event)
         finding = Finding(
             code, text, remedy, day=event.date, symbols=(event.symbol,), figures=figures or {}
         )
-        return Doubt(event.date, column, finding, events)
+        return DataIssue(event.date, column, finding, events)
 
 
 def _named(events: Sequence[Event]) -> str:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from subset_ssd.portfolio.adjustments import Ending
 from subset_ssd.portfolio.attributes import Attribute
 from subset_ssd.portfolio.calendar import Calendar
-from subset_ssd.portfolio.doubts import Arrivals, Doubt, MissingRate, Suspect
+from subset_ssd.portfolio.data_quality import Arrivals, DataIssue, MissingRate, Suspect
 from subset_ssd.portfolio.events import Event
 from subset_ssd.portfolio.securities import NAMELESS, Securities
 
@@ -44,7 +44,7 @@ class History:
     endings: Mapping[int, Ending] = field(default_factory=dict)
     events: Sequence[tuple[int, Event]] = ()
     """In order of date, each with its security's column."""
-    doubts: Sequence[Doubt] = ()
+    doubts: Sequence[DataIssue] = ()
     list_dates: Sequence[date] = ()
     """Those of the constituents, from the list that is in force on the first day."""
     calendar: Calendar | None = None

@@ -5,9 +5,9 @@ from math import log
 
 import numpy as np
 
-from subset_ssd.portfolio.doubts import Ground, Jump
-from subset_ssd.portfolio.evidence import split_ratio
+from subset_ssd.portfolio.data_quality import Ground, Jump
 from subset_ssd.portfolio.history import Flags, History, Numbers
+from subset_ssd.portfolio.split_detection import split_ratio
 
 JUMP = 1.3
 """The least ratio of two closes, either way up, both by itself and against the benchmark's."""

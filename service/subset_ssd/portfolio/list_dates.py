@@ -10,7 +10,7 @@ from math import inf
 from typing import NamedTuple
 
 from subset_ssd.findings import Command, Finding, Remedy
-from subset_ssd.portfolio.doubts import confirm_command
+from subset_ssd.portfolio.data_quality import confirm_command
 
 _FIT, _CLOSE_FIT = 5e-4, 1e-4
 _FARTHEST = 10
@@ -19,7 +19,7 @@ _LONGEST_LAG, _WITNESSES = 3, range(3, 6)
 """A list that cannot be dated by the last one is dated by this many of those that follow."""
 
 
-class Listed(NamedTuple):
+class FundList(NamedTuple):
     day: date
     stated: date
     """The file's own date."""
@@ -48,7 +48,7 @@ class Dating:
         self._levels, self._days = levels, sorted(levels)
         self.known_through = known_through or max(levels, default=date.min)
 
-    def days_of(self, lists: Sequence[Listed]) -> list[date | None]:
+    def days_of(self, lists: Sequence[FundList]) -> list[date | None]:
         """The day that each list fits, or None if it fits none, and so stands as dated."""
         found: list[date | None] = []
         last, on_time = date.min, True
@@ -68,7 +68,7 @@ class Dating:
     def trading_days(self, after: date, through: date) -> list[date]:
         return self._days[bisect_right(self._days, after) : bisect_right(self._days, through)]
 
-    def _fit(self, listed: Listed, last: date, on_time: bool) -> date | None:
+    def _fit(self, listed: FundList, last: date, on_time: bool) -> date | None:
         days, at = self.trading_days(last, listed.day), bisect_right(self._days, last)
         if not at or len(days) > _FARTHEST or (on_time and listed.day > self.known_through):
             return None
@@ -83,7 +83,7 @@ class Dating:
         return None
 
     def _by_those_that_follow(
-        self, listed: Listed, last: date, following: Sequence[Listed]
+        self, listed: FundList, last: date, following: Sequence[FundList]
     ) -> date | None:
         for day in self.trading_days(last, listed.day)[: -_LONGEST_LAG - 2 : -1]:
             latest: date | None = day
@@ -98,7 +98,7 @@ class Dating:
 
 
 def about_dates(
-    lists: Sequence[Listed], dating: Dating, market: str, benchmark: str
+    lists: Sequence[FundList], dating: Dating, market: str, benchmark: str
 ) -> list[Finding]:
     """The lists that belong to another day, and those that may."""
     findings, lags = [], False

@@ -5,15 +5,13 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping
 from datetime import date
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Remedy
+from subset_ssd.portfolio.timelines import latest
 from subset_ssd.portfolio.venues import Exchange, exchange_in, exchange_of, suffix_of
 from subset_ssd.settings.currencies import main_currency
-
-Fact = TypeVar("Fact")
-Day = TypeVar("Day", date, int)
 
 
 class Listed(NamedTuple):
@@ -40,13 +38,6 @@ class Listed(NamedTuple):
 def qualified(ticker: str, suffix: str) -> str:
     """As SAN.PA or NOVO-B.CO: it needs no quotes in a shell."""
     return re.sub(r"[^\w.]+", "-", ticker).strip("-.") + f".{suffix}"
-
-
-def latest(timeline: Mapping[Day, Fact], day: Day) -> Fact:
-    """What is in force on that day or, before the first date, what comes first."""
-    if len(timeline) == 1:
-        return next(iter(timeline.values()))
-    return timeline[max((since for since in timeline if since <= day), default=min(timeline))]
 
 
 class Listings:

@@ -8,9 +8,9 @@ from math import nan
 from typing import TypeVar
 
 from subset_ssd.errors import InputError
-from subset_ssd.portfolio.evidence import is_hundredfold
 from subset_ssd.portfolio.listings import Listings
 from subset_ssd.portfolio.money import Money
+from subset_ssd.portfolio.split_detection import is_hundredfold
 from subset_ssd.portfolio.symbols import Spellings
 from subset_ssd.portfolio.venues import CURRENCIES, countries_of, exchange_of
 from subset_ssd.settings.currencies import HUNDREDTHS, main_currency

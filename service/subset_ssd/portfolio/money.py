@@ -7,14 +7,17 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
+from math import log
 
 import numpy as np
+from numpy.typing import NDArray
 
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Finding, Remedy
 from subset_ssd.portfolio.events import Closes, Event
 from subset_ssd.portfolio.exchange_rates import Days, ExchangeRates, Rates, pair_of
-from subset_ssd.portfolio.listings import Listings, latest
+from subset_ssd.portfolio.listings import Listings
+from subset_ssd.portfolio.timelines import Labels, value_on
 from subset_ssd.portfolio.venues import exchange_in, exchange_of
 from subset_ssd.settings.currencies import HUNDREDTHS, main_unit
 
@@ -64,8 +67,7 @@ class Money:
         return self.unit == 1 and not self.is_unsettled and codes <= {"", self.currency}
 
     def priced_in(self, symbol: str, day: date = date.max) -> str:
-        timeline = self.priced.get(symbol, {})
-        return latest(timeline, day) if timeline and min(timeline) <= day else ""
+        return value_on(self.priced.get(symbol, {}), day) or ""
 
     def trades_in(self, symbol: str, day: date = date.max) -> str:
         """Its listing's currency, in the unit of its prices if they are in that currency."""
@@ -180,3 +182,20 @@ class Money:
     def _unnamed(self, source: str, target: str | None) -> float:
         """Where nothing names the market's currency, it has only one, and all is in its unit."""
         return self.unit if target is None else 1.0
+
+
+def units(labels: Labels, code: str, home: str | None) -> NDArray[np.float64]:
+    """What 1 under each label is in `code`, or NaN where that would take an exchange rate.
+
+    `home` is the currency of values with no label. It is None where nothing says which that is.
+    """
+    found, (main, size) = np.ones(len(labels)), main_unit(code or home or "")
+    for label in set(labels[labels != code].tolist()):
+        own, part = main_unit(label or home or "")
+        found[labels == label] = part / size if own == main else np.nan
+    return found
+
+
+def is_mislabelled(ratio: float, unit: float) -> bool:
+    """Whether a new figure over a stored one is nearer to 1 than to the unit between them."""
+    return abs(log(ratio)) < abs(log(ratio / unit))

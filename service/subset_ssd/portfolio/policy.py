@@ -53,7 +53,7 @@ def bound_passed(reading: Reading, style: str) -> str:
     return f"below {reading.lower_bound:{style}}"
 
 
-class Figure(NamedTuple):
+class Exposure(NamedTuple):
     """A weighted sum over some stocks."""
 
     coefficients: Mapping[str, float]
@@ -69,7 +69,7 @@ class Gauge:
 
     name: str
     rules: LimitRules
-    figures: Mapping[str | None, Figure]
+    figures: Mapping[str | None, Exposure]
     """By category. A `mean` or a `where` has one, under None."""
     coverage: float
 
@@ -207,7 +207,7 @@ class Policy:
             columns = [column for column in group if measured[column]]
             if columns or category is None:
                 figure = None if index is None else math.fsum(index[c] for c in columns)
-                figures[category] = Figure({names[c]: numbers[c] for c in columns}, figure)
+                figures[category] = Exposure({names[c]: numbers[c] for c in columns}, figure)
         return Gauge(name, limit, figures, coverage)
 
     def _columns(self, limit: LimitRules) -> list[int]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from subset_ssd.portfolio.doubts import Jump
+from subset_ssd.portfolio.data_quality import Jump
 from subset_ssd.portfolio.history import History, Numbers
 from subset_ssd.portfolio.jumps import is_jump
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from subset_ssd.findings import Finding, Remedy
 from subset_ssd.portfolio.calendar import DAY
-from subset_ssd.portfolio.doubts import confirm_command
+from subset_ssd.portfolio.data_quality import confirm_command
 from subset_ssd.portfolio.history import Numbers
 
 _STRETCH, _FEWEST_DAYS = 125, 20

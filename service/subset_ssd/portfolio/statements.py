@@ -10,7 +10,7 @@ CASH, ACCRUED = "$CASH", "$ACCRUED"
 FlowKind = Literal["", "transfer", "income", "fee", "tax"]
 
 
-class Line(NamedTuple):
+class StatementLine(NamedTuple):
     """One position, in the custodian's own terms."""
 
     shares: float
@@ -26,7 +26,7 @@ class Statement:
     """An account at one close, by trade date and after that day's flows."""
 
     day: date
-    lines: Mapping[str, Line]
+    lines: Mapping[str, StatementLine]
     """By the custodian's symbol. Money in another currency is a line, as in `money_line`."""
     cash: float
     """With unsettled trades and sweep funds."""
@@ -37,7 +37,7 @@ class Statement:
     """That of those three, if the file names it. Otherwise they are in the market's."""
 
     @property
-    def stocks(self) -> dict[str, Line]:
+    def stocks(self) -> dict[str, StatementLine]:
         money = money_line(CASH, ""), money_line(ACCRUED, "")
         return {name: line for name, line in self.lines.items() if not name.startswith(money)}
 

@@ -12,9 +12,10 @@ from operator import is_not
 from typing import Self
 
 from subset_ssd.errors import InputError
-from subset_ssd.portfolio.listings import Listed, Listings, latest, qualified, shared_ticker
-from subset_ssd.portfolio.sightings import Home, Sighting, first_lot, pairs
+from subset_ssd.portfolio.listings import Listed, Listings, qualified, shared_ticker
+from subset_ssd.portfolio.security_identity import Home, Identity, first_lot, pairs
 from subset_ssd.portfolio.symbols import Spellings
+from subset_ssd.portfolio.timelines import latest
 from subset_ssd.portfolio.venues import exchange_in
 
 _MOST = 0.75
@@ -36,7 +37,7 @@ class Tickers:
         self.ticker_of: dict[str, str] = {}
         self._holders: dict[str, set[str]] = defaultdict(set)
         self._spellings = Spellings(())
-        self._day, self._settled = 0, dict[str, Sighting]()
+        self._day, self._settled = 0, dict[str, Identity]()
         """By ticker, the lines that are listed as ever from that day on, until more is learnt."""
         self._placed: set[str] = set()
         """The tickers that were last found as ever on an exchange."""
@@ -53,7 +54,7 @@ class Tickers:
         identifiers = {symbol: {0: name} for name, symbol in listings.identifiers.items()}
         return cls(sorted(listings.symbols), timelines, identifiers, {})
 
-    def symbols(self, lines: Sequence[Sighting], day: int, before: Collection[str]) -> list[str]:
+    def symbols(self, lines: Sequence[Identity], day: int, before: Collection[str]) -> list[str]:
         """One for each line of a list. `before` are the members of the list before it."""
         if day < self._day:
             self._settled.clear()
@@ -63,7 +64,7 @@ class Tickers:
         if len(taken := set(tickers)) < len(tickers):
             opened.update(ticker for ticker, times in Counter(tickers).items() if times > 1)
         places = [*compress(count(), map(opened.__contains__, tickers))]
-        groups, found = defaultdict(list), dict[Sighting, str]()
+        groups, found = defaultdict(list), dict[Identity, str]()
         for at in places:
             groups[tickers[at]].append(lines[at])
         taken -= opened
@@ -84,7 +85,7 @@ class Tickers:
         """That of its exchange, or empty if no list has given one."""
         return self._known(symbol, day).listed.suffix
 
-    def _is_as_ever(self, line: Sighting, day: int) -> bool:
+    def _is_as_ever(self, line: Identity, day: int) -> bool:
         """Nearly every line is the only holder of its ticker, and is listed as it was."""
         ticker, timeline = line.listed.ticker, self._listings.get(line.listed.ticker)
         holders = self._holders.get(ticker, ())
@@ -97,7 +98,7 @@ class Tickers:
             self._settled[ticker] = line
         return True
 
-    def _candidates(self, group: list[Sighting], spelled: str) -> set[str]:
+    def _candidates(self, group: list[Identity], spelled: str) -> set[str]:
         """Those that have the ticker, or that a vendor's prices have named with its suffix."""
         ticker = group[0].listed.ticker
         found = {s for name in (ticker, spelled) for s in self._holders.get(name, ())}
@@ -110,12 +111,12 @@ class Tickers:
 
     def _name(
         self,
-        group: list[Sighting],
+        group: list[Identity],
         holders: set[str],
         day: int,
         before: Collection[str],
         home: Home,
-    ) -> dict[Sighting, str]:
+    ) -> dict[Identity, str]:
         """For the lines of one ticker."""
         firsts = {line: first_lot(line, group) for line in group}
         lines = list(dict.fromkeys(firsts.values()))
@@ -130,7 +131,7 @@ class Tickers:
             self._learn(named[line], line, day)
         return {line: named[first] for line, first in firsts.items()}
 
-    def _new_symbol(self, line: Sighting, is_shared: bool) -> str:
+    def _new_symbol(self, line: Identity, is_shared: bool) -> str:
         ticker = line.listed.ticker
         if not (is_shared or self._holders.get(ticker) or ticker in self.ticker_of):
             return ticker
@@ -138,7 +139,7 @@ class Tickers:
         numbered = (f"{symbol}{number if number > 1 else ''}" for number in count(1))
         return next(name for name in numbered if name not in self.ticker_of)
 
-    def _learn(self, symbol: str, line: Sighting, day: int) -> None:
+    def _learn(self, symbol: str, line: Identity, day: int) -> None:
         ticker = _without_suffix(line.listed.ticker, line.listed)
         is_qualified = line.suffix and symbol == qualified(ticker, line.suffix)
         if symbol not in self.ticker_of or (is_qualified and symbol not in self._listings):
@@ -170,14 +171,14 @@ class Tickers:
         self._holders[ticker].add(symbol)
         self._spellings.add(ticker)
 
-    def _known(self, symbol: str, day: int) -> Sighting:
-        return Sighting(
+    def _known(self, symbol: str, day: int) -> Identity:
+        return Identity(
             latest(self._listings.get(symbol) or {day: Listed(symbol)}, day),
             latest(self._identifiers.get(symbol) or {day: ""}, day),
             latest(self._countries.get(symbol) or {day: ""}, day),
         )
 
-    def _home(self, groups: Iterable[list[Sighting]], bare: int, day: int) -> Home:
+    def _home(self, groups: Iterable[list[Identity]], bare: int, day: int) -> Home:
         """`bare` is how many other lines have no exchange, now as before."""
         suffixes = Counter(
             line.listed.suffix
@@ -197,7 +198,7 @@ def _without_suffix(symbol: str, listed: Listed) -> str:
     return (symbol.removesuffix(f".{listed.suffix}") if listed.suffix else "") or symbol
 
 
-def _undecided(ticker: str, known: dict[str, Sighting]) -> InputError:
+def _undecided(ticker: str, known: dict[str, Identity]) -> InputError:
     def spell(symbol: str) -> str:
         suffix = known[symbol].listed.suffix
         return qualified(ticker, suffix) if suffix and symbol == ticker else symbol

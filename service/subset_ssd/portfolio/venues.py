@@ -128,7 +128,7 @@ def _plain(name: str) -> str:
     return "".join(_words(name))
 
 
-def _telling(name: str) -> str:
+def _distinctive(name: str) -> str:
     """Less the words that any exchange's name may have: Bourse de Paris is Paris."""
     return "".join(word for word in _words(name) if word not in _COMMON)
 
@@ -140,7 +140,7 @@ for _row in _TABLE.strip().replace("\n ", "").splitlines():
     _BY_SUFFIX[_suffix] = Exchange(
         _mic, _calendar.strip("-") or None, Country(_country, _currency), _suffix
     )
-    for _name in {key(name) for name in (_mic, *_names) for key in (_plain, _telling)} - {""}:
+    for _name in {key(name) for name in (_mic, *_names) for key in (_plain, _distinctive)} - {""}:
         _BY_NAME[_name].append(_BY_SUFFIX[_suffix])
 CURRENCIES = frozenset(exchange.country.currency for exchange in _BY_SUFFIX.values())
 
@@ -148,8 +148,12 @@ CURRENCIES = frozenset(exchange.country.currency for exchange in _BY_SUFFIX.valu
 @lru_cache(maxsize=1024)
 def exchanges_called(name: str) -> list[Exchange]:
     """None for a name that is not known, and two for one like TSE: Toronto or Tokyo."""
-    telling = _telling(name)  # Two letters are a code, and no name with its common words left out.
-    if found := _BY_NAME.get(_plain(name)) or _BY_NAME.get(telling if len(telling) > 2 else ""):
+    distinctive = _distinctive(
+        name
+    )  # Two letters are a code, and no name with its common words left out.
+    if found := _BY_NAME.get(_plain(name)) or _BY_NAME.get(
+        distinctive if len(distinctive) > 2 else ""
+    ):
         return found
     cities = (word for word in _words(name) if len(word) > 3 and word not in _OPERATORS)
     return list(dict.fromkeys(each for city in cities for each in _BY_NAME.get(city, ())))
@@ -183,7 +187,7 @@ def suffix_of(name: str, currency: str = "") -> str:
     """For an exchange that is not known, four letters of its name, which no known one has."""
     if venue := exchange_of(name, currency):
         return venue.suffix
-    letters = _telling(" ".join(w for w in _words(name) if w not in _OPERATORS)) or _plain(name)
+    letters = _distinctive(" ".join(w for w in _words(name) if w not in _OPERATORS)) or _plain(name)
     if not letters.isascii():
         letters = f"{crc32(letters.encode()):X}"
     return letters and letters[:4].ljust(4, "X")

@@ -11,8 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from subset_ssd.errors import InputError
 from subset_ssd.reporting import formatting
 from subset_ssd.reporting.run_results import grouped
-from subset_ssd.store.database import Database
-from subset_ssd.store.frozen import frozen
+from subset_ssd.store.database import Database, frozen
 
 
 def fill(template: str, **values: object) -> str:

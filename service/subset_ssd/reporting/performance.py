@@ -6,7 +6,7 @@ from statistics import fmean, median
 from subset_ssd.reporting.decision_inputs import stored_rules
 from subset_ssd.store.database import Database
 from subset_ssd.store.views import Row, read_view
-from subset_ssd.store.views.periods import Period
+from subset_ssd.store.views.periods import RunPeriod
 
 PERIOD = "first_date", "last_date", "days_per_year"
 STATISTICS = (
@@ -29,7 +29,7 @@ def performance(database: Database, run_ids: Sequence[int]) -> list[Row]:
     return [run | figures for run, figures in zip(described, measured, strict=True)]
 
 
-def performance_during(database: Database, period: Period) -> Row:
+def performance_during(database: Database, period: RunPeriod) -> Row:
     """The same for a part of a run. One that ends earlier has the settings of its last decision."""
     run_ids = [period.run_id]
     [run] = read_view(database, "v_runs", run_ids)

@@ -21,7 +21,7 @@ from subset_ssd.settings import Rules
 from subset_ssd.store.database import Database
 from subset_ssd.store.runs import read_run
 from subset_ssd.store.views import Row, read_view
-from subset_ssd.store.views.periods import Period
+from subset_ssd.store.views.periods import RunPeriod
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Record:
     """A name that no other run of the report has."""
     run: Row
     """Its rows of `v_runs` and `v_performance`."""
-    period: Period | None = None
+    period: RunPeriod | None = None
 
     @property
     def reaches_the_end(self) -> bool:
@@ -168,7 +168,7 @@ def closing_holdings(record: Record) -> ClosingHoldings:
 
 
 def read_records(
-    database: Database, run_ids: Sequence[int], periods: Mapping[int, Period] | None = None
+    database: Database, run_ids: Sequence[int], periods: Mapping[int, RunPeriod] | None = None
 ) -> list[Record]:
     """With `periods`, by run, each record is of that period alone."""
     if periods:

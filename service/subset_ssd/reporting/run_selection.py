@@ -8,9 +8,9 @@ from subset_ssd.findings import Remedy
 from subset_ssd.reporting.formatting import listed, span
 from subset_ssd.settings import did_you_mean
 from subset_ssd.store.database import Database
-from subset_ssd.store.listing import ListedRun, list_runs
+from subset_ssd.store.runs import ListedRun, list_runs
 from subset_ssd.store.views import read_view
-from subset_ssd.store.views.periods import Period, find_period
+from subset_ssd.store.views.periods import RunPeriod, find_period
 
 
 def choose_runs(
@@ -46,7 +46,7 @@ def choose_run(database: Database, strategy: str, run_id: int | None) -> int:
 
 def choose_periods(
     database: Database, run_ids: Sequence[int], first: date | None, last: date | None
-) -> dict[int, Period]:
+) -> dict[int, RunPeriod]:
     """Of each run that has a return from `first` through `last`. None leaves that end open."""
     if first and last and first > last:
         raise InputError(f"the period ends on {last}, before it begins on {first}")

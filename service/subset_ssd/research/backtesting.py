@@ -19,8 +19,7 @@ from subset_ssd.research.connection import Location, open_for_reading
 from subset_ssd.research.dates import DayLike, as_day
 from subset_ssd.research.frames import Data
 from subset_ssd.research.inputs import Inputs, gather
-from subset_ssd.research.messages import in_python_terms
-from subset_ssd.research.progress import Show, progress_line
+from subset_ssd.research.messages import Show, in_python_terms, progress_line
 from subset_ssd.research.result import Result
 from subset_ssd.runs.replay import plan_replay, replay
 from subset_ssd.settings import Market, Rules, did_you_mean

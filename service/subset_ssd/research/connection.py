@@ -9,9 +9,8 @@ import pandas as pd
 
 from subset_ssd.errors import InputError
 from subset_ssd.reporting.run_selection import choose_run, choose_runs
-from subset_ssd.research.account import AccountResult
 from subset_ssd.research.messages import in_python_terms
-from subset_ssd.research.result import Result
+from subset_ssd.research.result import AccountResult, Result
 from subset_ssd.settings import did_you_mean
 from subset_ssd.store.database import Database
 from subset_ssd.store.schema import existing_database

@@ -17,8 +17,7 @@ from subset_ssd.reporting.explanation_text import explanation_text
 from subset_ssd.reporting.formatting import counted, phrases
 from subset_ssd.reporting.run_results import read_records
 from subset_ssd.reporting.verdict import verdict
-from subset_ssd.store.database import Database
-from subset_ssd.store.frozen import frozen
+from subset_ssd.store.database import Database, frozen
 from subset_ssd.store.provenance import read_provenance
 
 if TYPE_CHECKING:

@@ -16,8 +16,8 @@ from subset_ssd.portfolio.readiness import some
 from subset_ssd.research import frames
 from subset_ssd.research.frames import Levels, Sheet
 from subset_ssd.research.loading import load
-from subset_ssd.research.progress import Show
-from subset_ssd.runs.telling import show_findings
+from subset_ssd.research.messages import Show
+from subset_ssd.runs.finding_alerts import show_findings
 from subset_ssd.settings import Market, canonical, did_you_mean
 from subset_ssd.settings.currencies import known_currency
 from subset_ssd.store.database import Database

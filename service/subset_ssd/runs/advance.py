@@ -8,18 +8,18 @@ from threading import Event
 from subset_ssd.clock import Clock, utc_now
 from subset_ssd.findings import Finding
 from subset_ssd.portfolio.attribution import allocations
+from subset_ssd.portfolio.blockers import reason_to_wait
 from subset_ssd.portfolio.calendar import Calendar
 from subset_ssd.portfolio.contributions import count_months
 from subset_ssd.portfolio.day import Day, close_day, is_due
 from subset_ssd.portfolio.decision import days_per_year
 from subset_ssd.portfolio.forecast_bias import Close, days_counted
 from subset_ssd.portfolio.history import History
-from subset_ssd.portfolio.waiting import reason_to_wait
 from subset_ssd.runs.alerts import skip_alerts, step_alerts, wait_alerts
 from subset_ssd.runs.calendars import load_calendar, valued_calendar
 from subset_ssd.settings.service import Service
+from subset_ssd.store.data_quality import read_checked_history
 from subset_ssd.store.database import Database
-from subset_ssd.store.doubts import read_history_with_doubts
 from subset_ssd.store.history import BLOCK_DAYS, read_benchmark
 from subset_ssd.store.runs import Run, read_run, read_track_record
 from subset_ssd.store.steps import Overtaken, Step, save_step, save_waiting, tally_of
@@ -71,7 +71,7 @@ def _steps(
         calendar = valued_calendar(database, rules, calendar, first_day_needed(run), run.id)
     while block := calendar.days(run.next_date, through)[:BLOCK_DAYS]:
         span = days_to_read(run, calendar, block[-1])
-        history = read_history_with_doubts(database, rules, calendar, span, now, grace)
+        history = read_checked_history(database, rules, calendar, span, now, grace)
         benchmark = read_benchmark(database, rules)
         tally = tally_of(database, run)
         while run.last_date != block[-1]:

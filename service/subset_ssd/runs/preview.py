@@ -6,10 +6,10 @@ from datetime import date, datetime, timedelta
 
 from subset_ssd.clock import Clock, utc_now
 from subset_ssd.errors import InputError, SubsetSSDError
+from subset_ssd.portfolio.blockers import reason_to_wait
 from subset_ssd.portfolio.day import decide_day, order_ahead
 from subset_ssd.portfolio.decision import Decision
 from subset_ssd.portfolio.history import History
-from subset_ssd.portfolio.waiting import reason_to_wait
 from subset_ssd.runs.advance import GRACE, days_to_read, first_day_needed, forecast_bias
 from subset_ssd.runs.calendars import load_calendar, valued_calendar
 from subset_ssd.runs.live import changed_settings
@@ -18,8 +18,8 @@ from subset_ssd.runs.restatement import restate_command
 from subset_ssd.runs.revaluation import revalue_run
 from subset_ssd.settings import Rules
 from subset_ssd.settings.changes import changed_rules, read_changes
+from subset_ssd.store.data_quality import read_checked_history
 from subset_ssd.store.database import Database
-from subset_ssd.store.doubts import read_history_with_doubts
 from subset_ssd.store.history import read_benchmark
 from subset_ssd.store.runs import Run, find_run, read_valued_days
 from subset_ssd.store.views import Row, read_view
@@ -120,7 +120,7 @@ def _snapshot(database: Database, run: Run, day: date, now: datetime, grace: tim
     if not calendar.days(day, day):
         raise InputError(f"{day} is no longer a trading day of market '{run.rules.market}'")
     days = days_to_read(run, calendar, day)
-    return read_history_with_doubts(database, run.rules, calendar, days, now, grace).as_of(day)
+    return read_checked_history(database, run.rules, calendar, days, now, grace).as_of(day)
 
 
 def _about_the_run(run: Run, day: date | None) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from math import isclose, nan
@@ -10,19 +11,22 @@ from typing import NamedTuple
 import numpy as np
 
 from subset_ssd.clock import utc_now
+from subset_ssd.errors import InputError
 from subset_ssd.portfolio.attribution import allocations
+from subset_ssd.portfolio.blockers import missing_rate, suspect_data
 from subset_ssd.portfolio.book import Book, Holding, Order
 from subset_ssd.portfolio.contributions import Month, Tally, count_months, first_of_month
 from subset_ssd.portfolio.day import Day, Position, end_day, place_order, value_day
 from subset_ssd.portfolio.history import History
-from subset_ssd.portfolio.waiting import doubtful_data, missing_rate
 from subset_ssd.runs.calendars import load_calendar
 from subset_ssd.settings import Rules
+from subset_ssd.store.contributions import read_counted_months
+from subset_ssd.store.data_quality import read_checked_history
 from subset_ssd.store.database import Database
-from subset_ssd.store.doubts import read_history_with_doubts
 from subset_ssd.store.history import BLOCK_DAYS, read_benchmark
 from subset_ssd.store.restatements import Ledger, Values, read_ledger, same
-from subset_ssd.store.runs import Run
+from subset_ssd.store.runs import Run, list_runs, read_run, read_valued_days
+from subset_ssd.store.steps import Overtaken, save_months
 
 _ADDS_UP = 1e-13
 
@@ -128,7 +132,7 @@ def _blocks(
     def read(book: Book, block: Sequence[date]) -> History:
         needed = min([block[0], *(day for _, day in book.holdings.values())])
         span = days[max(0, bisect_left(days, needed) - back) : days.index(block[-1]) + 1]
-        return read_history_with_doubts(database, rules, calendar, span, now, timedelta())
+        return read_checked_history(database, rules, calendar, span, now, timedelta())
 
     position = Position()
     if ledger.trade:
@@ -157,7 +161,7 @@ def _doubt(snapshot: History, rules: Rules, position: Position, order: Order | N
     if np.isnan(snapshot.prices[-1]).all():
         return f"no stock has a close on {snapshot.today} any more. Import that day first"
     ordered = replace(position, pending=(*position.pending, order)) if order else position
-    wait = doubtful_data(snapshot, rules, False, ordered)
+    wait = suspect_data(snapshot, rules, False, ordered)
     return str(wait) if wait else None
 
 
@@ -172,3 +176,21 @@ def _after_the_trade(ledger: Ledger, snapshot: History, days: int) -> Position:
     held = {s: Holding(w, priced.get(s, today)) for s, w in sorted(weights.items()) if w > 0}
     pending: tuple[Order, ...] = tuple(o for o, _ in ledger.orders.values() if o.as_of <= today)
     return Position(days, replace(traded, holdings=held), pending)
+
+
+def fill_in_contributions(database: Database) -> None:
+    """Of each strategy's current run. Other replays may be thousands, and can be made again."""
+    for listed in list_runs(database):
+        if listed.is_current:
+            # A run that today's data cannot value goes without.
+            with suppress(InputError, Overtaken):
+                _fill_in(database, listed.id)
+
+
+def _fill_in(database: Database, run_id: int) -> None:
+    run = read_run(database, run_id)
+    returned = {first_of_month(day) for day in read_valued_days(database, run_id)[1:]}
+    with database.reading() as connection:
+        missing = returned - read_counted_months(connection, run_id)
+    if missing:
+        save_months(database, run, months_again(database, run, min(missing)))

@@ -8,17 +8,17 @@ from subset_ssd.errors import InputError
 from subset_ssd.findings import Finding, Remedy
 from subset_ssd.portfolio import series_checks
 from subset_ssd.portfolio.adjustments import NEARBY
+from subset_ssd.portfolio.blockers import about_suspects
 from subset_ssd.portfolio.calendar import DataCalendar, ExchangeCalendar
-from subset_ssd.portfolio.doubts import confirm_command, is_confirmed
+from subset_ssd.portfolio.data_quality import confirm_command, is_confirmed
 from subset_ssd.portfolio.history import History
 from subset_ssd.portfolio.reconciliation import RECENT_DAYS, Reconciled, complete_rows, reconcile
-from subset_ssd.portfolio.waiting import about_suspects
 from subset_ssd.settings import Market, Pricing
 from subset_ssd.store import reconciliation as rows
 from subset_ssd.store.confirmations import read_vouched
 from subset_ssd.store.constituents import constituent_days, read_constituents, save_growths
+from subset_ssd.store.data_quality import Origins, event_issues, list_findings
 from subset_ssd.store.database import Database, lock
-from subset_ssd.store.doubts import Origins, event_doubts, list_findings
 from subset_ssd.store.events import read_adjustments
 from subset_ssd.store.findings import save_findings
 from subset_ssd.store.history import BLOCK_DAYS, history_on, read_sample
@@ -147,7 +147,7 @@ def _of_the_gaps(
 
 def _of_the_events(stored: StoredMarket, basis: rows.Basis, first: date) -> list[Finding]:
     tried = read_adjustments(stored, first - NEARBY, basis.pricing)
-    return [doubt.finding for doubt in event_doubts(stored, tried, basis.benchmark)]
+    return [doubt.finding for doubt in event_issues(stored, tried, basis.benchmark)]
 
 
 def _of_the_prices(

@@ -9,9 +9,16 @@ from typing import Any
 
 from sqlalchemy import Connection, Table, delete, insert, select, update
 
-from subset_ssd.portfolio.account_breaks import Verdict
+from subset_ssd.portfolio.account_breaks import Resolution
 from subset_ssd.portfolio.matching import Matcher
-from subset_ssd.portfolio.statements import ACCRUED, CASH, Flow, Line, Statement, money_line
+from subset_ssd.portfolio.statements import (
+    ACCRUED,
+    CASH,
+    Flow,
+    Statement,
+    StatementLine,
+    money_line,
+)
 from subset_ssd.settings import Rules
 from subset_ssd.store.constituents import identifiers_of
 from subset_ssd.store.database import Database, insert_new, insert_rows, lock
@@ -48,9 +55,11 @@ class Reports:
         own = {"account_id": self.account_id, "date": day}
         if not (row := self.connection.execute(select(tables.statements).filter_by(**own)).first()):
             return None
-        query = select(*tables.positions.c["symbol", *Line._fields]).filter_by(**own)
+        query = select(*tables.positions.c["symbol", *StatementLine._fields]).filter_by(**own)
         query = query.where(tables.positions.c.symbol.startswith(prefix)) if prefix else query
-        lines = {symbol: Line(*rest) for symbol, *rest in self.connection.execute(query).all()}
+        lines = {
+            symbol: StatementLine(*rest) for symbol, *rest in self.connection.execute(query).all()
+        }
         return Statement(
             day, dict(sorted(lines.items())), row.cash, row.accrued, row.total, row.currency
         )
@@ -65,10 +74,10 @@ class Reports:
         query = query.where(row.date.between(first, last)).order_by(row.date, row.position)
         return [Flow(*each) for each in self.connection.execute(query)]
 
-    def verdicts(self) -> dict[tuple[date, str], Verdict]:
+    def verdicts(self) -> dict[tuple[date, str], Resolution]:
         query = select(tables.account_confirmations).filter_by(account_id=self.account_id)
         rows = self.connection.execute(query)
-        return {(row.date, row.subject): Verdict(row.verdict, row.amount) for row in rows}
+        return {(row.date, row.subject): Resolution(row.verdict, row.amount) for row in rows}
 
 
 @dataclass(frozen=True)
@@ -113,7 +122,7 @@ class ReportWriter(Reports):
             row = {"position": position, "amount": flow.amount, "kind": flow.kind}
             self.connection.execute(insert(tables.flows), own | row | {"currency": flow.currency})
 
-    def put_verdict(self, day: date, subject: str, verdict: Verdict) -> None:
+    def put_verdict(self, day: date, subject: str, verdict: Resolution) -> None:
         own, table = self._changing(day) | {"subject": subject}, tables.account_confirmations
         row = {"verdict": verdict.kind, "amount": verdict.amount, "confirmed_at": self.now}
         self.connection.execute(delete(table).filter_by(**own))

@@ -6,23 +6,24 @@ from datetime import date
 from functools import cache
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, column, delete, func, select, table, update
+from sqlalchemy import Connection, column, delete, func, insert, select, table, update
 
 from subset_ssd.findings import Finding
-from subset_ssd.portfolio.account import Account, Holding, Lot
-from subset_ssd.portfolio.account_days import AccountDay
+from subset_ssd.portfolio.account import Account, AccountHolding, Lot
+from subset_ssd.portfolio.account_days import UNPLACED, AccountDay
 from subset_ssd.portfolio.account_market import AccountMarket, Mark
 from subset_ssd.portfolio.adjustments import Adjustments
 from subset_ssd.portfolio.policy import Reading
 from subset_ssd.portfolio.securities import link
 from subset_ssd.settings import Pricing
-from subset_ssd.store.account_findings import replace_findings
 from subset_ssd.store.database import Database, insert_rows
 from subset_ssd.store.events import closes_of, market_events
+from subset_ssd.store.findings import finding_of, row_of
 from subset_ssd.store.imports import StoredMarket
 from subset_ssd.store.money import read_money
 from subset_ssd.store.steps import Overtaken
 from subset_ssd.store.tables import accounts as tables
+from subset_ssd.store.tables.accounts import account_findings, accounts
 from subset_ssd.store.tables.market import imports
 from subset_ssd.store.views.reading import Row, columns_of
 
@@ -48,7 +49,7 @@ class LimitState(NamedTuple):
 
 
 class StoredHolding(NamedTuple):
-    holding: Holding
+    holding: AccountHolding
     lot: Lot
     model_weight: float | None
     index_weight: float | None
@@ -192,3 +193,44 @@ def read_account_view(database: Database, view: str, name: str | None = None) ->
             query = query.where(column("account") == name)
         rows = [dict(row) for row in connection.execute(query).mappings()]
     return sorted(rows, key=lambda row: (row["account"] or "", row.get("date", date.min)))
+
+
+class AccountFinding(NamedTuple):
+    account: str
+    finding: Finding
+    is_told: bool
+
+
+def open_account_findings(connection: Connection, names: Collection[str]) -> list[AccountFinding]:
+    row = account_findings.c
+    query = select(account_findings, accounts.c.name).join(accounts)
+    query = query.where(row.is_open, accounts.c.name.in_(names))
+    rows = connection.execute(query.order_by(accounts.c.id, row.date, row.code))
+    return [AccountFinding(each.name, finding_of(each), each.is_told) for each in rows]
+
+
+def replace_findings(
+    connection: Connection, account_id: int, kept_through: date, found: Sequence[Finding]
+) -> None:
+    """For the later days, and for the flows before the first. One that was told stays on record."""
+    row = account_findings.c
+    first = select(accounts.c.first_date).filter_by(id=account_id).scalar_subquery()
+    is_redone = (row.date > kept_through) | ((row.code == UNPLACED) & (row.date < first))
+    redone = row.account_id == account_id, is_redone
+    told = {
+        *connection.execute(select(row.date, row.code).where(*redone, row.is_open, row.is_told))
+    }
+    connection.execute(update(account_findings).where(*redone).values(is_open=False))
+    for finding in {(each.day, each.code): each for each in found}.values():
+        key = {"account_id": account_id, "date": finding.day, "code": finding.code}
+        state = {"is_open": True, "is_told": (finding.day, finding.code) in told}
+        words = row_of(finding) | {"symbol": next(iter(finding.symbols), "")}
+        connection.execute(delete(account_findings).filter_by(**key))
+        connection.execute(insert(account_findings), key | state | words)
+
+
+def mark_account_findings_told(connection: Connection, told: Sequence[AccountFinding]) -> None:
+    for name, finding, _ in told:
+        owner = select(accounts.c.id).filter_by(name=name).scalar_subquery()
+        key = {"account_id": owner, "date": finding.day, "code": finding.code}
+        connection.execute(update(account_findings).filter_by(**key).values(is_told=True))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from sqlalchemy import Connection, bindparam, delete, func, insert, select, update
 
 from subset_ssd.portfolio.constituents import Constituents, growth_between
-from subset_ssd.portfolio.list_dates import Listed
+from subset_ssd.portfolio.list_dates import FundList
 from subset_ssd.store.database import Database, insert_rows
 from subset_ssd.store.imports import ConstituentsChange, StoredMarket
 from subset_ssd.store.tables.market import imports, revisions, series
@@ -83,12 +83,12 @@ def nearest_listing(stored: StoredMarket, symbol: str, day: int, *, before: bool
     return found.toordinal() if found else None
 
 
-def read_listed(stored: StoredMarket) -> list[Listed]:
+def read_fund_lists(stored: StoredMarket) -> list[FundList]:
     """Every list, with what dates it."""
     rows = _dates(stored)
     growths = dict(_outdated_growths(stored, rows, {}))
     return [
-        Listed(
+        FundList(
             row.date,
             row.stated_date or row.date,
             growths.get(row.date, tuple(filter(None, [row.members_growth, row.fund_growth]))),

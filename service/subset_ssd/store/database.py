@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from importlib import import_module
 from itertools import chain, islice
 from pathlib import Path
@@ -185,3 +185,19 @@ def _postgres_engine(url: URL, read_only: bool, in_a_hurry: Callable[[], bool]) 
         return postgres_engine(url, read_only, in_a_hurry)
     except ArgumentError:
         raise InputError("the database's address needs one port, a number, for each host") from None
+
+
+class _Frozen(Database):
+    def __init__(self, database: Database, connection: Connection) -> None:
+        vars(self).update(vars(database))
+        self._connection = connection
+
+    def reading(self) -> AbstractContextManager[Connection]:
+        return nullcontext(self._connection)
+
+
+@contextmanager
+def frozen(database: Database) -> Iterator[Database]:
+    """The database as it is now: every read shares one transaction, which blocks no writer."""
+    with database.reading() as connection:
+        yield _Frozen(database, connection)

@@ -12,8 +12,8 @@ from sqlalchemy import Connection, bindparam, func, select
 from subset_ssd.portfolio.adjustments import Adjustments
 from subset_ssd.portfolio.calendar import DAY
 from subset_ssd.portfolio.events import CLOSE, Closes, Event, ReadCloses, day_of, in_order
-from subset_ssd.portfolio.evidence import shows_a_split
 from subset_ssd.portfolio.securities import link
+from subset_ssd.portfolio.split_detection import shows_a_split
 from subset_ssd.settings import Pricing
 from subset_ssd.store.held_prices import held_closes, held_series
 from subset_ssd.store.imports import StoredMarket

@@ -13,7 +13,7 @@ from typing import Any, Literal, NamedTuple
 from sqlalchemy import Connection, insert, select, update
 
 from subset_ssd.findings import Command, Finding, Remedy
-from subset_ssd.portfolio.doubts import is_answered, is_confirmed
+from subset_ssd.portfolio.data_quality import is_answered, is_confirmed
 from subset_ssd.store.confirmations import read_vouched
 from subset_ssd.store.events import market_events
 from subset_ssd.store.tables.corrections import findings
@@ -22,17 +22,17 @@ from subset_ssd.store.tables.market import markets
 Told = Literal["shown", "alerted"]
 
 
-class Stored(NamedTuple):
+class StoredFinding(NamedTuple):
     id: int
     finding: Finding
     is_open: bool
     told: Told | None
 
 
-def read_findings(connection: Connection, owner: int | None) -> list[Stored]:
+def read_findings(connection: Connection, owner: int | None) -> list[StoredFinding]:
     """Those that the data still shows, answered or not, in order of date."""
     rows = connection.execute(select(findings).filter_by(market_id=owner, is_found=True))
-    found = [Stored(row.id, finding_of(row), row.is_open, row.told) for row in rows]
+    found = [StoredFinding(row.id, finding_of(row), row.is_open, row.told) for row in rows]
     return sorted(found, key=lambda each: _key(each.finding))
 
 
@@ -80,7 +80,7 @@ def settle_questions(connection: Connection, owner: int) -> None:
             _set(connection, [each.id], is_open=is_open, **({"told": None} if is_open else {}))
 
 
-def mark_told(connection: Connection, told: Iterable[Stored], how: Told) -> None:
+def mark_told(connection: Connection, told: Iterable[StoredFinding], how: Told) -> None:
     _set(connection, [each.id for each in told], told=how)
 
 

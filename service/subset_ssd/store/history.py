@@ -146,7 +146,7 @@ def read_quotes(
         return {symbol: (price, day) for symbol, price, day in rows if symbol in symbols}
 
 
-class Basis(NamedTuple):
+class CloseBasis(NamedTuple):
     """How a close was imported."""
 
     scale: float
@@ -155,7 +155,7 @@ class Basis(NamedTuple):
     closes: str | None
 
 
-def read_bases(database: Database, market: str, symbol: str, since: date) -> list[Basis]:
+def read_bases(database: Database, market: str, symbol: str, since: date) -> list[CloseBasis]:
     """Those of a symbol's closes since that day, in order."""
     scale = prices.c.value / func.coalesce(prices.c.quoted, prices.c.value)
     query = (
@@ -166,7 +166,7 @@ def read_bases(database: Database, market: str, symbol: str, since: date) -> lis
         .order_by(prices.c.date)
     )
     with database.reading() as connection:
-        return [Basis(*row) for row in connection.execute(query)]
+        return [CloseBasis(*row) for row in connection.execute(query)]
 
 
 def read_history(
@@ -304,3 +304,6 @@ def _targets(connection: Connection, owner: int, days: Sequence[date]) -> dict[s
     for row in connection.execute(select(targets).where(targets.c.market_id == owner)):
         changes[row.sector].append((row.effective, 0, row.weight))
     return {name: in_force(days, dated, 1)[:, 0] for name, dated in changes.items()}
+
+
+Basis = CloseBasis  # Its released name.

@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import Any, Literal
 
-from sqlalchemy import Connection, Row, case, func, insert, select, update
+from sqlalchemy import Connection, Row, case, column, distinct, func, insert, select, table, update
 
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Finding
-from subset_ssd.portfolio.book import Book, Holdings, Order
+from subset_ssd.portfolio.book import Book, HoldingColumns, Order
 from subset_ssd.portfolio.calendar import DAY
 from subset_ssd.portfolio.day import Position
 from subset_ssd.portfolio.forecast_bias import Close, TrackRecord
@@ -203,7 +203,7 @@ def _position(connection: Connection, run: Row[Any]) -> Position:
     traded_as_of, net_nav, gross_nav = last_trade or (date.min, 1.0, 1.0)
     lines = select(holdings.c.symbol, holdings.c.traded_weight, holdings.c.traded_price_date)
     rows = connection.execute(lines.filter_by(run_id=run.id)).all()
-    held = Holdings({s: weight for s, weight, _ in rows}, {s: day for s, _, day in rows})
+    held = HoldingColumns({s: weight for s, weight, _ in rows}, {s: day for s, _, day in rows})
     waiting = select(rebalances).where(of_run, rebalances.c.as_of > traded_as_of)
     pending = tuple(
         Order(
@@ -223,3 +223,27 @@ def _position(connection: Connection, run: Row[Any]) -> Position:
 def read_weights(connection: Connection, rebalance_id: int) -> dict[str, float]:
     query = select(weights.c.symbol, weights.c.weight).filter_by(rebalance_id=rebalance_id)
     return dict(connection.execute(query).all())
+
+
+@dataclass(frozen=True)
+class ListedRun:
+    id: int
+    strategy: str
+    sweep_id: int | None
+    is_current: bool
+    """Whether it is its strategy's row of `v_current_runs`."""
+
+
+def list_runs(database: Database) -> list[ListedRun]:
+    current = select(table("v_current_runs", column("run_id")))
+    query = select(runs.c.id, runs.c.strategy, runs.c.sweep_id, runs.c.id.in_(current))
+    with database.reading() as connection:
+        return [ListedRun(*row) for row in connection.execute(query.order_by(runs.c.id))]
+
+
+def count_settings_tried(database: Database, strategy: str, sweep_id: int) -> tuple[int, int]:
+    """In that sweep, and in all of the strategy's sweeps."""
+    count = select(func.count(distinct(runs.c.settings))).filter_by(strategy=strategy)
+    with database.reading() as connection:
+        here = connection.execute(count.filter_by(sweep_id=sweep_id)).scalar_one()
+        return here, connection.execute(count.where(runs.c.sweep_id.is_not(None))).scalar_one()

@@ -1,6 +1,6 @@
 """Opening a database: creating it, checking its version, and migrating it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -9,7 +9,6 @@ from sqlalchemy import Connection, inspect, text
 from subset_ssd.errors import DatabaseError, InputError
 from subset_ssd.findings import Command, Remedy
 from subset_ssd.store.database import Database, lock
-from subset_ssd.store.grants import keeping_readers
 from subset_ssd.store.sqlite import use_write_ahead_log
 from subset_ssd.store.tables import metadata
 from subset_ssd.store.views.definitions import create_views, definitions, drop_views
@@ -139,3 +138,31 @@ def _too_old(database: Database, found: str) -> InputError:
         f"database {database} has format {found}, and this version needs {REVISIONS[-1]}. "
         f"Stop older services, then run {Command('db upgrade')}."
     )
+
+
+_READERS = text("""
+    SELECT c.relname, ARRAY(
+        SELECT CASE WHEN a.grantee = 0 THEN 'PUBLIC' ELSE a.grantee::regrole::text END
+        FROM aclexplode(c.relacl) a
+        WHERE a.privilege_type = 'SELECT' AND a.grantee <> c.relowner
+    )
+    FROM pg_class c
+    WHERE c.relname = ANY(:names) AND pg_table_is_visible(c.oid)""")
+
+
+@contextmanager
+def keeping_readers(connection: Connection, names: Collection[str]) -> Iterator[None]:
+    """A role that could read all of these tables or views can also read those created within."""
+    before = _readers(connection, names)
+    yield
+    if before and (roles := set.intersection(*before.values())):
+        for name in sorted(_readers(connection, names).keys() - before.keys()):
+            grant = f"GRANT SELECT ON {name} TO {', '.join(sorted(roles))}"
+            connection.exec_driver_sql(grant, execution_options={"no_parameters": True})
+
+
+def _readers(connection: Connection, names: Collection[str]) -> dict[str, set[str]]:
+    if connection.dialect.name != "postgresql":
+        return {}
+    rows = connection.execute(_READERS, {"names": list(names)})
+    return {name: set(roles) for name, roles in rows}

@@ -22,7 +22,7 @@ from subset_ssd.ingest.forms.surroundings import Figure, Surroundings
 from subset_ssd.ingest.reading import headers
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.table import Row, Table, quoted, shown
-from subset_ssd.portfolio.statements import ACCRUED, CASH, Line, Statement, money_line
+from subset_ssd.portfolio.statements import ACCRUED, CASH, Statement, StatementLine, money_line
 from subset_ssd.portfolio.venues import CURRENCIES
 
 _CENT = 0.01
@@ -124,7 +124,7 @@ class _StatementFile:
             self._warn_of_given_cash(cash, stated, lines)
         for kind, amounts in ((CASH, in_cash), (ACCRUED, owed)):
             for code in sorted(amounts.keys() - {"", home}):
-                lines[money_line(kind, code)] = Line(amounts[code], currency=code)
+                lines[money_line(kind, code)] = StatementLine(amounts[code], currency=code)
         for entry in entries:
             if entry.kind == "other":
                 self._warn_of(entry)
@@ -149,7 +149,7 @@ class _StatementFile:
         return balances.add_up(amounts)
 
     def _warn_of_given_cash(
-        self, cash: float, own: float | None, lines: Mapping[str, Line]
+        self, cash: float, own: float | None, lines: Mapping[str, StatementLine]
     ) -> None:
         if own is not None and abs(own - cash) > _CENT:
             self._table.warn("other_cash", f"has cash of {own:,.2f}, and {cash:,.2f} is taken")
@@ -158,7 +158,7 @@ class _StatementFile:
                 remedy = Remedy(f"If it is money, write {CASH}.")
                 self._table.warn("cash_as_stock", f"{name} is taken for a stock", remedy)
 
-    def _lines(self, entries: Sequence[Entry]) -> dict[str, Line]:
+    def _lines(self, entries: Sequence[Entry]) -> dict[str, StatementLine]:
         positions, lots = self.positions, defaultdict[str, list[Row]](list)
         for entry in entries:
             if entry.kind == "stock":
@@ -180,7 +180,7 @@ class _StatementFile:
         self,
         total: float,
         entries: Sequence[Entry],
-        lines: Mapping[str, Line],
+        lines: Mapping[str, StatementLine],
         cash: float,
         accrued: float,
     ) -> float | None:

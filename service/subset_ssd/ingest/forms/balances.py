@@ -16,7 +16,7 @@ from subset_ssd.ingest.reading.headers import fold
 from subset_ssd.ingest.reading.numbers import is_number
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.table import LineError
-from subset_ssd.portfolio.statements import CASH, Line
+from subset_ssd.portfolio.statements import CASH, StatementLine
 
 _WHOLE = re.compile(r"(account|grand|portfolio|positions)totals?|total(account|portfolio)(value)?")
 _BARE_TOTAL = re.compile(r"totals?(market)?(value)?|summe|gesamt")
@@ -29,7 +29,7 @@ def cash_of(
     positions: Positions,
     entries: Sequence[Entry],
     figures: Sequence[Figure],
-    lines: Mapping[str, Line],
+    lines: Mapping[str, StatementLine],
     day: date,
 ) -> Amounts:
     """The rows of cash add up. A summary's figure is for a table without any."""
@@ -57,7 +57,7 @@ def cash_of(
 
 
 def _require_one_currency(
-    rows: Sequence[Entry], stated: Sequence[Figure], lines: Mapping[str, Line]
+    rows: Sequence[Entry], stated: Sequence[Figure], lines: Mapping[str, StatementLine]
 ) -> None:
     """Where the market's currency is not known, it is that of the cash and of most lines."""
     currencies = {entry.currency for entry in rows if entry.value}

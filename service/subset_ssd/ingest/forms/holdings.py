@@ -19,7 +19,7 @@ from subset_ssd.ingest.reading.numbers import Numbers, is_missing, is_number
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.table import LineError, Row, Table, quoted, shown
 from subset_ssd.ingest.reading.table_choice import choose_table
-from subset_ssd.portfolio.statements import ACCRUED, CASH, Line
+from subset_ssd.portfolio.statements import ACCRUED, CASH, StatementLine
 from subset_ssd.portfolio.venues import countries_of
 
 Lots = Mapping[str, Sequence[Row]]
@@ -95,10 +95,12 @@ def by_listing(positions: Positions, lots: dict[str, list[Row]]) -> dict[str, li
     return dict(pair for symbol in lots for pair in _listings(positions, symbol, lots[symbol]))
 
 
-def line_of(positions: Positions, name: str, rows: Sequence[Row], price: float | None) -> Line:
+def line_of(
+    positions: Positions, name: str, rows: Sequence[Row], price: float | None
+) -> StatementLine:
     if len(rows) > 1:
         positions.table.summary.notes.add("added up as lots of one stock", name, len(rows))
-    return Line(
+    return StatementLine(
         float(sum(_shares(positions, row, positions.numbers) for row in rows)),
         price,
         positions.identifier(rows[0]),

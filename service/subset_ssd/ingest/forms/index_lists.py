@@ -15,7 +15,7 @@ from subset_ssd.ingest.forms.fund_lines import Holdings, Label, Line, Lines, tot
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.portfolio.constituents import Constituent, Constituents
 from subset_ssd.portfolio.listings import Listed
-from subset_ssd.portfolio.sightings import Sighting
+from subset_ssd.portfolio.security_identity import Identity
 from subset_ssd.portfolio.tickers import Tickers
 from subset_ssd.settings import canonical
 from subset_ssd.store.imports import ALWAYS
@@ -66,9 +66,9 @@ def symbols_of(holdings: Holdings, tickers: Tickers, before: Collection[str] = (
 
 
 @lru_cache(2**15)
-def sighting(label: Label) -> Sighting:
+def sighting(label: Label) -> Identity:
     listed = Listed(label.symbol, label.exchange, label.name, label.currency)
-    return Sighting(listed, label.identifier or "", label.country or "")
+    return Identity(listed, label.identifier or "", label.country or "")
 
 
 def is_written_off(price: float | None, known: Constituent | None) -> bool:

@@ -16,7 +16,7 @@ from subset_ssd.ingest.reading.options import NO_OPTIONS, AccountKind, ReadOptio
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.portfolio.matching import Matcher
 from subset_ssd.portfolio.readiness import some
-from subset_ssd.portfolio.statements import Flow, Line, Statement
+from subset_ssd.portfolio.statements import Flow, Statement, StatementLine
 from subset_ssd.settings import Settings
 from subset_ssd.store.account_reports import ReportWriter, read_matcher
 from subset_ssd.store.alerts import Alert, add_alerts
@@ -170,7 +170,7 @@ def _difference(new: Report, old: Report) -> str:
     if isinstance(new, Statement) and isinstance(old, Statement):
         figures = {"the cash": (new.cash, old.cash), "accrued income": (new.accrued, old.accrued)}
         for symbol in sorted({*new.lines, *old.lines}):
-            ours, theirs = (each.lines.get(symbol, Line(0)).shares for each in (new, old))
+            ours, theirs = (each.lines.get(symbol, StatementLine(0)).shares for each in (new, old))
             figures[symbol] = ours, theirs
         differing = [
             f"{what} is {ours:,.15g}, not {theirs:,.15g}"

@@ -14,9 +14,9 @@ from subset_ssd.ingest.merging.list_questions import jump_finding
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.summary import Remarks
 from subset_ssd.portfolio.calendar import ExchangeCalendar
-from subset_ssd.portfolio.evidence import split_ratio
 from subset_ssd.portfolio.jumps import is_jump
 from subset_ssd.portfolio.readiness import some
+from subset_ssd.portfolio.split_detection import split_ratio
 from subset_ssd.settings import Market
 from subset_ssd.store.imports import Prices, Questions, StoredMarket
 from subset_ssd.store.money import read_exchange_rates

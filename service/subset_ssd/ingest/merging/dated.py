@@ -21,10 +21,10 @@ from subset_ssd.ingest.merging.timelines import (
     correction,
     over_stored_days,
     restate_membership,
-    value_on,
 )
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.ingest.reading.table import Table
+from subset_ssd.portfolio.timelines import value_on
 from subset_ssd.store.imports import ALWAYS, FactChange, Facts, StoredMarket
 
 NO_SECTORS = Finding(

@@ -12,7 +12,7 @@ from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.portfolio.adjustments import Adjustments, InOneCurrency
 from subset_ssd.portfolio.calendar import DAY
-from subset_ssd.portfolio.doubts import STOP_A_RUN, Doubt
+from subset_ssd.portfolio.data_quality import STOP_A_RUN, DataIssue
 from subset_ssd.portfolio.event_checks import ODD_TERMS, TERMS, UNCONFIRMABLE, WEEK
 from subset_ssd.portfolio.events import (
     ENDINGS,
@@ -27,7 +27,7 @@ from subset_ssd.runs.review import benchmark_of
 from subset_ssd.settings import Market, did_you_mean
 from subset_ssd.settings.rules import NO_SETTINGS
 from subset_ssd.store.constituents import constituent_days, read_constituents
-from subset_ssd.store.doubts import event_doubts
+from subset_ssd.store.data_quality import event_issues
 from subset_ssd.store.events import closes_of, on_their_days, read_adjustments
 from subset_ssd.store.imports import Confirmation, StoredMarket
 
@@ -75,7 +75,7 @@ def check_events(
     tried = read_adjustments(stored, first, pricing, ordered)
     assert tried
     _look_ahead(tried, fresh, summary)
-    doubts = event_doubts(stored, tried, benchmark_of(stored, market))
+    doubts = event_issues(stored, tried, benchmark_of(stored, market))
     doubts = [doubt for doubt in doubts if fresh.keys() & doubt.events]
     vouched = [d for d in doubts if confirm and d.finding.code not in UNCONFIRMABLE]
     _refuse([doubt for doubt in doubts if doubt not in vouched], fresh)
@@ -89,7 +89,7 @@ def check_events(
             summary.warnings.add(doubt.finding)
 
 
-def _refuse(doubts: Sequence[Doubt], fresh: Mapping[Event, Place]) -> None:
+def _refuse(doubts: Sequence[DataIssue], fresh: Mapping[Event, Place]) -> None:
     """Equal rows are stored, since they count once, which is what a repeated row means."""
     grave = [d for d in doubts if d.finding.code in STOP_A_RUN and d.finding.code != "event_twice"]
     if not grave:

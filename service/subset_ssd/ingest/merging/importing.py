@@ -25,7 +25,7 @@ from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.ingest.reading.table import EMPTY, open_table
 from subset_ssd.ingest.reading.typed import Typed
 from subset_ssd.ingest.reading.unpack import files_in
-from subset_ssd.runs.telling import condensed, show_findings
+from subset_ssd.runs.finding_alerts import condensed, show_findings
 from subset_ssd.settings import Market
 from subset_ssd.settings.currencies import known_currency
 from subset_ssd.store.alerts import Alert, add_alerts

@@ -13,7 +13,7 @@ from subset_ssd.portfolio.events import (
     GIVE_UP_A_SYMBOL,
     Event,
 )
-from subset_ssd.portfolio.evidence import closes_show
+from subset_ssd.portfolio.split_detection import closes_show
 from subset_ssd.store.constituents import constituent_days
 from subset_ssd.store.events import FROM_A_FILE, FROM_CONSTITUENTS, closes_of
 from subset_ssd.store.imports import EventChange, StoredMarket

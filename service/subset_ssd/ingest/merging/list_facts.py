@@ -7,8 +7,9 @@ from operator import ne
 from subset_ssd.ingest.forms.fund_lines import Holdings, Label
 from subset_ssd.ingest.forms.index_lists import IndexList, sighting
 from subset_ssd.ingest.merging.naming import Naming
-from subset_ssd.ingest.merging.timelines import correction, value_on
+from subset_ssd.ingest.merging.timelines import correction
 from subset_ssd.ingest.reading.summary import Summary
+from subset_ssd.portfolio.timelines import value_on
 from subset_ssd.store.constituents import constituent_days
 from subset_ssd.store.imports import FactChange, StoredMarket
 

@@ -9,7 +9,7 @@ from math import exp
 
 from subset_ssd.findings import Command, Finding, Remedy
 from subset_ssd.ingest.merging.proofs import Step
-from subset_ssd.portfolio.doubts import confirm_command
+from subset_ssd.portfolio.data_quality import confirm_command
 from subset_ssd.portfolio.events import Event
 from subset_ssd.portfolio.money import Money
 

@@ -17,7 +17,8 @@ from subset_ssd.ingest.merging.spool import among, distinct, split_by
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.portfolio.jumps import is_jump
-from subset_ssd.portfolio.labels import is_mislabelled, labels_on, timeline_with, units
+from subset_ssd.portfolio.money import is_mislabelled, units
+from subset_ssd.portfolio.timelines import labels_on, timeline_with
 from subset_ssd.store.imports import PRICE, Prices, Questions, SeriesChange, Splice, StoredSeries
 
 Places = NDArray[np.intp]

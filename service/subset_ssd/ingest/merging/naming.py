@@ -13,11 +13,11 @@ from subset_ssd.ingest.forms.fund_lines import Holdings, Label, Line, Lines
 from subset_ssd.ingest.forms.index_lists import IndexList, add_lot, symbols_of
 from subset_ssd.ingest.merging.checks import require_leading_zeros
 from subset_ssd.ingest.merging.proofs import USUAL_LEEWAY
-from subset_ssd.ingest.merging.timelines import value_on
 from subset_ssd.ingest.reading.summary import Summary
-from subset_ssd.portfolio.evidence import split_ratio
-from subset_ssd.portfolio.sightings import core
+from subset_ssd.portfolio.security_identity import core
+from subset_ssd.portfolio.split_detection import split_ratio
 from subset_ssd.portfolio.tickers import Tickers
+from subset_ssd.portfolio.timelines import value_on
 from subset_ssd.store.imports import FactChange, Facts, StoredMarket
 
 IDENTITY = ("listings", "identifiers", "countries")

@@ -17,7 +17,7 @@ import numpy as np
 from subset_ssd.ingest.forms.index_lists import IndexList
 from subset_ssd.portfolio.event_checks import LARGE_RETURN, usual_move
 from subset_ssd.portfolio.events import Event
-from subset_ssd.portfolio.evidence import split_ratio
+from subset_ssd.portfolio.split_detection import split_ratio
 
 _NEXT_DAY = 5
 """Lists at most this many days apart leave the market little time to blur a split."""

@@ -16,13 +16,13 @@ from subset_ssd.ingest.merging.list_checks import repeat_prices
 from subset_ssd.ingest.merging.naming import IDENTITY
 from subset_ssd.portfolio.calendar import DAY
 from subset_ssd.portfolio.constituents import Constituents, growth_between
-from subset_ssd.portfolio.list_dates import Dating, Listed
+from subset_ssd.portfolio.list_dates import Dating, FundList
 from subset_ssd.portfolio.tickers import Tickers
 from subset_ssd.runs.review import pricing_of
 from subset_ssd.settings import Market
-from subset_ssd.store.constituents import read_constituents, read_listed
+from subset_ssd.store.constituents import read_constituents, read_fund_lists
+from subset_ssd.store.data_quality import beside_the_benchmark
 from subset_ssd.store.imports import StoredMarket
-from subset_ssd.store.list_dating import beside_the_benchmark
 
 LEVEL_MISSING = "level_missing"
 
@@ -40,7 +40,7 @@ class _Entry:
     """A stored list, a new one, or a new one that takes the place of its stored copy."""
 
     stored: StoredMarket
-    listed: Listed
+    listed: FundList
     new: Holdings | None = None
     named: Kept | None = None
     """The new list's equities, under the market's symbols."""
@@ -64,11 +64,11 @@ def redate(
     given: Iterable[Holdings], stored: StoredMarket, market: Market | None, spool: LineSpool
 ) -> Redated:
     result, pricing = Redated(), pricing_of(stored, market)
-    entries = [_Entry(stored, listed) for listed in read_listed(stored)]
+    entries = [_Entry(stored, listed) for listed in read_fund_lists(stored)]
     tickers = Tickers(stored.assets, *map(stored.facts, IDENTITY))
     for holdings in sorted(given, key=lambda holdings: holdings.day):
         day = date.fromordinal(holdings.day)
-        listed = Listed(day, day, (), currency=holdings.currency, has_values=holdings.has_values)
+        listed = FundList(day, day, (), currency=holdings.currency, has_values=holdings.has_values)
         named = holdings.equities().under(symbols_of(holdings, tickers))
         entries.append(_Entry(stored, listed, holdings, spool.keep(named)))
     entries = _without_repeats(sorted(entries, key=lambda entry: entry.listed.stated), result)

@@ -11,7 +11,7 @@ from subset_ssd.ingest.merging.fund_events import FundEvents
 from subset_ssd.ingest.merging.importing import add_findings, store
 from subset_ssd.ingest.merging.pending import Pending
 from subset_ssd.ingest.reading.summary import Summary
-from subset_ssd.runs.telling import show_findings
+from subset_ssd.runs.finding_alerts import show_findings
 from subset_ssd.settings import Market
 from subset_ssd.store.constituents import constituent_days
 from subset_ssd.store.database import Database

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from subset_ssd.ingest.merging.checks import Vector
-from subset_ssd.portfolio.evidence import split_ratio
+from subset_ssd.portfolio.split_detection import split_ratio
 from subset_ssd.store.imports import Prices, StoredSeries
 
 Mask = NDArray[np.bool_]

@@ -12,6 +12,7 @@ from subset_ssd.findings import Place
 from subset_ssd.ingest.forms.statements import about, spell
 from subset_ssd.ingest.merging.pending import REPLACE
 from subset_ssd.ingest.reading.options import advise
+from subset_ssd.portfolio.timelines import value_on
 from subset_ssd.store.imports import ALWAYS, FactChange
 
 Days = NDArray[np.integer[Any]]
@@ -27,10 +28,6 @@ def correction(place: Place, change: FactChange) -> InputError:
     return InputError(
         f"{text}, but is stored as {spell(change.replaces)}", remedy, "correction", place=place
     )
-
-
-def value_on(timeline: dict[int, Any], day: int) -> Any:
-    return timeline.get(max((start for start in timeline if start <= day), default=0))
 
 
 def over_stored_days(stated: dict[int, Any], stored: dict[int, Any], ended: Any) -> dict[int, Any]:

@@ -27,7 +27,7 @@ from subset_ssd.ingest.reading.options import NO_OPTIONS, AccountKind, Kind, Rea
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.ingest.reading.table import open_table
 from subset_ssd.ingest.sources.arrivals import Arrival, StillWritten, finished_files
-from subset_ssd.runs.telling import alert_on_findings
+from subset_ssd.runs.finding_alerts import alert_on_findings
 from subset_ssd.settings import Market, Settings, did_you_mean
 from subset_ssd.settings.base import table_header
 from subset_ssd.settings.intake import InboxOptions

@@ -11,8 +11,8 @@ from subset_ssd.reporting.run_results import Record, column
 from subset_ssd.settings import canonical
 from subset_ssd.store.attributes import read_known_attributes
 from subset_ssd.store.database import Database
-from subset_ssd.store.listing import count_settings_tried
 from subset_ssd.store.provenance import Provenance
+from subset_ssd.store.runs import count_settings_tried
 from subset_ssd.store.views import Row
 
 STALE_RATE = timedelta(days=45)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import fsum
 from typing import Literal, NamedTuple
 
-from subset_ssd.portfolio.account import Holding
+from subset_ssd.portfolio.account import AccountHolding
 from subset_ssd.reporting.formatting import counted
 from subset_ssd.runs.accounts import Snapshot
 from subset_ssd.store.views import Row
@@ -17,7 +17,7 @@ _LEAST_BET = 0.00005
 
 @dataclass(frozen=True)
 class Assets:
-    largest: Sequence[Holding]
+    largest: Sequence[AccountHolding]
     rest: Sequence[tuple[str, float]]
     """All else, so that the table adds up to the closing value."""
 

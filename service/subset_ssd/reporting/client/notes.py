@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import date
 
 from subset_ssd.findings import Finding
-from subset_ssd.portfolio.account import Holding
+from subset_ssd.portfolio.account import AccountHolding
 from subset_ssd.reporting.caveats.market_data import Caveat
 from subset_ssd.reporting.client.period import AccountPeriod
 from subset_ssd.reporting.formatting import counted, listed, long_date, money
@@ -22,7 +22,7 @@ def open_breaks(period: AccountPeriod, questions: Sequence[Finding]) -> Caveat |
     )
 
 
-def valuation_notes(period: AccountPeriod, holdings: Sequence[Holding]) -> Iterator[Caveat]:
+def valuation_notes(period: AccountPeriod, holdings: Sequence[AccountHolding]) -> Iterator[Caveat]:
     yield from _estimates(period)
     yield from _carried(period)
     yield from _stale_prices(period.closed_on, holdings)
@@ -52,7 +52,7 @@ def _carried(period: AccountPeriod) -> Iterator[Caveat]:
         )
 
 
-def _stale_prices(day: date, holdings: Sequence[Holding]) -> Iterator[Caveat]:
+def _stale_prices(day: date, holdings: Sequence[AccountHolding]) -> Iterator[Caveat]:
     largest_first = sorted(holdings, key=lambda holding: (-holding.value, holding.symbol))
     if old := [(h, h.price_date) for h in largest_first if h.price_date and h.price_date < day]:
         named = listed(f"{holding.symbol} ({long_date(priced)})" for holding, priced in old)

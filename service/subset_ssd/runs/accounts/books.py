@@ -11,11 +11,11 @@ import numpy as np
 
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Finding
-from subset_ssd.portfolio.account import Account, Holding, Lot
+from subset_ssd.portfolio.account import Account, AccountHolding, Lot
 from subset_ssd.portfolio.account_days import (
     STOP_AN_ACCOUNT,
     AccountDay,
-    Ledger,
+    AccountLedger,
     closes_of,
     last_close,
 )
@@ -25,7 +25,14 @@ from subset_ssd.portfolio.history import History
 from subset_ssd.portfolio.matching import Matcher, in_main_unit
 from subset_ssd.portfolio.money import Timeline
 from subset_ssd.portfolio.readiness import ready_days
-from subset_ssd.portfolio.statements import ACCRUED, CASH, Flow, Line, Statement, money_line
+from subset_ssd.portfolio.statements import (
+    ACCRUED,
+    CASH,
+    Flow,
+    Statement,
+    StatementLine,
+    money_line,
+)
 from subset_ssd.settings import Settings
 from subset_ssd.settings.base import table_header
 from subset_ssd.settings.currencies import HUNDREDTHS
@@ -153,7 +160,7 @@ class Books:
         at_home = fsum(n for code, n in statement.money(kind).items() if code not in foreign)
         return at_home + self.market.cash(foreign, statement.day)
 
-    def _mark(self, symbol: str, stock: Stock, line: Line, day: date) -> Mark | None:
+    def _mark(self, symbol: str, stock: Stock, line: StatementLine, day: date) -> Mark | None:
         """The line's price. Its rate is waited for only if nothing else prices the stock."""
         if not line.price:
             return None if line.price is None else Mark(0.0, day)
@@ -200,11 +207,11 @@ class Books:
 
     def ledger(
         self, account: StoredAccount, start: AccountDay | None, days: Sequence[date]
-    ) -> Ledger:
+    ) -> AccountLedger:
         """Walked through the days after `start`: the account's last day, or a statement's."""
         reports, first = Reports(self.connection, account.id), start.day if start else date.min
         flows = self.flows(account, first)
-        ledger = Ledger(account.name, self.market, self.calendar, flows, reports.verdicts())
+        ledger = AccountLedger(account.name, self.market, self.calendar, flows, reports.verdicts())
         dated = reports.statement_days(first)
         at_its_close = closes_of(dated, self.calendar)
         statements: Iterator[Account] = (
@@ -233,7 +240,7 @@ class Books:
             before = row.day
         return None
 
-    def holdings(self, account: StoredAccount, day: date) -> list[Holding]:
+    def holdings(self, account: StoredAccount, day: date) -> list[AccountHolding]:
         """At the close of one of its stored days, which must be up to date."""
         start = self.last_stated(account, before=day + DAY)
         days = read_dates(self.connection, account.id, start.day if start else date.min, day)

@@ -8,7 +8,7 @@ from functools import cached_property
 from math import fsum
 
 from subset_ssd.errors import InputError
-from subset_ssd.portfolio.account import Holding
+from subset_ssd.portfolio.account import AccountHolding
 from subset_ssd.portfolio.history import History
 from subset_ssd.portfolio.policy import Reading
 from subset_ssd.runs.calendars import load_calendar, load_history, valued_calendar
@@ -57,9 +57,9 @@ class Model:
     def limits(
         self,
         day: date,
-        holdings: Sequence[Holding],
+        holdings: Sequence[AccountHolding],
         traded_on: date,
-        held_then: Callable[[], Sequence[Holding]],
+        held_then: Callable[[], Sequence[AccountHolding]],
     ) -> list[LimitState]:
         rules = self.rules
         if not (rules.limits or rules.max_assets or rules.min_weight):
@@ -72,9 +72,9 @@ class Model:
     def stock_limits(
         self,
         day: date,
-        holdings: Sequence[Holding],
+        holdings: Sequence[AccountHolding],
         traded_on: date,
-        held_then: Callable[[], Sequence[Holding]],
+        held_then: Callable[[], Sequence[AccountHolding]],
     ) -> list[LimitState]:
         """Of `max_weight` and `max_active_weight`, with each stock as a category."""
         rules = self.rules
@@ -91,7 +91,7 @@ class Model:
         read: _Read,
         day: date,
         traded_on: date,
-        held_then: Callable[[], Sequence[Holding]],
+        held_then: Callable[[], Sequence[AccountHolding]],
     ) -> list[LimitState]:
         """A breach is active only if it goes beyond the model's, and did after the last trade."""
         active = self._beyond_the_model(readings, read, day)
@@ -106,7 +106,7 @@ class Model:
             model = read(self._monitor(day), theirs)
         return {*map(_key, beyond_the_model(readings, model, _AS_FAR))}
 
-    def _weights(self, day: date, holdings: Sequence[Holding]) -> dict[str, float]:
+    def _weights(self, day: date, holdings: Sequence[AccountHolding]) -> dict[str, float]:
         """Nothing is known of what the market lacks, so it is left out, as it is for orders."""
         known = self._snapshot(day).columns
         return _invested({each.symbol: each.value for each in holdings if each.symbol in known})

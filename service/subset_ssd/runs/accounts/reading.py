@@ -8,7 +8,7 @@ from functools import cache, partial
 
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Finding
-from subset_ssd.portfolio.account import Holding
+from subset_ssd.portfolio.account import AccountHolding
 from subset_ssd.portfolio.account_breaks import splits_in
 from subset_ssd.portfolio.account_days import UNEXPLAINED
 from subset_ssd.portfolio.calendar import DAY
@@ -18,11 +18,11 @@ from subset_ssd.runs.accounts.books import Books, require_statement
 from subset_ssd.runs.accounts.model import Model
 from subset_ssd.runs.calendars import load_calendar
 from subset_ssd.settings import Rules, Settings
-from subset_ssd.store.account_findings import open_account_findings
 from subset_ssd.store.account_reports import Reports
 from subset_ssd.store.accounts import (
     LimitState,
     StoredAccount,
+    open_account_findings,
     read_accounts,
     read_day,
 )
@@ -54,7 +54,7 @@ class Carried:
 
 @dataclass(frozen=True)
 class Snapshot:
-    holdings: list[Holding]
+    holdings: list[AccountHolding]
     model_weights: Mapping[str, float]
     """Empty if the run has not valued that day."""
     index_weights: Mapping[str, float]

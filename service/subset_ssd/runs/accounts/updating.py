@@ -12,20 +12,25 @@ from typing import Any, Literal
 
 from subset_ssd.clock import Clock, utc_now
 from subset_ssd.errors import InputError
-from subset_ssd.portfolio.account import Holding
-from subset_ssd.portfolio.account_breaks import DIFFERENCE, Verdict, subject_of
-from subset_ssd.portfolio.account_days import WAITS, AccountDay, Ledger, last_close
+from subset_ssd.portfolio.account import AccountHolding
+from subset_ssd.portfolio.account_breaks import DIFFERENCE, Resolution, subject_of
+from subset_ssd.portfolio.account_days import WAITS, AccountDay, AccountLedger, last_close
 from subset_ssd.portfolio.calendar import DAY, Calendar
 from subset_ssd.runs.accounts.books import Books, require_statement
 from subset_ssd.runs.accounts.model import Model
 from subset_ssd.runs.calendars import load_calendar
+from subset_ssd.runs.finding_alerts import as_sentences, condensed
 from subset_ssd.runs.live import require_same_currency
-from subset_ssd.runs.telling import as_sentences, condensed
 from subset_ssd.settings import Pricing, Settings, did_you_mean
 from subset_ssd.store import accounts as store
-from subset_ssd.store.account_findings import mark_told, open_account_findings
 from subset_ssd.store.account_reports import Reports, ReportWriter
-from subset_ssd.store.accounts import StoredAccount, StoredHolding, Valuation
+from subset_ssd.store.accounts import (
+    StoredAccount,
+    StoredHolding,
+    Valuation,
+    mark_account_findings_told,
+    open_account_findings,
+)
 from subset_ssd.store.alerts import Alert, add_alerts
 from subset_ssd.store.corrections import first_touched
 from subset_ssd.store.database import Database, lock
@@ -138,7 +143,7 @@ class _Update:
         self,
         account: StoredAccount,
         start: AccountDay | None,
-        ledger: Ledger,
+        ledger: AccountLedger,
         books: Books,
         model: Model,
         columns: dict[str, Any],
@@ -156,7 +161,7 @@ class _Update:
                 in_index = index.get(holding.symbol, 0.0) if index else None
                 holdings.append(StoredHolding(holding, lot, theirs, in_index))
 
-            def traded() -> list[Holding]:
+            def traded() -> list[AccountHolding]:
                 if ledger.traded:
                     return [*ledger.traded.holdings(books.market)]
                 return books.holdings(account, last.trade_date)
@@ -212,7 +217,7 @@ def _alert(database: Database, names: Collection[str], clock: Clock) -> None:
         for code, group in groupby(found, key=lambda finding: finding.code):
             message, now = as_sentences(group), clock()
             add_alerts(connection, [Alert(code, _digest(code, message, now), message)], now)
-        mark_told(connection, new)
+        mark_account_findings_told(connection, new)
     for finding in found:
         log.warning("%s", finding)
 
@@ -243,7 +248,7 @@ def confirm_account(
             others = f"It has some on {days}" if days else "It has none at all"
             raise InputError(f"account '{name}' has no open finding on {day}. {others}.")
         for subject, amount in amounts.items():
-            writer.put_verdict(day, subject, Verdict(kind, amount))
+            writer.put_verdict(day, subject, Resolution(kind, amount))
     update_quietly(database, settings, [name], clock)
     return amounts.get(DIFFERENCE)
 

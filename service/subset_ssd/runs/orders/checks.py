@@ -9,10 +9,10 @@ import numpy as np
 
 from subset_ssd.errors import InputError
 from subset_ssd.portfolio.events import Event
-from subset_ssd.portfolio.evidence import is_hundredfold, may_be_a_split, split_ratio
 from subset_ssd.portfolio.policy import Reading
 from subset_ssd.portfolio.readiness import some
 from subset_ssd.portfolio.sizing import Terms
+from subset_ssd.portfolio.split_detection import is_hundredfold, may_be_a_split, split_ratio
 from subset_ssd.portfolio.statements import Quote
 from subset_ssd.runs.limit_monitor import LimitMonitor, beyond_the_model
 from subset_ssd.runs.orders.market import MarketToday

@@ -13,7 +13,7 @@ import numpy as np
 
 from subset_ssd.portfolio.attributes import YES
 from subset_ssd.portfolio.calendar import DAY
-from subset_ssd.portfolio.doubts import Suspect
+from subset_ssd.portfolio.data_quality import Suspect
 from subset_ssd.portfolio.eligibility import barred_columns
 from subset_ssd.portfolio.entitlements import UNKNOWN, Entitlements
 from subset_ssd.portfolio.events import Event
@@ -26,9 +26,9 @@ from subset_ssd.runs.calendars import load_calendar, valued_calendar
 from subset_ssd.runs.live import require_same_currency
 from subset_ssd.settings import Rules, canonical
 from subset_ssd.store.attributes import read_list_in_force
+from subset_ssd.store.data_quality import read_checked_history
 from subset_ssd.store.database import Database
-from subset_ssd.store.doubts import read_history_with_doubts
-from subset_ssd.store.history import Basis, read_bases, read_catalogue, read_quotes
+from subset_ssd.store.history import CloseBasis, read_bases, read_catalogue, read_quotes
 from subset_ssd.store.money import lasting_money
 from subset_ssd.store.runs import Run
 
@@ -231,7 +231,7 @@ def read_market(
     # Where the prices ended years ago, the empty days since would take most of the memory.
     priced = max([valued, *(day for _, day in stored.values())])
     grid = [*(day for day in finished[:-1] if day <= priced), finished[-1], upcoming]
-    ahead = read_history_with_doubts(database, rules, calendar, grid, now, timedelta())
+    ahead = read_checked_history(database, rules, calendar, grid, now, timedelta())
     history = ahead.as_of(upcoming if begun else finished[-1])
     events: dict[str, list[Event]] = {}
     for column, event in ahead.events:
@@ -292,7 +292,7 @@ def _closes(
     return closes
 
 
-def _is_adjusted(bases: Sequence[Basis], ratio: float, begins: datetime) -> bool | None:
+def _is_adjusted(bases: Sequence[CloseBasis], ratio: float, begins: datetime) -> bool | None:
     """Whether the vendor had applied a split to the last close before it. None if nothing shows."""
     if not bases or (last := bases[-1]).closes == "quoted":
         return False

@@ -6,10 +6,10 @@ from datetime import date
 from math import fsum, isclose, isnan, log
 
 from subset_ssd.errors import InputError
-from subset_ssd.portfolio.evidence import may_be_a_split
 from subset_ssd.portfolio.matching import Matcher, in_main_unit
 from subset_ssd.portfolio.readiness import some
 from subset_ssd.portfolio.sizing import exact
+from subset_ssd.portfolio.split_detection import may_be_a_split
 from subset_ssd.portfolio.statements import Quote
 from subset_ssd.runs.orders import checks
 from subset_ssd.runs.orders.checks import Amounts

@@ -7,8 +7,8 @@ from fractions import Fraction
 from math import isclose, isnan, log
 
 from subset_ssd.portfolio.entitlements import UNKNOWN
-from subset_ssd.portfolio.evidence import may_be_a_split
 from subset_ssd.portfolio.sizing import exact
+from subset_ssd.portfolio.split_detection import may_be_a_split
 from subset_ssd.portfolio.statements import Quote
 from subset_ssd.runs.orders.market import MarketToday
 

@@ -16,7 +16,7 @@ from subset_ssd.store.views.definitions import definitions
 
 
 @dataclass(frozen=True)
-class Period:
+class RunPeriod:
     """Of one run. It has the returns after the close of `opening`, through that of `closing`."""
 
     run_id: int
@@ -34,7 +34,7 @@ class Period:
         return day <= self.closing and (day > self.opening or self.starts_the_run)
 
 
-def find_period(database: Database, run_id: int, first: date, last: date) -> Period | None:
+def find_period(database: Database, run_id: int, first: date, last: date) -> RunPeriod | None:
     """None if the run has no return from `first` through `last`."""
     days = select(nav.c.date, nav.c.nav, nav.c.gross_nav, nav.c.benchmark_nav)
     traded = select(func.max(rebalances.c.as_of)).filter_by(run_id=run_id).join(executions)
@@ -47,10 +47,10 @@ def find_period(database: Database, run_id: int, first: date, last: date) -> Per
         decided = connection.scalar(traded.where(executions.c.date <= opening.date))
     starts, ends = opening is rows[0], closing is rows[-1]
     levels = (1.0, 1.0, 1.0) if starts else (opening.nav, opening.gross_nav, opening.benchmark_nav)
-    return Period(run_id, opening.date, closing.date, starts, ends, levels, decided)
+    return RunPeriod(run_id, opening.date, closing.date, starts, ends, levels, decided)
 
 
-def view_during(dialect: str, view: str, period: Period) -> TextClause:
+def view_during(dialect: str, view: str, period: RunPeriod) -> TextClause:
     """The rebalances are those made in the period, and the earlier ones that it held."""
     of_run = "run_id = :run_id"
     stand_ins = [

@@ -8,7 +8,7 @@ from sqlalchemy import Boolean, ColumnClause, Date, FromClause, column, select, 
 
 from subset_ssd.store.database import Connection, Database
 from subset_ssd.store.tables.base import Moment
-from subset_ssd.store.views.periods import Period, view_during
+from subset_ssd.store.views.periods import RunPeriod, view_during
 
 Row = dict[str, Any]
 
@@ -19,7 +19,7 @@ def read_view(
     run_ids: Sequence[int],
     *order: str,
     as_of: date | None = None,
-    period: Period | None = None,
+    period: RunPeriod | None = None,
 ) -> list[Row]:
     """The rows of the given runs, run by run, with the same Python types on both databases."""
     with database.reading() as connection:

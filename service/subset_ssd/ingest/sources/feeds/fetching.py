@@ -22,13 +22,20 @@ from subset_ssd.ingest.sources.feeds.vendor import (
 from subset_ssd.ingest.sources.feeds.vendors import VENDORS, delay_minutes, requests_per_hour
 from subset_ssd.portfolio.calendar import DAY
 from subset_ssd.portfolio.readiness import some
-from subset_ssd.runs.telling import alert_on_findings
+from subset_ssd.runs.finding_alerts import alert_on_findings
 from subset_ssd.settings import Market
 from subset_ssd.settings.feed import Feed
 from subset_ssd.store.alerts import Alert, raise_alert
 from subset_ssd.store.database import Database
-from subset_ssd.store.feed_answers import Answer, Key, save_answers
-from subset_ssd.store.feed_requests import EVERYTHING, claim_request, hold_off, last_asked
+from subset_ssd.store.feeds import (
+    EVERYTHING,
+    Answer,
+    Key,
+    claim_request,
+    hold_off,
+    last_asked,
+    save_answers,
+)
 from subset_ssd.store.imports import StoredMarket
 
 log = logging.getLogger(__name__)

@@ -24,7 +24,8 @@ from subset_ssd.ingest.sources.feeds.corporate_actions import (
 )
 from subset_ssd.ingest.sources.feeds.universe import Wanted
 from subset_ssd.ingest.sources.feeds.vendor import Bar
-from subset_ssd.portfolio.labels import is_mislabelled, labels_on, units
+from subset_ssd.portfolio.money import is_mislabelled, units
+from subset_ssd.portfolio.timelines import labels_on
 from subset_ssd.settings import Market
 from subset_ssd.settings.currencies import currency_code, main_currency, main_unit
 from subset_ssd.settings.feed import Feed

@@ -5,18 +5,18 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 from functools import cache
 
-from subset_ssd.ingest.merging.timelines import value_on
 from subset_ssd.ingest.reading.options import Kind
 from subset_ssd.ingest.sources.feeds.spelling import given_ticker, spellings, tickers_of
 from subset_ssd.ingest.sources.feeds.vendors import delay_minutes
 from subset_ssd.portfolio.calendar import DAY, ExchangeCalendar
 from subset_ssd.portfolio.events import GIVE_UP_A_SYMBOL, day_of
 from subset_ssd.portfolio.holidays import last_sessions
+from subset_ssd.portfolio.timelines import value_on
 from subset_ssd.portfolio.venues import Exchange
 from subset_ssd.settings import Market
 from subset_ssd.settings.feed import Feed
 from subset_ssd.store.events import market_events
-from subset_ssd.store.feed_answers import Answer, read_answers
+from subset_ssd.store.feeds import Answer, read_answers
 from subset_ssd.store.imports import StoredMarket
 from subset_ssd.store.money import read_money
 

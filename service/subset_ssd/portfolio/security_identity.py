@@ -11,7 +11,7 @@ from subset_ssd.settings.currencies import main_currency
 _NEARLY_ALL = 0.97
 
 
-class Sighting(NamedTuple):
+class Identity(NamedTuple):
     """What is known of a line or of a security. What is not known is empty."""
 
     listed: Listed
@@ -30,7 +30,7 @@ class Sighting(NamedTuple):
         return currency or suffix_of(self.country)
 
 
-class _Evidence(NamedTuple):
+class _Agreement(NamedTuple):
     """That a line is a known security, the strongest first."""
 
     identifier: bool
@@ -54,7 +54,7 @@ def core(identifier: str) -> str:
     return identifier[2:11] if is_cusip else identifier
 
 
-def first_lot(line: Sighting, group: list[Sighting]) -> Sighting:
+def first_lot(line: Identity, group: list[Identity]) -> Identity:
     """Lines of one ticker are one security if their identifier or their exchange is the same."""
     if not line.suffix:
         line = next((other for other in group if other.suffix), line)
@@ -62,11 +62,11 @@ def first_lot(line: Sighting, group: list[Sighting]) -> Sighting:
 
 
 def pairs(
-    lines: list[Sighting], known: dict[str, Sighting], before: Collection[str], home: Home
-) -> dict[Sighting, str]:
+    lines: list[Identity], known: dict[str, Identity], before: Collection[str], home: Home
+) -> dict[Identity, str]:
     """The symbol of each line that is a known security. The best evidence goes first."""
     possible = {
-        (line, symbol): _evidence(line, symbol, other, symbol in before, home)
+        (line, symbol): _agreement(line, symbol, other, symbol in before, home)
         for line in lines
         for symbol, other in known.items()
         if _may_be(line, symbol, other, symbol in before, home)
@@ -90,11 +90,13 @@ def pairs(
     return found
 
 
-def _evidence(line: Sighting, symbol: str, known: Sighting, before: bool, home: Home) -> _Evidence:
+def _agreement(
+    line: Identity, symbol: str, known: Identity, before: bool, home: Home
+) -> _Agreement:
     ours, theirs = line.listed, known.listed
     is_suffixed = bool(line.suffix) and symbol == qualified(ours.ticker, line.suffix)
     is_there = ours.suffix == theirs.suffix if ours.suffix and theirs.suffix else is_suffixed
-    return _Evidence(
+    return _Agreement(
         identifier=bool(_same_identifier(line, known)),
         exchange=is_there,
         name=_same(_words(ours.name), _words(theirs.name)) is True,
@@ -104,7 +106,7 @@ def _evidence(line: Sighting, symbol: str, known: Sighting, before: bool, home: 
     )
 
 
-def _may_be(line: Sighting, symbol: str, known: Sighting, before: bool, home: Home) -> bool:
+def _may_be(line: Identity, symbol: str, known: Identity, before: bool, home: Home) -> bool:
     ours, theirs = line.listed, known.listed
     identifier, exchange = _same_identifier(line, known), _same(ours.suffix, theirs.suffix)
     if identifier is False and ours.ticker not in (symbol, theirs.ticker):
@@ -117,7 +119,7 @@ def _may_be(line: Sighting, symbol: str, known: Sighting, before: bool, home: Ho
     return identifier is None and _has_moved(ours, theirs)
 
 
-def _is_a_namesake(line: Sighting, known: Sighting, before: bool, home: Home) -> bool:
+def _is_a_namesake(line: Identity, known: Identity, before: bool, home: Home) -> bool:
     """Whether a foreign line only has the ticker of a security whose exchange was never given."""
     ours, country = line.listed, _same(line.country, known.country)
     name = _same(_words(ours.name)[:1], _words(known.listed.name)[:1])
@@ -137,11 +139,11 @@ def _has_moved(ours: Listed, theirs: Listed) -> bool:
     return bool(_same(one[:1], other[:1]))
 
 
-def _is_home(line: Sighting, known: Sighting, home: Home) -> bool:
+def _is_home(line: Identity, known: Identity, home: Home) -> bool:
     return bool(home.suffix) and not known.listed.suffix and line.listed.suffix == home.suffix
 
 
-def _same_identifier(one: Sighting, other: Sighting) -> bool | None:
+def _same_identifier(one: Identity, other: Identity) -> bool | None:
     """One of another kind, such as a SEDOL beside an ISIN, says nothing."""
     ours, theirs = core(one.identifier), core(other.identifier)
     return _same(ours, theirs) if len(ours) == len(theirs) else None

@@ -1,19 +1,35 @@
-"""The currency of each value of a series. Its label is "" where no source gave one."""
+"""Timelines: a fact, such as a price's currency, holds from its date until the next one."""
 
 from collections.abc import Mapping
 from datetime import date
-from math import log
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-
-from subset_ssd.settings.currencies import main_unit
 
 Labels = NDArray[np.str_]
 Days = NDArray[np.int32]
 
 
+Fact = TypeVar("Fact")
+Day = TypeVar("Day", date, int)
+
+
+def value_on(timeline: Mapping[Day, Fact], day: Day) -> Fact | None:
+    """What is in force on that day. None before the first date."""
+    return timeline.get(max((since for since in timeline if since <= day), default=day))
+
+
+def latest(timeline: Mapping[Day, Fact], day: Day) -> Fact:
+    """As `value_on`, but what comes first also holds before its date."""
+    if len(timeline) == 1:
+        return next(iter(timeline.values()))
+    value = value_on(timeline, day)
+    return timeline[min(timeline)] if value is None else value
+
+
 def labels_on(timeline: Mapping[date, str], days: Days) -> Labels:
+    """As `value_on`, for a series' currency on many days. It is "" where no source gave one."""
     if not timeline:
         return np.zeros(len(days), "U3")
     starts = sorted(timeline)
@@ -32,20 +48,3 @@ def timeline_with(
     said |= {first: str(labels[0])} | {int(days[at]): str(labels[at]) for at in changes}
     before = ["", *(said[day] for day in sorted(said))]
     return {d: said[d] for d, was in zip(sorted(said), before, strict=False) if said[d] != was}
-
-
-def units(labels: Labels, code: str, home: str | None) -> NDArray[np.float64]:
-    """What 1 under each label is in `code`, or NaN where that would take an exchange rate.
-
-    `home` is the currency of values with no label. It is None where nothing says which that is.
-    """
-    found, (main, size) = np.ones(len(labels)), main_unit(code or home or "")
-    for label in set(labels[labels != code].tolist()):
-        own, part = main_unit(label or home or "")
-        found[labels == label] = part / size if own == main else np.nan
-    return found
-
-
-def is_mislabelled(ratio: float, unit: float) -> bool:
-    """Whether a new figure over a stored one is nearer to 1 than to the unit between them."""
-    return abs(log(ratio)) < abs(log(ratio / unit))

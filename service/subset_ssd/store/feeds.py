@@ -1,11 +1,14 @@
 """The requests made to vendors, shared by all processes."""
 
-from datetime import datetime, timedelta
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
 from typing import Literal
 
-from sqlalchemy import delete, func, insert, select, update
+from sqlalchemy import Connection, delete, func, insert, select, update
 
 from subset_ssd.store.database import Database, lock
+from subset_ssd.store.tables.market import feed_answers as answers
 from subset_ssd.store.tables.market import feed_requests as requests
 
 EVERYTHING = "*"
@@ -51,3 +54,31 @@ def last_asked(database: Database, vendor: str) -> dict[str, datetime]:
     query = select(requests.c.subject, func.max(requests.c.asked_at)).group_by(requests.c.subject)
     with database.reading() as connection:
         return dict(connection.execute(query.where(requests.c.vendor == vendor)).all())
+
+
+Key = tuple[str, str]
+"""`prices` or `indices`, and our symbol."""
+
+
+@dataclass(frozen=True)
+class Answer:
+    through: date | None = None
+    """The vendor has given all that it has up to this day, which may be nothing."""
+    refusal: str | None = None
+    """Why its latest answer was not stored."""
+    spelling: str | None = None
+    """The one that the vendor has known the symbol by."""
+
+
+def read_answers(connection: Connection, market: str) -> dict[Key, Answer]:
+    rows = connection.execute(select(answers).filter_by(market=market))
+    return {(row.kind, row.symbol): Answer(row.through, row.refusal, row.spelling) for row in rows}
+
+
+def save_answers(database: Database, market: str, new: Mapping[Key, Answer]) -> None:
+    with database.writing() as connection:
+        lock(connection, f"feed of {market}")
+        for (kind, symbol), answer in new.items():
+            key = {"market": market, "kind": kind, "symbol": symbol}
+            connection.execute(delete(answers).filter_by(**key))
+            connection.execute(insert(answers), key | vars(answer))

@@ -4,10 +4,12 @@ Nothing marks a price as suspect. It is worked out at each reading, so a correct
 later close settles it with no further step.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from datetime import date, datetime, timedelta
+from itertools import pairwise
 from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy import func, select
@@ -15,28 +17,36 @@ from sqlalchemy import func, select
 from subset_ssd.findings import Finding
 from subset_ssd.portfolio.adjustments import Adjustments
 from subset_ssd.portfolio.calendar import Calendar
-from subset_ssd.portfolio.doubts import STOP_A_RUN, Arrivals, Doubt, Jump, Suspect, is_confirmed
+from subset_ssd.portfolio.data_quality import (
+    STOP_A_RUN,
+    Arrivals,
+    DataIssue,
+    Jump,
+    Suspect,
+    is_confirmed,
+)
 from subset_ssd.portfolio.event_checks import EventJudge
 from subset_ssd.portfolio.events import CLOSE, Closes
 from subset_ssd.portfolio.history import History
 from subset_ssd.portfolio.jumps import find_jumps, ground_for_suspicion, is_jump, takes_back
-from subset_ssd.portfolio.list_dates import Dating, about_dates
+from subset_ssd.portfolio.list_dates import Dating, FundList, about_dates
+from subset_ssd.portfolio.money import Money
 from subset_ssd.portfolio.reconciliation import contradicts
 from subset_ssd.settings import Rules
 from subset_ssd.settings.rules import Pricing
 from subset_ssd.store.confirmations import read_confirmed, read_vouched
-from subset_ssd.store.constituents import read_listed
+from subset_ssd.store.constituents import read_fund_lists
 from subset_ssd.store.database import Database
 from subset_ssd.store.events import closes_of
 from subset_ssd.store.findings import read_findings
 from subset_ssd.store.history import history_and_adjustments
 from subset_ssd.store.imports import StoredMarket
-from subset_ssd.store.list_dating import beside_the_benchmark
+from subset_ssd.store.money import convert_levels, index_currencies, read_money
 from subset_ssd.store.tables.market import fx, imports, indices, prices, series
 from subset_ssd.store.tables.securities import constituents
 
 
-def read_history_with_doubts(
+def read_checked_history(
     database: Database,
     rules: Rules,
     calendar: Calendar,
@@ -51,8 +61,8 @@ def read_history_with_doubts(
             stored, days, rules.pricing, rules.attributes
         )
         doubts = [
-            *event_doubts(stored, adjustments, rules.benchmark),
-            *(Doubt(f.day, None, f) for f in list_findings(stored, rules.pricing) if f.day),
+            *event_issues(stored, adjustments, rules.benchmark),
+            *(DataIssue(f.day, None, f) for f in list_findings(stored, rules.pricing) if f.day),
             *_questions(stored, history),
         ]
         doubts = [doubt for doubt in doubts if doubt.finding.code in STOP_A_RUN]
@@ -65,7 +75,9 @@ def read_history_with_doubts(
         return replace(history, suspects=suspects, arrivals=origins.arrivals(now, grace))
 
 
-def event_doubts(stored: StoredMarket, tried: Adjustments | None, benchmark: str) -> list[Doubt]:
+def event_issues(
+    stored: StoredMarket, tried: Adjustments | None, benchmark: str
+) -> list[DataIssue]:
     if tried is None:
         return []
     vouched = read_vouched(stored.connection, stored.id)
@@ -73,7 +85,7 @@ def event_doubts(stored: StoredMarket, tried: Adjustments | None, benchmark: str
 
 
 def list_findings(stored: StoredMarket, pricing: Pricing) -> list[Finding]:
-    if not (lists := read_listed(stored)):
+    if not (lists := read_fund_lists(stored)):
         return []
     vouched = read_vouched(stored.connection, stored.id)
     lists, levels, is_converted = beside_the_benchmark(stored, pricing, lists)
@@ -82,11 +94,11 @@ def list_findings(stored: StoredMarket, pricing: Pricing) -> list[Finding]:
     return [finding for finding in found if not is_confirmed(finding, vouched)]
 
 
-def _questions(stored: StoredMarket, history: History) -> Iterator[Doubt]:
+def _questions(stored: StoredMarket, history: History) -> Iterator[DataIssue]:
     for _, finding, is_open, _ in read_findings(stored.connection, stored.id):
         if is_open and finding.since and finding.day and finding.symbols:
             column = history.find(finding.symbols[0], finding.day)
-            yield from [] if column is None else [Doubt(finding.day, column, finding)]
+            yield from [] if column is None else [DataIssue(finding.day, column, finding)]
 
 
 class Origins:
@@ -204,3 +216,43 @@ class Origins:
             .where(line.shares > 0, line.price > 0)
         )
         return {symbol: (shares, price) for symbol, shares, price in self.connection.execute(query)}
+
+
+class ListsAndBenchmark(NamedTuple):
+    lists: list[FundList]
+    """A list has no growth unless it and the one before are priced in the levels' currency."""
+    levels: dict[date, float]
+    """The benchmark's in the fund's currency, on the days that have a rate."""
+    is_converted: bool
+
+
+def beside_the_benchmark(
+    stored: StoredMarket,
+    pricing: Pricing,
+    lists: Sequence[FundList],
+    currencies: Collection[str] = (),
+) -> ListsAndBenchmark:
+    """`currencies` are those of any lines that are not stored yet."""
+    money, levels = read_money(stored, pricing), stored.levels(pricing.benchmark)
+    fund = next((each.currency for each in reversed(lists) if each.currency), None)
+    timeline = index_currencies(stored, pricing).get(pricing.benchmark, {})
+    converted, rates = convert_levels(levels, money, timeline, fund)
+    # A list without market values may give each price in its stock's own currency.
+    is_mixed = not all(each.has_values for each in lists) and _is_mixed(money, currencies, fund)
+
+    def is_comparable(listed: FundList) -> bool:
+        return listed.currency in ("", fund) and (listed.has_values or not is_mixed)
+
+    later = (
+        listed if is_comparable(before) and is_comparable(listed) else listed._replace(growth=())
+        for before, listed in pairwise(lists)
+    )
+    return ListsAndBenchmark([*lists[:1], *later], converted, bool((rates != rates[:1]).any()))
+
+
+def _is_mixed(money: Money, currencies: Collection[str], fund: str | None) -> bool:
+    listed = (each.currency for own in money.listings.timelines.values() for each in own.values())
+    return len({money.main(code) for code in {*listed, *currencies, fund or ""}} - {""}) > 1
+
+
+read_history_with_doubts = read_checked_history  # Its released name.

@@ -8,12 +8,12 @@ from itertools import groupby
 
 from subset_ssd.clock import Clock
 from subset_ssd.findings import Finding, Remedy
-from subset_ssd.portfolio.doubts import STOP_A_RUN
+from subset_ssd.portfolio.data_quality import STOP_A_RUN
 from subset_ssd.runs.review import review
 from subset_ssd.settings import Market
 from subset_ssd.store.alerts import Alert, add_alerts
 from subset_ssd.store.database import Database, lock
-from subset_ssd.store.findings import Stored, mark_told, read_findings
+from subset_ssd.store.findings import StoredFinding, mark_told, read_findings
 from subset_ssd.store.imports import StoredMarket
 
 log = logging.getLogger(__name__)
@@ -90,7 +90,7 @@ def condensed(findings: Sequence[Finding], every: Collection[str] = ()) -> list[
     return shown
 
 
-def _untold(found: Sequence[Stored]) -> list[Stored]:
+def _untold(found: Sequence[StoredFinding]) -> list[StoredFinding]:
     return [
         each
         for each in found
@@ -99,7 +99,7 @@ def _untold(found: Sequence[Stored]) -> list[Stored]:
     ]
 
 
-def _is_an_echo(new: Stored, found: Sequence[Stored]) -> bool:
+def _is_an_echo(new: StoredFinding, found: Sequence[StoredFinding]) -> bool:
     """Whether another alert tells of the same cause."""
     code, day = new.finding.code, new.finding.day
     if code in _ONE_CAUSE:

@@ -19,7 +19,7 @@ _SPLIT_GAP = log(1.2)
 
 
 @dataclass(frozen=True)
-class Step:
+class PriceStep:
     """From the last price before an event to the first one after."""
 
     move: float
@@ -79,7 +79,7 @@ def fits_a_split(move: float, size: float, small_too: bool) -> bool:
 
 
 def lacks(
-    step: Step, split: float, payout: float | None, setting: str | None
+    step: PriceStep, split: float, payout: float | None, setting: str | None
 ) -> tuple[bool | None, bool | None]:
     """Whether the values lack the split, and the payout. None where the data cannot tell.
 
@@ -110,7 +110,7 @@ def lacks(
 
 
 def _from_the_source(
-    step: Step, split: float, payout: float | None
+    step: PriceStep, split: float, payout: float | None
 ) -> tuple[bool | None, bool | None]:
     by_kind = {"quoted": True, "adjusted": False}.get(step.stated or "")
     lacks_split = lacks_payout = by_kind
@@ -124,3 +124,6 @@ def _from_the_source(
     if rest > (payout / 2 if payout else _VISIBLE / 8):
         lacks_payout = False
     return lacks_split, lacks_payout
+
+
+Step = PriceStep  # Its released name.

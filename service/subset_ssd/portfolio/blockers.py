@@ -8,8 +8,8 @@ import numpy as np
 from subset_ssd.findings import Command, Finding, Remedy
 from subset_ssd.portfolio.book import Order
 from subset_ssd.portfolio.calendar import DAY
+from subset_ssd.portfolio.data_quality import Suspect, confirm_command
 from subset_ssd.portfolio.day import Position
-from subset_ssd.portfolio.doubts import Suspect, confirm_command
 from subset_ssd.portfolio.eligibility import eligibility
 from subset_ssd.portfolio.history import Flags, History
 from subset_ssd.portfolio.readiness import indices_in_use, missing_data, some
@@ -33,7 +33,7 @@ def reason_to_wait(
     return (
         missing_rate(snapshot, rules, rebalancing, position)
         or missing_data(snapshot, rules, rebalancing)
-        or doubtful_data(snapshot, rules, rebalancing, position)
+        or suspect_data(snapshot, rules, rebalancing, position)
         or _late_prices(snapshot, rules, rebalancing, position)
     )
 
@@ -58,7 +58,7 @@ def missing_rate(
     return None
 
 
-def doubtful_data(
+def suspect_data(
     snapshot: History, rules: Rules, rebalancing: bool, position: Position
 ) -> Finding | None:
     """Only the lists, events and prices that the day would use are waited for."""

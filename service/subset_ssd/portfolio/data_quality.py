@@ -67,7 +67,7 @@ class Arrivals:
     """The symbols that are confirmed to have no price on that day."""
 
 
-class Doubt(NamedTuple):
+class DataIssue(NamedTuple):
     """A finding, with the security and the first day whose return it puts in doubt."""
 
     day: date
