@@ -360,8 +360,9 @@ def _print_summary(market: str, kind: str, summary: Summary, notes: bool = True)
 
 
 def _print_remarks(summary: Summary, notes: bool = True) -> None:
-    for note in summary.notes.lines() if notes else ():
-        say(f"  {note}")
+    if notes:
+        for note in summary.notes.lines():
+            say(f"  {note}")
     for warning in summary.warnings.lines():
         log.warning("%s", warning)
 
@@ -385,8 +386,9 @@ def fetch(
     fed = {name: settings for name, settings in here.settings.markets.items() if settings.feed}
     if not fed:
         raise InputError(f"no market in {here.config} has a feed. Add [markets.NAME.feed].")
-    for name in set(market or ()) - fed.keys():
-        raise InputError(f"no market '{name}' has a feed{did_you_mean(name, fed)}")
+    for name in market or ():
+        if name not in fed:
+            raise InputError(f"no market '{name}' has a feed{did_you_mean(name, fed)}")
     rows = []
     for name in market or fed:
         settings = fed[name]

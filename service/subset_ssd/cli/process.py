@@ -1,4 +1,4 @@
-"""What a process that nobody watches needs: a log to read later, and a clean way to stop."""
+"""Logging and stop signals for the commands that run unattended."""
 
 import json
 import logging

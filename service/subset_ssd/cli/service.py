@@ -137,8 +137,9 @@ def _print(
     if not standings:
         log.warning("the settings have no live strategy")
     rows = [standing.row() for standing in standings]
-    for row in rows if accounts else ():
-        row["accounts"] = [each for each in accounts if each["strategy"] == row["strategy"]]
+    if accounts:
+        for row in rows:
+            row["accounts"] = [each for each in accounts if each["strategy"] == row["strategy"]]
     if rows or as_json:
         print_table(rows, COLUMNS, as_json)
     if accounts and not as_json:

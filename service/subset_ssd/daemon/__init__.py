@@ -1,1 +1,1 @@
-"""Running unattended: the schedule, health, and being heard."""
+"""Running unattended: the schedule, health checks, and the delivery of alerts."""

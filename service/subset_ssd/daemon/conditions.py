@@ -1,4 +1,4 @@
-"""What is wrong for a while gets one alert when it begins, and one when it ends."""
+"""Lasting problems, such as a feed that is down: one alert when each begins, one when it ends."""
 
 import logging
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""Running a cycle so that someone hears of its result, even if the database is gone."""
+"""Running a cycle and delivering its alerts and heartbeat, even while the database is down."""
 
 import logging
 from contextlib import closing

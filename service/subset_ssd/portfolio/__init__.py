@@ -1,1 +1,1 @@
-"""The rules of the portfolio: calendar, eligibility, valuation and limits. No I/O."""
+"""The portfolio's rules: calendars, securities, valuation, limits and accounts. No SQL."""

@@ -1,4 +1,4 @@
-"""An account at one close: how it is carried to the next, and what it is worth."""
+"""A client account's shares and cash at one close: carrying it to the next, and valuing it."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -52,7 +52,8 @@ class Account:
             return self
         lots, cash, pending = dict(self.lots), [self.cash], [self.pending]
         cash.append(market.cash(self.foreign, day) - market.cash(self.foreign, self.day))
-        for stock in (eventful := sorted(market.eventful(self.day, day) & lots.keys(), key=str)):
+        eventful = sorted(market.eventful(self.day, day) & lots.keys(), key=str)
+        for stock in eventful:
             lots[stock] = Lot(stated=lots[stock].stated)
         for stock in eventful:
             (shares, rights, _), each = self.lots[stock], market.proceeds(stock, self.day, day)
@@ -65,7 +66,10 @@ class Account:
         due = [flow for flow in flows if self.day < flow.day <= day]
         require_converted(due, market)
         for flow in due:
-            (pending if flow.kind == "transfer" else cash).append(flow.amount)
+            if flow.kind == "transfer":
+                pending.append(flow.amount)
+            else:
+                cash.append(flow.amount)
         # Income that is paid is no longer owed.
         income = fsum(flow.amount for flow in due if flow.kind == "income" and flow.amount > 0)
         accrued = max(self.accrued - income, min(self.accrued, 0.0))

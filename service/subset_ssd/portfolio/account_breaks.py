@@ -1,4 +1,4 @@
-"""A statement set against the account that was carried to its day."""
+"""Reconciling a custodian's statement with our own record of the account, to find breaks."""
 
 from dataclasses import dataclass
 from datetime import date

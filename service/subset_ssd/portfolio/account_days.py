@@ -1,4 +1,4 @@
-"""An account from one close to the next: its value, its return, and what is found on the way."""
+"""Valuing a client account day by day: its time-weighted return, breaks and other findings."""
 
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -81,7 +81,7 @@ class AccountLedger:
         self.last, self.valued, self._stated = last, account.valued(self.market), account
 
     def walk(
-        self, days: Iterable[date], statements: Iterator[Account], doubts: Sequence[Finding] = ()
+        self, days: Iterable[date], statements: Iterator[Account], blockers: Sequence[Finding] = ()
     ) -> None:
         """`statements` are those after the last day, in order. The first opens the account.
 
@@ -93,7 +93,7 @@ class AccountLedger:
             stated = None
             while coming and coming.day <= day:
                 stated, coming = coming, next(statements, None)
-            if self._must_wait(day, stated, doubts):
+            if self._must_wait(day, stated, blockers):
                 return
             try:
                 if self.last:
@@ -108,17 +108,17 @@ class AccountLedger:
         text = f"{self.name} is not valued from {day} on: {reason.text}"
         self.findings.append(replace(reason, code=WAITS, text=text, day=day))
 
-    def _must_wait(self, day: date, stated: Account | None, doubts: Sequence[Finding]) -> bool:
+    def _must_wait(self, day: date, stated: Account | None, blockers: Sequence[Finding]) -> bool:
         if stated and stated.obstacle:
             self._wait(day, stated.obstacle)
             return True
         after = self.last.day if self.last else day - DAY
         accounts = [*filter(None, [stated, self.valued.account if self.valued else None])]
-        for doubt in (each for each in doubts if each.day and after < each.day <= day):
-            stock = self.market.stock(doubt.symbols[0], day)
+        for issue in (each for each in blockers if each.day and after < each.day <= day):
+            stock = self.market.stock(issue.symbols[0], day)
             if any(stock in account.lots for account in accounts):
-                if doubt.code != "price_unproven":  # The next close settles that one.
-                    self._wait(day, doubt)
+                if issue.code != "price_unproven":  # The next close settles that one.
+                    self._wait(day, issue)
                 return True
         return False
 

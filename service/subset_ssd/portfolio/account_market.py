@@ -1,4 +1,4 @@
-"""A market as an account meets it: closes as they were quoted, and what its shares become.
+"""The prices and corporate actions that value a client account: closes as quoted, not adjusted.
 
 Every price and amount is in the market's currency. One that lacks its rate is an error.
 """

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from subset_ssd.findings import Finding
-from subset_ssd.portfolio.calendar import DAY
+from subset_ssd.portfolio.calendar import DAY, LONG_WEEKEND
 from subset_ssd.portfolio.entitlements import UNKNOWN, Entitlements
 from subset_ssd.portfolio.events import CLOSE, Closes, Event, ReadCloses, day_of
 from subset_ssd.portfolio.money import Money
@@ -23,7 +23,6 @@ from subset_ssd.portfolio.split_detection import LARGE, PriceStep, closes_show, 
 
 NEARBY = 45 * DAY
 """How far from an event a close is looked for outside the days in hand. Closes may be monthly."""
-_LONG_WEEKEND = 4 * DAY
 
 
 class Ending(NamedTuple):
@@ -120,7 +119,7 @@ class Adjustments:
         self._steps: dict[tuple[int, date], EventOutcome | None] = {}
         eventful = {column for column, _ in self.applied}
         for column, security in enumerate(self.securities.all):
-            ends = self.first <= security.end <= self.last + _LONG_WEEKEND
+            ends = self.first <= security.end <= self.last + LONG_WEEKEND
             if column in eventful or ends or len(security.listings) > 1:
                 self._adjust(column)
 
@@ -174,7 +173,8 @@ class Adjustments:
             if ratio != 1 and (after := self.close_holding_split(column, day)) is not None:
                 # Where the plain close moves apart from the value, it is on a basis of its own.
                 rebased = after["value"] / after["quoted"] * close["quoted"] / close["value"]
-                quote *= ratio if abs(log(rebased)) < abs(log(rebased / ratio)) else 1
+                if abs(log(rebased)) < abs(log(rebased / ratio)):
+                    quote *= ratio
         return quote
 
     def close_holding_split(self, column: int, day: date) -> np.void | None:
@@ -227,8 +227,9 @@ class Adjustments:
             if found and any(event.event == "rights" for event in found.events):
                 self._steps[key] = found._replace(lacking=(False, None))
                 held = self._outcome_across(column, day) or found
-                fits = [found] * (found.lacking[0] is not False)
-                fits += [held] * (held.lacking[0] is False)
+                fits = [] if found.lacking[0] is False else [found]
+                if held.lacking[0] is False:
+                    fits.append(held)
                 self._steps[key] = min(fits, key=lambda each: abs(log(each.move)), default=found)
         return self._steps[key]
 
@@ -270,7 +271,8 @@ class Adjustments:
                 verdict = False
             elif verdict is None and self.splits_shown == {True}:
                 verdict = True  # Closes that jump at every split hold nothing smaller.
-            factor *= size if verdict else 1
+            if verdict:
+                factor *= size
             lacking.append(verdict)
         known = 1.0 if isnan(factor) else factor
         both = lacking[0], lacking[1]
@@ -281,7 +283,7 @@ class Adjustments:
     def _end(self, column: int, last: np.void) -> None:
         """Until all that it brings has a price, the holding stays at its last one."""
         since, end = day_of(last), self.securities.all[column].end
-        if end > self.last + _LONG_WEEKEND:  # What pays only cash is known from its eve.
+        if end > self.last + LONG_WEEKEND:  # What pays only cash is known from its eve.
             return
         events, day = self._events(column, since, end), end
         # Cash keeps its worth in the market's currency, so that is what an ending is measured in.
@@ -304,8 +306,8 @@ class Adjustments:
 
     def _next_news(self, column: int, day: date) -> date:
         """From `day` on, when the security first has a price or ends."""
-        for close in self._valued_closes(column, day)[:1]:
-            return day_of(close)
+        if len(closes := self._valued_closes(column, day)):
+            return day_of(closes[0])
         end = date.max if column == UNKNOWN else self.securities.all[column].end
         return end if end > day else date.max
 

@@ -1,6 +1,6 @@
 """From market data as it is stored, by symbol, to a history of securities."""
 
-from bisect import bisect_left, bisect_right
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
@@ -159,8 +159,8 @@ def _taken_over(
         if free_from == date.min:
             continue
         dates = sorted(timelines.get(symbol, ()))
-        since = dates[: bisect_right(dates, first)][-1:]
-        if since and lists is not None and date.min < since[0] < free_from:
+        since = max((day for day in dates if day <= first), default=date.min)
+        if lists is not None and date.min < since < free_from:
             first = max(first, min((day for day in lists if day >= free_from), default=date.max))
-        for stated in dates[: bisect_right(dates, first)][-1:] if first < security.end else ():
-            yield (first, column), timelines[symbol][stated]
+        if first < security.end and (stated := [day for day in dates if day <= first]):
+            yield (first, column), timelines[symbol][stated[-1]]

@@ -20,17 +20,14 @@ def allocations(
     `traded` is the book of the position that they start from.
     """
     is_the_start = days[0].position.days == 1
-    period = history.as_of(days[-1].date).last(len(days) + (not is_the_start))
+    period = history.as_of(days[-1].date).last(len(days) if is_the_start else len(days) + 1)
     books = [day.closing for day in days[:-1]]
     if len(period.days) > len(days):
         books.insert(0, revalue(traded, history.as_of(period.days[0])))
     held = np.zeros((len(books), len(period.columns)))
     for row, book in enumerate(books):
-        columns = (
-            history.securities.columns_on(book.named_on) if history.securities else history.columns
-        )
         holdings = HoldingColumns.of(book.holdings)
-        own = holdings.columns_in(columns)
+        own = holdings.columns_in(history.columns_on(book.named_on))
         assert (own >= 0).all(), "a closing book goes by the symbols of its day"
         held[row, own] = holdings.vector
     effects = allocation_effects(period, held, rules).tolist() if books else []

@@ -1,4 +1,7 @@
-"""Which doubtful data a run waits for, and the words that say how to end the wait."""
+"""Why a run cannot go past a day: missing, late or suspect data that the day would use.
+
+Each reason is a `Finding`, with the remedy that ends the wait.
+"""
 
 from collections.abc import Iterable, Sequence
 from datetime import date
@@ -67,9 +70,9 @@ def suspect_data(
     stocks, indices = _in_use(snapshot, rules, rebalancing, position)
     # A list that holds another day's prices puts all of them in doubt.
     stocks[None] = min(snapshot.listed_on, *stocks.values(), *indices.values())
-    for doubt in snapshot.doubts:
-        if doubt.day >= stocks.get(doubt.column, date.max):
-            return doubt.finding
+    for issue in snapshot.doubts:
+        if issue.day >= stocks.get(issue.column, date.max):
+            return issue.finding
 
     def matters(suspect: Suspect) -> bool:
         jump = suspect.jump
@@ -88,7 +91,7 @@ def about_suspects(suspects: Sequence[Suspect], market: str) -> Finding:
     listed = "; ".join(map(_describe, named)) + (f"; and {len(others)} more" if others else "")
     clears_itself = all(each.ground in ("unproven", "contradicted") for each in suspects)
     of_a_stock = any(each.jump.column is not None for each in suspects)
-    event = "If a split or another event explains it, import the event. " * of_a_stock
+    event = "If a split or another event explains it, import the event. " if of_a_stock else ""
     return Finding(
         "price_unproven" if clears_itself else "price_suspect",
         f"suspect price: {listed}",
@@ -171,10 +174,12 @@ def _flags(snapshot: History, columns: Iterable[int | None]) -> Flags:
 
 def _describe(suspect: Suspect) -> str:
     jump, (before, after) = suspect.jump, suspect.closes
-    rebound = f" (it undoes the move of {jump.since}, so check that close too)"
+    rebound = ""
+    if suspect.is_a_rebound:
+        rebound = f" (it undoes the move of {jump.since}, so check that close too)"
     return (
         f"{jump.symbol} moved {jump.move - 1:+.0%} on {jump.day} (from {before:.6g} to "
-        f"{after:.6g}), {_GROUNDS[suspect.ground]}{rebound * suspect.is_a_rebound}"
+        f"{after:.6g}), {_GROUNDS[suspect.ground]}{rebound}"
     )
 
 

@@ -1,4 +1,4 @@
-"""Holdings: how they are valued, and how they are traded."""
+"""A run's portfolio as weights: revaluing it at each close, and trading it to new weights."""
 
 import math
 from collections.abc import Iterator, Mapping

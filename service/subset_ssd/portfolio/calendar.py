@@ -15,6 +15,7 @@ from subset_ssd.errors import InputError
 from subset_ssd.settings import did_you_mean
 
 DAY = timedelta(days=1)
+WEEK, LONG_WEEKEND = 7 * DAY, 4 * DAY
 USUAL_YEAR = 252.0
 _ONE_AT_A_TIME = Lock()
 

@@ -83,7 +83,7 @@ def first_of_month(day: date) -> date:
 
 def column_of(history: History, symbol: str, day: date) -> int | None:
     """Also knows a security by the mark that it bore, once its symbol had passed to another."""
-    columns = history.securities.columns_on(day) if history.securities else history.columns
+    columns = history.columns_on(day)
     return columns[symbol] if symbol in columns else history.find(symbol, day)
 
 
@@ -114,7 +114,8 @@ def _add_days(tally: Tally, traded: Book, days: Sequence[Day], history: History)
             has_index = False
         else:
             theirs += parts * (1 + math.fsum(theirs.data))
-            counts |= period.index_weights is not None and period.index_weights[row] > 0
+            assert period.index_weights is not None
+            counts |= period.index_weights[row] > 0
         counted_in = np.where(counts, numbers[row], counted_in)
         before, traded = after, day.position.traded
     sectors = np.where(counted_in < 0, sectors, labels[counted_in])
@@ -129,7 +130,7 @@ def _add_days(tally: Tally, traded: Book, days: Sequence[Day], history: History)
 def _values(book: Book, history: History) -> Numbers:
     """Of each security, in units of gross NAV."""
     day, holdings = book.named_on, HoldingColumns.of(book.holdings)
-    named = history.securities.columns_on(day) if history.securities else history.columns
+    named = history.columns_on(day)
     if ((columns := holdings.columns_in(named)) < 0).any():
         columns = np.array([named[s] if s in named else history.column(s, day) for s in holdings])
     held = np.bincount(columns, holdings.vector, len(history.columns))

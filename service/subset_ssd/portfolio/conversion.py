@@ -1,4 +1,4 @@
-"""A history's prices in the market's currency."""
+"""Converting a history's closes and index levels into the market's currency."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date

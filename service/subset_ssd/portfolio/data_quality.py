@@ -1,15 +1,18 @@
-"""What a snapshot knows about data that may still change: suspect or late prices, and events."""
+"""The records of data that may be wrong or late: price jumps, missing rates and other issues.
+
+A `History` carries them, and `blockers` says whether a run must wait for one.
+"""
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from math import inf
 from typing import Any, Literal, NamedTuple
 
 from subset_ssd.findings import Command, Finding
+from subset_ssd.portfolio.calendar import WEEK
 from subset_ssd.portfolio.events import GIVE_UP_A_SYMBOL, Event
 
-_WEEK = timedelta(days=7)
 STOP_A_RUN = (
     "closes_unknown",
     "currency_unset",
@@ -105,7 +108,7 @@ def is_answered(question: Finding, events: Iterable[Event]) -> bool:
         return not any(e.event == "delisting" and e.date == question.since for e in own)
     if question.code in ("possible_rename", "possible_merger"):
         ends = (e for e in own if e.event in GIVE_UP_A_SYMBOL and e.symbol == question.symbols[0])
-        return any(question.since - _WEEK < e.date <= question.day + _WEEK for e in ends)
+        return any(question.since - WEEK < e.date <= question.day + WEEK for e in ends)
     large = 0.02 if question.code == "possible_spinoff" else 0.1
     return any(
         question.since < e.date <= question.day

@@ -14,7 +14,7 @@ import numpy as np
 
 from subset_ssd.findings import Finding, Remedy
 from subset_ssd.portfolio.adjustments import Adjustments, EventOutcome
-from subset_ssd.portfolio.calendar import DAY
+from subset_ssd.portfolio.calendar import DAY, WEEK
 from subset_ssd.portfolio.data_quality import DataIssue, confirm_command
 from subset_ssd.portfolio.events import ENDINGS, Event, day_of, terms_by_day
 from subset_ssd.portfolio.jumps import is_jump
@@ -25,7 +25,7 @@ LARGE_RETURN = 0.10
 _MADE_LARGER = 0.05
 ODD_TERMS = 1.25
 """As a multiple of the last price, either way up. By its last day, a stock trades at its terms."""
-WEEK, REPEAT = 7 * DAY, 4 * DAY
+REPEAT = 4 * DAY
 """Sources differ by days on the date of an event, but some funds pay the same amount each week."""
 
 TERMS = "a ratio is the new shares for each one held, and an amount is in the unit of the prices"
@@ -49,20 +49,20 @@ class EventJudge:
     confirmed: Collection[tuple[str, date, str]]
     """The symbol, day and terms of what a person has vouched for."""
 
-    def doubts(self) -> list[DataIssue]:
+    def issues(self) -> list[DataIssue]:
         """In order of day. Events that lie ahead are judged as far as they can be."""
-        tried = self.adjustments
-        self._outcomes = {event: each for each in tried.outcomes for event in each.events}
-        self._terms, self._rows = terms_by_day(tried.events), Counter(tried.events)
+        adjustments = self.adjustments
+        self._outcomes = {event: each for each in adjustments.outcomes for event in each.events}
+        self._terms, self._rows = terms_by_day(adjustments.events), Counter(adjustments.events)
         found = [
-            doubt
-            for column, days in list(tried.entitlements.by_day.items())
+            issue
+            for column, days in list(adjustments.entitlements.by_day.items())
             for day, events in days.items()
-            if day >= tried.first
-            for doubt in self._of_the_day(column, events)
-            if doubt.finding.code in UNCONFIRMABLE or not self._is_confirmed(doubt.events)
+            if day >= adjustments.first
+            for issue in self._of_the_day(column, events)
+            if issue.finding.code in UNCONFIRMABLE or not self._is_confirmed(issue.events)
         ]
-        return sorted(found, key=lambda doubt: doubt.day)
+        return sorted(found, key=lambda issue: issue.day)
 
     def _is_confirmed(self, events: Sequence[Event]) -> bool:
         return any(
@@ -89,7 +89,7 @@ class EventJudge:
                 f"In the market's settings, set {_SAY_WHICH}.", python=f"Pass {_SAY_WHICH}."
             )
             text = f"the prices do not show whether they already hold {named}"
-            yield self._doubt("closes_unknown", text, column, events, remedy)
+            yield self._issue("closes_unknown", text, column, events, remedy)
             return
         if isnan(outcome.move):
             yield self._unpriced(outcome)
@@ -107,19 +107,19 @@ class EventJudge:
                 self._excess(outcome, outcome.move) > 0 and outcome.move - bare > _MADE_LARGER
             )
             if rests_on_a_split or (not splits and (overshoots or gain - without > _MADE_LARGER)):
-                yield self._doubt("event_doubted", text, column, events, figures=figures)
+                yield self._issue("event_doubted", text, column, events, figures=figures)
             elif abs(log(outcome.factor)) > _MADE_LARGER:
-                yield self._doubt(
+                yield self._issue(
                     "event_odd", f"{text}, which is still large", column, events, figures=figures
                 )
         elif splits and closes == "quoted" and outcome.lacking[0] is False:
             size = self.adjustments.entitlements.splits(column, day_of(outcome.before), outcome.day)
             if shows_a_split(log(bare), log(size)) and False not in self.adjustments.splits_shown:
                 text = f"the split alone explains the move of {bare - 1:+.0%}, not {named}"
-                yield self._doubt("event_doubted", text, column, events, figures=figures)
+                yield self._issue("event_doubted", text, column, events, figures=figures)
                 return
             text = f"the quoted prices do not show {named}, so the split changes no return"
-            yield self._doubt("split_not_shown", text, column, events)
+            yield self._issue("split_not_shown", text, column, events)
 
     def _of_an_ending(self, outcome: EventOutcome) -> Iterator[DataIssue]:
         column, events, named = outcome.column, outcome.events, _named(outcome.events)
@@ -129,7 +129,7 @@ class EventJudge:
             return
         if self._trades_on(ending, float(outcome.before["value"])):
             text = f"there are prices after {ending}, which are taken for a new security's"
-            yield self._doubt("priced_after_end", text, column, events)
+            yield self._issue("priced_after_end", text, column, events)
         worth, spread = (
             1 + self._excess(outcome, outcome.move),
             usual_move(day_of(outcome.before), outcome.day),
@@ -141,7 +141,7 @@ class EventJudge:
         text = f"{named} would change a holding by {outcome.move - 1:+.0%}"
         figures = {"holders_return": outcome.move - 1}
         if gap > ODD_TERMS ** (spread / LARGE_RETURN):
-            yield self._doubt("event_doubted", text, column, events, figures=figures)
+            yield self._issue("event_doubted", text, column, events, figures=figures)
         elif unquoted := self._unquoted(outcome):
             text += (
                 f", going by the adjusted close of {unquoted}, which later dividends may have put "
@@ -151,21 +151,21 @@ class EventJudge:
             remedy = self._or_confirm(
                 f"{advice}`delisting` with its value as the `amount`.", ending
             )
-            yield self._doubt("quote_unknown", text, column, events, remedy, figures)
+            yield self._issue("quote_unknown", text, column, events, remedy, figures)
         elif gap > 1 + spread + 1e-9:
-            yield self._doubt("event_odd", text, column, events, figures=figures)
+            yield self._issue("event_odd", text, column, events, figures=figures)
 
     def _misplaced_split(
         self, column: int, events: Sequence[Event], outcome: EventOutcome | None
     ) -> Iterator[DataIssue]:
         """A split that the prices show on a nearby day, and not on its own."""
-        day, tried = events[0].date, self.adjustments
-        size = log(tried.entitlements.splits(column, day - DAY, day))
-        if not size or day > tried.last + WEEK:
+        day, adjustments = events[0].date, self.adjustments
+        size = log(adjustments.entitlements.splits(column, day - DAY, day))
+        if not size or day > adjustments.last + WEEK:
             return
         if outcome and outcome.lacking[0] and abs(log(outcome.move)) < abs(size) / 2:
             return
-        for before, after in pairwise(tried.closes(column, day - 2 * WEEK, day + WEEK)):
+        for before, after in pairwise(adjustments.closes(column, day - 2 * WEEK, day + WEEK)):
             since, shown = day_of(before), day_of(after)
             move = log(after["value"] / before["value"] / self._market(since, shown))
             # A small split is easily mistaken, so its own day must have failed to show it.
@@ -173,11 +173,11 @@ class EventJudge:
                 move, size, small_too=bool(outcome and outcome.factor != 1)
             ):
                 continue
-            if not any(since < other <= shown for other in tried.entitlements.by_day[column]):
+            if not any(since < other <= shown for other in adjustments.entitlements.by_day[column]):
                 remedy = self._or_confirm("Give it that date.", events[0])
                 text = f"the prices show {_named(events)} on {shown}"
-                doubt = self._doubt("split_misdated", text, column, events, remedy)
-                yield doubt._replace(day=min(day, shown))
+                issue = self._issue("split_misdated", text, column, events, remedy)
+                yield issue._replace(day=min(day, shown))
                 return
 
     def _of_the_rows(self, column: int, events: Sequence[Event]) -> Iterator[DataIssue]:
@@ -187,7 +187,7 @@ class EventJudge:
             if self._rows[event] > 1:
                 advice = "If there are two, give them as one row."
                 text = f"{event} is given twice on equal terms, and counts once"
-                yield self._doubt(
+                yield self._issue(
                     "event_twice", text, column, [event], self._or_confirm(advice, event)
                 )
             near = (event.date - back * DAY for back in range(1, REPEAT.days + 1))
@@ -197,29 +197,26 @@ class EventJudge:
                 ):
                     remedy = self._or_confirm("If it was paid once, withdraw one of them.", event)
                     text = f"{event} repeats the one of {other.date}"
-                    yield self._doubt("dividend_repeated", text, column, [event, other], remedy)
-        if any(event.event == "split" for event in events):
-            for event in [e for e in events if e.event not in ("split", "delisting") and not e.per][
-                :1
-            ]:
-                text = f"{event} shares its day with a split, and is taken to be for each new share"
-                advice = "Give it with `old` or `new` in a column `per`."
-                yield self._doubt(
-                    "per_not_given", text, column, [event], self._or_confirm(advice, event)
-                )
+                    yield self._issue("dividend_repeated", text, column, [event, other], remedy)
+        unclear = [e for e in events if e.event not in ("split", "delisting") and not e.per]
+        if unclear and any(event.event == "split" for event in events):
+            event = unclear[0]
+            text = f"{event} shares its day with a split, and is taken to be for each new share"
+            remedy = self._or_confirm("Give it with `old` or `new` in a column `per`.", event)
+            yield self._issue("per_not_given", text, column, [event], remedy)
 
     def _unpriced(self, outcome: EventOutcome) -> DataIssue:
         """A run can carry a merged stock at its last price, but it cannot value half of a stock."""
         if rate := outcome.missing_rate:
             text = f"{rate.text}, for {_named(outcome.events)}"
-            return self._doubt(rate.code, text, outcome.column, outcome.events, rate.remedy)
-        tried = self.adjustments
+            return self._issue(rate.code, text, outcome.column, outcome.events, rate.remedy)
+        adjustments = self.adjustments
         paid = [event for event in outcome.events if event.ratio and event.other_symbol]
         lacking = (
             event
             for event in paid
-            if not tried.is_priced(
-                tried.entitlements.column(event.other_symbol, event.date), outcome.day
+            if not adjustments.is_priced(
+                adjustments.entitlements.column(event.other_symbol, event.date), outcome.day
             )
         )
         event = next(lacking, (paid or outcome.events)[-1])
@@ -230,28 +227,30 @@ class EventJudge:
             python="Fill it in, or give the value of the new shares as the event's `amount`.",
         )
         text = f"{event} needs the price of {event.other_symbol} on {outcome.day}"
-        return self._doubt(code, text, outcome.column, [event], remedy)
+        return self._issue(code, text, outcome.column, [event], remedy)
 
     def _unquoted(self, outcome: EventOutcome) -> str | None:
         """A security that is received, and whose close may have been adjusted since."""
-        tried = self.adjustments
-        for column in tried.endings[outcome.column].stocks:
-            close, *later = tried.closes(column, outcome.day, outcome.day + WEEK)
+        adjustments = self.adjustments
+        for column in adjustments.endings[outcome.column].stocks:
+            close, *later = adjustments.closes(column, outcome.day, outcome.day + WEEK)
             adjusted = self._closes_are(close) == "adjusted" and close["value"] == close["quoted"]
             if adjusted and any(each["import_id"] == close["import_id"] for each in later):
-                return tried.securities.all[column].symbol_on(outcome.day)
+                return adjustments.securities.all[column].symbol_on(outcome.day)
         return None
 
     def _trades_on(self, ending: Event, last: float) -> bool:
         """A fund may carry a dead stock at a fixed price, and another may take over its symbol."""
-        tried, until = self.adjustments, ending.date + WEEK
-        values = tried.read(ending.symbol, ending.date, until)["value"]
+        adjustments, until = self.adjustments, ending.date + WEEK
+        values = adjustments.read(ending.symbol, ending.date, until)["value"]
         if len({*values, last} if ending.event == "merger" else {*values}) < 2:
             return False
         if ending.amount is None and ending.event == "delisting":
-            had_stopped = not len(tried.read(ending.symbol, ending.date - 4 * DAY, ending.date))
+            had_stopped = not len(
+                adjustments.read(ending.symbol, ending.date - 4 * DAY, ending.date)
+            )
             return not (had_stopped or is_jump(values[0] / last))
-        renames = (event for event in tried.events if event.event == "rename")
+        renames = (event for event in adjustments.events if event.event == "rename")
         return not any(
             e.other_symbol == ending.symbol and ending.date <= e.date < until for e in renames
         )
@@ -274,7 +273,7 @@ class EventJudge:
             python=f"{advice} If it is right as it is, pass `confirm=True`.",
         )
 
-    def _doubt(
+    def _issue(
         self,
         code: str,
         text: str,

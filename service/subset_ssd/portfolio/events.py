@@ -1,4 +1,4 @@
-"""Corporate actions."""
+"""Corporate actions as records, and the stored closes that they are checked against."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence

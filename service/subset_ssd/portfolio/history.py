@@ -104,6 +104,10 @@ class History:
     def symbols(self, chosen: Flags) -> list[str]:
         return list(compress(self.columns, chosen.astype(bool).tobytes()))
 
+    def columns_on(self, day: date) -> Mapping[str, int]:
+        """As `columns`, by the symbols of another day."""
+        return self.securities.columns_on(day) if self.securities else self.columns
+
     def column(self, symbol: str, day: date) -> int:
         """Of the security that went by that symbol on that day."""
         return self.securities.column(symbol, day) if self.securities else self.columns[symbol]

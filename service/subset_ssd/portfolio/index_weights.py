@@ -43,7 +43,9 @@ def _grown(history: History, day: date, given: Numbers, first: int, stop: int) -
     values = given * levels / levels[base]
     for column, ending in sorted(history.endings.items(), key=lambda item: item[1].day):
         row = bisect_left(history.days, ending.day) - start
-        for other, stock in ending.stocks.items() if base < row < len(levels) else ():
+        if not base < row < len(levels):
+            continue
+        for other, stock in ending.stocks.items():
             growth = levels[row:, other] / levels[row, other]
             values[row:, other] += values[row, column] * stock * growth
     grown: Numbers = values[first - start :]

@@ -1,4 +1,4 @@
-"""Finding the jumps in a history, and judging which of them are suspect."""
+"""Finding large price moves in a history, and judging which look like bad data."""
 
 from collections.abc import Iterator
 from math import log

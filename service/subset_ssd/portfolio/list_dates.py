@@ -79,13 +79,13 @@ class Dating:
             if on_time and (own := gaps.get(listed.day, inf)) <= _FIT * max(1, len(days) / 2):
                 return listed.day if own <= _FIT else None
             if fitting := [day for day in days if gaps[day] <= self._fit_of_another]:
-                return min(fitting, key=lambda day: gaps[day] > _CLOSE_FIT)
+                return next((day for day in fitting if gaps[day] <= _CLOSE_FIT), fitting[0])
         return None
 
     def _by_those_that_follow(
         self, listed: FundList, last: date, following: Sequence[FundList]
     ) -> date | None:
-        for day in self.trading_days(last, listed.day)[: -_LONGEST_LAG - 2 : -1]:
+        for day in reversed(self.trading_days(last, listed.day)[-(_LONGEST_LAG + 1) :]):
             latest: date | None = day
             on_time, fitted = day == listed.stated, 0
             for each in following:
@@ -115,7 +115,8 @@ def about_dates(
     for listed, day in days.items():
         confirm = confirm_command(benchmark, listed.day, market)
         if listed in late:
-            flags = ("--market", market, *["--with-prices"] * listed.with_prices, "--redate")
+            with_prices = ["--with-prices"] if listed.with_prices else []
+            flags = ("--market", market, *with_prices, "--redate")
             remedy = Remedy(
                 "To store each under its day, run {}, with any other flags that the import had. "
                 "For an inbox, also set `redate = true` in `inbox_options`.",

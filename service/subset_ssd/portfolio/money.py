@@ -120,7 +120,7 @@ class Money:
         source = self.currency_of(event)
         return (event.amount or 0) * self.required(self.rate_for_terms(source, day), source, day)
 
-    def unit_in_doubt(self, calendar: str, symbols: Iterable[str]) -> str | None:
+    def possible_minor_unit(self, calendar: str, symbols: Iterable[str]) -> str | None:
         """The hundredths that those of the symbols whose prices have no currency may be in."""
         bare = [symbol for symbol in symbols if not self.priced_in(symbol)]
         for venue in filter(None, [exchange_of(calendar), *map(exchange_in, bare)] if bare else ()):

@@ -178,7 +178,8 @@ class Policy:
         return {
             column: f"frozen by the limit '{name}'"
             for name, limit in self._rules.limits.items()
-            for column in (self._columns(limit) if limit.frozen else ())
+            if limit.frozen
+            for column in self._columns(limit)
         }
 
     def gauges(self, stocks: Flags) -> list[Gauge]:

@@ -1,4 +1,4 @@
-"""The securities' closes as they are stored, each with its currency, on their way to a history."""
+"""A matrix of stored closes with their currencies, and filling in exchange holidays."""
 
 from bisect import bisect_left
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Whether a day's data has arrived."""
+"""Whether a trading day has enough prices and index levels for a run to value it."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
@@ -60,7 +60,8 @@ def _missing_indices(snapshot: History, days: int, rules: Rules) -> Finding | No
         return None
     needed = snapshot.last(days)
     gaps = {rules.benchmark: np.isnan(needed.indices[rules.benchmark])}
-    for name, sector in rules.named_sectors.items() if rules.model == "subset" else ():
+    sectors = rules.named_sectors if rules.model == "subset" else {}
+    for name, sector in sectors.items():
         if sector.index and (lacking := np.isnan(index_levels(sector.index, needed))).any():
             lacking &= index_needed(name, needed, rules)
             gaps[sector.index] = lacking | gaps.get(sector.index, False)

@@ -1,4 +1,4 @@
-"""The members' return at the index's weights, which should be the benchmark's."""
+"""Reconciling the members' weighted return with the benchmark's, to expose bad data."""
 
 from collections.abc import Iterator, Sequence
 from datetime import date

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from subset_ssd.portfolio.events import GIVE_UP_A_SYMBOL, Closes, Event, ReadCloses
+from subset_ssd.portfolio.events import GIVE_UP_A_SYMBOL, Closes, Event, ReadCloses, day_of
 
 NAMELESS = " (ended)"
 """Follows the symbol of a security that has lost it to another."""
@@ -108,9 +108,9 @@ def link(symbols: Iterable[str], events: Sequence[Event], read: ReadCloses) -> S
             return living.pop(symbol)
         if symbol not in freed:
             return Security([Listing(symbol, date.min, date.min)])
-        for day in read(symbol, freed[symbol], before)["day"][:1]:
-            return Security([Listing(symbol, date.fromordinal(day), freed[symbol])], freed[symbol])
-        return None
+        if not len(closes := read(symbol, freed[symbol], before)):
+            return None
+        return Security([Listing(symbol, day_of(closes[0]), freed[symbol])], freed[symbol])
 
     changes = [event for event in events if event.event in GIVE_UP_A_SYMBOL]
     for day, of_the_day in groupby(changes, key=lambda event: event.date):

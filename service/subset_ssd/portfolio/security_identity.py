@@ -1,4 +1,7 @@
-"""Whether a line of a fund's list and a known security with its ticker are one."""
+"""Deciding whether a line of a fund's holdings is a known security with the same ticker.
+
+The identifier weighs most, and then the exchange, name, country and currency.
+"""
 
 import re
 from collections.abc import Collection, Sequence

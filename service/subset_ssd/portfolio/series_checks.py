@@ -1,4 +1,4 @@
-"""Signs that a whole series is not what it is taken for."""
+"""Checks on a whole series: a lagged benchmark, shifted weekdays, a daily rate, no prices."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
@@ -16,7 +16,7 @@ _STRETCH, _FEWEST_DAYS = 125, 20
 """A lag is looked for in stretches of this many days, since it may begin with a new source."""
 _DAILY_RATE = 0.0005
 """A day's worth of 13% a year."""
-_SATURDAY, _SUNDAY = 5, 6
+_MONDAY, _FRIDAY, _SATURDAY, _SUNDAY = 0, 4, 5, 6
 
 
 def lagged_benchmark(
@@ -62,7 +62,7 @@ def weekends_for_weekdays(days: Collection[date]) -> list[date]:
     return [
         sunday + (odd + 1) % 7 * DAY
         for sunday, weekdays in sorted(weeks.items())
-        for odd, lacking, opposite in ((_SUNDAY, 4, _SATURDAY), (_SATURDAY, 0, _SUNDAY))
+        for odd, lacking, opposite in ((_SUNDAY, _FRIDAY, _SATURDAY), (_SATURDAY, _MONDAY, _SUNDAY))
         if len(weekdays) >= 4 and odd in weekdays and not {lacking, opposite} & weekdays
     ]
 

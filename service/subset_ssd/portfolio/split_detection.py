@@ -1,4 +1,7 @@
-"""Telling whether stored closes already hold an event. Sizes and moves are logarithms of ratios."""
+"""Detecting splits in prices, and whether stored closes are already adjusted for an event.
+
+Sizes and moves are logarithms of ratios.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -89,7 +92,9 @@ def lacks(
     sizes = split, payout or 0.0
 
     def unexplained(lacking: tuple[bool, ...]) -> float:
-        return abs(step.move + lacking[0] * sizes[0] + lacking[1] * sizes[1])
+        of_the_split = sizes[0] if lacking[0] else 0.0
+        of_the_payout = sizes[1] if lacking[1] else 0.0
+        return abs(step.move + of_the_split + of_the_payout)
 
     as_traded = (step.stated or setting) == "quoted"
     if setting:

@@ -1,4 +1,4 @@
-"""One share class, however it is spelled: BRK.B, BRK-B, BRK/B, BRK B or BRKB."""
+"""Matching the spellings of one ticker: BRK.B, BRK-B, BRK/B, BRK B or BRKB."""
 
 import re
 from collections import defaultdict

@@ -91,9 +91,13 @@ class Tickers:
         holders = self._holders.get(ticker, ())
         if len(holders) != 1 or ticker not in holders:
             return False
-        if latest(timeline, day) != line.listed if timeline else any(line.listed[1:]):
+        has_changed = latest(timeline, day) != line.listed if timeline else any(line.listed[1:])
+        if has_changed:
             return False
-        (self._placed.add if line.listed.suffix else self._placed.discard)(ticker)
+        if line.listed.suffix:
+            self._placed.add(ticker)
+        else:
+            self._placed.discard(ticker)
         if max(timeline or [day]) <= day:
             self._settled[ticker] = line
         return True

@@ -178,7 +178,7 @@ def _mandate_reached(rebalance: Row, stocks: list[Row]) -> list[str]:
     if budget is not None and forecast is not None and forecast > budget - AT_A_LIMIT:
         is_missed = forecast > budget + AT_A_LIMIT
         missed = f", missed: the least forecast is {forecast:.2%}" if is_missed else ""
-        if budget == rules.max_tracking_error:
+        if rules.is_stated_budget(budget):
             limits.append(f"max_tracking_error of {budget:.2%}{missed}")
         else:
             target = f"target_tracking_error of {rules.target_tracking_error:.2%}"

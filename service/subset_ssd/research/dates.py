@@ -1,4 +1,4 @@
-"""Dates of any type and zone, as the days that they name."""
+"""Reading the dates that a Python caller gives, of any type and zone, as calendar days."""
 
 import re
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Frames in the shapes that people have them, as the tables that an import takes."""
+"""Turning the pandas frames given to `backtest`, in any usual shape, into tables to import."""
 
 import re
 from collections.abc import Hashable, Iterable, Mapping
@@ -54,8 +54,8 @@ class Sheet:
     kind: Kind
     table: pd.DataFrame
     complete: bool = False
-    confirm: bool = False
     """Whether a list that looks cut short is the whole index."""
+    confirm: bool = False
 
 
 def as_frame(data: object, argument: str) -> pd.DataFrame:
@@ -294,9 +294,9 @@ def _unflattened(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _unstacked(frame: pd.DataFrame) -> pd.DataFrame:
     """With a column for each symbol, if it has a row for each date and symbol."""
-    if frame.columns.nlevels == 1 and frame.index.has_duplicates:
-        for symbols in _symbol_columns(frame)[:1]:
-            frame = frame.set_index(symbols, append=True)
+    may_be_long = frame.columns.nlevels == 1 and frame.index.has_duplicates
+    if may_be_long and (symbols := _symbol_columns(frame)):
+        frame = frame.set_index(symbols[0], append=True)
     if frame.index.nlevels != 2:
         return frame
     frame = frame if _is_dated(frame.droplevel(1)) else frame.swaplevel()
@@ -319,7 +319,8 @@ def _symbol_columns(frame: pd.DataFrame) -> list[str]:
 
 def _closes(frame: pd.DataFrame, argument: str) -> list[pd.DataFrame]:
     """Of columns by field and symbol, as yfinance has them: adjusted closes, then plain ones."""
-    for level in range(2 * (frame.columns.nlevels == 2)):
+    levels = [0, 1] if frame.columns.nlevels == 2 else []
+    for level in levels:
         fields = frame.columns.get_level_values(level).map(_folded)
         chosen = [
             next((name for name in names if name in fields), None)
@@ -340,12 +341,14 @@ def _levels(frame: pd.DataFrame, argument: str, summary: Summary) -> pd.DataFram
     frame = pd.DataFrame(frame.to_numpy(float, na_value=np.nan), frame.index, frame.columns)
     if frame.isna().all(axis=None):
         raise InputError(f"{argument} has no values")
-    for name in frame.columns[pd.Index(map(canonical, map(str, frame.columns))).duplicated()][:1]:
-        raise InputError(f"{argument}: {name} has two columns")
+    repeated = frame.columns[pd.Index(map(canonical, map(str, frame.columns))).duplicated()]
+    if len(repeated):
+        raise InputError(f"{argument}: {repeated[0]} has two columns")
     if not frame.index.has_duplicates:
         return frame
     low, high = frame.groupby(level=0).min(), frame.groupby(level=0).max()
-    for row, column in np.argwhere((low < high).to_numpy())[:1]:
+    if len(conflicts := np.argwhere((low < high).to_numpy())):
+        row, column = conflicts[0]
         raise InputError(
             f"{argument}: {low.columns[column]} on {date.fromordinal(low.index[row])} is both "
             f"{low.iloc[row, column]:.15g} and {high.iloc[row, column]:.15g}. Give one close a day."

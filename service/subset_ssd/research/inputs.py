@@ -47,9 +47,10 @@ class Inputs:
             digest.update(argument.encode())
             if isinstance(data, Sheet):
                 digest.update(data.table.to_csv(index=False).encode())
-            elif data.currencies:
+                continue
+            if data.currencies:
                 digest.update(repr(sorted(data.currencies.items())).encode())
-            for part in (data.values, data.closes) if isinstance(data, Levels) else ():
+            for part in (data.values, data.closes):
                 if part is not None:
                     digest.update(repr((list(part.index), list(part.columns))).encode())
                     digest.update(part.to_numpy().tobytes())
@@ -152,7 +153,8 @@ def _in_currencies(levels: Levels, given: object, currency: str | None) -> Level
         except ValueError as error:
             raise InputError(f"{symbol}: {error}") from None
     if stated and (left_out := sorted({*symbols} - codes.keys())):
-        for stray in sorted(said.keys() - {*symbols}):
+        if strays := said.keys() - {*symbols}:
+            stray = min(strays)
             raise InputError(f"currencies: prices has no '{stray}'{did_you_mean(stray, left_out)}")
         if not currency:
             words = "Name it in `currencies`, or pass `currency`, which is that of the NAV."

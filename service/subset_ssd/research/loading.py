@@ -62,8 +62,8 @@ def _observe(data: Levels, pending: PriceImport) -> None:
     if data.currencies:
         codes = [data.currencies.get(canonical(symbol), "") for symbol in symbols]
         found["currency"] = np.array(codes, "S4")[columns]
-    for lone in found[np.isnan(found["value"])][:1]:
-        raise fault(lone, "has a close but no adjusted close. Fill it in.")
+    if len(unadjusted := found[np.isnan(found["value"])]):
+        raise fault(unadjusted[0], "has a close but no adjusted close. Fill it in.")
     pending.check(found, fault)
     pending.add(found)
     pending.files.append(data.argument)

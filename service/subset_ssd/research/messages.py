@@ -1,4 +1,4 @@
-"""Errors as they are worded for someone who has frames and no files or flags."""
+"""What a notebook's user is told: errors in Python's terms, and a line of progress."""
 
 import sys
 import time
@@ -29,7 +29,8 @@ def progress_line(wanted: bool | None) -> Iterator[Show]:
     """With None, it appears in a terminal or a notebook, once the work has taken a while."""
     is_watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
     is_on = is_watched if wanted is None else wanted
-    due, shown = time.monotonic() + _PATIENCE_SECONDS * (wanted is None), ""
+    patience = _PATIENCE_SECONDS if wanted is None else 0
+    due, shown = time.monotonic() + patience, ""
 
     def show(work: str, share: float) -> None:
         nonlocal shown

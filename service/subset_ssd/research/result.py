@@ -1,4 +1,4 @@
-"""One run, as pandas objects."""
+"""A run's or an account's results, as pandas objects."""
 
 import json
 import os
@@ -41,7 +41,9 @@ class Result:
         """The rows of an SQL view that belong to this run, or else to its market."""
         view = f"v_{name.removeprefix('v_')}"
         frame = read_frame(self._database, view, run_id=self.run_id, market=self.market)
-        for column in {"symbol", "other_symbol"} & {*frame.columns} if self._labels else ():
+        if not self._labels:
+            return frame
+        for column in {"symbol", "other_symbol"} & {*frame.columns}:
             frame[column] = frame[column].map(lambda symbol: self._labels.get(symbol, symbol))
         return frame
 

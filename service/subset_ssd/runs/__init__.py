@@ -1,1 +1,1 @@
-"""The use cases: advance a run, replay, sweep."""
+"""The use cases: advance, replay, sweep or restate a run, value accounts and plan orders."""

@@ -16,7 +16,7 @@ from subset_ssd.portfolio.decision import days_per_year
 from subset_ssd.portfolio.forecast_bias import Close, days_counted
 from subset_ssd.portfolio.history import History
 from subset_ssd.runs.alerts import skip_alerts, step_alerts, wait_alerts
-from subset_ssd.runs.calendars import load_calendar, valued_calendar
+from subset_ssd.runs.calendars import lead_in, load_calendar, valued_calendar
 from subset_ssd.settings.service import Service
 from subset_ssd.store.data_quality import read_checked_history
 from subset_ssd.store.database import Database
@@ -112,7 +112,7 @@ def days_to_read(run: Run, calendar: Calendar, last: date) -> list[date]:
     first = first_day_needed(run)
     # One day more shows whether a window's first price is a jump.
     return [
-        *calendar.before(first, run.rules.lookback + run.rules.carry_days + 1),
+        *lead_in(calendar, run.rules, first, run.rules.lookback + 1),
         *calendar.days(first, last),
     ]
 

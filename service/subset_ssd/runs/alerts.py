@@ -46,7 +46,7 @@ def skip_alerts(run: Run, days: Sequence[Day], calendar: Calendar) -> Iterator[A
     """One for each gap that the days pass over."""
     for before, day in pairwise([run.last_date, *(day.date for day in days)]):
         if before and day and (gap := calendar.skipped(before, day)):
-            words = f"{len(gap)} days from {gap[0]} to {gap[-1]}" if gap[1:] else gap[0]
+            words = f"{len(gap)} days from {gap[0]} to {gap[-1]}" if len(gap) > 1 else gap[0]
             message = f"{run.strategy}: skipped {words} for lack of data, and went on at {day}"
             yield Alert("days_skipped", f"days_skipped {run.id} {day}", message, run.id)
 
@@ -57,7 +57,7 @@ def _of_the_decision(run: Run, day: Day, late: bool) -> Iterator[Message]:
     if decision and decision.solution:
         assets = sum(weight > HELD for weight in decision.weights.values())
         traded = turnover(decision.drifted, decision.weights)
-        lateness = " (late: decided after the next open)" * late
+        lateness = " (late: decided after the next open)" if late else ""
         summary = f"{assets} assets, turnover {traded:.1%}{lateness}"
         yield "rebalance_stored", f"{rebalance} stored: {summary}"
         allowed, needed = run.rules.max_turnover, decision.solution.turnover_limit
@@ -69,7 +69,7 @@ def _of_the_decision(run: Run, day: Day, late: bool) -> Iterator[Message]:
             )
         if isinstance(solution := decision.solution, Solution) and solution.budget_missed:
             budget = run.rules.budget(decision.bias)
-            name = "max_tracking_error" if budget == run.rules.max_tracking_error else "the budget"
+            name = "max_tracking_error" if run.rules.is_stated_budget(budget) else "the budget"
             yield (
                 "budget_exceeded",
                 f"{rebalance} has a forecast tracking error of "

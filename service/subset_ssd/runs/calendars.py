@@ -15,7 +15,13 @@ from subset_ssd.portfolio.history import History
 from subset_ssd.portfolio.readiness import ready_days
 from subset_ssd.settings import Rules
 from subset_ssd.store.database import Database
-from subset_ssd.store.history import BLOCK_DAYS, read_catalogue, read_history, read_index
+from subset_ssd.store.history import (
+    BLOCK_DAYS,
+    read_catalogue,
+    read_coverage,
+    read_history,
+    read_index,
+)
 from subset_ssd.store.runs import read_valued_days
 
 _YEAR = 372 * DAY
@@ -65,7 +71,7 @@ def valued_calendar(
 def _blocks(database: Database, rules: Rules, days: list[date]) -> Iterator[History]:
     for first in range(0, len(days), BLOCK_DAYS):
         span = days[max(0, first - rules.carry_days) : first + BLOCK_DAYS]
-        history = read_history(database, rules.market, span, rules.pricing)
+        history = read_coverage(database, rules.market, span, rules.pricing)
         yield history.last(min(BLOCK_DAYS, len(days) - first))
 
 
@@ -73,6 +79,11 @@ def load_history(
     database: Database, rules: Rules, calendar: Calendar, first: date, last: date
 ) -> History:
     """All that is needed to value and decide on each day from `first` through `last`."""
-    days = [*calendar.before(first, rules.lookback + rules.carry_days), *calendar.days(first, last)]
+    days = [*lead_in(calendar, rules, first, rules.lookback), *calendar.days(first, last)]
     history = read_history(database, rules.market, days, rules.pricing, rules.attributes)
     return replace(history, calendar=calendar)
+
+
+def lead_in(calendar: Calendar, rules: Rules, first: date, count: int) -> list[date]:
+    """The `count` trading days before `first`, and those that a close may be carried from."""
+    return calendar.before(first, count + rules.carry_days)

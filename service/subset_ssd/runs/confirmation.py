@@ -1,4 +1,4 @@
-"""Vouching for a price, an event or a list, or for a day without a price, so that runs go on."""
+"""`confirm`: recording that a price, event or list is right, or that a day has no price."""
 
 import logging
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Making sure that each open finding reaches a person: on the screen, or else as an alert."""
+"""Reporting a market's new findings: on the screen after an import, or else as alerts."""
 
 import logging
 from collections.abc import Collection, Iterable, Sequence

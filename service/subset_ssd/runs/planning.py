@@ -10,7 +10,7 @@ import pandas as pd
 
 from subset_ssd.errors import InputError, SolveError
 from subset_ssd.findings import Command, Remedy
-from subset_ssd.portfolio.calendar import DAY
+from subset_ssd.portfolio.calendar import DAY, LONG_WEEKEND
 from subset_ssd.portfolio.eligibility import (
     NO_SECTOR,
     barred_columns,
@@ -32,18 +32,15 @@ from subset_ssd.store.runs import Plan
 
 log = logging.getLogger(__name__)
 
-_LONG_WEEKEND = 4 * DAY
-
 
 def plan_run(database: Database, strategy: str, rules: Rules) -> Plan:
     """A run with no end. With no `start`, it begins on the first day that has a full window."""
     catalogue = _check_names(database, strategy, rules)
     first = _first_day(database, strategy, rules, catalogue, rules.start)
     snapshot = read_history(database, rules.market, [first], rules.pricing)
-    for unsettled in (
-        m.finding for m in snapshot.missing_rates if m.finding.code == "currency_unset"
-    ):
-        raise InputError(replace(unsettled, text=f"{strategy}: {unsettled.text}"))
+    for finding in (missing.finding for missing in snapshot.missing_rates):
+        if finding.code == "currency_unset":
+            raise InputError(replace(finding, text=f"{strategy}: {finding.text}"))
     require_known_sectors(snapshot, rules)
     _require_priced_index(database, strategy, rules, snapshot)
     _check_mandate(strategy, rules, snapshot)
@@ -92,7 +89,8 @@ def _check_mandate(strategy: str, rules: Rules, snapshot: History) -> None:
     if not rules.needs_index_weights or not (index := snapshot.weights_in_index()):
         return
     holdable = snapshot.members[-1].copy()
-    holdable[barred := list(barred_columns(snapshot, rules))] = False
+    barred = list(barred_columns(snapshot, rules))
+    holdable[barred] = False
     try:
         check_limits(
             snapshot.symbols(snapshot.members[-1]),
@@ -165,7 +163,7 @@ def _indices_at_first(rules: Rules, catalogue: Catalogue) -> list[str]:
     def arrives_later(name: str, index: str | None) -> bool:
         founded = catalogue.sectors_from.get(canonical(name), date.min)
         begins, _ = catalogue.indices.get(index or "", (latest, latest))
-        return founded > classified and begins - founded <= _LONG_WEEKEND
+        return founded > classified and begins - founded <= LONG_WEEKEND
 
     named = rules.named_sectors.items()
     kept = {s.index for name, s in named if not arrives_later(name, s.index)} | {rules.benchmark}

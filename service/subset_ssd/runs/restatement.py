@@ -1,4 +1,4 @@
-"""Putting a live run's stored figures right, and noticing when they need it."""
+"""`restate`: correcting a live run's stored NAV, and noticing when new data calls for that."""
 
 import logging
 from contextlib import suppress
@@ -73,7 +73,8 @@ def _restate(database: Database, run: Run, first: date, clock: Clock) -> Restate
     days, earlier = [], [run.differs_from] if run.differs_from else []
     for revalued in revalue_run(database, run, first, clock()):
         if revalued.day.date < first:
-            earlier += [revalued.day.date] * revalued.differs
+            if revalued.differs:
+                earlier.append(revalued.day.date)
         elif revalued.doubt:
             raise InputError(f"{run.strategy} was not restated: {revalued.doubt}")
         else:
@@ -147,11 +148,8 @@ def restate_command(strategy: str, first: date) -> Command:
 
 
 def _change(revalued: Revalued) -> str:
-    old, new = revalued.stored, revalued.values
-    name, figure = "NAV", 0
-    if abs(new.benchmark_nav - old.benchmark_nav) > max(abs(new.nav - old.nav), 1e-9):
-        name, figure = "The benchmark's NAV", 2
-    return (
-        f"{name} on {revalued.day.date} goes from {old[figure]:.6f} to {new[figure]:.6f} "
-        f"({new[figure] / old[figure] - 1:+.2%})"
-    )
+    stored, values = revalued.stored, revalued.values
+    name, old, new = "NAV", stored.nav, values.nav
+    if abs(values.benchmark_nav - stored.benchmark_nav) > max(abs(new - old), 1e-9):
+        name, old, new = "The benchmark's NAV", stored.benchmark_nav, values.benchmark_nav
+    return f"{name} on {revalued.day.date} goes from {old:.6f} to {new:.6f} ({new / old - 1:+.2%})"

@@ -1,4 +1,4 @@
-"""Valuing a run's stored decisions again, from the data as it is today."""
+"""Valuing a run's stored decisions again from today's data: its NAV and its contributions."""
 
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -70,7 +70,7 @@ def revalue_run(
         effects = allocations(position.traded, days, history, rules)
         for day, effect, open_day in zip(days, effects, undecided, strict=True):
             order, _ = ledger.orders.get(day.date, (None, None))
-            doubt = _doubt(history.as_of(day.date), rules, position, order)
+            doubt = _blocker(history.as_of(day.date), rules, position, order)
             level = benchmark.get(day.date, nan) / benchmark.get(began, nan)
             yield Revalued(day, ledger.values[day.date], level, effect, doubt, open_day)
             position = day.position
@@ -97,7 +97,8 @@ def months_again(
     blocks = _blocks(database, run.rules, ledger, last, utc_now())
     counted = {month.first: month for month in _count_from(first, blocks)}
     gross = {day: values.gross_nav for day, values in ledger.values.items()} | {**(restated or {})}
-    *_, opening = [1.0, *(level for day, level in gross.items() if day < first)]
+    earlier = [level for day, level in gross.items() if day < first]
+    opening = earlier[-1] if earlier else 1.0
     ends = {first_of_month(day): level for day, level in gross.items() if first <= day <= last}
     growth = {
         month: end / before
@@ -155,7 +156,9 @@ def _blocks(
         yield _Block(history, start, opened, closed)
 
 
-def _doubt(snapshot: History, rules: Rules, position: Position, order: Order | None) -> str | None:
+def _blocker(
+    snapshot: History, rules: Rules, position: Position, order: Order | None
+) -> str | None:
     if lacking := missing_rate(snapshot, rules, False, position):
         return str(lacking)
     if np.isnan(snapshot.prices[-1]).all():

@@ -1,4 +1,4 @@
-"""Working out a market's findings and `v_reconciliation` again, for what imports have changed."""
+"""Checking a market's data after imports, to bring its findings and reconciliation up to date."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -146,8 +146,8 @@ def _of_the_gaps(
 
 
 def _of_the_events(stored: StoredMarket, basis: rows.Basis, first: date) -> list[Finding]:
-    tried = read_adjustments(stored, first - NEARBY, basis.pricing)
-    return [doubt.finding for doubt in event_issues(stored, tried, basis.benchmark)]
+    adjustments = read_adjustments(stored, first - NEARBY, basis.pricing)
+    return [issue.finding for issue in event_issues(stored, adjustments, basis.benchmark)]
 
 
 def _of_the_prices(
@@ -181,8 +181,8 @@ def _of_the_series(
     yield from series_checks.shifted_weekdays(odd, name, benchmark)
     rates = {date.fromordinal(day): rate for day, rate in stored.facts("rates").get("", {}).items()}
     yield from series_checks.daily_rates(rates, name, benchmark)
-    for day in [*constituent_days(stored)][-1:]:
+    if listed := constituent_days(stored):
+        day = max(listed)
         weights = {symbol: line.weight for symbol, line in read_constituents(stored, day).items()}
-        yield from filter(
-            None, [series_checks.unpriced_index(weights, stored.priced, date.fromordinal(day))]
-        )
+        if unpriced := series_checks.unpriced_index(weights, stored.priced, date.fromordinal(day)):
+            yield unpriced

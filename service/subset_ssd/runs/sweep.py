@@ -97,7 +97,8 @@ def run_sweep(
                 tasks = [executor.submit(_finish, database, run_id, grace) for run_id in left]
                 for future in as_completed(tasks):
                     future.result()
-                    progress(done := done + 1, len(runs))
+                    done += 1
+                    progress(done, len(runs))
             except BrokenExecutor:
                 log.warning("a worker was lost; going on with new ones")
             except KeyboardInterrupt:

@@ -42,7 +42,8 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
     if near := get_close_matches(canonical(word), spellings, n=1):
         return f" (did you mean '{spellings[near[0]]}'?)"
     names = sorted(spellings.values())
-    return f" (known: {', '.join(names[:15])}{', ...' * (len(names) > 15)})" if names else ""
+    more = ", ..." if len(names) > 15 else ""
+    return f" (known: {', '.join(names[:15])}{more})" if names else ""
 
 
 def _day(value: object) -> date:
@@ -110,7 +111,9 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, values: Any) -> Any:
-        for key in values if isinstance(values, dict) else ():
+        if not isinstance(values, dict):
+            return values
+        for key in values:
             if key not in cls.model_fields:
                 raise ValueError(f"unknown key '{key}'{did_you_mean(key, cls.model_fields)}")
         return values

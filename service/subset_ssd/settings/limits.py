@@ -96,7 +96,7 @@ class LimitRules(Section):
         for low, high in (("min", "max"), ("min_ratio", "max_ratio")):
             if {low, high} <= {*given} and getattr(self, low) > getattr(self, high):
                 raise ValueError(f"needs {low} <= {high}")
-        for key in ("min", "max", "within") if self.mean is None else ():
-            if key in given and not 0 <= getattr(self, key) <= 1:
+        for key in ("min", "max", "within"):
+            if self.mean is None and key in given and not 0 <= getattr(self, key) <= 1:
                 raise ValueError(f"`{key}` is a weight from 0 to 1 here: 0.1 is 10%")
         return self

@@ -213,6 +213,10 @@ class StrategyRules(PriceRules):
         budgets = self.max_tracking_error, target and min(target / (bias or 1), 1.0)
         return min(filter(None, budgets), default=None)
 
+    def is_stated_budget(self, budget: float | None) -> bool:
+        """Whether a budget is `max_tracking_error`, rather than one that the target has set."""
+        return budget == self.max_tracking_error
+
     @property
     def attributes(self) -> frozenset[str]:
         """Those that the limits name."""

@@ -1,4 +1,4 @@
-"""What custodians have reported: statements and flows, and what a correction replaced."""
+"""Reading and writing custodians' statements and flows, and what corrections replaced."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence

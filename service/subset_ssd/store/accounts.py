@@ -1,4 +1,4 @@
-"""Where each account stands, and storing its valued days: whole, and by one process only."""
+"""Reading and storing client accounts' valued days, holdings and findings."""
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass

@@ -26,7 +26,10 @@ def back_up(database: Database, target: Path, *, overwrite: bool = False) -> Non
         raise InputError(f"{target} exists, and was left as it is. Name another, or add --force.")
     _remove_abandoned_drafts(target.parent)
     with _new_draft(target.parent) as draft:
-        (_copy_sqlite if database.is_sqlite else _dump_postgres)(database, draft)
+        if database.is_sqlite:
+            _copy_sqlite(database, draft)
+        else:
+            _dump_postgres(database, draft)
         with draft.open("r+b") as written:
             os.fsync(written.fileno())
         draft.replace(target)

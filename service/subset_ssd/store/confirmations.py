@@ -1,4 +1,4 @@
-"""A person's word that a price, an event or a list is right, or that a day has no price."""
+"""Reading and storing what users have confirmed: prices, events, lists and absent prices."""
 
 from collections.abc import Collection
 from datetime import date, datetime

@@ -1,4 +1,4 @@
-"""Each month's contributions. A month is stored through the run's last day, or not at all."""
+"""Storing stocks' monthly contributions to a run's return: through its last day, or not at all."""
 
 from collections.abc import Sequence
 from datetime import date

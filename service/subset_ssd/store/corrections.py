@@ -8,6 +8,7 @@ from subset_ssd.portfolio.holidays import AHEAD
 from subset_ssd.store.alerts import Alert, add_alerts
 from subset_ssd.store.database import Database
 from subset_ssd.store.history import market_id
+from subset_ssd.store.imports import StoredMarket
 from subset_ssd.store.runs import Run
 from subset_ssd.store.steps import claim
 from subset_ssd.store.tables.market import (
@@ -35,8 +36,7 @@ def read_reach(database: Database, run: Run) -> tuple[int, date | None]:
     """The market's latest import, and the first of the run's days that unchecked ones touch."""
     with database.reading() as connection:
         owner = market_id(connection, run.rules.market)
-        of_market = imports.c.market_id == owner
-        latest = connection.scalar(select(func.max(imports.c.id)).where(of_market)) or 0
+        latest = StoredMarket(connection, run.rules.market).last_import()
         if run.last_date is None:
             return latest, None
         checked = run.checked_import or 0

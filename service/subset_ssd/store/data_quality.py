@@ -1,4 +1,4 @@
-"""Reading a history with the facts that say which of its data a run should wait for.
+"""Reading a history together with its data issues: suspect prices, events and misdated lists.
 
 Nothing marks a price as suspect. It is worked out at each reading, so a correction, an event or a
 later close settles it with no further step.
@@ -60,14 +60,14 @@ def read_checked_history(
         history, adjustments = history_and_adjustments(
             stored, days, rules.pricing, rules.attributes
         )
-        doubts = [
+        issues = [
             *event_issues(stored, adjustments, rules.benchmark),
             *(DataIssue(f.day, None, f) for f in list_findings(stored, rules.pricing) if f.day),
             *_questions(stored, history),
         ]
-        doubts = [doubt for doubt in doubts if doubt.finding.code in STOP_A_RUN]
-        doubts.sort(key=lambda doubt: (doubt.column is not None, doubt.day))
-        history = replace(history, calendar=calendar, doubts=doubts)
+        issues = [issue for issue in issues if issue.finding.code in STOP_A_RUN]
+        issues.sort(key=lambda issue: (issue.column is not None, issue.day))
+        history = replace(history, calendar=calendar, doubts=issues)
         if not stored.any_unattended():
             return history
         origins = Origins(stored, history, calendar)
@@ -76,12 +76,12 @@ def read_checked_history(
 
 
 def event_issues(
-    stored: StoredMarket, tried: Adjustments | None, benchmark: str
+    stored: StoredMarket, adjustments: Adjustments | None, benchmark: str
 ) -> list[DataIssue]:
-    if tried is None:
+    if adjustments is None:
         return []
     vouched = read_vouched(stored.connection, stored.id)
-    return EventJudge(tried, stored.name, stored.levels(benchmark), vouched).doubts()
+    return EventJudge(adjustments, stored.name, stored.levels(benchmark), vouched).issues()
 
 
 def list_findings(stored: StoredMarket, pricing: Pricing) -> list[Finding]:
@@ -98,7 +98,8 @@ def _questions(stored: StoredMarket, history: History) -> Iterator[DataIssue]:
     for _, finding, is_open, _ in read_findings(stored.connection, stored.id):
         if is_open and finding.since and finding.day and finding.symbols:
             column = history.find(finding.symbols[0], finding.day)
-            yield from [] if column is None else [DataIssue(finding.day, column, finding)]
+            if column is not None:
+                yield DataIssue(finding.day, column, finding)
 
 
 class Origins:
@@ -121,10 +122,8 @@ class Origins:
         first_load = (closes["import_id"][:row] >= origin).all()
         if first_load or not self.connection.scalar(self._unattended.filter_by(id=origin)):
             return None
-        if (
-            read_confirmed(self.connection, self._owner, jump.day).get(self._stored_as(jump))
-            == close["value"]
-        ):
+        confirmed = read_confirmed(self.connection, self._owner, jump.day)
+        if confirmed.get(self._stored_as(jump)) == close["value"]:
             return None
         # Sources fill a gap with the last close, so an equal one is no evidence.
         moved = (after for after in closes[row + 1 :] if after["value"] != close["value"])

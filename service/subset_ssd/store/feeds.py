@@ -1,4 +1,4 @@
-"""The requests made to vendors, shared by all processes."""
+"""The price feeds' records: requests made, for rate limits, and how far each symbol has got."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

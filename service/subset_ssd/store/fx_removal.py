@@ -1,4 +1,4 @@
-"""Withdrawing exchange rates."""
+"""`remove fx`: deleting stored exchange rates, and keeping them among the revisions."""
 
 from collections.abc import Sequence
 from datetime import date, datetime
@@ -30,9 +30,9 @@ def remove_rates(
         rows = rows.where(chosen, series.c.id == fx.c.series_id)
         gone = {(pair, day) for pair, day, *_ in connection.execute(rows)}
         lacking = {*pairs} - {pair for pair, _ in gone} or {*days} - {day for _, day in gone}
-        for each in sorted(map(str, lacking)):
+        if lacking:
             remedy = Remedy("`v_fx` shows those that it has.")
-            raise InputError(f"{market} has no such rate of {each}", remedy)
+            raise InputError(f"{market} has no such rate of {min(map(str, lacking))}", remedy)
         writer = ImportWriter(connection, market, "fx", "remove", now)
         writer.begins_on(min(day for _, day in gone))
         latest = select(func.max(imports.c.id)).filter_by(market_id=owner).scalar_subquery()

@@ -1,4 +1,4 @@
-"""Reading market data."""
+"""Reading a market's stored data as a `History`, and its catalogue, indices and latest quotes."""
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
@@ -13,12 +13,14 @@ from subset_ssd.errors import InputError
 from subset_ssd.portfolio.adjustments import Adjustments
 from subset_ssd.portfolio.assembly import MarketData, Timelines, assemble
 from subset_ssd.portfolio.calendar import DAY
+from subset_ssd.portfolio.events import Event
 from subset_ssd.portfolio.history import History, Numbers, in_force
 from subset_ssd.portfolio.holidays import every_day
 from subset_ssd.portfolio.index_weights import LOOK_BACK
 from subset_ssd.portfolio.listings import Listings
+from subset_ssd.portfolio.money import Money
 from subset_ssd.portfolio.quoted import Quoted, by_security
-from subset_ssd.portfolio.securities import link, plain_securities
+from subset_ssd.portfolio.securities import Securities, link, plain_securities
 from subset_ssd.settings import Pricing, Rules, did_you_mean
 from subset_ssd.settings.rules import NO_SETTINGS
 from subset_ssd.store.attributes import read_attributes
@@ -106,9 +108,7 @@ def read_catalogue(database: Database, market: str) -> Catalogue:
             ),
             renamed=frozenset(symbol for row in connection.execute(renames) for symbol in row),
             listings=read_shared_listings(stored),
-            last_import=connection.scalar(
-                select(func.max(imports.c.id)).where(imports.c.market_id == owner)
-            ),
+            last_import=stored.last_import() or None,
         )
 
 
@@ -181,6 +181,16 @@ def read_history(
         return history_on(connection, market, days, pricing, attributes)
 
 
+def read_coverage(
+    database: Database, market: str, days: Sequence[date], pricing: Pricing
+) -> History:
+    """Enough to tell which days have their data. It lacks the weights and the events' factors."""
+    with database.reading() as connection:
+        stored = StoredMarket(connection, market)
+        data, securities, money, _ = _market_data(stored, days, pricing, weight_dates=[])
+        return assemble(data, securities, None, money)
+
+
 def history_on(
     connection: Connection,
     market: str,
@@ -195,12 +205,38 @@ def history_on(
 def history_and_adjustments(
     stored: StoredMarket, days: Sequence[date], pricing: Pricing, attributes: Collection[str] = ()
 ) -> tuple[History, Adjustments | None]:
+    dates = _weight_dates(stored, days[0], days[-1])
+    data, securities, money, found = _market_data(stored, days, pricing, dates)
+    adjustments = None
+    if found:
+        adjustments = Adjustments(
+            securities,
+            found,
+            closes_of(stored),
+            stated_closes(stored),
+            pricing.closes,
+            money,
+            data.days[0],
+            data.days[-1],
+            data.quotes.valued_days(),
+        )
+    history = assemble(data, securities, adjustments, money).last(len(days))
+    if shares_tickers(stored):
+        history = replace(history, aliases=money.listings.aliases)
+    if attributes:
+        found_attributes = read_attributes(stored, attributes, securities, money)
+        history = replace(history, attributes=found_attributes)
+    return history, adjustments
+
+
+def _market_data(
+    stored: StoredMarket, days: Sequence[date], pricing: Pricing, weight_dates: Sequence[date]
+) -> tuple[MarketData, Securities, Money, list[Event]]:
     connection = stored.connection
     owner = stored.id or market_id(connection, stored.name)
     assets, index_ids = _series(stored, "asset"), _series(stored, "index")
-    dates = _weight_dates(connection, owner, days[0], days[-1])
     # Index weights drift from the last file before the first day, so prices are read from there.
-    start = dates[0] - LOOK_BACK if dates else days[0]
+    start = weight_dates[0] - LOOK_BACK if weight_dates else days[0]
     grid = [*(start + count * DAY for count in range((days[0] - start).days)), *days]
     money, found = read_money(stored, pricing), market_events(connection, owner)
     securities = link(assets, found, closes_of(stored)) if found else plain_securities(assets)
@@ -222,29 +258,10 @@ def history_and_adjustments(
         indices=dict(zip(index_ids, levels.T, strict=True)),
         index_currencies=index_currencies(stored, pricing),
         targets=_targets(connection, owner, grid),
-        weight_dates=dates,
-        weights=read_levels(connection, constituents.c.weight, owner, assets, dates),
+        weight_dates=weight_dates,
+        weights=read_levels(connection, constituents.c.weight, owner, assets, weight_dates),
     )
-    adjustments = None
-    if found:
-        adjustments = Adjustments(
-            securities,
-            found,
-            closes_of(stored),
-            stated_closes(stored),
-            pricing.closes,
-            money,
-            grid[0],
-            grid[-1],
-            quotes.valued_days(),
-        )
-    history = assemble(data, securities, adjustments, money).last(len(days))
-    if shares_tickers(stored):
-        history = replace(history, aliases=money.listings.aliases)
-    if attributes:
-        found_attributes = read_attributes(stored, attributes, securities, money)
-        history = replace(history, attributes=found_attributes)
-    return history, adjustments
+    return data, securities, money, found
 
 
 def read_sample(stored: StoredMarket, days: Sequence[date]) -> tuple[Numbers, set[date]]:
@@ -266,9 +283,10 @@ def _series(stored: StoredMarket, kind: str) -> dict[str, int]:
     return {symbol: own[0] for (of, symbol), own in sorted(stored.series.items()) if of == kind}
 
 
-def _weight_dates(connection: Connection, owner: int, first: date, last: date) -> list[date]:
+def _weight_dates(stored: StoredMarket, first: date, last: date) -> list[date]:
     """The dates of the constituents in force from `first` through `last`."""
-    day, of_market = constituent_dates.c.date, constituent_dates.c.market_id == owner
+    connection, day = stored.connection, constituent_dates.c.date
+    of_market = constituent_dates.c.market_id == stored.id
     since = connection.scalar(select(func.max(day)).where(of_market, day <= first)) or first
     return sorted(connection.scalars(select(day).where(of_market, day.between(since, last))))
 

@@ -82,16 +82,17 @@ class ImportWriter:
 
     def write(self, changes: Iterable[Change]) -> int:
         """Returns how many of them changed something."""
-        waiting, count, events, asked = 0, 0, [], []
+        buffered, count, events, asked = 0, 0, [], []
         for change in changes:
-            count += not isinstance(change, Questions)
             if isinstance(change, Questions):
                 asked.append(change)
-            elif isinstance(change, Confirmation):
+                continue
+            count += 1
+            if isinstance(change, Confirmation):
                 save_confirmed(self._connection, self._market_id, [change], self._now)
             elif isinstance(change, SeriesChange):
                 self._change_series(change)
-                waiting += len(change.added) + len(change.replaced)
+                buffered += len(change.added) + len(change.replaced)
             elif isinstance(change, AttributeChange):
                 write_attribute(self._connection, self._market_id, self._id, change)
             elif isinstance(change, EventChange):
@@ -99,19 +100,20 @@ class ImportWriter:
             elif isinstance(change, ConstituentsChange):
                 write_list(self._connection, self._market_id, self._id, change)
                 self._lists.append((change, self._series_of("asset", change.lines.symbols)))
-                waiting += len(change.lines)
+                buffered += len(change.lines)
                 self._lists_changed |= change.replaces is not None
             else:
                 self._change_fact(change)
-                waiting += 5  # A dictionary weighs more than a row of an array.
-            if waiting >= _BATCH_ROWS:
+                buffered += 5  # A dictionary weighs more than a row of an array.
+            if buffered >= _BATCH_ROWS:
                 self._flush()
-                waiting = 0
+                buffered = 0
         self._flush()
         if self._lists_changed:
             settle_listings(self._connection, self._market_id)
         write_events(self._connection, self._market_id, self._id, events)
-        count += self._ask(asked) if asked else 0
+        if asked:
+            count += self._ask(asked)
         if asked or events:
             settle_questions(self._connection, self._market_id)
         return count
@@ -249,7 +251,7 @@ class ImportWriter:
     def _copy(self) -> None:
         rows = np.concatenate([rows for _, rows in self._rows])
         ids = np.repeat([own for own, _ in self._rows], [len(rows) for _, rows in self._rows])
-        names = ["value", "unscaled", *["quoted"] * (self._kind == "prices")]
+        names = ["value", "unscaled", "quoted"] if self._kind == "prices" else ["value", "unscaled"]
         names = [name for name in names if not np.isnan(rows[name]).all()]
         figures = (with_nulls(self._connection, rows[name]) for name in names)
         values = zip(ids.tolist(), repeat(self._id), map(_iso, rows["day"].tolist()), *figures)

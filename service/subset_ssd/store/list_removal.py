@@ -1,4 +1,4 @@
-"""Withdrawing a fund's list, with all that it alone gave."""
+"""`remove constituents`: deleting one day's list, and the prices and facts that only it gave."""
 
 from datetime import date
 from typing import Any

@@ -93,7 +93,7 @@ def mark_failed(
     until: datetime | None = None,
 ) -> None:
     """With `until`, no process sends anything before then."""
-    refusals = alerts.c.refusals + int(refused)
+    refusals = alerts.c.refusals + (1 if refused else 0)
     with database.writing() as connection:
         connection.execute(
             _change(batch, claimed_until=until, delivery_error=error, refusals=refusals)

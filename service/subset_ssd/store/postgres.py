@@ -112,20 +112,20 @@ class _WatchedConnection(psycopg.Connection[Any]):
     def _watched(self, steps: Generator[Any, Any, Any]) -> Generator[Any, Any, Any]:
         """Pass each step on. `ready` is false when the socket has been quiet for a moment."""
         heard = asked = time.monotonic()
-        doubts = 0
+        misses = 0
         try:
             wanted = next(steps)
             while True:
                 ready, now = (yield wanted), time.monotonic()
                 if ready:
-                    heard, asked, doubts = now, now, 0
+                    heard, asked, misses = now, now, 0
                 elif now - heard > (BRIEF_SECONDS if self.in_a_hurry() else LONGEST_SECONDS):
                     self._give_up(heard)
                 elif now - asked > QUIET_SECONDS:
-                    # One doubt is not enough: the answer may be on its way to us.
-                    doubts = 0 if self._is_running() else doubts + 1
+                    # One miss is not enough: the answer may be on its way to us.
+                    misses = 0 if self._is_running() else misses + 1
                     asked = time.monotonic()
-                    if doubts > 1 or (doubts and not self.options):
+                    if misses > 1 or (misses and not self.options):
                         self._give_up(heard)
                 wanted = steps.send(ready)
         except StopIteration as end:

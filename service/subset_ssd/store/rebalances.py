@@ -1,4 +1,4 @@
-"""The record of one rebalance."""
+"""Storing one rebalance: its weights, figures, limit readings and cut log."""
 
 import math
 from datetime import date, datetime

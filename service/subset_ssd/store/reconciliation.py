@@ -51,7 +51,10 @@ def first_changed(stored: StoredMarket, old: Basis) -> date:
     )
     days = [old.stale_from or date.max]
     for kind, day in stored.connection.execute(query):
-        days.append(day - _REACH if day and kind == "events" else day or date.min)
+        if day is None:
+            days.append(date.min)
+        else:
+            days.append(day - _REACH if kind == "events" else day)
     # Closes that are adjusted for a split put all earlier amounts on another basis.
     given = events.c.import_id.in_(select(imports.c.id).where(later, imports.c.kind == "events"))
     splits = select(events).where(given, events.c.event == "split").exists()

@@ -1,4 +1,4 @@
-"""Creating runs, and reading where they stand."""
+"""Creating and listing runs and sweeps, and reading where a run stands."""
 
 from dataclasses import dataclass, field
 from datetime import date, datetime

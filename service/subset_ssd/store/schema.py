@@ -1,4 +1,4 @@
-"""Opening a database: creating it, checking its version, and migrating it."""
+"""Opening a database: creating it, checking its version, and migrating it with its grants kept."""
 
 from collections.abc import Callable, Collection, Iterator
 from contextlib import closing, contextmanager

@@ -50,7 +50,7 @@ def write_events(
 ) -> None:
     for change in changes:
         if old := change.replaces:
-            named = Event._fields[: 3 if old.event in ADD_UP else None]
+            named = ("date", "symbol", "event") if old.event in ADD_UP else Event._fields
             terms = [events.c[name] == getattr(old, name) for name in named]
             own = events.c.market_id == market_id, *terms
             origin = connection.scalar(select(events.c.import_id).where(*own))

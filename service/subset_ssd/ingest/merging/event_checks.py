@@ -11,9 +11,9 @@ from subset_ssd.findings import Finding, Place
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.portfolio.adjustments import Adjustments, InOneCurrency
-from subset_ssd.portfolio.calendar import DAY
+from subset_ssd.portfolio.calendar import DAY, WEEK
 from subset_ssd.portfolio.data_quality import STOP_A_RUN, DataIssue
-from subset_ssd.portfolio.event_checks import ODD_TERMS, TERMS, UNCONFIRMABLE, WEEK
+from subset_ssd.portfolio.event_checks import ODD_TERMS, TERMS, UNCONFIRMABLE
 from subset_ssd.portfolio.events import (
     ENDINGS,
     GIVE_UP_A_SYMBOL,

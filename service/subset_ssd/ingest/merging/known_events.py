@@ -7,7 +7,8 @@ from datetime import date
 from functools import cached_property
 from math import isclose
 
-from subset_ssd.portfolio.event_checks import REPEAT, WEEK
+from subset_ssd.portfolio.calendar import WEEK
+from subset_ssd.portfolio.event_checks import REPEAT
 from subset_ssd.portfolio.events import (
     ENDINGS,
     GIVE_UP_A_SYMBOL,

@@ -22,8 +22,8 @@ from subset_ssd.ingest.merging.list_checks import (
 from subset_ssd.ingest.merging.list_facts import ListFacts
 from subset_ssd.ingest.merging.pending import REPLACE
 from subset_ssd.ingest.reading.summary import Summary
+from subset_ssd.portfolio.calendar import WEEK
 from subset_ssd.portfolio.constituents import Constituent, Constituents
-from subset_ssd.portfolio.event_checks import WEEK
 from subset_ssd.store.constituents import constituent_days, read_lists, read_rates
 from subset_ssd.store.events import FROM_A_FILE
 from subset_ssd.store.imports import (

@@ -52,7 +52,7 @@ def _missed_target_of(record: Record) -> Iterator[Caveat]:
 
 def missed_budget_of(rebalances: Iterable[Row]) -> Iterator[Caveat]:
     missed = [
-        (forecast, row["budget"] == stored_rules(row["settings"]).max_tracking_error)
+        (forecast, stored_rules(row["settings"]).is_stated_budget(row["budget"]))
         for row in rebalances
         if (forecast := row["forecast_tracking_error"]) is not None
         and forecast > (row["budget"] or forecast) + 1e-9

@@ -1,4 +1,4 @@
-"""The books of one strategy's accounts, as one reading of the database has them."""
+"""What valuing one strategy's accounts reads: statements, flows, prices and trading days."""
 
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping, Sequence
@@ -33,6 +33,7 @@ from subset_ssd.portfolio.statements import (
     StatementLine,
     money_line,
 )
+from subset_ssd.runs.calendars import lead_in
 from subset_ssd.settings import Settings
 from subset_ssd.settings.base import table_header
 from subset_ssd.settings.currencies import HUNDREDTHS
@@ -71,17 +72,17 @@ class Books:
         self.money = self.market.money
         self._today = today
         self._recent: History | None = None
-        if not account.price_unit and (minor := self._unit_in_doubt()):
+        if not account.price_unit and (minor := self._possible_minor_unit()):
             raise InputError(
                 f"the closes of market '{rules.market}' may be in {minor}. If so, set "
                 f'price_unit = "minor" under {table_header("accounts", name)}, '
                 'and if not, price_unit = "major".'
             )
 
-    def _unit_in_doubt(self) -> str | None:
+    def _possible_minor_unit(self) -> str | None:
         """Once some prices have a currency, a member that has no price raises no doubt."""
         symbols = self.stored.priced if self.money.priced else self.stored.assets
-        return self.money.unit_in_doubt(self.rules.calendar, symbols)
+        return self.money.possible_minor_unit(self.rules.calendar, symbols)
 
     def _carried_from(self, symbol: str, day: date) -> date | None:
         """The day of the close that stands for that day's, as it does in a run."""
@@ -91,7 +92,7 @@ class Books:
         history = self._recent
         if history is None or not history.days[0] <= day <= history.today:
             days = self.calendar.days(day, max(day, min(day + _HOLIDAYS_READ, self._today)))
-            days = [*self.calendar.before(day, rules.carry_days), *days]
+            days = [*lead_in(self.calendar, rules, day, 0), *days]
             history = history_on(self.connection, rules.market, sorted(days), rules.pricing)
             self._recent = history = history.last(len(days) - history.row_from(day))
         if history.carried is None or (column := history.find(symbol, day)) is None:
@@ -105,7 +106,7 @@ class Books:
         return Matcher(symbols, identifiers_of(self.stored), self.rules.calendar, self.money)
 
     @cached_property
-    def doubts(self) -> list[Finding]:
+    def blockers(self) -> list[Finding]:
         found = open_findings(self.connection, self.rules.market)
         return [each for each in found if each.code in STOP_AN_ACCOUNT and each.symbols]
 
@@ -227,7 +228,7 @@ class Books:
             foreign = self._foreign(cash, CASH) if cash else {}
             ledger.resume(start, replace(closing, foreign=foreign))
             statements = iter(())
-        ledger.walk(days[bisect_right(days, first) :], statements, self.doubts)
+        ledger.walk(days[bisect_right(days, first) :], statements, self.blockers)
         return ledger
 
     def last_stated(self, account: StoredAccount, before: date) -> AccountDay | None:

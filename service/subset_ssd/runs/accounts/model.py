@@ -1,4 +1,4 @@
-"""What a strategy's accounts are set beside: its holdings, its index and its limits."""
+"""The model portfolio that accounts are compared with: its weights, its index and its limits."""
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress

@@ -107,8 +107,9 @@ class _Update:
                         account, start, books.ledger(account, start, days), books, model, columns
                     )
             known = [symbol for kind, symbol in books.stored.series if kind == "index"]
-        for name in self.names if known else ():
-            if (benchmark := self.settings.account(name).benchmark or "") not in known:
+        for name in self.names:
+            benchmark = self.settings.account(name).benchmark or ""
+            if known and benchmark not in known:
                 hint = did_you_mean(benchmark, known)
                 self.problems.append(f"accounts.{name}: there is no index '{benchmark}'{hint}.")
 
@@ -121,7 +122,7 @@ class _Update:
         money = books.unit, books.money.currency
         shared = _digest(rules.model_dump(include=_OF_THE_DAYS), money, held, live and live.id)
         moves = run and (run.id, run.position.days, run.restated)
-        state = _digest(moves, rules.model_dump_json(), books.doubts)
+        state = _digest(moves, rules.model_dump_json(), books.blockers)
         touched = cache(partial(first_touched, books.connection, books.stored.id))
         stale = []
         for account in accounts:

@@ -127,7 +127,7 @@ class OrderPlanner:
         self._model = model_of(run, self._decisions, market, target)
         if price_unit is None:
             bare = [symbol for symbol in self._model.values if not market.currencies.get(symbol)]
-            checks.require_known_unit(market.money.unit_in_doubt(rules.calendar, bare))
+            checks.require_known_unit(market.money.possible_minor_unit(rules.calendar, bare))
         identifiers = read_identifiers(database, run.rules.market)
         self._matcher = Matcher(market.symbols, identifiers, rules.calendar, market.money)
         self._prices = Prices(market, self._matcher, rules.stale_days)

@@ -33,7 +33,7 @@ def read_frame(database: Database, view: str, **owners: object) -> pd.DataFrame:
     with database.reading() as connection:
         columns = columns_of(connection, view)
         names, query = [each.name for each in columns], select(table(view, *columns))
-        for owner in [name for name in owners if name in names][:1]:
+        if owner := next((name for name in owners if name in names), None):
             query = query.where(column(owner) == owners[owner])
         rows = connection.execute(query).all()
     cells = zip(*rows, strict=True) if rows else [()] * len(names)
