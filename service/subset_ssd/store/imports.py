@@ -214,11 +214,13 @@ class StoredMarket:
         query = select(row.date, row.value).where(row.series_id == own).order_by(row.date)
         return dict(self.connection.execute(query).all())
 
-    def currencies(self, kind: str) -> dict[str, dict[date, str]]:
+    def currencies(self, kind: str, only: str | None = None) -> dict[str, dict[date, str]]:
         """For each asset or index that has any, the currency of its values from each date on."""
         row, series = tables.currencies.c, tables.series.c
         query = select(series.symbol, row.effective, row.currency).select_from(tables.currencies)
         query = query.join(tables.series).where(series.market_id == self.id, series.kind == kind)
+        if only is not None:
+            query = query.where(series.symbol == only)
         found: dict[str, dict[date, str]] = {}
         for symbol, day, code in self.connection.execute(query).all():
             found.setdefault(symbol, {})[day] = code

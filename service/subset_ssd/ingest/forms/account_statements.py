@@ -115,7 +115,7 @@ class _StatementFile:
         own = None
         with suppress(InputError) if cash is not None else nullcontext():
             own = balances.cash_of(self.positions, entries, figures, lines, day)
-        in_cash = own or {} if cash is None else {"": cash}
+        in_cash = (own or {}) if cash is None else {"": cash}
         owed = balances.accrued_of(entries, figures, self._accrued_in_rows(entries))
         named = (in_cash.keys() | owed.keys()) - {""}
         home = self._table.options.currency or min(in_cash.keys() - {""} or named, default="")
@@ -153,10 +153,11 @@ class _StatementFile:
     ) -> None:
         if own is not None and abs(own - cash) > _CENT:
             self._table.warn("other_cash", f"has cash of {own:,.2f}, and {cash:,.2f} is taken")
-        for name in ("CASH", *CURRENCIES) if own is None else ():
-            if name in lines and lines[name].price is None:
-                remedy = Remedy(f"If it is money, write {CASH}.")
-                self._table.warn("cash_as_stock", f"{name} is taken for a stock", remedy)
+        if own is None:
+            for name in ("CASH", *CURRENCIES):
+                if name in lines and lines[name].price is None:
+                    remedy = Remedy(f"If it is money, write {CASH}.")
+                    self._table.warn("cash_as_stock", f"{name} is taken for a stock", remedy)
 
     def _lines(self, entries: Sequence[Entry]) -> dict[str, StatementLine]:
         positions, lots = self.positions, defaultdict[str, list[Row]](list)

@@ -221,7 +221,8 @@ class _Sums:
             self._keep_rate(first, *ways[0])
             code = self._only_currency(first) or self._fund
             return lines.with_columns(price=prices * factor, priced_in=code)
-        for line in lines.where(prices > 0) if ways and not own else ():
+        if ways and not own and (priced := lines.where(prices > 0)):
+            line = priced.line(0)
             raise LineError(line.line, f"{line.symbol}: has no rate, as the others have")
         code = own or (self._fund if len(self._groups) == 1 else "")
         return lines.with_columns(price=prices, priced_in=code)

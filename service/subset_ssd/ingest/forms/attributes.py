@@ -163,9 +163,10 @@ def _long(records: Records, header: Row, label: int, value: int, renames: Rename
             raise records.fault(row, f"has nothing under {shown(header[label])}")
         if key in names or _is_free(table, row[label]):
             columns[names.setdefault(key, row[label]), value].append(_Cell(row, row[value]))
-    for name, old in () if table.options.shared else renames:
-        if (name, value) not in columns:
-            raise InputError(f"has no column or attribute {shown(old)}")
+    if not table.options.shared:
+        for name, old in renames:
+            if (name, value) not in columns:
+                raise InputError(f"has no column or attribute {shown(old)}")
     return columns
 
 

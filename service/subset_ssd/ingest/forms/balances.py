@@ -38,7 +38,7 @@ def cash_of(
         if entry.value is None:
             raise LineError(entry.row.line, "is cash, but its amount is not clear", _GIVE_CASH)
     name = next((n for n in headers.CASH_BALANCE if any(f.name == n for f in figures)), "")
-    stated = _one_each([figure for figure in figures if figure.name == name])
+    stated = _named(figures, name)
     if not rows and not stated:
         words = f"Give --cash AMOUNT, or add a row with the symbol {CASH}."
         raise InputError(f"has no cash for {day}", advise(words, "cash"))
@@ -125,13 +125,9 @@ def _has_label(entry: Entry, pattern: re.Pattern[str]) -> bool:
 
 
 def _named(figures: Sequence[Figure], name: str) -> list[Figure]:
-    return _one_each([figure for figure in figures if figure.name == name])
-
-
-def _one_each(figures: Sequence[Figure]) -> list[Figure]:
     """One for each currency. Beside those, a figure without a currency is their converted sum."""
     by_currency: dict[str, Figure] = {}
-    for figure in figures:
+    for figure in (figure for figure in figures if figure.name == name):
         first = by_currency.setdefault(figure.currency, figure)
         if not _agree(first.amount, figure.amount):
             raise LineError(

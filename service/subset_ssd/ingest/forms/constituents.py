@@ -31,13 +31,13 @@ from subset_ssd.ingest.forms.fund_lines import (
     in_memory,
     total,
 )
-from subset_ssd.ingest.forms.fund_rows import ABSENT, FundRows, currency_in
+from subset_ssd.ingest.forms.fund_rows import FundRows, currency_in_title
 from subset_ssd.ingest.forms.instruments import is_unlisted
 from subset_ssd.ingest.forms.records import find_header
 from subset_ssd.ingest.reading import headers, limits
 from subset_ssd.ingest.reading.headers import fold
 from subset_ssd.ingest.reading.options import advise
-from subset_ssd.ingest.reading.table import LineError, Row, Table
+from subset_ssd.ingest.reading.table import ABSENT, LineError, Row, Table
 from subset_ssd.ingest.reading.table_choice import choose_table
 from subset_ssd.store.imports import ALWAYS
 
@@ -120,7 +120,7 @@ def _by_day(rows: FundRows, spool: LineSpool) -> dict[int, Holdings]:
         lines = Lines.joined(lines for lines, _ in waiting)
         keys = np.concatenate([keys for _, keys in waiting]).tolist()
         for key, part in zip(dict.fromkeys(keys), lines.grouped(keys), strict=True):
-            day, is_equity = key // 2, bool(key % 2)
+            day, is_equity = abs(key), key > 0
             parts[day, is_equity].append(spool.keep(part) if on_disk else in_memory(part))
             counts[day] += len(part)
             last[day] = max(last.get(day, 0), int(part["line"][-1]))
@@ -130,7 +130,7 @@ def _by_day(rows: FundRows, spool: LineSpool) -> dict[int, Holdings]:
         waiting.clear()
 
     for lines, days, are_equities in rows:
-        waiting.append((lines, 2 * days + are_equities))
+        waiting.append((lines, np.where(are_equities, days, -days)))  # One number sorts fastest.
         if sum(len(keys) for _, keys in waiting) > _IN_MEMORY:
             sort(on_disk=True)
     if waiting:
@@ -168,13 +168,14 @@ def _day_of_the_file(rows: FundRows) -> int:
 def _funds_currency(rows: FundRows, days: Collection[Holdings]) -> str:
     """What the file states or shows, or else what --currency says."""
     options, header, codes = rows.table.options, rows.header, set[str]()
-    for holdings in days if rows.currency != ABSENT else ():
-        codes.update(holdings.equities()["priced_in"].tolist())
+    if rows.currency != ABSENT:
+        for holdings in days:
+            codes.update(holdings.equities()["priced_in"].tolist())
     column = codes.pop() if len(codes) == 1 else ""
     titles = (" ".join(row.cells) for row in rows.table.front if row.line < header.line)
-    titled = (currency_in(title) for title in titles if _OF_THE_FUND.match(title))
+    titled = (currency_in_title(title) for title in titles if _OF_THE_FUND.match(title))
     found = (
-        currency_in(header[rows.value])
+        currency_in_title(header[rows.value])
         or (column if rows.currency != rows.trades_in else "")
         or funds_currency(days)
         or next(filter(None, titled), "")

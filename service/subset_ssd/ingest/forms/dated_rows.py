@@ -10,7 +10,7 @@ from subset_ssd.ingest.forms.returns import Cells, Matrix
 from subset_ssd.ingest.reading import headers
 from subset_ssd.ingest.reading.dates import Dates, is_month
 from subset_ssd.ingest.reading.numbers import is_missing, is_number
-from subset_ssd.ingest.reading.table import LineError, RawRows, Row, Table, shown, tidy
+from subset_ssd.ingest.reading.table import LineError, RawRows, Row, Table, shown, tidy, wrong_width
 
 _BLOCK_CELLS = 100_000
 
@@ -38,7 +38,7 @@ def dated_rows(
             # Remarks with commas may spill over, but a number with one would be cut in two.
             spills = last_read + 1 < width and not any(map(is_number, cells[last_read + 1 :]))
             if len(cells) < width or (any(cells[width:]) and not spills):
-                raise LineError(line, f"has {len(cells)} cells, but the header has {width}")
+                raise wrong_width(line, len(cells), width)
             del cells[width:]
         if interruption:
             raise LineError(

@@ -7,17 +7,14 @@ from subset_ssd.errors import InputError
 from subset_ssd.findings import Remedy
 from subset_ssd.ingest.forms.observations import symbol_of_the_file
 from subset_ssd.ingest.forms.records import find_header
-from subset_ssd.ingest.reading import headers, limits
+from subset_ssd.ingest.reading import headers
 from subset_ssd.ingest.reading.currencies import in_brackets
 from subset_ssd.ingest.reading.dates import is_date
 from subset_ssd.ingest.reading.headers import as_written, find, fold, is_mapped
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.profiles import follow, profile_of
-from subset_ssd.ingest.reading.table import LineError, Row, Table, shown
+from subset_ssd.ingest.reading.table import ABSENT, LineError, Row, Table, shown
 from subset_ssd.ingest.reading.table_choice import choose_table
-
-ABSENT = limits.COLUMNS
-"""The place of a column that the table lacks. Every row is empty there."""
 
 
 class EventColumns:

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 from subset_ssd.errors import InputError
 from subset_ssd.findings import NO_REMEDY, Place
-from subset_ssd.ingest.forms.event_columns import ABSENT, EventColumns
+from subset_ssd.ingest.forms.event_columns import EventColumns
 from subset_ssd.ingest.forms.records import Records, require_whole_row
 from subset_ssd.ingest.reading import headers, limits
 from subset_ssd.ingest.reading.currencies import CURRENCY, SHARED_SIGNS, currency_written
 from subset_ssd.ingest.reading.headers import as_written, fold
 from subset_ssd.ingest.reading.numbers import Numbers, is_missing, is_no_symbol, is_number
 from subset_ssd.ingest.reading.options import advise
-from subset_ssd.ingest.reading.table import LineError, Row, Table, shown
+from subset_ssd.ingest.reading.table import ABSENT, LineError, Row, Table, shown
 from subset_ssd.portfolio.events import Event, EventKind
 from subset_ssd.settings import canonical, did_you_mean
 from subset_ssd.settings.currencies import currency_code, main_currency
@@ -85,7 +85,9 @@ class _Rows:
         for row in records:
             if last:
                 yield last
-            last, short, count = row, short + (len(row.cells) < width), count + 1
+            last, count = row, count + 1
+            if len(row.cells) < width:
+                short += 1
         if last is None:
             raise InputError("has a header but no values")
         require_whole_row(records.table, last, width, others_are_whole=short == 1 and count > 1)
@@ -228,6 +230,6 @@ class _Rows:
         try:
             value = self._numbers.read(row[column])
         except ValueError as error:
-            advice = ". Write 2-for-1 or 2." * (":" in row[column])
+            advice = ". Write 2-for-1 or 2." if ":" in row[column] else ""
             raise self._records.fault(row, f"{error}{advice}") from None
         return None if math.isnan(value) else value

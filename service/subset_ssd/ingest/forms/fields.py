@@ -48,15 +48,14 @@ def find_series(table: Table, symbol: str, fields: Row) -> Series:
     if series.is_return:
         others = [name for name in others if fold(name) not in headers.DELISTING_RETURN]
     table.ignore_columns(others)
-    for name in (
-        others if series.closes in (None, "quoted") and not table.options.plain_close else ()
-    ):
-        if fold(name) in headers.RETURN:
-            remedy = advise("To follow it and not the close, give {}.", "returns", True)
-            table.warn("unused_returns", f"{shown(name)} is not used", remedy)
-        elif fold(name) in headers.ADJUSTMENTS + headers.DELISTING_RETURN:
-            topic = "not applied to the closes; if these are not adjusted, import the events"
-            table.summary.warnings.add(Finding("unused_adjustments", topic), shown(name))
+    if series.closes in (None, "quoted") and not table.options.plain_close:
+        for name in others:
+            if fold(name) in headers.RETURN:
+                remedy = advise("To follow it and not the close, give {}.", "returns", True)
+                table.warn("unused_returns", f"{shown(name)} is not used", remedy)
+            elif fold(name) in headers.ADJUSTMENTS + headers.DELISTING_RETURN:
+                topic = "not applied to the closes; if these are not adjusted, import the events"
+                table.summary.warnings.add(Finding("unused_adjustments", topic), shown(name))
     return series
 
 
@@ -80,8 +79,9 @@ def _returns(table: Table, symbol: str, fields: Row) -> Series | None:
         raise LineError(fields.line, f"none of {headers.listed(fields)} is a return", remedy)
     table.note(f"prices are compounded from {shown(fields[value])}")
     close = None if close == value else close
-    paid = fold(fields[value]) not in headers.PRICE_RETURN
-    closes: Closes | None = None if not paid else "adjusted" if close is None else "both"
+    closes: Closes | None = None
+    if fold(fields[value]) not in headers.PRICE_RETURN:
+        closes = "adjusted" if close is None else "both"
     return Series(symbol, value, close, closes, is_return=True)
 
 

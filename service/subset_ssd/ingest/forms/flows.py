@@ -19,7 +19,7 @@ from subset_ssd.ingest.reading.dates import Dates
 from subset_ssd.ingest.reading.headers import fold
 from subset_ssd.ingest.reading.numbers import Numbers, is_missing, is_number
 from subset_ssd.ingest.reading.options import advise
-from subset_ssd.ingest.reading.table import LineError, Row, Table, quoted, shown
+from subset_ssd.ingest.reading.table import LineError, Row, Table, quoted, shown, wrong_width
 from subset_ssd.portfolio.statements import Flow, FlowKind
 
 _KINDS: dict[str, FlowKind] = {kind: kind for kind in get_args(FlowKind)}
@@ -100,11 +100,10 @@ class _FlowFile:
             if self._is_no_flow(row):
                 self._table.skip(row)
             elif any(row.cells[width:]):
-                raise LineError(row.line, f"has {len(row.cells)} cells, but the header has {width}")
+                raise wrong_width(row.line, len(row.cells), width)
             else:
                 rows.append(row)
-            if len(rows) > limits.LIST_ROWS:
-                raise InputError(f"has over {limits.LIST_ROWS:,} rows, which is the limit")
+            limits.check_rows(len(rows))
         require_whole_end(self._table, self._header, rows)
         return rows
 
@@ -128,13 +127,15 @@ class _FlowFile:
     def _pass_over_other_columns(self, rows: Sequence[Row]) -> None:
         used = self._day, self._amount, self._kind, self._currency
         others = {c: name for c, name in enumerate(self._header.cells) if name and c not in used}
-        for column, name in others.items() if self._kind is None else ():
-            if row := next(
-                (r for r in rows if r[column] and fold(r[column]) in _TELLING - {""}), None
-            ):
-                words = (
-                    f"If it is the kind, give {{}}, and otherwise --map {quoted(f'ignore={name}')}."
-                )
-                remedy = advise(words, "map", f"kind={name}")
-                raise LineError(row.line, f"has {shown(row[column])} under {shown(name)}", remedy)
+        if self._kind is None:
+            for column, name in others.items():
+                if row := next(
+                    (r for r in rows if r[column] and fold(r[column]) in _TELLING - {""}), None
+                ):
+                    flag = quoted(f"ignore={name}")
+                    words = f"If it is the kind, give {{}}, and otherwise --map {flag}."
+                    remedy = advise(words, "map", f"kind={name}")
+                    raise LineError(
+                        row.line, f"has {shown(row[column])} under {shown(name)}", remedy
+                    )
         self._table.ignore_columns(others.values())

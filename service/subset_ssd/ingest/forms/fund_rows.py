@@ -21,14 +21,12 @@ from subset_ssd.ingest.reading.headers import find, fold
 from subset_ssd.ingest.reading.numbers import Numbers, is_missing, is_number
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.profiles import follow, profile_of
-from subset_ssd.ingest.reading.table import LineError, Row, Table, shown
+from subset_ssd.ingest.reading.table import ABSENT, LineError, Row, Table, shown, wrong_width
 from subset_ssd.ingest.reading.totals import Totals
 from subset_ssd.settings import canonical
 from subset_ssd.settings.currencies import currency_code
 from subset_ssd.store.imports import ALWAYS
 
-ABSENT = limits.COLUMNS
-"""The place of a column that the table lacks. Every row is empty there."""
 _IDENTIFIER = re.compile(r"(?!0+$)(?=.*\d)[A-Z\d]{6,12}")
 _LARGEST = 1e30
 _APART = "\x1a"
@@ -79,7 +77,7 @@ class FundRows:
         self.numbers = Numbers(table, [c for c in self._figures if c != ABSENT], header.line)
         self._dates = Dates(table, [self._date], header.line)
         self._totals = Totals(table, header, self._symbol)
-        self._warned: set[tuple[Label, _Doubts]] = set()
+        self._warned: set[tuple[Label, _Warnings]] = set()
         self.footnotes: list[Row] = []
         self.open_line: int | None = None
         """The last one, if the file ends in a figure of it."""
@@ -102,7 +100,8 @@ class FundRows:
             for name, column in zip(NUMBERS, self._figures, strict=True):
                 figures[name] = block.plain_numbers(column, self.numbers.mark)
             if (kept := self._are_holdings(block, figures)).any():
-                yield from filter(None, [held])
+                if held:
+                    yield held
                 held = block.where(kept), figures.compress(kept)
                 short += int((held[0].widths < self._width).sum())
                 count += len(held[0])
@@ -130,7 +129,7 @@ class FundRows:
                 self.table.skip(row)
                 self.footnotes = [*self.footnotes[-50:], row]
             elif any(row.cells[width:]):
-                raise LineError(row.line, f"has {len(row.cells)} cells, but the header has {width}")
+                raise wrong_width(row.line, len(row.cells), width)
             else:
                 kept[at] = True
         return kept
@@ -162,11 +161,12 @@ class FundRows:
         """Fill in those that are not plain."""
         for name, column in zip(NUMBERS, self._figures, strict=True):
             cells, numbers = block[column], figures[name]
-            for at in np.flatnonzero(~(abs(numbers) <= _LARGEST)).tolist() if any(cells) else ():
-                try:
-                    numbers[at] = self._number(cells[at])
-                except ValueError as error:
-                    raise self._fault(block, at, str(error)) from None
+            if any(cells):
+                for at in np.flatnonzero(~(abs(numbers) <= _LARGEST)).tolist():
+                    try:
+                        numbers[at] = self._number(cells[at])
+                    except ValueError as error:
+                        raise self._fault(block, at, str(error)) from None
         for at, cell in enumerate(block[self.weight] if "%" in first[self.weight] else ()):
             if "%" not in cell and abs(figures["weight"][at]) > 0:
                 text = f"its weight lacks the percent sign of line {first.line}"
@@ -185,21 +185,26 @@ class FundRows:
     def _describe(self, block: Block, figures: NDArray[np.void]) -> tuple[Lines, NDArray[np.bool_]]:
         words = map(_APART.join, zip(*(block[column] for column in self._words), strict=True))
         said = map(_description, words, repeat(self._profile.bloomberg))
-        labels, equities, priced_in, doubts = zip(*said, strict=True)
-        for label, doubt in zip(labels, doubts, strict=True) if any(doubts) else ():
-            if doubt and (label, doubt) not in self._warned:
-                self._warned.add((label, doubt))
-                for topic, cell in doubt:
-                    self.table.summary.warnings.add(topic, cell)
+        labels, equities, priced_in, warnings = zip(*said, strict=True)
+        if any(warnings):
+            for label, own in zip(labels, warnings, strict=True):
+                if own and (label, own) not in self._warned:
+                    self._warned.add((label, own))
+                    for topic, cell in own:
+                        self.table.summary.warnings.add(topic, cell)
         if any(priced_in):
             figures["priced_in"] = priced_in
-        figures["priced_in"][figures["priced_in"] == ""] = currency_in(self.header[self.price])
+        figures["priced_in"][figures["priced_in"] == ""] = currency_in_title(
+            self.header[self.price]
+        )
         lines, are_equities = Lines(np.fromiter(labels, object), figures), np.array(equities)
         nameless = [at for at, label in enumerate(labels) if not label.symbol]
-        for at in nameless if self._name == self.identifier else ():
-            if are_equities[at]:
-                raise LineError(block.lines[at], "has a weight but no symbol")
-        for at in np.flatnonzero(are_equities & (figures["price"] < 0))[:1].tolist():
+        if self._name == self.identifier:
+            for at in nameless:
+                if are_equities[at]:
+                    raise LineError(block.lines[at], "has a weight but no symbol")
+        if (negative := are_equities & (figures["price"] < 0)).any():
+            at = int(negative.argmax())
             raise self._fault(block, at, f"{figures['price'][at]:.15g} cannot be a price")
         for at in nameless:
             weight, value, price = (figures[name][at] for name in ("weight", "value", "price"))
@@ -213,7 +218,8 @@ class FundRows:
             return np.full(len(block), ALWAYS)
         cells = block[self._date]
         days = {cell: self._dates.ordinal(cell) for cell in dict.fromkeys(cells)}
-        for cell in (cell for cell, day in days.items() if not day):
+        if undated := [cell for cell, day in days.items() if not day]:
+            cell = undated[0]
             text = f"{shown(cell)} is not a date" if cell else "has no date"
             raise self._fault(block, cells.index(cell), text)
         return np.fromiter(map(days.__getitem__, cells), np.intp, len(cells))
@@ -222,14 +228,14 @@ class FundRows:
         return LineError(block.lines[at], f"{block[self._symbol][at][:40]}: {text}", remedy)
 
 
-_Doubts = tuple[tuple[Finding, str], ...]
+_Warnings = tuple[tuple[Finding, str], ...]
 
 
 class _Description(NamedTuple):
     label: Label
     is_listed_equity: bool
     priced_in: str
-    doubts: _Doubts
+    warnings: _Warnings
 
 
 @lru_cache(_REMEMBERED)
@@ -240,11 +246,11 @@ def _description(words: str, bloomberg: bool) -> _Description:
     if bloomberg and (coded := re.fullmatch(r"(\S+?)/? ([A-Z]{2})", symbol)):
         symbol, exchange = coded.groups()
     symbol = "" if is_placeholder(symbol) else canonical(symbol)
-    doubts = []
+    warnings = []
     if (equity := is_equity(symbol, name, sector, asset_class)) is None:
-        doubts.append((_UNKNOWN_CLASS, shown(asset_class)))
+        warnings.append((_UNKNOWN_CLASS, shown(asset_class)))
     if equity and _words(currency) and not currency_code(currency):
-        doubts.append((_UNKNOWN_CURRENCY, shown(currency)))
+        warnings.append((_UNKNOWN_CURRENCY, shown(currency)))
     label = Label(
         symbol,
         None if is_missing(sector.strip("-")) else canonical(sector),
@@ -255,10 +261,10 @@ def _description(words: str, bloomberg: bool) -> _Description:
         currency_code(currency) or "",
     )
     is_listed = equity is not False and not is_unlisted(exchange)
-    return _Description(label, is_listed, currency_code(priced) or "", tuple(doubts))
+    return _Description(label, is_listed, currency_code(priced) or "", tuple(warnings))
 
 
-def currency_in(text: str) -> str:
+def currency_in_title(text: str) -> str:
     """The one in a header or a title, as in Market Value (EUR)."""
     words = re.findall(r"\b[A-Z]{2}[A-Zp]\b", text.replace("€", " EUR ").replace("£", " GBP "))
     return next(filter(None, map(currency_code, words)), "")

@@ -7,15 +7,15 @@ from subset_ssd.ingest.forms.layout import find_dates
 from subset_ssd.ingest.forms.observations import DatedValues, Symbols
 from subset_ssd.ingest.reading import headers
 from subset_ssd.ingest.reading.options import advise
+from subset_ssd.ingest.reading.profiles import profile_of
 from subset_ssd.ingest.reading.table import LineError, RawRows, Row, Table, shown, tidy
 from subset_ssd.ingest.reading.table_choice import choose_table
-from subset_ssd.portfolio.exchange_rates import ECB, pair_of
+from subset_ssd.portfolio.exchange_rates import pair_of
 from subset_ssd.settings.currencies import MAIN_CURRENCIES, currency_code
 
 _FROM = ["from", "fromcurrency", "base", "basecurrency"]
 _TO = ["to", "tocurrency", "quotecurrency", "quote", *headers.PRICE_CURRENCY]
 _LOTS = ["amount", "unit", "units", "nominal", "quantity", "multiplier"]
-_OF_THE_ECB = {"USD", "JPY", "CZK", "DKK", "GBP", "HUF", "PLN", "SEK", "CHF", "NOK"}
 _PAIR = re.compile(r"([A-Za-z]{3})[/_ -]?([A-Za-z]{3})(?:=X)?")
 _NAME_THE_PAIR = 'Name each column as a pair: under "EUR/USD" are the dollars that one euro buys.'
 _LEAVE_OUT = "Give its code, such as EUR, or leave it out with --map ignore=COLUMN or --where."
@@ -26,11 +26,12 @@ def read_rates(table: Table, symbols: Symbols) -> tuple[DatedValues, str | None]
     table = choose_table(table, find_dates)
     header = table.head[find_dates(table)[0]]
     names = [cell.upper() for cell in header.cells]
-    if names[:3] == ["DATE", "USD", "JPY"] and {*names} >= _OF_THE_ECB and "EUR" not in names:
-        table.note("read as the ECB's rates, which one EUR buys")
-        if table.options.base != "EUR":
-            table.ignore_flag("base", "the ECB's rates are those of EUR")
-        return DatedValues(table, _Pairs(symbols, "EUR")), ECB
+    bank = profile_of(header, "fx")
+    if bank.base and bank.base not in names and names[:3] == [*map(str.upper, bank.headers[:3])]:
+        table.note(f"read as the {bank.name}'s rates, which one {bank.base} buys")
+        if table.options.base != bank.base:
+            table.ignore_flag("base", f"the {bank.name}'s rates are those of {bank.base}")
+        return DatedValues(table, _Pairs(symbols, bank.base)), bank.name
     if (lots := headers.find(header, _LOTS)) is not None:
         remedy = advise("If each is for 1, give {}.", "map", f"ignore={header[lots]}")
         raise LineError(header.line, f"the rates may be for each {shown(header[lots])}", remedy)

@@ -63,5 +63,6 @@ def read_holdings_as(kind: str, table: Table, statements: Statements) -> None:
                 statements.add(line.symbol, day, (sector,), holdings.place(line))
             latest[line.symbol] = sector
         total = fsum(map(fsum, weights.values())) or 1
-        for sector, of_sector in weights.items() if kind == "targets" else ():
-            statements.add(sector, day, round(fsum(of_sector) / total, 12), holdings.place())
+        if kind == "targets":
+            for sector, of_sector in weights.items():
+                statements.add(sector, day, round(fsum(of_sector) / total, 12), holdings.place())

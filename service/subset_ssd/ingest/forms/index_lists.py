@@ -21,6 +21,8 @@ from subset_ssd.settings import canonical
 from subset_ssd.store.imports import ALWAYS
 
 _SCRAP = 0.005
+RESIDUE = 1e-5
+"""The most that a stock can weigh, when a fund prices what is left of it after a write-off."""
 TOKEN = 1e-4
 """A fund carries what is worthless at less than this. So it may a stock that it cannot sell."""
 

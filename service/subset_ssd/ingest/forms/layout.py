@@ -67,7 +67,7 @@ def find_layout(table: Table) -> Layout:
     if not (table.options.column or mapped):
         _refuse_volumes(header, texts, dated)
     table.ignore_columns(header[c] for c in texts if fold(header[c]) not in headers.PRICE_CURRENCY)
-    fields = Row(header.line, [cell * (c in numeric) for c, cell in enumerate(header.cells)])
+    fields = Row(header.line, [cell if c in numeric else "" for c, cell in enumerate(header.cells)])
     return Layout(header, date, [find_series(table, "", fields if numeric else header)], symbol)
 
 
@@ -127,18 +127,15 @@ def _wide(
     if unnamed := [column for column in columns if not header[column]]:
         remedy = advise("To leave it out, give {}.", "map", f"ignore={unnamed[0] + 1}")
         raise LineError(header.line, f"column {unnamed[0] + 1} has values but no name", remedy)
-    for other in (c for c in columns if re.fullmatch(r"(dates?|datum)\d*", fold(header[c]))):
-        remedy = advise("Give {}.", "map", f"ignore={other + 1}")
+    if dates := [c for c in columns if re.fullmatch(r"(dates?|datum)\d*", fold(header[c]))]:
+        remedy = advise("Give {}.", "map", f"ignore={dates[0] + 1}")
         raise LineError(header.line, "there are several columns of dates", remedy)
     pairs = {column: pair for column in columns if (pair := symbol_and_field(header[column]))}
     fields = {fold(field) for _, field in pairs.values()}
-    if len(pairs) == len(columns) and fields & {
-        *headers.ADJUSTED,
-        *headers.CLOSE,
-        "price",
-        "volume",
-        *headers.RETURN * table.options.returns,
-    }:
+    known = {*headers.ADJUSTED, *headers.CLOSE, "price", "volume"}
+    if table.options.returns:
+        known.update(headers.RETURN)
+    if len(pairs) == len(columns) and fields & known:
         return _by_symbol(table, header, pairs)
     if fields & (_NEVER_TICKERS - {"volume"}):
         odd = header[next(column for column in columns if column not in pairs)]
@@ -149,7 +146,7 @@ def _wide(
     kept = [c for c in kept if _may_be_a_symbol(header[c], c in numeric)] or kept
     if len(kept) > 1 and fold(header[kept[-1]]) == "total" and not header[kept[-1]].isupper():
         kept = kept[:-1] if all(header[column].isupper() for column in kept[:-1]) else kept
-    for text in (column for column in kept if column not in numeric):
+    if (text := next((column for column in kept if column not in numeric), None)) is not None:
         roles = f"symbol={header[text]}", f"ignore={header[text]}"
         cell = next(row[text] for row in dated if not is_missing(row[text]))
         raise LineError(
@@ -204,7 +201,8 @@ def find_dates(table: Table) -> tuple[int, int]:
             if is_date(row[column]) and any(map(is_number, rest)):
                 while at and is_date(head[at - 1][column]):
                     at -= 1
-                at -= at > 1 and headers.are_units(head[at - 1])
+                if at > 1 and headers.are_units(head[at - 1]):
+                    at -= 1
                 if at == 0:
                     raise LineError(head[0].line, "needs a header above it, such as Date,Close")
                 return at - 1, column

@@ -167,7 +167,8 @@ def _read_lists(records: Records, statements: Statements) -> None:
             "lists",
             advise(words.format("give {}"), "map", joined, python=words.format("call them 'from'")),
         )
-    records.table.note("read as the full list of members" + " on each date" * (len(days) > 1))
+    when = " on each date" if len(days) > 1 else ""
+    records.table.note(f"read as the full list of members{when}")
 
 
 def _by_date(table: Table, header: Row) -> Records:
@@ -186,8 +187,9 @@ def _read_swaps(records: Records, statements: Statements) -> None:
     records.ignore_others([*columns.values()])
     for row in records:
         for state, column in columns.items():
-            for symbol in _symbols(records, row, column) if column is not None else ():
-                statements.add(symbol, records.first_day(row), state, records.place(row))
+            if column is not None:
+                for symbol in _symbols(records, row, column):
+                    statements.add(symbol, records.first_day(row), state, records.place(row))
 
 
 def _read_grid(records: Records, statements: Statements) -> None:

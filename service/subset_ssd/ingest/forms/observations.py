@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -59,6 +60,11 @@ _NOT_TICKERS = {
     "QUOTES",
     *map(str.upper, headers.DATE + headers.VALUE),
 }
+
+
+def first_of(found: NDArray[Any]) -> Any:
+    """None if there is none."""
+    return found[0] if len(found) else None
 
 
 class Symbols:
@@ -154,7 +160,7 @@ class DatedValues:
             given = (
                 self._growth(found, cells) if self._returns else self._levels(found, cells, figures)
             )
-            for row in found[given & np.c_[nameless]][:1]:
+            if (row := first_of(found[given & np.c_[nameless]])) is not None:
                 raise LineError(row["line"], "has a value but no symbol", self._permanent.remedy)
             if self._currencies:
                 self._label(found, cells, given)
@@ -175,10 +181,11 @@ class DatedValues:
                     # Brokers put GBP beside prices that their header says are in pence.
                     if code and code != main_currency(of_all or ""):
                         found["currency"][own, at] = code
-        for row, at in np.argwhere(given).tolist() if self._numbers.signs else ():
-            sign = re.search(CURRENCY, cells[row, self._values[at]])
-            if sign and (code := self._code(sign[0], found[row, at], self._values[at])):
-                found["currency"][row, at] = code
+        if self._numbers.signs:
+            for row, at in np.argwhere(given).tolist():
+                sign = re.search(CURRENCY, cells[row, self._values[at]])
+                if sign and (code := self._code(sign[0], found[row, at], self._values[at])):
+                    found["currency"][row, at] = code
         if stated or self._numbers.signs or of_all:
             self._written.update(map(bytes.decode, set(found["currency"][given].tolist())))
 
@@ -237,7 +244,7 @@ class DatedValues:
         given: Mask = ~np.isnan(found["value"])
         if self._closes != self._values:
             closes = self._prices(self._closes, found, cells, figures)
-            for lone in found[~given & ~np.isnan(closes)][:1]:
+            if (lone := first_of(found[~given & ~np.isnan(closes)])) is not None:
                 remedy = advise("Fill it in, or give --column.", "column", python="Fill it in.")
                 raise self.fault(lone, "has a close but no adjusted close", remedy)
             found["close"] = np.where(np.isnan(closes), found["value"], closes)
@@ -270,7 +277,7 @@ class DatedValues:
         assert self._returns
         cells = without_letters(cells) if self.layout.profile.marked else cells
         growth = self._returns.growth(self._read(cells, found), cells)
-        for impossible in found[growth < 0][:1]:
+        if (impossible := first_of(found[growth < 0])) is not None:
             remedy = advise("If in percent, give {}.", "unit", "percent")
             raise self.fault(impossible, "no return is below -100%", remedy)
         return growth

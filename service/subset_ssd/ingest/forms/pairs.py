@@ -21,7 +21,9 @@ def unpaired(table: Table, at: int, date: int) -> Table:
     groups = [[c for c in range(start, end) if c in filled] for start, end in ends]
     fields = [header[column] for column in groups[0][1:]]
     named_above = all([header[c] for c in group[1:]] == fields for group in groups) and any(fields)
-    names = table.head[at - 1] if named_above and at else Row(0, []) if named_above else header
+    names = header
+    if named_above:
+        names = table.head[at - 1] if at else Row(0, [])
     symbols = [next((names[c] for c in group if _is_a_name(names[c])), "") for group in groups]
     if (
         not all(symbols)

@@ -48,11 +48,9 @@ def state_periods(
         meaning = "the last day in" if records.ends_inside else "the first day out"
         records.table.note(f"{shown(records.header[records.end])} is {meaning}")
         starts = {period.first for period in periods}
-        doubtful = records.ends_inside and not records.table.options.end_date
-        for day in sorted(
-            starts & {period.after - 1 for period in periods if period.after > period.first + 1}
-        ):
-            if doubtful:
+        if records.ends_inside and not records.table.options.end_date:
+            ends = {period.after - 1 for period in periods if period.after > period.first + 1}
+            for day in sorted(starts & ends):
                 records.table.summary.warnings.add(_SAME_DAY, str(date.fromordinal(day)))
     by_symbol: dict[str, list[Period]] = {}
     for period in periods:

@@ -13,7 +13,7 @@ from subset_ssd.ingest.reading.dates import is_date
 from subset_ssd.ingest.reading.headers import Names, fold
 from subset_ssd.ingest.reading.numbers import Numbers, is_missing, is_no_symbol, is_number
 from subset_ssd.ingest.reading.options import advise
-from subset_ssd.ingest.reading.table import NOT_DATA, LineError, Row, Table, shown
+from subset_ssd.ingest.reading.table import NOT_DATA, LineError, Row, Table, shown, wrong_width
 from subset_ssd.ingest.reading.totals import Totals
 from subset_ssd.settings import canonical
 from subset_ssd.settings.currencies import MINOR_UNITS, currency_code, main_currency
@@ -106,12 +106,11 @@ class Positions:
         """Each row with its symbol, and the reason if it is no position."""
         width = headers.width(self.header)
         for count, row in enumerate(self.table.rows(self.header.line)):
-            if count >= limits.LIST_ROWS:
-                raise InputError(f"has over {limits.LIST_ROWS:,} rows, which is the limit")
+            limits.check_rows(count + 1)
             name = self._name(row)
             why = self._why_skipped(row, name)
             if not why and any(row.cells[width:]):
-                raise LineError(row.line, f"has {len(row.cells)} cells, but the header has {width}")
+                raise wrong_width(row.line, len(row.cells), width)
             yield name, row, why
 
     def find(self, names: Names) -> int | None:

@@ -17,12 +17,12 @@ from subset_ssd.ingest.reading import headers, limits
 from subset_ssd.ingest.reading.dates import is_date
 from subset_ssd.ingest.reading.numbers import PERCENT, Numbers
 from subset_ssd.ingest.reading.options import Unit, advise
-from subset_ssd.ingest.reading.profiles import follow, profile_of
+from subset_ssd.ingest.reading.profiles import PROFILES, follow, profile_of
 from subset_ssd.ingest.reading.table import LineError, Table
 from subset_ssd.ingest.reading.table_choice import choose_table
 from subset_ssd.settings import canonical
 
-_QUOTED_IN_PERCENT = re.compile(r"DGS\d|DTB\d|TB3MS|DFF|FEDFUNDS|SOFR|\^?(IRX|FVX|TNX|TYX)\b")
+_QUOTED_IN_PERCENT = re.compile("|".join(p.in_percent for p in PROFILES if p.in_percent))
 _HIGHEST_PLAIN_RATE = 0.25
 _WEIGHTS = [*headers.WEIGHT, "targetpct", "weightpct", "targetpercent", "weightpercent", "value"]
 

@@ -12,7 +12,15 @@ from subset_ssd.ingest.reading.dates import Dates, is_date
 from subset_ssd.ingest.reading.headers import Names, fold
 from subset_ssd.ingest.reading.numbers import Numbers, is_missing
 from subset_ssd.ingest.reading.options import advise
-from subset_ssd.ingest.reading.table import HEAD_ROWS, LineError, Row, Table, quoted, shown
+from subset_ssd.ingest.reading.table import (
+    HEAD_ROWS,
+    LineError,
+    Row,
+    Table,
+    quoted,
+    shown,
+    wrong_width,
+)
 from subset_ssd.ingest.reading.table_choice import choose_table
 from subset_ssd.ingest.reading.totals import Totals
 from subset_ssd.settings import canonical
@@ -139,16 +147,13 @@ class Records:
         above = self.header
         for count, row in enumerate(self.table.rows(self.header.line)):
             after_a_gap, above = row.line > above.line + 1, row
-            if count >= limits.LIST_ROWS:
-                raise InputError(f"has over {limits.LIST_ROWS:,} rows, which is the limit")
+            limits.check_rows(count + 1)
             if self._is_not_data(row, first=count == 0) or (
                 after_a_gap and width > 1 and _is_a_title(row)
             ):
                 self.table.skip(row)
             elif any(row.cells[width:]):
-                raise LineError(
-                    row.line, f"has {headers.width(row)} cells, but the header has {width}"
-                )
+                raise wrong_width(row.line, headers.width(row), width)
             elif not row[self.subject]:
                 name = self.header[self.subject]
                 rows = f"{headers.as_written(name)}!="
@@ -179,7 +184,9 @@ class Records:
         day = self._day(row, self.end)
         if day and day < self.first_day(row):
             raise self.fault(row, "ends before it starts")
-        return min(NEVER, day + self.ends_inside) if day else NEVER
+        if not day:
+            return NEVER
+        return min(NEVER, day + 1) if self.ends_inside else day
 
     def number(self, row: Row, column: int, numbers: Numbers) -> float:
         try:
@@ -216,7 +223,8 @@ class Records:
             if not (short := [column for column in samples if len(samples[column]) < HEAD_ROWS]):
                 break
             for column in short:
-                samples[column] += [row[column]] * (not _is_open(row[column]))
+                if not _is_open(row[column]):
+                    samples[column].append(row[column])
         undated = self.start is None
         for column, cells in samples.items():
             name = self.header[column]

@@ -9,6 +9,7 @@ from subset_ssd.errors import InputError
 from subset_ssd.ingest.forms.layout import Layout
 from subset_ssd.ingest.reading.numbers import PERCENT, Numbers
 from subset_ssd.ingest.reading.options import Unit, advise
+from subset_ssd.ingest.reading.profiles import BY_NAME
 from subset_ssd.ingest.reading.table import Table
 
 Matrix = NDArray[np.float64]
@@ -17,7 +18,8 @@ Cells = NDArray[np.object_]
 UNITS = advise("Give {} or {}.", "unit", "percent", "fraction")
 TOTAL_LOSS = 1e-6
 """What is left after a return of -100%, as a stored price cannot be 0."""
-_NO_RETURN = (-99.99, -999.0)
+_NO_RETURN = BY_NAME["Kenneth French's portfolios"].no_return
+"""No header tells his files from others, so his codes hold in all."""
 _TYPICAL_FRACTION, _TYPICAL_PERCENT = 0.06, 0.1
 """The median size of a day's return is below the first as a fraction, or above the second."""
 
@@ -34,7 +36,9 @@ def _sample(table: Table, layout: Layout, numbers: Numbers) -> Matrix:
     for row in (row for row in table.head if row.line > layout.header.line):
         for cell in (row[series.value] for series in layout.series):
             with suppress(ValueError):
-                bare += [numbers.read(cell)] * ("%" not in cell)
+                value = numbers.read(cell)
+                if "%" not in cell:
+                    bare.append(value)
     return np.array([value for value in bare if abs(value) > 0 and value not in _codes(layout)])
 
 

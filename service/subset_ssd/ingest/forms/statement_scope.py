@@ -130,11 +130,9 @@ def require_no_copy(positions: Positions, entries: Sequence[Entry]) -> None:
     if cash and min(copies.values()) > 1:
         raise LineError(cash[-1].row.line, "repeats a row above, as every row does. Keep one copy.")
     plain = [entry.row for entry in cash if entry.symbol == CASH]
+    known = positions.column, positions.find(headers.POSITION_DATE)
     for column in range(len(positions.header.cells)):
         days = {row[column] for row in plain if is_date(row[column])}
-        if len(days) > 1 and column not in (
-            positions.column,
-            positions.find(headers.POSITION_DATE),
-        ):
+        if len(days) > 1 and column not in known:
             remedy = advise("Give {}.", "map", f"date={positions.flag_name(column)}")
             raise positions.fault(plain[-1], "is of another day than the cash above", remedy)

@@ -13,7 +13,7 @@ from subset_ssd.ingest.forms.statements import Statements, about
 from subset_ssd.ingest.merging.checks import require_leading_zeros
 from subset_ssd.ingest.merging.dated import OVERRIDDEN
 from subset_ssd.ingest.merging.pending import Pending
-from subset_ssd.ingest.merging.timelines import correction
+from subset_ssd.ingest.merging.timelines import correction, in_force_since
 from subset_ssd.ingest.reading import limits
 from subset_ssd.ingest.reading.options import ReadOptions, advise
 from subset_ssd.ingest.reading.summary import Summary
@@ -168,7 +168,7 @@ def _changed(rows: Rows, old: Facts) -> Iterator[tuple[str, int]]:
     """Each symbol and day whose value is not the one that was in force."""
     for (symbol, day), row in rows.items():
         days = old.get(ALL_OTHERS) or old.get(symbol, {})
-        since = max((earlier for earlier in days if earlier <= day), default=-1)
+        since = in_force_since(days, day)
         if symbol == ALL_OTHERS:
             yield from ((s, day) for s in old if old[s].get(since) == YES and (s, day) not in rows)
         elif not _same(old.get(symbol, {}).get(since, ""), row.value):
@@ -232,13 +232,16 @@ def _compare(
             summary.warnings.add(OVERRIDDEN, symbol or name)
         stored = timeline.get(day, lists.get(day))
         if stored is not None and _same(stored, value):
-            summary.unchanged += symbol != ALL_OTHERS
+            if symbol != ALL_OTHERS:
+                summary.unchanged += 1
             continue
         if stored is not None and not replace:
             subject = f"{shown(name)} of {symbol}"
             raise correction(
                 row.place, FactChange("", subject, day, text_of(value), text_of(stored))
             )
-        summary.added += stored is None and symbol != ALL_OTHERS
-        summary.replaced += stored is not None
+        if stored is not None:
+            summary.replaced += 1
+        elif symbol != ALL_OTHERS:
+            summary.added += 1
         yield FactChange("attributes", symbol, day, value, stored)

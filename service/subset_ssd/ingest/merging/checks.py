@@ -13,7 +13,7 @@ from subset_ssd.ingest.forms.observations import Observations
 from subset_ssd.ingest.merging.list_questions import jump_finding
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.summary import Remarks
-from subset_ssd.portfolio.calendar import ExchangeCalendar
+from subset_ssd.portfolio.calendar import DAY, ExchangeCalendar
 from subset_ssd.portfolio.jumps import is_jump
 from subset_ssd.portfolio.readiness import some
 from subset_ssd.portfolio.split_detection import split_ratio
@@ -25,6 +25,8 @@ Vector = NDArray[np.float64]
 Days = NDArray[np.int32]
 
 EARLIEST = date(1800, 1, 1).toordinal()
+_SATURDAY, _SUNDAY = 6, 0
+"""An ordinal's remainders by 7."""
 FLAT_DAYS = 10
 LARGE = 1.8
 _SOURCES_DIFFER = 0.03
@@ -42,7 +44,7 @@ def last_possible_day(market: Market | None, now: datetime) -> date:
         return today
     calendar = ExchangeCalendar(market.calendar, today, today, market.closed, market.open)
     unfinished = calendar.days(today, today) and calendar.closes(today) > now
-    return date.fromordinal(today.toordinal() - bool(unfinished))
+    return today - DAY if unfinished else today
 
 
 def closed_days(market: Market | None, first: int, last: int) -> Callable[[Days], Days]:
@@ -50,7 +52,7 @@ def closed_days(market: Market | None, first: int, last: int) -> Callable[[Days]
     if market is not None and market.calendar == "data":
         extra = [day.toordinal() for day in market.closed]
         return lambda days: days[np.isin(days, extra)]
-    closed = np.arange(first, last + 1) % 7 % 6 == 0
+    closed = _are_weekends(np.arange(first, last + 1, dtype=np.int32))
     if market is not None:
         start, end = date.fromordinal(first), date.fromordinal(last)
         with suppress(InputError):  # To be older than the calendar is no fault in a price.
@@ -61,10 +63,14 @@ def closed_days(market: Market | None, first: int, last: int) -> Callable[[Days]
     return lambda days: days[closed[days - first]]
 
 
+def _are_weekends(days: Days) -> NDArray[np.bool_]:
+    return np.isin(days % 7, (_SATURDAY, _SUNDAY))
+
+
 def open_between(market: Market | None, before: int, after: int) -> bool:
     """Whether the market was open on a weekday between two days."""
     days = np.arange(before + 1, after, dtype=np.int32)
-    days = days[days % 7 % 6 != 0]
+    days = days[~_are_weekends(days)]
     return bool(len(days)) and len(closed_days(market, int(before), int(after))(days)) < len(days)
 
 
@@ -92,7 +98,9 @@ def report_spacing(
     symbol: str, days: Days, closed: Days, may_skip: bool, warnings: Remarks
 ) -> None:
     if not may_skip and len(days) >= 4 and (gap := np.median(np.diff(days))) >= 5:
-        pace = "weekly" if gap <= 8 else "monthly" if 27 <= gap <= 33 else f"{gap:g} days apart"
+        pace = "weekly" if gap <= 8 else f"{gap:g} days apart"
+        if 27 <= gap <= 33:
+            pace = "monthly"
         text = (
             f'rows are {pace}, but runs need daily values unless calendar = "data" or '
             'missing_days = "skip"'

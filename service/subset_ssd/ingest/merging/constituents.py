@@ -121,7 +121,7 @@ class ConstituentImport(Pending):
         if not lists:
             return
         summary.cover(min(lists), max(lists))
-        kinds = [*IDENTITY, *["sectors"] * self._gives_sectors(stored, summary)]
+        kinds = [*IDENTITY, "sectors"] if self._gives_sectors(stored, summary) else [*IDENTITY]
         facts = ListFacts(stored, kinds, replace, summary)
         walk = ListWalk(lists, stored, summary, facts, replace=replace, complete=self.complete)
         members = FactImport("members", self.last_day)
@@ -173,7 +173,7 @@ class ConstituentImport(Pending):
                     raise correction(members.said.places["", change.day], change)
                 summary.warnings.add(_OVERRULED, about(change.subject, change.day))
             yield change
-        summary.warnings.take(aside.warnings, but=[NO_PRICES] * self.with_prices)
+        summary.warnings.take(aside.warnings, but=[NO_PRICES] if self.with_prices else [])
 
     def _closes(
         self, closes: "_Closes", stored: StoredMarket, replace: bool, summary: Summary

@@ -95,8 +95,10 @@ class FactImport(Pending):
             if change.kind == self.kind:
                 facts.setdefault(change.subject, {})[change.day] = change.value
                 changed.add((change.subject, change.day))
-                summary.added += change.replaces is None
-                summary.replaced += change.replaces is not None
+                if change.replaces is None:
+                    summary.added += 1
+                else:
+                    summary.replaced += 1
             yield change
         summary.unchanged += sum(
             (s, day) not in changed for s in said.facts for day in said.facts[s]
@@ -158,8 +160,9 @@ class FactImport(Pending):
             for symbol in sorted(priced - facts.keys()):
                 warn(NO_MEMBERS if self.kind == "members" else NO_SECTORS, symbol)
             named = {*said.facts, *self.lists.turns}
-            for symbol in sorted(named - priced) if priced else ():
-                warn(NO_PRICES, symbol)
+            if priced:
+                for symbol in sorted(named - priced):
+                    warn(NO_PRICES, symbol)
         if self.kind == "members":
             for symbol in said.facts:
                 if not any(facts.get(symbol, {}).values()):
@@ -169,7 +172,7 @@ class FactImport(Pending):
                 for symbol in sorted(facts.keys() - said.current):
                     if facts[symbol][max(facts[symbol])]:
                         warn(OMITTED, symbol)
-            for day in [*self.lists.sizes][:1]:
+            if day := next(iter(self.lists.sizes), 0):
                 before = {symbol for symbol in facts if value_on(facts[symbol], day - 1)}
                 if 2 * sum(not self.lists.has(symbol, day) for symbol in before) > len(before):
                     text = f"most members leave on {date.fromordinal(day)}, as the list omits them"

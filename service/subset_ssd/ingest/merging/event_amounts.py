@@ -75,12 +75,12 @@ def as_published(files: Files, known: KnownEvents, today: date, summary: Summary
         if (event := row.event).event != "dividend" or not row.restated:
             return row
         later = [split for split in splits[event.symbol] if split.date > event.date]
-        for split in (split for split in later if split.date > last and split not in told):
+        if unsure := [split for split in later if split.date > last and split not in told]:
             words = (
                 "If it has, import it together with the vendor's splits. If its amounts are as "
                 "published, say so with --map amount=COLUMN."
             )
-            text = f"the file ends before {split}, which it may have divided its dividends by"
+            text = f"the file ends before {unsure[0]}, which it may have divided its dividends by"
             raise InputError(text, advise(words, "map"), place=row.place)
         summary.notes.add("this vendor divides dividends by later splits: those known are undone")
         amount = (event.amount or 0) * prod(split.ratio or 1 for split in later)

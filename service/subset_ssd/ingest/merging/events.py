@@ -94,15 +94,18 @@ class EventImport(Pending):
                 origin = "" if (source := known.sources[old]) == FROM_A_FILE else f", from {source}"
                 text = f"{_differs(rows, known.rows[old])} is stored{origin}"
                 raise InputError(text, REPLACE, "correction", place=place)
-            for other in known.of(event.symbol) if replace and not old else ():
-                near = other[:3] not in beside and abs(other.date - event.date) <= REPEAT
-                if near and other.event == event.event == "dividend":
-                    summary.warnings.add(_BOTH_COUNT, f"{event} and {other}")
+            if replace and not old:
+                for other in known.of(event.symbol):
+                    near = other[:3] not in beside and abs(other.date - event.date) <= REPEAT
+                    if near and other.event == event.event == "dividend":
+                        summary.warnings.add(_BOTH_COUNT, f"{event} and {other}")
             changes.append(
                 known.apply(EventChange(None if withdrawn else event, FROM_A_FILE, old, rows))
             )
-            summary.added += 0 if old else len(rows)
-            summary.replaced += len(rows) if old else 0
+            if old:
+                summary.replaced += len(rows)
+            else:
+                summary.added += len(rows)
             if not withdrawn:
                 places[event] = place
         summary.subjects = len({row.event.symbol for row, _ in said})

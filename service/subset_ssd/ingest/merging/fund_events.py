@@ -9,7 +9,7 @@ from datetime import date
 from itertools import pairwise
 
 from subset_ssd.findings import Finding
-from subset_ssd.ingest.forms.index_lists import TOKEN, IndexList, is_written_off
+from subset_ssd.ingest.forms.index_lists import RESIDUE, TOKEN, IndexList, is_written_off
 from subset_ssd.ingest.merging.event_checks import SymbolChecks
 from subset_ssd.ingest.merging.known_events import KnownEvents, same_terms
 from subset_ssd.ingest.merging.list_questions import CODES, questions_of, write_off_back
@@ -25,8 +25,6 @@ from subset_ssd.store.events import FROM_CONSTITUENTS, closes_of
 from subset_ssd.store.imports import Change, EventChange, Questions, StoredMarket
 from subset_ssd.store.money import read_money
 
-_RESIDUE = 1e-5
-"""The most that a stock can weigh, when a fund prices what is left of it after a write-off."""
 _FOUND = {"split": "splits found", "rename": "renames found", "delisting": "write-offs found"}
 DIFFER = Finding("event_differs", "these stand, though the files differ")
 MOVED = Finding("split_moved", "these splits are moved to the day on which the prices show them")
@@ -132,7 +130,7 @@ class FundEvents:
         changed = [s for s in stayed if self._naming.has_changed_hands(s, before.day, after.day)]
         yield from questions_of(step, market, self._has_prices(after.day), changed, self._money)
         for symbol in before.written_off:
-            if symbol in after.members and after.members[symbol].weight > _RESIDUE:
+            if symbol in after.members and after.members[symbol].weight > RESIDUE:
                 events = {*self._known.of(symbol), *self._found} - {*self._outdated}
                 losses = [
                     e for e in events if e[1:3] == (symbol, "delisting") and e.date < step.day

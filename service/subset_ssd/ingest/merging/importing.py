@@ -165,9 +165,9 @@ def import_files(
                     raise
                 pending.read_empty_list(path)
         once_read()
-        names = [str(path) for path in paths[:5]] + [f"and {len(paths) - 5} more"] * (
-            len(paths) > 5
-        )
+        names = [str(path) for path in paths[:5]]
+        if len(paths) > 5:
+            names.append(f"and {len(paths) - 5} more")
         # A file's name need not be valid text, but the database's must.
         source = (source or ", ".join(names)).encode(errors="replace").decode()
         summary = store(
@@ -257,10 +257,8 @@ def store(
             return summary
         with database.writing() as connection:
             lock(connection, f"market {name}")
-            if (
-                overtaken := (stored := StoredMarket(connection, name)).last_import()
-                != compared_with
-            ):
+            stored = StoredMarket(connection, name)
+            if overtaken := stored.last_import() != compared_with:
                 outdated = pending.outdated_lists(stored)
             writer = ImportWriter(
                 connection,

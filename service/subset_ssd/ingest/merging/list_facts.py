@@ -35,7 +35,7 @@ class ListFacts:
     def state(self, holdings: Holdings, listed: IndexList) -> Iterator[FactChange]:
         lines = listed.member_lines
         standing = map(self._standing.get, lines.symbols)
-        for at in compress(count(), map(ne, standing, lines.labels)):
+        for at in compress(count(), map(ne, standing, lines.labels)):  # The changed lines.
             label, symbol = lines.labels[at], lines.symbols[at]
             if listed.day >= self._last_stored:
                 self._standing[symbol] = label
@@ -57,8 +57,9 @@ class ListFacts:
         self._standing.clear()
         for kind, facts in self._old.items():
             for symbol in stored.members:
-                if value := value_on(facts.get(symbol, {}), stored.day):
-                    yield from filter(None, [self._set(kind, symbol, stored.day, value)])
+                value = value_on(facts.get(symbol, {}), stored.day)
+                if value and (change := self._set(kind, symbol, stored.day, value)):
+                    yield change
 
     def _set(self, kind: str, symbol: str, day: int, value: object) -> FactChange | None:
         timeline = self._new[kind].setdefault(symbol, {})

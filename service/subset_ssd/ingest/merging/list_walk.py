@@ -10,7 +10,7 @@ from subset_ssd.errors import InputError
 from subset_ssd.findings import Finding, Remedy
 from subset_ssd.ingest.forms.adding_up import close_of
 from subset_ssd.ingest.forms.fund_lines import Holdings, Line, Lines
-from subset_ssd.ingest.forms.index_lists import IndexList, index_list, is_written_off
+from subset_ssd.ingest.forms.index_lists import RESIDUE, IndexList, index_list, is_written_off
 from subset_ssd.ingest.forms.instruments import is_a_claim, is_unlisted
 from subset_ssd.ingest.forms.rounding import is_a_rounding
 from subset_ssd.ingest.merging.list_checks import (
@@ -33,7 +33,6 @@ from subset_ssd.store.imports import (
 )
 from subset_ssd.store.stored_events import stored_events
 
-_RESIDUE = 1e-5
 _UNLISTED = Finding(
     "member_unlisted",
     "these members are now unlisted, and count as cash at their last listed price",
@@ -81,7 +80,8 @@ class ListWalk:
                 lines = Lines.joined([lines, unlisted])
                 listed = index_list(holdings[day], lines, old or before)
                 change = self._compare(listed, old, before)
-                yield from filter(None, [change])
+                if change:
+                    yield change
                 yield from self._facts.state(holdings[day], listed)
                 take(listed)
             else:
@@ -121,7 +121,7 @@ class ListWalk:
             is_lost = is_written_off(line.price, row) and not is_a_claim(line.label.name)
             if is_lost or (old and not self._replace):
                 yield line
-            elif not old and row.weight > _RESIDUE:
+            elif not old and row.weight > RESIDUE:
                 self._summary.warnings.add(_UNLISTED, f"{line.symbol} at {line.price}")
 
     def _compare(
@@ -133,7 +133,7 @@ class ListWalk:
         rates = holdings.rates | {holdings.currency: 1.0} if holdings.currency else {}
         if not differing and not (self._replace and rates != read_rates(self._stored, new.day)):
             return None
-        for other in () if self._complete else filter(None, [old or before]):
+        if not self._complete and (other := old or before):
             require_whole(holdings, new, other, summary.warnings)
         if before:
             require_new_prices(holdings, new, before)
@@ -141,8 +141,10 @@ class ListWalk:
             summary.warnings.add(short_list(holdings, new))
         if old and not self._replace:
             raise _correction(holdings, new, old, differing)
-        summary.added += 0 if old else len(differing)
-        summary.replaced += len(differing) if old else 0
+        if old:
+            summary.replaced += len(differing)
+        else:
+            summary.added += len(differing)
         return ConstituentsChange(
             new.day,
             new.rows,

@@ -140,7 +140,7 @@ class Merge:
             old = np.array([max(0, np.searchsorted(rows["day"], part["day"][0]) - 1)])
             new = np.array([0 if rows["day"][old[0]] < part["day"][0] else -1])
         if not code:
-            for other in sorted({*labels[old].tolist()} - {"", home}):
+            if other := min({*labels[old].tolist()} - {"", home}, default=""):
                 text = f"has no currency, but the prices beside it are in {other}"
                 words = "Say which it is in, as with {}."
                 raise self._fault(part[new[0]], text, advise(words, "currency", other))
@@ -185,7 +185,8 @@ class Merge:
         summary.added += int(added.sum())
         summary.replaced += int(replaced.sum())
         summary.unchanged += len(self._stated) - int(fresh.sum())
-        summary.spliced += bool(self._splices)
+        if self._splices:
+            summary.spliced += 1
         for splice in self._splices:
             ratio = splice.scale / splice.old_scale
             summary.notes.add(

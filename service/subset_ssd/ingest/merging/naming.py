@@ -13,6 +13,7 @@ from subset_ssd.ingest.forms.fund_lines import Holdings, Label, Line, Lines
 from subset_ssd.ingest.forms.index_lists import IndexList, add_lot, symbols_of
 from subset_ssd.ingest.merging.checks import require_leading_zeros
 from subset_ssd.ingest.merging.proofs import USUAL_LEEWAY
+from subset_ssd.ingest.merging.timelines import in_force_since
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.portfolio.security_identity import core
 from subset_ssd.portfolio.split_detection import split_ratio
@@ -132,7 +133,7 @@ class Naming:
         """The symbol that had the identifier: in the list before, or else the last to get it."""
 
         def rank(symbol: str) -> tuple[bool, int, str]:
-            since = max(start for start in self._identifiers[symbol] if start <= day)
+            since = in_force_since(self._identifiers[symbol], day)
             return bool(before and symbol in before.members), since, symbol
 
         holders = self._holders.get(identifier, ())

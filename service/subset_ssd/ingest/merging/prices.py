@@ -12,7 +12,7 @@ import pandas as pd
 from subset_ssd.errors import InputError
 from subset_ssd.findings import NO_REMEDY, Finding, Place, Remedy
 from subset_ssd.ingest.forms.fx import read_rates
-from subset_ssd.ingest.forms.observations import DatedValues, Observations, Symbols
+from subset_ssd.ingest.forms.observations import DatedValues, Observations, Symbols, first_of
 from subset_ssd.ingest.forms.repeats import how_to_choose
 from subset_ssd.ingest.merging import checks
 from subset_ssd.ingest.merging.compounding import compounded
@@ -99,7 +99,9 @@ class PriceImport(Pending):
             found = _without_the_base(found, values) if self.kind == "fx" else found
             self.check(found, values.fault)
             counts += np.bincount(found["symbol"], minlength=len(counts))
-            for extra in found[counts[found["symbol"]] > limits.ROWS_OF_ONE_SYMBOL][:1]:
+            if (
+                extra := first_of(found[counts[found["symbol"]] > limits.ROWS_OF_ONE_SYMBOL])
+            ) is not None:
                 limit = f"{limits.ROWS_OF_ONE_SYMBOL:,}"
                 raise values.fault(extra, f"over {limit} rows for one symbol. Give one a day.")
             self.add(found)
@@ -152,14 +154,14 @@ class PriceImport(Pending):
         self._check_for_the_benchmark(summary)
         splice = self.splice and not self._of_returns  # Returns have no basis that could change.
         market = stored.name if self.asks_about_jumps else None
-        currencies = stored.currencies(SERIES_KINDS[self.kind])
-        done, terms = (
-            0,
-            Terms(replace, splice, self.kind, self._place, market, self._home(currencies)),
-        )
         given = self.symbols.names if self.kind == "prices" and not self.from_lists else []
         spellings = known_spellings(stored, given, Place(self.files[0]), summary)
         self.symbols.names[:] = [spellings.get(name, name) for name in self.symbols.names]
+        # A feed imports each symbol alone. The others matter only for an unknown home, or a pair.
+        is_alone = self._setting and self.kind != "fx" and len(self.symbols.names) == 1
+        only = self.symbols.names[0] if is_alone else None
+        currencies, done = stored.currencies(SERIES_KINDS[self.kind], only), 0
+        terms = Terms(replace, splice, self.kind, self._place, market, self._home(currencies))
         if self.kind == "prices" and terms.home and not (self._setting or currencies):
             bare = stored.priced
             is_usual = self.market and terms.home == market_currency(None, self.market.calendar)
@@ -260,13 +262,14 @@ class PriceImport(Pending):
 
     def check(self, found: Observations, fault: Callable[..., Exception]) -> None:
         """Refuse days and values that cannot be. `fault` adds the place to a text and remedy."""
-        for late in found[found["day"] > self.last_day.toordinal()][:1]:
+        if (late := first_of(found[found["day"] > self.last_day.toordinal()])) is not None:
             raise fault(late, "that day is in the future, or has not closed yet")
-        for early in found[found["day"] < checks.EARLIEST][:1]:
+        if (early := first_of(found[found["day"] < checks.EARLIEST])) is not None:
             raise fault(early, "that is before 1800")
         both = np.c_[found["value"], found["close"]]
         sizes = np.abs(both) if self.signed else both
-        for index, column in np.argwhere((sizes < _SMALLEST) | (sizes > _LARGEST))[:1]:
+        if len(impossible := np.argwhere((sizes < _SMALLEST) | (sizes > _LARGEST))):
+            index, column = impossible[0]
             own = found["value"][found["symbol"] == found["symbol"][index]]
             value = both[index, column]
             text, remedy = f"{shown(f'{value:.15g}')} cannot be a price", NO_REMEDY
@@ -292,14 +295,13 @@ class PriceImport(Pending):
         if not repeats.any():
             return part
         differ = np.diff(np.nan_to_num(part["value"])) != 0
-        for at in np.flatnonzero(
-            repeats & (differ | (part["currency"][1:] != part["currency"][:-1]))
-        )[:1]:
+        differ |= part["currency"][1:] != part["currency"][:-1]
+        if (at := first_of(np.flatnonzero(repeats & differ))) is not None:
             first, second = part[at], part[at + 1]
             said, place = f"{symbol} on {date.fromordinal(second['day'])}", self._place(second)
             if first["file"] != second["file"]:
                 raise InputError(f"{said} has another return at {self._place(first)}", place=place)
-            shift = first["file"] in self._of_returns
+            shift = 1 if first["file"] in self._of_returns else 0
             path = Path(self.files[first["file"]])
             now, was = (
                 f"{row['value'] - shift:.12g} {row['currency'].decode()}".strip()
@@ -322,7 +324,7 @@ class PriceImport(Pending):
     ) -> Iterator[FactChange]:
         days, at, each = np.unique(found["day"], return_index=True, return_inverse=True)
         states = found["value"][at] > 0
-        for other in found[states[each] != (found["value"] > 0)][:1]:
+        if (other := first_of(found[states[each] != (found["value"] > 0)])) is not None:
             day = date.fromordinal(other["day"])
             text = f"{symbol} on {day} has another sign in another file"
             raise InputError(text, place=self._place(other))
@@ -387,7 +389,7 @@ def known_spellings(
 def _without_the_base(found: Observations, values: DatedValues) -> Observations:
     """A table may have its base among its currencies, which shows whether that is the base."""
     own = np.isin(found["symbol"], np.flatnonzero([n[:3] == n[4:] for n in values.symbols.names]))
-    for wrong in found[own & (found["value"] != 1)][:1]:
+    if (wrong := first_of(found[own & (found["value"] != 1)])) is not None:
         remedy = advise("Give as --base the currency of which one buys these rates.", "base")
         raise values.fault(wrong, f"is {wrong['value']:g}, and not 1", remedy)
     return found[~own]

@@ -145,16 +145,19 @@ class Step:
         }
         renamed = {event.other_symbol for event in self.likely_renames()}
         for child, shares, price in self._received():
+            if child in renamed:
+                continue
             fits, ratios = [], []
-            for parent, fall in falls.items() if child not in renamed else ():
+            for parent, fall in falls.items():
                 _, held, left = self.after.members[parent]
                 assert held and left
                 unexplained = abs(1 + log(1 + shares * price / (held * left)) / fall)
                 ratio = shares / held
                 if child in self.joiners:
-                    ratios += [ratio] if unexplained < 0.75 else []
-                    if unexplained < 0.75 and (simple := _simple(ratio)):
-                        fits.append((abs(ratio / simple - 1), parent, simple))
+                    if unexplained < 0.75:
+                        ratios.append(ratio)
+                        if simple := _simple(ratio):
+                            fits.append((abs(ratio / simple - 1), parent, simple))
                 # A business that is spun off into a member comes in any ratio, so values must tell.
                 elif self._is_a_large_deal(child, fall) and unexplained < 0.25:
                     fits.append((unexplained, parent, round(ratio, 4)))
@@ -180,8 +183,12 @@ class Step:
     def likely_mergers(self) -> Iterator[Event]:
         """A stock that leaves, while another position gains just what it was worth."""
         renamed = {event.symbol for event in self.likely_renames()}
-        for acquirer, shares, price in self._received() if self._is_quiet else ():
-            for symbol in self.leavers if acquirer not in self.joiners else ():
+        if not self._is_quiet:
+            return
+        for acquirer, shares, price in self._received():
+            if acquirer in self.joiners:
+                continue
+            for symbol in self.leavers:
                 _, held, was = self.before.members[symbol]
                 if symbol not in renamed and held and was:
                     ratio, own = shares / (held * self._flows), self._line_before(acquirer)[1]

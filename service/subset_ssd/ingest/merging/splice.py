@@ -10,11 +10,10 @@ from math import isclose, log
 import numpy as np
 from numpy.typing import NDArray
 
+from subset_ssd.ingest.forms.observations import Mask
 from subset_ssd.ingest.merging.checks import Vector
 from subset_ssd.portfolio.split_detection import split_ratio
 from subset_ssd.store.imports import Prices, StoredSeries
-
-Mask = NDArray[np.bool_]
 
 _FEWEST_DECIMALS = 2  # A price of 100 is 100.00, not anything from 99.5 to 100.5.
 _MOST_DECIMALS = 10
@@ -163,5 +162,5 @@ def _file_decimals(whole_file: Vector, values: Vector) -> Vector:
 
 def _error(values: Vector, decimals: Vector) -> Vector:
     """The most that rounding can have changed each value by, as a fraction of it."""
-    error: Vector = 0.5 * 10**-decimals / values + _NOISE * (decimals > 4)
+    error: Vector = 0.5 * 10**-decimals / values + np.where(decimals > 4, _NOISE, 0)
     return error

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Place
+from subset_ssd.ingest.forms.observations import Mask
 from subset_ssd.ingest.forms.statements import about, spell
 from subset_ssd.ingest.merging.pending import REPLACE
 from subset_ssd.ingest.reading.options import advise
@@ -16,7 +17,6 @@ from subset_ssd.portfolio.timelines import value_on
 from subset_ssd.store.imports import ALWAYS, FactChange
 
 Days = NDArray[np.integer[Any]]
-Mask = NDArray[np.bool_]
 
 
 def correction(place: Place, change: FactChange) -> InputError:
@@ -28,6 +28,11 @@ def correction(place: Place, change: FactChange) -> InputError:
     return InputError(
         f"{text}, but is stored as {spell(change.replaces)}", remedy, "correction", place=place
     )
+
+
+def in_force_since(timeline: Collection[int], day: int) -> int:
+    """The date of the fact that holds on the day, or 0 if none does."""
+    return max((start for start in timeline if start <= day), default=0)
 
 
 def over_stored_days(stated: dict[int, Any], stored: dict[int, Any], ended: Any) -> dict[int, Any]:

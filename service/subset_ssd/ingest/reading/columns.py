@@ -50,9 +50,9 @@ class Block:
     def where(self, kept: NDArray[np.bool_]) -> "Block":
         if kept.all():
             return self
-        marks = kept.tolist()
-        lines, raw = [*compress(self.lines, marks)], [*compress(self.raw, marks)]
-        return Block(lines, raw, [[*compress(column, marks)] for column in self.columns])
+        mask = kept.tolist()
+        lines, raw = [*compress(self.lines, mask)], [*compress(self.raw, mask)]
+        return Block(lines, raw, [[*compress(column, mask)] for column in self.columns])
 
     def plain_numbers(self, column: int, mark: DecimalMark) -> NDArray[np.float64]:
         """NaN for any cell but a bare number or percentage. `Numbers` reads those, more slowly."""

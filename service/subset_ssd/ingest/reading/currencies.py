@@ -27,11 +27,8 @@ def code_of(written: str) -> str | None:
 
 def in_brackets(header: str) -> str | None:
     """The currency in a header such as Close (EUR)."""
-    return (
-        currency_code(found[1])
-        if (found := re.search(r"[(\[](?:in )?(\w{3})[)\]]", header))
-        else None
-    )
+    found = re.search(r"[(\[](?:in )?(\w{3})[)\]]", header)
+    return currency_code(found[1]) if found else None
 
 
 class Currencies:

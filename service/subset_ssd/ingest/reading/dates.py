@@ -103,8 +103,10 @@ def _in_order(parts: list[str], order: DateOrder) -> date | None:
     if len(year) not in (2, 4) or len(day) > 2:
         return None
     try:
-        century = 0 if len(year) == 4 else 1900 if int(year) >= 50 else 2000
-        return date(century + int(year), _MONTHS.get(month) or int(month), int(day))
+        full_year = int(year)
+        if len(year) == 2:
+            full_year += 1900 if full_year >= 50 else 2000
+        return date(full_year, _MONTHS.get(month) or int(month), int(day))
     except (ValueError, OverflowError):
         return None
 

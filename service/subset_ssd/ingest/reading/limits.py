@@ -22,3 +22,8 @@ LIST_ROWS = 2_000_000
 def check_name(name: str) -> None:
     if len(name) > NAME_LENGTH:
         raise InputError(f"the name {name[:40]!r}... is over {NAME_LENGTH} characters long")
+
+
+def check_rows(count: int) -> None:
+    if count > LIST_ROWS:
+        raise InputError(f"has over {LIST_ROWS:,} rows, which is the limit")

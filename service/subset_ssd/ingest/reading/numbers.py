@@ -26,6 +26,7 @@ _DRESSED = re.compile(
     re.ASCII,
 )
 _PLAIN_SPELLING = str.maketrans("\u2212\u2013\u2019\xa0\u202f\u2009", "--'   ")
+_UNGROUPED = str.maketrans("", "", ", '")
 _DIGITS = {
     mark: re.compile(
         rf"(?:\d*|[1-9]\d{{0,2}}(?:[{group}' ]\d\d\d?)*[{group}' ]\d{{3}})(?:[{sign}]\d*)?"
@@ -59,9 +60,9 @@ def _value(cell: str, mark: str) -> float | None:
     elif mark == "comma":
         digits = digits.replace(".", "").replace(",", ".")
     # Shifting the exponent, unlike dividing, gives 4.1% the very same bits as 0.041.
-    exponent = int((match["exponent"] or "e0")[1:]) - 2 * bool(match["percent"])
+    exponent = int((match["exponent"] or "e0")[1:]) - (2 if match["percent"] else 0)
     try:
-        value = float(f"{digits.replace(',', '').replace(' ', '').replace(chr(39), '')}e{exponent}")
+        value = float(f"{digits.translate(_UNGROUPED)}e{exponent}")
     except ValueError:
         return None
     if signs not in ("", "+", "-", "()") or not math.isfinite(value):
@@ -122,7 +123,7 @@ class Numbers:
         return None
 
     def _find_mark(self, table: Table, columns: Sequence[int], after: int) -> DecimalMark:
-        doubtful: tuple[int, str] | None = None
+        ambiguous: tuple[int, str] | None = None
         for line, cells in table.raw_rows(after):
             for cell in (cells[column] for column in columns if column < len(cells)):
                 if "," not in cell and "." not in cell:
@@ -133,8 +134,8 @@ class Numbers:
                     return "point" if comma is None else "comma"
                 # Nobody who separates fields by commas writes a thousand as 1.000.
                 if point != comma and ("," in cell or table.delimiter != "," or table.converted):
-                    doubtful = doubtful or (line, cell)
-        if doubtful is None:
+                    ambiguous = ambiguous or (line, cell)
+        if ambiguous is None:
             return "point"
         others = (cell for row in table.head if row.line > after for cell in row.cells)
         marks = {_value(cell, "comma") is None for cell in others if _is_decisive(cell)}
@@ -144,8 +145,8 @@ class Numbers:
         if table.usual.decimal:
             return table.usual.decimal
         raise LineError(
-            doubtful[0],
-            f"{shown(doubtful[1])} is ambiguous: its mark may set off decimals or thousands",
+            ambiguous[0],
+            f"{shown(ambiguous[1])} is ambiguous: its mark may set off decimals or thousands",
             advise("Give {} or {}.", "decimal", "point", "comma"),
         )
 

@@ -110,4 +110,6 @@ def _flags(option: str, value: object) -> list[str]:
     if isinstance(value, tuple):
         return [word for each in value for word in _flags(option, each)]
     flag = f"--{option.replace('_', '-')}"
-    return [flag] if value is True else [flag, str(value)] if value else []
+    if value is True:
+        return [flag]
+    return [flag, str(value)] if value else []

@@ -36,6 +36,10 @@ class Profile:
     """Whether 4:1 is four new shares for an old one. Others mean the reverse."""
     restated: bool = False
     """Whether dividends are divided by the splits that came after them."""
+    base: str = ""
+    """The currency of which one buys its rates. The first three `headers` come first."""
+    in_percent: str = ""
+    """A pattern for the names of its series of rates, which it quotes in percent."""
     passed_over: str = ""
     """Its own kinds of event that change no holding."""
 
@@ -46,6 +50,7 @@ class Profile:
 NO_PROFILE = Profile()
 _TABLE = tomllib.loads(files(__package__).joinpath("profiles.toml").read_text("utf-8"))
 PROFILES = [Profile(name, **facts) for name, facts in _TABLE.items()]
+BY_NAME = {profile.name: profile for profile in PROFILES}
 
 
 def profile_of(header: Row, kind: str) -> Profile:

@@ -45,7 +45,7 @@ class Remarks:
         more = self._counts[topic] - len(examples)
         listed = "; ".join(examples) + (f"; and {more:,} more" if more else "")
         if rows := self._rows[topic]:
-            text = f"{rows:,} row{'s' * (rows != 1)} {text}"
+            text = f"{_rows(rows)} {text}"
         return replace(topic, text=f"{text}: {listed}" if listed else text)
 
     def findings(self) -> list[Finding]:
@@ -80,7 +80,12 @@ class Summary:
 
     def __str__(self) -> str:
         counts = f"{self.added:,} added, {self.replaced:,} replaced, {self.unchanged:,} unchanged"
-        counts += f", {self.spliced:,} series spliced" * bool(self.spliced)
-        return counts + f", {self.skipped:,} row{'s' * (self.skipped != 1)} skipped" * bool(
-            self.skipped
-        )
+        if self.spliced:
+            counts += f", {self.spliced:,} series spliced"
+        if self.skipped:
+            counts += f", {_rows(self.skipped)} skipped"
+        return counts
+
+
+def _rows(count: int) -> str:
+    return "1 row" if count == 1 else f"{count:,} rows"

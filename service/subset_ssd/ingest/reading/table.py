@@ -25,6 +25,8 @@ from subset_ssd.portfolio.listings import Listings
 from subset_ssd.settings.base import normal_text
 
 HEAD_ROWS = 200
+ABSENT = limits.COLUMNS
+"""The place of a column that the table lacks. Every row is empty there."""
 EMPTY = "empty_file"
 NOT_DATA = "as not data"
 _HEAD_CELLS = 500_000
@@ -41,6 +43,10 @@ class LineError(InputError):
         self, line: int, message: str, remedy: Remedy = NO_REMEDY, code: str = "bad_input"
     ) -> None:
         super().__init__(message, remedy, code, place=Place(line=int(line)))
+
+
+def wrong_width(line: int, cells: int, width: int) -> LineError:
+    return LineError(line, f"has {cells} cells, but the header has {width}")
 
 
 @dataclass(frozen=True)

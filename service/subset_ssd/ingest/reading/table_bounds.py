@@ -84,7 +84,9 @@ class _Splitter:
 
     def _take_header(self, row: Row, current: Section) -> bool:
         top = self._next or current
-        titles = self._titles or [top.name] * (top.header is not None and top.first is None)
+        titles = self._titles
+        if not titles and top.header is not None and top.first is None:
+            titles = [top.name]
         if current.first is None:
             if current.header and not _outranks(row, current.header, self._gap):
                 return False

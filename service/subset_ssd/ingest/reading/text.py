@@ -15,7 +15,7 @@ WINDOWS = "cp1252"
 # What another code page, or UTF-8 with a stray byte, looks like when it is read as Windows-1252.
 _GARBLED = re.compile(r"[^\x00-\x7f\xa0€£¥\u2013\u2014]{3}|ƒ.ƒ|Ã[^\x00-\x7f]")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8",
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -28,7 +28,7 @@ def find_encoding(path: Path, given: str | None) -> str:
     """An encoding in which the whole file is text. A byte-order mark outranks `given`."""
     with path.open("rb") as stream:
         start = stream.read(256)
-    candidates = [name for mark, name in _MARKS.items() if start.startswith(mark)][:1]
+    candidates = [name for mark, name in _BYTE_ORDER_MARKS.items() if start.startswith(mark)][:1]
     if not candidates and given:
         candidates = [given]
     elif not candidates and start.count(0) > len(start) / 4:

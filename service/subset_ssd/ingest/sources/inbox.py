@@ -84,9 +84,10 @@ def import_inbox(
             for arrival in finished_files(folders, quiet, stop, inbox.turn):
                 with suppress(StillWritten):
                     inbox.take(arrival, put_off)
-            for arrival in [] if stop.is_set() else put_off:
-                with suppress(StillWritten):
-                    inbox.take(arrival)
+            if not stop.is_set():
+                for arrival in put_off:
+                    with suppress(StillWritten):
+                        inbox.take(arrival)
     except OSError as error:
         raise SubsetSSDError(f"inbox {market.inbox}: {error}") from None
     if not market.feed and not stop.is_set():  # Otherwise the day's data is not all in.

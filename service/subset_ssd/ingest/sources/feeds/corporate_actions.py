@@ -78,7 +78,7 @@ def differs_by_late_events(bars: Sequence[Bar], stored: Prices) -> bool:
     explained = False
     for number, ((before, old_before), (after, old_after)) in enumerate(pairwise(shared)):
         lacking = log(after.adjusted / before.adjusted) - log(old_after / old_before)
-        rounding = 1e-5 + in_cents * 0.02 / min(before.adjusted, after.adjusted)
+        rounding = 1e-5 + (0.02 / min(before.adjusted, after.adjusted) if in_cents else 0)
         if number and (after.split != 1 or after.dividend):
             rest = min(abs(lacking), abs(lacking - log(after.split)))
             if rest > rounding + 1.5 * after.dividend / before.close:

@@ -138,7 +138,7 @@ class _Round:
         finally:
             self._owe_second_tries(queue[done:], asked)
             self._report()
-        for error in list(self.over_quota.values())[:1]:
+        if error := next(iter(self.over_quota.values()), None):
             raise FeedError(
                 f"{error}, so there are no prices for {some(list(self.over_quota))}. Take a larger "
                 "plan, import their prices, or add them to the feed's `skip`"
@@ -235,8 +235,9 @@ class _Round:
         title = f"{self.feed.vendor} feed of {self.name}"
         for symbol in result.behind:
             remarks.add(f"{title} has nothing for {self.through}, and will be asked again", symbol)
-        for symbol in result.postponed if not self.stop.is_set() else ():
-            remarks.add(f"{title} is at its rate limit; left for later", symbol)
+        if not self.stop.is_set():
+            for symbol in result.postponed:
+                remarks.add(f"{title} is at its rate limit; left for later", symbol)
         for symbol in result.uncovered:
             remarks.add(_UNCOVERED.format(title), symbol)
         for reason in result.refused:

@@ -62,8 +62,8 @@ def store_bars(
         stored = StoredMarket(connection, name)
         span = bars[0].day.toordinal(), bars[-1].day.toordinal()
         rows = stored.history(wanted.kind, wanted.symbol, *span).rows
-        timeline = stored.currencies(SERIES_KINDS[wanted.kind]).get(wanted.symbol, {})
-    labels = labels_on(timeline, rows["day"])
+        timelines = stored.currencies(SERIES_KINDS[wanted.kind], wanted.symbol)
+    labels = labels_on(timelines.get(wanted.symbol, {}), rows["day"])
     bars = _in_their_currency(bars, wanted, market, feed, rows[labels == ""])
     code, source = bars[0].currency, f"{feed.vendor} {theirs}"
     # A dividend in another currency says nothing of what the adjusted closes should be.

@@ -140,15 +140,16 @@ def _after_events(
 ) -> set[str]:
     """With the symbols that renames have brought, and without those long out of use."""
     symbols = set(assets)
-    for event in market_events(stored.connection, stored.id) if stored.id else ():
-        if event.date > through or event.symbol not in symbols:
-            continue
-        if event.event == "rename" and event.other_symbol:
-            symbols.add(event.other_symbol)
-        # One that has had prices since belongs to a new security. One that is far behind still
-        # needs its last days.
-        since = (last.get(event.symbol) or date.min) - event.date
-        gone = event.event in GIVE_UP_A_SYMBOL and -_RECENT <= since < timedelta()
-        if gone and through - event.date > _RECENT:
-            symbols.discard(event.symbol)
+    if stored.id:
+        for event in market_events(stored.connection, stored.id):
+            if event.date > through or event.symbol not in symbols:
+                continue
+            if event.event == "rename" and event.other_symbol:
+                symbols.add(event.other_symbol)
+            # One that has had prices since belongs to a new security. One that is far behind still
+            # needs its last days.
+            since = (last.get(event.symbol) or date.min) - event.date
+            gone = event.event in GIVE_UP_A_SYMBOL and -_RECENT <= since < timedelta()
+            if gone and through - event.date > _RECENT:
+                symbols.discard(event.symbol)
     return symbols
