@@ -1,13 +1,16 @@
 """Importing text into a market, and reading back what is stored."""
 
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 from itertools import count
 from pathlib import Path
 
 import numpy as np
+import pytest
 from sqlalchemy import text
 
+from subset_ssd.errors import InputError
 from subset_ssd.ingest.merging.importing import import_files
 from subset_ssd.ingest.reading.options import ReadOptions
 from subset_ssd.portfolio.timelines import value_on
@@ -75,3 +78,18 @@ class Desk:
 
     def members(self, day, market="m"):
         return " ".join(sorted(self.on("members", day, market)))
+
+
+@contextmanager
+def refused(code="bad_input", **expected):
+    """Expects an InputError with this code, and any `option`, `line`, `day` or `symbols`."""
+    with pytest.raises(InputError) as caught:
+        yield caught
+    finding = caught.value.finding
+    found = vars(finding) | {"option": finding.remedy.option, "line": finding.place.line}
+    found["day"] = str(finding.day)
+    assert (finding.code, {key: found[key] for key in expected}) == (code, expected), finding
+
+
+def warned(summary):
+    return [finding.code for finding in summary.warnings.findings()]

@@ -6,6 +6,7 @@ import pytest
 
 from subset_ssd.errors import InputError
 from subset_ssd.settings import Market
+from tests.ingest.desk import refused, warned
 from tests.markets import nav_of, replay
 
 FAULTS = Path(__file__).with_name("faults")
@@ -98,7 +99,7 @@ def test_the_funds_currency_is_stated_shown_or_given(desk, content, options):
 
 def test_the_funds_currency_is_never_assumed_to_be_the_markets(desk):
     content = fund("mv:value,shares,price,market currency:currency")
-    with pytest.raises(InputError, match="--currency"):
+    with refused(option="currency"):
         desk.load("constituents", content, with_prices=True, market=IN_EUROS)
     desk.load("constituents", content, market=IN_EUROS)
     desk.load("constituents", content, with_prices=True, into="other")
@@ -135,7 +136,7 @@ def test_shares_and_prices_in_several_currencies_are_no_weights(desk):
     with pytest.raises(InputError, match="several currencies"):
         desk.load("constituents", fund("shares,price:local,currency"))
     summary = desk.load("constituents", fund("mv:own,shares,price:local,currency"))
-    assert [finding.code for finding in summary.warnings.findings()] == ["several_currencies"]
+    assert warned(summary) == ["several_currencies"]
 
 
 def test_a_lists_rates_are_replaced_with_it(each_desk):
@@ -162,7 +163,7 @@ def test_a_member_that_loses_its_listing_does_not_leave_quietly(desk, last, even
     second = top + f"2024-03-28,AAA,91000,1000,91,NYSE\n2024-03-28,BBB,{last},NO MARKET\n"
     summary = desk.load("constituents", first, second, with_prices=True, complete=True)
     assert desk.rows("SELECT event FROM v_events") == events
-    assert [finding.code for finding in summary.warnings.findings()] == codes
+    assert warned(summary) == codes
 
 
 def test_what_an_earlier_release_stored_is_not_corrected_by_the_same_file(desk):

@@ -4,7 +4,7 @@ from itertools import permutations
 import pytest
 
 from subset_ssd.errors import InputError
-from subset_ssd.ingest.merging.removal import remove_lists
+from subset_ssd.ingest.merging.importing import remove_lists
 from subset_ssd.settings import Pricing
 from subset_ssd.store.attributes import KnownAttribute, read_known_attributes
 from subset_ssd.store.history import read_history

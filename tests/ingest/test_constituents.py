@@ -8,7 +8,7 @@ from subset_ssd.errors import InputError
 from subset_ssd.ingest.merging.importing import import_files
 from subset_ssd.settings import Market
 from subset_ssd.store.constituents import read_identifiers
-from tests.ingest.desk import DAYS
+from tests.ingest.desk import DAYS, refused, warned
 from tests.ingest.funds import made_up_fund, published, scale, since
 
 EVENTS = "date,symbol,event,ratio,other_symbol,amount\n"
@@ -183,8 +183,8 @@ def test_without_the_flag_only_renames_are_stored_and_only_beside_prices(desk):
 
 def test_a_rename_is_not_stored_if_the_markets_prices_keep_the_old_symbol(desk):
     desk.load("prices", made_up_fund()[["date", "symbol", "price"]].to_csv(index=False))
-    warnings = load(desk, eventful(), with_prices=False).warnings.lines()
-    assert (events(desk), "contradict them: BBB to ZZZ" in " ".join(warnings)) == ([], True)
+    codes = warned(load(desk, eventful(), with_prices=False))
+    assert (events(desk), "rename_contradicted" in codes) == ([], True)
 
 
 def test_an_event_that_a_file_gave_first_is_not_stored_twice(desk):
@@ -228,7 +228,7 @@ def test_a_list_overrules_entries_and_exits_but_not_another_list(desk):
     )
     assert "OLD" not in desk.members(DAYS[0])
     desk.load("members", f"date,symbol\n{DAYS[1]},AAA\n")
-    with pytest.raises(InputError, match="Give --replace"):
+    with refused("correction", option="replace"):
         load(desk, made_up_fund(), 1)
 
 
@@ -255,7 +255,7 @@ def test_a_corrected_list_needs_replace_and_takes_back_what_it_proved(each_desk)
     wrong.loc[since(wrong, "AAA", 5), "price"] = 0
     wrong.loc[since(wrong, "BBB", 5), "sector"] = "Other"
     load(each_desk, wrong)
-    with pytest.raises(InputError, match=r"line 2: AAA on .* stored as 0\.0+% .* Give --replace"):
+    with refused("correction", option="replace", line=2):
         load(each_desk, right, 5)
     load(each_desk, right, 5, replace=True)
     load(each_desk, right, into="right")
@@ -273,7 +273,7 @@ def test_a_list_that_is_cut_short_is_refused_even_as_a_correction(desk, day):
     fund = made_up_fund(stocks=40)
     load(desk, fund, 1, 2, 3, 4)
     cut = "".join(published(fund, day).splitlines(keepends=True)[:31])
-    with pytest.raises(InputError, match=r"line 31: .* cut short: it has 30 stocks, .* has 40"):
+    with refused("list_cut_short", line=31):
         desk.load("constituents", cut, replace=True)
     assert desk.count("imports") == 1
     desk.load("constituents", cut, replace=True, complete=True)
@@ -319,7 +319,7 @@ def test_a_list_that_lacks_two_stocks_and_their_weight_is_warned_of(desk, rescal
     new = "".join(f"{DAYS[1]},NEW{n},Energy,1,1,US99999999{n}0,0,1\n" for n in range(joiners))
     path = desk.file(published(fund.iloc[:-2]) + new)
     summary = import_files(desk.database, "m", "constituents", [path], unattended=True)
-    assert any("fall short of 100%" in line for line in summary.warnings.lines()) != rescaled
+    assert ("list_short" in warned(summary)) != rescaled
     assert desk.rows("SELECT kind FROM v_alerts") == ([] if rescaled else [("list_short",)])
 
 
@@ -345,6 +345,6 @@ def test_a_few_missing_lines_are_noticed_when_the_weights_fall_short(desk):
 def test_a_list_that_repeats_its_neighbours_prices_is_refused(desk, day):
     fund = made_up_fund()
     load(desk, fund, 1)
-    with pytest.raises(InputError, match=f"prices of {DAYS[day]} repeat those of {DAYS[1]}"):
+    with refused("list_repeated", option="redate"):
         desk.load("constituents", published(fund, 1).replace(DAYS[1], DAYS[day]))
     assert desk.count("imports") == 1

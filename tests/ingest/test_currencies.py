@@ -6,7 +6,7 @@ import pytest
 
 from subset_ssd.clock import utc_now
 from subset_ssd.errors import InputError
-from subset_ssd.ingest.merging.removal import remove_lists
+from subset_ssd.ingest.merging.importing import remove_lists
 from subset_ssd.runs.confirmation import confirm
 from subset_ssd.settings import Market
 from subset_ssd.store.fx_removal import remove_rates

@@ -7,10 +7,10 @@ import pytest
 
 from subset_ssd.clock import utc_now
 from subset_ssd.errors import InputError
-from subset_ssd.ingest.merging.vendor_events import store_vendor_events
+from subset_ssd.ingest.sources.feeds.storing import store_vendor_events
 from subset_ssd.portfolio.events import Event
 from subset_ssd.settings import Market
-from tests.ingest.desk import DAYS, series
+from tests.ingest.desk import DAYS, refused, series, warned
 
 HEADER = "date,symbol,event,ratio,other_symbol,amount\n"
 QUOTED = Market(benchmark="I", calendar="data", closes="quoted")
@@ -210,7 +210,7 @@ def test_one_dividend_under_two_dates_is_paid_once(desk):
     sent = [Event(date.fromisoformat(DAYS[2]), "AAA", "dividend", amount=0.5)]
     assert store_vendor_events(desk.database, "m", "tiingo", sent, utc_now).added == 0
     moved = events("3,AAA,dividend,,,0.5")
-    with pytest.raises(InputError, match="--replace if this is a correction"):
+    with refused("correction", option="replace"):
         desk.load("events", moved, market=QUOTED)
     desk.load("events", moved, market=QUOTED, replace=True)
     assert stored(desk) == [(DAYS[3], "AAA", "dividend", None, None, 0.5, "file")]
@@ -230,7 +230,7 @@ def test_a_spinoff_that_leaves_a_loss_is_warned_of_and_one_that_leaves_a_gain_is
     desk.load("prices", series([100, 100, 60]), series([40, 40, 40], symbol="KID"))
     with pytest.raises(InputError, match=r"into \+40%") if found is None else nullcontext():
         summary = desk.load("events", events(f"2,A,spinoff,{ratio},KID,"), market=QUOTED)
-        assert [finding.code for finding in summary.warnings.findings()] == found
+        assert warned(summary) == found
 
 
 def test_a_files_dividends_of_one_day_are_the_whole_set(each_desk):

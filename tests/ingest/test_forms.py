@@ -11,6 +11,7 @@ import pytest
 import xlwt
 
 from subset_ssd.errors import InputError
+from tests.ingest.desk import refused, warned
 
 FIRST, SECOND = "2024-01-12", "2024-01-16"
 ONE = {("AB", FIRST): 1234.5, ("AB", SECOND): 1240.25}
@@ -292,16 +293,16 @@ def test_the_flag_can_put_a_short_year_before_a_months_name(desk):
 
 def test_midnight_in_tokyo_written_in_utc_is_pointed_out(desk):
     summary = desk.load("prices", "Date,A\n2024-01-29T15:00:00Z,5\n")
-    assert "--timezone" in summary.warnings.lines()[0]
+    assert warned(summary)[0] == "utc_midnight"
 
 
 def test_text_in_a_workbook_may_have_a_point_for_thousands(desk):
-    with pytest.raises(InputError, match="--decimal"):
+    with refused(option="decimal"):
         desk.load("prices", workbook([["Datum", "DAX"], ["30.01.2024", "16.972"]]))
 
 
 def test_cells_that_excel_shows_as_percentages_are_not_divided_again(desk):
-    with pytest.raises(InputError, match="--unit"):
+    with refused("ambiguous_unit", option="unit"):
         desk.load("rates", workbook([["Date", "Rate (%)"], [date(2024, 1, 12), 0.0525]]))
     desk.load("targets", workbook([["Sector", "Weight %"], ["A", 0.45], ["B", 0.55]]))
     assert desk.on("targets", FIRST) == {"A": 0.45, "B": 0.55}

@@ -7,7 +7,7 @@ import pytest
 
 from subset_ssd.errors import InputError
 from subset_ssd.ingest.merging.importing import import_files
-from tests.ingest.desk import DAYS, series
+from tests.ingest.desk import DAYS, refused, series, warned
 
 
 @pytest.mark.parametrize(
@@ -67,7 +67,7 @@ def test_a_list_put_between_two_others_leaves_them_true(each_desk):
 )
 def test_a_changed_period_is_a_correction(desk, period, inside, outside):
     desk.load("members", "symbol,from,to\nA,2020-01-02,2020-12-31\n")
-    with pytest.raises(InputError, match=r"line 2: A on .*--replace"):
+    with refused("correction", option="replace", line=2):
         desk.load("members", f"symbol,from,to\nA,{period}\n")
     desk.load("members", f"symbol,from,to\nA,{period}\n", replace=True)
     assert (desk.members(inside), desk.members(outside), desk.count("v_revisions")) == ("A", "", 1)
@@ -160,7 +160,7 @@ def test_a_reclassification_takes_effect_on_its_day(desk, content):
 def test_replaced_sectors_and_targets_are_kept(each_desk):
     each_desk.load("sectors", "symbol,sector\nA,X\nA,Y\n")
     each_desk.load("targets", "sector,target\nX,1\n")
-    with pytest.raises(InputError, match="A is in Z, but is stored as in X and Y"):
+    with refused("correction", option="replace"):
         each_desk.load("sectors", "symbol,sector\nA,Z\n")
     each_desk.load("sectors", "symbol,sector\nA,Z\n", replace=True)
     summary = each_desk.load("targets", "sector,target\nX,0.5\n", replace=True)
@@ -209,7 +209,7 @@ def test_a_rate_is_stored_as_a_fraction(desk, content, unit):
     ],
 )
 def test_a_unit_in_doubt_is_asked_for(desk, kind, content):
-    with pytest.raises(InputError, match="--unit percent or --unit fraction"):
+    with refused("ambiguous_unit", option="unit"):
         desk.load(kind, content)
 
 
@@ -230,7 +230,7 @@ def test_dates_under_an_unknown_name_are_never_dropped(desk, content):
 
 @pytest.mark.parametrize("top", ["T-bill, percent a year\nDate,Rate\n", "Date,Rate\n,%\n"])
 def test_a_title_that_speaks_of_percent_makes_small_rates_ambiguous(desk, top):
-    with pytest.raises(InputError, match="--unit"):
+    with refused("ambiguous_unit", option="unit"):
         desk.load("rates", f"{top}2021-01-04,0.09\n")
 
 
@@ -273,6 +273,6 @@ def test_a_table_of_changes_may_name_the_companies_too(desk, header):
 
 def test_the_flag_says_whether_an_end_date_is_the_last_day_in(desk):
     content = "ticker,start_date,end_date\nB,2015-03-23,2024-09-23\nC,2024-09-23,\n"
-    assert "--end-date first-out" in desk.load("members", content).warnings.lines()[0]
+    assert warned(desk.load("members", content))[0] == "periods_overlap"
     assert not desk.load("members", content, into="n", end_date="first-out").warnings.lines()
     assert (desk.members("2024-09-23"), desk.members("2024-09-23", "n")) == ("B C", "C")

@@ -5,6 +5,7 @@ from datetime import date
 import pytest
 
 from subset_ssd.errors import InputError
+from tests.ingest.desk import refused
 
 ISHARES = """Example Core Index ETF
 Fund Holdings as of,"Apr 06, 2023"
@@ -146,7 +147,7 @@ def test_an_equity_without_a_symbol_is_counted_and_named(desk, kind):
 
 
 def test_the_flag_dates_a_file_that_has_no_column_of_dates(desk):
-    with pytest.raises(InputError, match="Give --effective DATE"):
+    with refused(option="effective"):
         desk.load("constituents", "symbol,weight\nAAA,1\n")
     desk.load("constituents", ISHARES, effective=date(2023, 4, 5))
     assert desk.rows("SELECT DISTINCT date FROM v_index_weights") == [("2023-04-05",)]

@@ -12,7 +12,7 @@ from subset_ssd.ingest.merging import spool
 from subset_ssd.ingest.merging.importing import import_files
 from subset_ssd.ingest.reading import limits
 from subset_ssd.settings import Market
-from tests.ingest.desk import DAYS, series
+from tests.ingest.desk import DAYS, refused, series
 
 NYSE = Market(benchmark="X")
 NOISE = np.random.default_rng(0).normal(0, 0.01, 100).round(4)
@@ -56,7 +56,7 @@ def test_a_bad_file_is_refused_with_its_place_and_takes_the_good_one_with_it(
 
 
 def test_returns_do_not_pass_as_the_authors_signs(desk):
-    with pytest.raises(InputError, match="returns, not prices"):
+    with refused(option="returns"):
         desk.load("prices", series(NOISE[NOISE != 0]), negative_means_non_member=True)
 
 

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from subset_ssd.errors import InputError
-from subset_ssd.ingest.merging.removal import remove_lists
+from subset_ssd.ingest.merging.importing import remove_lists
 from subset_ssd.portfolio.list_dates import Dating, FundList
-from tests.ingest.desk import DAYS
+from tests.ingest.desk import DAYS, refused
 from tests.ingest.funds import made_up_fund, published, scale
 from tests.ingest.test_constituents import eventful, events, load
 from tests.ingest.test_inbox import names
@@ -178,7 +178,7 @@ def test_each_misdated_list_has_the_command_that_mends_them_all(desk):
 def test_removing_a_list_whose_codes_lost_their_zeros_lets_the_right_one_in(desk):
     bad, good = (f"date,symbol,weight\n{DAYS[0]},{code},1\n" for code in ("1", "000001"))
     desk.load("constituents", bad)
-    with pytest.raises(InputError, match="leading zeros"):
+    with refused("zeros_lost"):
         desk.load("constituents", good, replace=True)
     remove_lists(desk.database, "m", [pd.Timestamp(DAYS[0]).date()])
     desk.load("constituents", good)
@@ -211,7 +211,7 @@ def test_a_list_is_dated_by_the_benchmark_in_the_funds_currency(desk):
     files = [published(fund, 0, 1, 2), *(stamped(fund, day) for day in range(3, 6))]
     desk.load("indices", index, currency="USD")
     options = {"with_prices": True, "currency": "EUR"}
-    with pytest.raises(InputError, match="exchange rates"):
+    with refused("level_missing"):
         desk.load("constituents", *files, redate=True, **options)
     desk.load("constituents", *files, **options)
     assert misdated(desk) == []

@@ -10,8 +10,8 @@ import pytest
 
 from subset_ssd.errors import InputError
 from subset_ssd.ingest.forms.events import HEADER
-from subset_ssd.ingest.merging.removal import remove_lists
-from tests.ingest.desk import DAYS
+from subset_ssd.ingest.merging.importing import remove_lists
+from tests.ingest.desk import DAYS, refused
 from tests.ingest.funds import made_up_fund, published, scale
 
 FAULTS = Path(__file__).parent / "faults"
@@ -147,7 +147,7 @@ def test_listings_go_with_the_lists_that_gave_them(each_desk):
     remove_lists(desk.database, "m", [date.fromisoformat(DAYS[0])])
     assert symbols(desk) == {"SANOFI SA": "SAN.PA"}
     renamed = fund(1, SANOFI.replace("SANOFI SA", "SANOFI SE"))
-    with pytest.raises(InputError, match="is stored as SANOFI SA"):
+    with refused("correction", option="replace"):
         desk.load("constituents", renamed)
     desk.load("constituents", renamed, replace=True)
     assert symbols(desk) == {"SANOFI SE": "SAN.PA"}

@@ -7,7 +7,7 @@ import pytest
 
 from subset_ssd.errors import InputError
 from subset_ssd.settings import Market
-from tests.ingest.desk import DAYS, series
+from tests.ingest.desk import DAYS, refused, series
 from tests.ingest.test_forms import FIRST, SECOND, workbook
 from tests.ingest.test_tables import said
 
@@ -79,7 +79,7 @@ def test_tickers_that_do_not_match_permnos_one_to_one_are_refused(desk, later):
 
 
 def test_frenchs_value_weighted_table_is_compounded_from_percent(desk):
-    with pytest.raises(InputError, match="give --returns"):
+    with refused(option="returns"):
         desk.load("prices", FRENCH)
     summary = desk.load("prices", FRENCH, returns=True)
     assert desk.values() == [100.1, 99.9999, 102]
@@ -106,7 +106,7 @@ def test_a_corrected_return_must_reach_the_last_stored_day(desk):
     with pytest.raises(InputError, match="reach the latest stored day"):
         desk.load("prices", series([0.02], 1), returns=True, replace=True)
     corrected = series([0.02, 0.01, 0.01], 1)
-    with pytest.raises(InputError, match="--replace"):
+    with refused("correction", option="replace"):
         desk.load("prices", corrected, returns=True)
     desk.load("prices", corrected, returns=True, replace=True)
     assert desk.values() == pytest.approx([101, 103.02, 104.0502, 105.090702])
@@ -114,7 +114,7 @@ def test_a_corrected_return_must_reach_the_last_stored_day(desk):
 
 def test_an_inbox_of_returns_also_takes_index_levels_and_asks_for_a_small_files_unit(desk):
     options = {"returns": True, "shared": True}
-    with pytest.raises(InputError, match="--unit"):
+    with refused("ambiguous_unit", option="unit"):
         desk.load("prices", series([0.02]), **options)
     desk.load("prices", series([0.02]), unit="percent", **options)
     desk.load("indices", series([4000]), unit="percent", **options)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from subset_ssd.errors import InputError
-from tests.ingest.desk import DAYS, series
+from tests.ingest.desk import DAYS, refused, series, warned
 
 STORED = [400, 404, 408, 412]
 
@@ -59,7 +59,7 @@ def test_the_order_of_files_in_one_import_does_not_matter(desk):
 )
 def test_a_correction_needs_consent(desk, file):
     desk.load("prices", series(STORED))
-    with pytest.raises(InputError, match=r"line \d: A on 2024-03-0\d is .* --replace"):
+    with refused("correction", option="replace", symbols=("A",)):
         desk.load("prices", file)
     assert desk.values() == STORED
 
@@ -183,7 +183,7 @@ CALM = [49, 49.5, 50, 50.1, 50.7, 50.9]
 )
 def test_two_corrected_days_that_happen_to_share_a_ratio_are_no_splice(desk, start, values):
     desk.load("prices", series(CALM))
-    with pytest.raises(InputError, match="--replace"):
+    with refused("correction", option="replace"):
         desk.load("prices", series(values, start))
     assert desk.load("prices", series(values, start), replace=True).replaced == 2
     assert desk.values() == [*CALM[:start], *values, *CALM[start + len(values) :]]
@@ -193,7 +193,7 @@ def test_no_splice_makes_a_correction_of_days_at_one_ratio(desk):
     desk.load("prices", series([*CALM, 51]))
     higher = [round(1.1 * value, 2) for value in CALM[1:]]
     summary = desk.load("prices", series(higher, 1), replace=True)
-    assert (summary.replaced, "--no-splice" in summary.warnings.lines()[0]) == (0, True)
+    assert (summary.replaced, warned(summary)[0]) == (0, "rescaled_left")
     desk.load("prices", series(higher, 1), replace=True, no_splice=True)
     assert desk.values() == [49, *higher, 51]
 
@@ -214,7 +214,7 @@ def test_a_day_from_before_a_split_is_corrected_on_either_basis(desk, value):
 @pytest.mark.parametrize("stored", [404, ""], ids=["correction", "gap"])
 def test_a_day_from_before_a_dividend_must_show_its_basis(desk, stored):
     desk.load("prices", series([400, stored, 408, 412]), series([387.6, 391.4, 395], 2))
-    with pytest.raises(InputError, match="which basis it is on"):
+    with refused("correction", option="no_splice"):
         desk.load("prices", series([405], 1), replace=True)
     desk.load("prices", series([400, 405, 408]), replace=True)
     assert desk.values()[:4] == [400, 405, 408, 412]

@@ -7,6 +7,7 @@ from subset_ssd.ingest.forms.accounts import read_account, read_flows, read_stat
 from subset_ssd.ingest.reading.options import ReadOptions
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.portfolio.statements import Flow, Statement, StatementLine
+from tests.ingest.desk import refused
 
 DAY, NEXT = date(2024, 3, 15), date(2024, 3, 18)
 TITLE = "Positions as of 2024-03-15\n\n"
@@ -187,7 +188,7 @@ def test_each_layout_gives_the_same_account(read, content, accrued, total):
 )
 def test_only_the_date_of_the_positions_dates_a_statement(read, title):
     table = "\nSymbol,Shares,Purchase Date\nKO,5,2020-01-02\n$CASH,1,\n"
-    with pytest.raises(InputError, match="--effective"):
+    with refused(option="effective"):
         read(title + table)
     assert read(f"{title}\nStatement period: 2024-03-01 to 2024-03-15{table}")[0][0].day == DAY
 

@@ -11,6 +11,7 @@ from subset_ssd.ingest.merging.importing import applicable, import_files
 from subset_ssd.ingest.reading.options import ReadOptions
 from subset_ssd.settings import Market
 from subset_ssd.settings.base import canonical
+from tests.ingest.desk import refused
 from tests.ingest.test_forms import CLEAN, FIRST, SECOND, TWO
 
 FEES = "Item,Amount\nCustody,12.5\nTrading,3\n"
@@ -215,7 +216,7 @@ def test_a_stocks_volume_beside_its_price_is_no_stock(desk):
     summary = desk.load("prices", f"Date,A,A Volume,B,Volume_B,A.B\n{FIRST},1,900,2,800,3\n")
     assert desk.prices() == {("A", FIRST): 1, ("B", FIRST): 2, ("A.B", FIRST): 3}
     assert "not used: 'A Volume'; 'Volume_B'" in said(summary)
-    with pytest.raises(InputError, match="known as a close"):
+    with refused(option="column"):
         desk.load("prices", f"Date,A Volume,B Volume\n{FIRST},900,800\n")
 
 

@@ -8,7 +8,7 @@ import pytest
 from subset_ssd.errors import InputError
 from subset_ssd.ingest.forms.events import HEADER
 from subset_ssd.settings import Market
-from tests.ingest.desk import DAYS
+from tests.ingest.desk import DAYS, refused
 from tests.ingest.funds import made_up_fund, published, scale
 
 FAULTS = Path(__file__).parent / "faults"
@@ -102,7 +102,7 @@ def test_kinds_that_are_not_understood_are_refused_and_can_be_left_out_at_once(p
 def test_a_vendors_dividends_are_stored_as_they_were_published(priced):
     paid, split = "Date,Dividends\n2024-03-26,0.1\n", "Date,Stock Splits\n2024-03-27,4:1\n"
     load(priced, split, symbol="QUOR")
-    with pytest.raises(InputError, match="together with the vendor's splits"):
+    with refused(option="map"):
         load(priced, paid, symbol="QUOR")
     load(priced, paid, split, symbol="QUOR")
     assert load(priced, f"{paid}2024-06-26,0.11\n", symbol="QUOR").unchanged == 1
@@ -130,13 +130,13 @@ def test_an_amount_is_in_the_currency_that_its_row_or_the_flag_gives(priced):
         load(priced, head + row.format(amount, beside), market=IN_EUROS, **options)
         return priced.rows("SELECT currency FROM events")[0][0]
 
-    with pytest.raises(InputError, match=r"line 2: .*no known currency"):
+    with refused(option="currency", line=2):
         pay(0.4, "XYZ")
     with pytest.raises(InputError, match=r"line 2: .*no rate of .*USD"):
         pay(0.4, "USD")
     priced.load("fx", "date,from,to,rate\n2024-03-27,EUR,USD,1.08\n2024-03-27,EUR,GBP,0.85\n")
     assert pay(0.4, currency="USD", shared=True) is None
-    with pytest.raises(InputError, match="--replace"):
+    with refused("correction", option="replace"):
         pay(0.4, currency="USD")
     assert pay(40, "GBp", currency="USD", replace=True) == "GBX"
     in_pence = head.replace("amount", "Amount (GBp)") + row.format(40, "GBP")

@@ -287,7 +287,7 @@ def remove(
     """Withdraw a statement, exchange rates, or a fund's list with all that it alone gave."""
     from subset_ssd.clock import utc_now
     from subset_ssd.ingest.merging.account_files import remove_statements
-    from subset_ssd.ingest.merging.removal import remove_lists
+    from subset_ssd.ingest.merging.importing import remove_lists
     from subset_ssd.runs.accounts import update_quietly
     from subset_ssd.store.fx_removal import remove_rates
 

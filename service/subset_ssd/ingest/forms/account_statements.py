@@ -1,4 +1,4 @@
-"""A custodian's file as statements: the positions, with their day and their cash."""
+"""Reading a custodian's file as a statement for each day: positions, cash and total."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -8,7 +8,7 @@ from math import isclose, isfinite
 
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Finding, Remedy
-from subset_ssd.ingest.forms import balances, cut_short, statement_scope
+from subset_ssd.ingest.forms import balances, statement_scope, truncation
 from subset_ssd.ingest.forms.entries import Entries, Entry
 from subset_ssd.ingest.forms.holdings import (
     by_listing,
@@ -17,8 +17,8 @@ from subset_ssd.ingest.forms.holdings import (
     require_one_day,
     require_one_title,
 )
-from subset_ssd.ingest.forms.marks import mark_of, marks_of
-from subset_ssd.ingest.forms.surroundings import Figure, Surroundings
+from subset_ssd.ingest.forms.statement_prices import closing_prices, price_of_lots
+from subset_ssd.ingest.forms.statement_summaries import Balance, Summaries
 from subset_ssd.ingest.reading import headers
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.table import Row, Table, quoted, shown
@@ -61,19 +61,19 @@ class _StatementFile:
         self.positions = positions = positions_in(table)
         self._reader = Entries(positions)
         self.entries = list(self._reader)
-        cut_short.require_all_rows(table, positions, self._reader, self.entries)
+        truncation.require_all_rows(table, positions, self._reader, self.entries)
         self._held = [entry.row for entry in self.entries if entry.kind not in ("total", "note")]
         account = statement_scope.one_account(positions.header, self._held)
         stocks = [entry for entry in self.entries if entry.kind == "stock"]
-        self._marks = marks_of(positions, self._reader, stocks)
+        self._prices = closing_prices(positions, self._reader, stocks)
         top = positions.header.line
         last = max((entry.row.line for entry in self.entries if entry.kind != "note"), default=top)
-        around = Surroundings(table, top, last)
-        around.warn_of_other_holdings()
-        self._titles = around.titles()
+        summaries = Summaries(table, top, last)
+        summaries.warn_of_other_holdings()
+        self._titles = summaries.titles()
         # Where --where has picked one account, a figure that names none may be for all of them.
         owners = [account] if table.options.where else [account, ""]
-        self.figures = [f for f in around.figures() if not account or f.account in owners]
+        self.figures = [f for f in summaries.figures() if not account or f.account in owners]
 
     def require_one_statement(self) -> None:
         if self._titles or len(self._held) < len(self.entries):
@@ -108,7 +108,7 @@ class _StatementFile:
         )
 
     def statement(
-        self, day: date, entries: Sequence[Entry], figures: Sequence[Figure], cash: float | None
+        self, day: date, entries: Sequence[Entry], figures: Sequence[Balance], cash: float | None
     ) -> Statement:
         statement_scope.require_no_copy(self.positions, entries)
         lines = self._lines(entries)
@@ -166,7 +166,7 @@ class _StatementFile:
                 lots[entry.symbol].append(entry.row)
         require_one_day(positions, lots, [])
         return {
-            name: line_of(positions, name, rows, mark_of(self._marks, rows))
+            name: line_of(positions, name, rows, price_of_lots(self._prices, rows))
             for name, rows in by_listing(positions, lots).items()
         }
 
@@ -202,7 +202,7 @@ class _StatementFile:
         if self._table.options.where:
             return None
         topic = f"its rows add up to {stocks + cash:,.2f}, and its own total to {total:,.2f}"
-        cut_short.require_line_break(
+        truncation.require_line_break(
             self._table, entries[-1].row if entries else self.positions.header, topic
         )
         self._table.warn("odd_total", topic)

@@ -1,4 +1,4 @@
-"""The files about an account: holdings, statements, flows, quotes and lot sizes."""
+"""The functions that read an account's files: holdings, statements, flows, quotes and lots."""
 
 import logging
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""The date that a file's titles or footnotes give for all of it."""
+"""Finding the as-of date in the titles or footnotes of a holdings file or a statement."""
 
 import re
 from collections.abc import Iterable

@@ -11,7 +11,7 @@ from subset_ssd.errors import InputError
 from subset_ssd.findings import Finding, Place, Remedy
 from subset_ssd.ingest.forms.members import read_members
 from subset_ssd.ingest.forms.records import Records, find_header, find_table, require_whole_row
-from subset_ssd.ingest.forms.statements import Statements
+from subset_ssd.ingest.forms.stated_facts import Statements
 from subset_ssd.ingest.reading import headers, limits
 from subset_ssd.ingest.reading.dates import is_date
 from subset_ssd.ingest.reading.headers import fold

@@ -10,7 +10,7 @@ from math import isclose
 from subset_ssd.errors import InputError
 from subset_ssd.ingest.forms.entries import Entry
 from subset_ssd.ingest.forms.positions import Positions
-from subset_ssd.ingest.forms.surroundings import Figure
+from subset_ssd.ingest.forms.statement_summaries import Balance
 from subset_ssd.ingest.reading import headers
 from subset_ssd.ingest.reading.headers import fold
 from subset_ssd.ingest.reading.numbers import is_number
@@ -28,7 +28,7 @@ _GIVE_CASH = advise("Give all the cash, in the market's currency, with --cash AM
 def cash_of(
     positions: Positions,
     entries: Sequence[Entry],
-    figures: Sequence[Figure],
+    figures: Sequence[Balance],
     lines: Mapping[str, StatementLine],
     day: date,
 ) -> Amounts:
@@ -57,7 +57,7 @@ def cash_of(
 
 
 def _require_one_currency(
-    rows: Sequence[Entry], stated: Sequence[Figure], lines: Mapping[str, StatementLine]
+    rows: Sequence[Entry], stated: Sequence[Balance], lines: Mapping[str, StatementLine]
 ) -> None:
     """Where the market's currency is not known, it is that of the cash and of most lines."""
     currencies = {entry.currency for entry in rows if entry.value}
@@ -73,7 +73,7 @@ def _require_one_currency(
             raise InputError(message, _GIVE_CASH)
 
 
-def accrued_of(entries: Sequence[Entry], figures: Sequence[Figure], in_rows: float) -> Amounts:
+def accrued_of(entries: Sequence[Entry], figures: Sequence[Balance], in_rows: float) -> Amounts:
     """`in_rows` is what the stocks' own rows have accrued. A summary repeats the table."""
     rows = [entry for entry in entries if entry.kind == "accrued"]
     stated = [each for name in headers.ACCRUED_INCOME for each in _named(figures, name)]
@@ -84,7 +84,7 @@ def accrued_of(entries: Sequence[Entry], figures: Sequence[Figure], in_rows: flo
     return found if rows or stated else {"": in_rows}
 
 
-def _amount(figure: Figure) -> tuple[str, float]:
+def _amount(figure: Balance) -> tuple[str, float]:
     return figure.currency, figure.amount
 
 
@@ -96,7 +96,7 @@ def _by_currency(amounts: Iterable[tuple[str, float]]) -> Amounts:
 
 
 def stated_total(
-    positions: Positions, entries: Sequence[Entry], figures: Sequence[Figure]
+    positions: Positions, entries: Sequence[Entry], figures: Sequence[Balance]
 ) -> float | None:
     """A bare "Total" is the whole account's if it is the only one, and has the cash above it."""
     totals = [entry for entry in entries if entry.kind == "total" and entry.value is not None]
@@ -124,9 +124,9 @@ def _has_label(entry: Entry, pattern: re.Pattern[str]) -> bool:
     return any(pattern.fullmatch(fold(cell)) for cell in entry.row.cells)
 
 
-def _named(figures: Sequence[Figure], name: str) -> list[Figure]:
+def _named(figures: Sequence[Balance], name: str) -> list[Balance]:
     """One for each currency. Beside those, a figure without a currency is their converted sum."""
-    by_currency: dict[str, Figure] = {}
+    by_currency: dict[str, Balance] = {}
     for figure in (figure for figure in figures if figure.name == name):
         first = by_currency.setdefault(figure.currency, figure)
         if not _agree(first.amount, figure.amount):

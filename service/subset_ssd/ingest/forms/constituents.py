@@ -1,4 +1,4 @@
-"""A fund's holdings, or a plain `date,symbol,weight`: the full index on each of its dates."""
+"""Reading a fund's holdings file, or a plain `date,symbol,weight`, as the index on each date."""
 
 import re
 from collections import Counter, defaultdict
@@ -13,14 +13,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from subset_ssd.errors import InputError
-from subset_ssd.ingest.forms.adding_up import (
-    FACTOR,
-    GIVE_CURRENCY,
-    RATE,
-    Columns,
-    add_up,
-    funds_currency,
-)
 from subset_ssd.ingest.forms.as_of import find_as_of
 from subset_ssd.ingest.forms.fund_lines import (
     Holdings,
@@ -30,6 +22,14 @@ from subset_ssd.ingest.forms.fund_lines import (
     LineSpool,
     in_memory,
     total,
+)
+from subset_ssd.ingest.forms.fund_reconciliation import (
+    FACTOR,
+    GIVE_CURRENCY,
+    RATE,
+    FundColumns,
+    funds_currency,
+    reconcile,
 )
 from subset_ssd.ingest.forms.fund_rows import FundRows, currency_in_title
 from subset_ssd.ingest.forms.instruments import is_unlisted
@@ -100,7 +100,7 @@ def read_holdings(table: Table, markets_currency: str | None = None) -> Iterator
             equities, others = in_memory(kept.equities()), in_memory(kept.others())
             holdings = replace(kept, equities=equities, others=others, currency=currency)
             _require_whole_figure(rows, holdings)
-            add_up(holdings, columns, table.summary.warnings)
+            reconcile(holdings, columns, table.summary.warnings)
             _check_sizes(holdings)
             if markets_currency and columns.needs_closes:
                 _require_currency(holdings.equities())
@@ -186,14 +186,14 @@ def _funds_currency(rows: FundRows, days: Collection[Holdings]) -> str:
     return found or options.currency or column
 
 
-def _columns(rows: FundRows) -> Columns:
+def _columns(rows: FundRows) -> FundColumns:
     """Weights that --column has chosen need not be the fund's own, and check nothing."""
     options, rate = rows.table.options, rows.header[rows.rate]
     used = ABSENT if options.column else rows.weight, rows.value, rows.price, rows.rate
     weights, values, prices, rates = (headers.as_written(rows.header[c]) for c in used)
     told = RATE if headers.is_mapped(rate) else None
     power = FACTOR if fold(rate) in headers.FX_FACTOR else told
-    return Columns(weights, values, prices, rates, power, options.with_prices)
+    return FundColumns(weights, values, prices, rates, power, options.with_prices)
 
 
 def _require_whole_figure(rows: FundRows, holdings: Holdings) -> None:

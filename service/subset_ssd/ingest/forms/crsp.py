@@ -1,4 +1,4 @@
-"""The conventions of CRSP's stock files."""
+"""The conventions of CRSP's stock files: negative prices, letters for returns, and PERMNOs."""
 
 import re
 

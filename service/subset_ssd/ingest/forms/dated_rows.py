@@ -1,4 +1,4 @@
-"""The rows of a table of dated values, less those that are no data."""
+"""Reading the rows of a table of prices or rates in blocks, less its totals and notes."""
 
 from collections.abc import Iterator, Sequence
 from functools import cache

@@ -1,4 +1,4 @@
-"""What each row of a statement's table stands for, and what it is worth."""
+"""Classifying each row of a custodian's statement: stock, cash, accrued income or total."""
 
 import re
 from collections.abc import Iterator

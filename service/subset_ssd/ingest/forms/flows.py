@@ -1,4 +1,4 @@
-"""Money that is paid into an account, or out of it."""
+"""Reading a file of an account's cash flows: deposits, withdrawals, income, fees and tax."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -6,7 +6,6 @@ from typing import get_args
 
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Finding
-from subset_ssd.ingest.forms.cut_short import require_whole_end
 from subset_ssd.ingest.forms.positions import (
     currency_in,
     currency_of_money,
@@ -14,6 +13,7 @@ from subset_ssd.ingest.forms.positions import (
 )
 from subset_ssd.ingest.forms.records import find_header, find_table, is_prose
 from subset_ssd.ingest.forms.statement_scope import one_account
+from subset_ssd.ingest.forms.truncation import require_whole_end
 from subset_ssd.ingest.reading import headers, limits
 from subset_ssd.ingest.reading.dates import Dates
 from subset_ssd.ingest.reading.headers import fold

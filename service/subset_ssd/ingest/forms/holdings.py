@@ -1,4 +1,4 @@
-"""What one account holds on one day."""
+"""Reading a broker's export as one account's shares on one day, with its lots added up."""
 
 import re
 from collections import defaultdict

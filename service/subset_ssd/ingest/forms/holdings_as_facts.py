@@ -9,7 +9,7 @@ from subset_ssd.errors import InputError
 from subset_ssd.findings import Finding
 from subset_ssd.ingest.forms.constituents import holdings_header, read_holdings
 from subset_ssd.ingest.forms.index_lists import IndexList, index_list, symbols_of
-from subset_ssd.ingest.forms.statements import Statements
+from subset_ssd.ingest.forms.stated_facts import Statements
 from subset_ssd.ingest.reading import headers
 from subset_ssd.ingest.reading.headers import fold
 from subset_ssd.ingest.reading.table import Table

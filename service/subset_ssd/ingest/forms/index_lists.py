@@ -1,4 +1,4 @@
-"""One day's holdings as the index: a line for each stock, under the market's own symbols."""
+"""Turning one day's fund holdings into index members and weights, under the market's symbols."""
 
 from collections import Counter
 from collections.abc import Collection
@@ -58,7 +58,7 @@ def symbols_of(holdings: Holdings, tickers: Tickers, before: Collection[str] = (
     labels = holdings.equities().labels.tolist()
     tickered = [label for label in labels if label.symbol not in ("", label.identifier)]
     try:
-        found = tickers.symbols([*map(sighting, tickered)], holdings.day, before)
+        found = tickers.symbols([*map(identity_of, tickered)], holdings.day, before)
     except InputError as error:
         raise InputError(replace(error.finding, place=holdings.place())) from None
     if len(found) == len(labels):
@@ -68,7 +68,7 @@ def symbols_of(holdings: Holdings, tickers: Tickers, before: Collection[str] = (
 
 
 @lru_cache(2**15)
-def sighting(label: Label) -> Identity:
+def identity_of(label: Label) -> Identity:
     listed = Listed(label.symbol, label.exchange, label.name, label.currency)
     return Identity(listed, label.identifier or "", label.country or "")
 

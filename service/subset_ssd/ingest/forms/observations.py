@@ -1,10 +1,12 @@
-"""A table of dated values, in any layout, as batches of observations."""
+"""Reading a table of prices, returns or rates, in any layout, as batches of observations."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -27,10 +29,11 @@ from subset_ssd.ingest.reading.currencies import (
     currency_written,
     in_brackets,
 )
-from subset_ssd.ingest.reading.numbers import CellUnit, Numbers, is_missing, is_no_symbol
-from subset_ssd.ingest.reading.options import advise
+from subset_ssd.ingest.reading.numbers import CellUnit, Numbers, is_missing, is_no_symbol, is_number
+from subset_ssd.ingest.reading.options import ReadOptions, advise
 from subset_ssd.ingest.reading.profiles import follow
-from subset_ssd.ingest.reading.table import LineError, Row, Table, shown, tidy
+from subset_ssd.ingest.reading.summary import Summary
+from subset_ssd.ingest.reading.table import LineError, Row, Table, open_table, shown, tidy
 from subset_ssd.ingest.reading.table_choice import choose_table
 from subset_ssd.ingest.reading.totals import Totals
 from subset_ssd.settings import canonical
@@ -346,3 +349,28 @@ def symbol_of_the_file(table: Table) -> str:
         raise InputError("holds one series but does not name it", remedy)
     table.note("the symbol is the file's name")
     return stem
+
+
+def how_to_choose(path: Path, options: ReadOptions, first: int, second: int) -> Remedy:
+    """The --where that keeps one of the two lines, if a column of text tells them apart."""
+    if not path.is_file():  # A pipe cannot be read again.
+        return NO_REMEDY
+    with suppress(InputError, StopIteration), open_table(path, options, Summary()) as table:
+        values = DatedValues(table, Symbols())
+        layout = values.layout
+        one, other = (next(values.table.rows(line - 1)) for line in (first, second))
+        for column, name in enumerate(layout.header.cells):
+            cells = one[column], other[column]
+            are_words = not any(is_missing(cell) or is_number(cell) for cell in cells)
+            if (
+                name
+                and are_words
+                and cells[0] != cells[1]
+                and column not in (layout.date, layout.symbol)
+            ):
+                differ = f"The rows differ in {shown(name)}."
+                words = "Leave one out with {}, or name those to keep with {}"
+                words = f"{differ} {words} (several may be joined by commas)."
+                rows = f"{name}!={cells[1]}", f"{name}={cells[0]}"
+                return advise(words, "where", *rows, python=f"{differ} Leave one out.")
+    return NO_REMEDY

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from subset_ssd.findings import Finding, Place
 from subset_ssd.ingest.forms.records import NEVER, Records
-from subset_ssd.ingest.forms.statements import Statements
+from subset_ssd.ingest.forms.stated_facts import Statements
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.table import Row, shown
 

@@ -1,4 +1,4 @@
-"""Prices that a user gives for orders, in the main unit of their currency."""
+"""Reading the prices that a user gives for orders, in the main unit of their currency."""
 
 import re
 from datetime import date

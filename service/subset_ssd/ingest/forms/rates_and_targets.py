@@ -12,7 +12,7 @@ from subset_ssd.findings import Place, Remedy
 from subset_ssd.ingest.forms.observations import DatedValues, Symbols
 from subset_ssd.ingest.forms.records import Records, find_header
 from subset_ssd.ingest.forms.returns import UNITS
-from subset_ssd.ingest.forms.statements import Statements, about
+from subset_ssd.ingest.forms.stated_facts import Statements, about
 from subset_ssd.ingest.reading import headers, limits
 from subset_ssd.ingest.reading.dates import is_date
 from subset_ssd.ingest.reading.numbers import PERCENT, Numbers

@@ -19,7 +19,7 @@ class Figures(NamedTuple):
 
     sizes: Vector
     errors: Vector
-    speck: float = 0
+    tolerance: float = 0
     """A difference that is too small a part of the fund to matter."""
 
     def bounds(self) -> tuple[Vector, Vector]:
@@ -58,7 +58,7 @@ def compare(lines: Lines, one: Figures, other: Figures) -> Fit:
     low, high = lower[at] / most[at], upper[at] / max(least[at], 1e-9 * most[at])
     apart = np.maximum(low * least * (1 - SLACK) - upper, lower - high * most * (1 + SLACK))
     apart = np.where(one.sizes >= 0, np.nan_to_num(apart), 0)
-    odd = lines.line(int(apart.argmax())) if apart.max() > other.speck else None
+    odd = lines.line(int(apart.argmax())) if apart.max() > other.tolerance else None
     return Fit(float(ratios[typical]), float(low), float(high), odd)
 
 

@@ -6,7 +6,7 @@ from subset_ssd.errors import InputError
 from subset_ssd.findings import Place
 from subset_ssd.ingest.forms.periods import Period, state_periods
 from subset_ssd.ingest.forms.records import Records, find_header, find_table
-from subset_ssd.ingest.forms.statements import Statements
+from subset_ssd.ingest.forms.stated_facts import Statements
 from subset_ssd.ingest.reading import headers
 from subset_ssd.ingest.reading.headers import fold
 from subset_ssd.ingest.reading.numbers import is_missing, is_no_symbol

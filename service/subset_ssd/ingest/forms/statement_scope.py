@@ -1,4 +1,4 @@
-"""A statement is of one account on one day."""
+"""Finding the day and the account of a custodian's statement, and refusing a mix of several."""
 
 import re
 from collections import Counter, defaultdict
@@ -8,8 +8,8 @@ from datetime import date
 from subset_ssd.errors import InputError
 from subset_ssd.ingest.forms.as_of import dates_in, find_as_of
 from subset_ssd.ingest.forms.entries import Entry
-from subset_ssd.ingest.forms.marks import PURCHASE
 from subset_ssd.ingest.forms.positions import Positions
+from subset_ssd.ingest.forms.statement_prices import PURCHASE
 from subset_ssd.ingest.reading import headers
 from subset_ssd.ingest.reading.dates import Dates, is_date
 from subset_ssd.ingest.reading.headers import fold

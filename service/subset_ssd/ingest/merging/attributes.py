@@ -9,7 +9,7 @@ from pathlib import Path
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Finding, Place, Remedy
 from subset_ssd.ingest.forms.attributes import Stated, are_codes, read_attributes, read_list
-from subset_ssd.ingest.forms.statements import Statements, about
+from subset_ssd.ingest.forms.stated_facts import Statements, about
 from subset_ssd.ingest.merging.checks import require_leading_zeros
 from subset_ssd.ingest.merging.dated import OVERRIDDEN
 from subset_ssd.ingest.merging.pending import Pending

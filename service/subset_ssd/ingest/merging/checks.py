@@ -1,4 +1,4 @@
-"""Signs that a series is not what it is taken for."""
+"""Checks of imported prices and rates: jumps, flat stretches, closed days, mistaken returns."""
 
 from collections.abc import Callable, Collection
 from contextlib import suppress
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Finding, Place, Remedy
 from subset_ssd.ingest.forms.observations import Observations
-from subset_ssd.ingest.merging.list_questions import jump_finding
+from subset_ssd.ingest.merging.list_findings import jump_finding
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.ingest.reading.summary import Remarks
 from subset_ssd.portfolio.calendar import DAY, ExchangeCalendar

@@ -15,16 +15,16 @@ from subset_ssd.ingest.forms.constituents import read_holdings
 from subset_ssd.ingest.forms.fund_lines import Holdings, Line, LineSpool
 from subset_ssd.ingest.forms.index_lists import IndexList
 from subset_ssd.ingest.forms.observations import OBSERVATION
-from subset_ssd.ingest.forms.statements import about
+from subset_ssd.ingest.forms.stated_facts import about
 from subset_ssd.ingest.merging.checks import EARLIEST
 from subset_ssd.ingest.merging.dated import NO_PRICES, FactImport
 from subset_ssd.ingest.merging.fund_events import FundEvents
 from subset_ssd.ingest.merging.list_facts import ListFacts
 from subset_ssd.ingest.merging.list_walk import ListWalk
-from subset_ssd.ingest.merging.naming import IDENTITY
 from subset_ssd.ingest.merging.pending import Pending
 from subset_ssd.ingest.merging.prices import NO_MEMBERS, PriceImport
 from subset_ssd.ingest.merging.redating import Redated, redate
+from subset_ssd.ingest.merging.security_matching import IDENTITY
 from subset_ssd.ingest.merging.spool import ObservationSpool
 from subset_ssd.ingest.merging.timelines import correction
 from subset_ssd.ingest.reading.options import advise

@@ -13,7 +13,7 @@ from subset_ssd.ingest.forms.holdings_as_facts import is_holdings, read_holdings
 from subset_ssd.ingest.forms.members import read_members
 from subset_ssd.ingest.forms.rates_and_targets import read_rates, read_targets
 from subset_ssd.ingest.forms.sectors import NO_SECTOR, read_sectors
-from subset_ssd.ingest.forms.statements import Statements
+from subset_ssd.ingest.forms.stated_facts import Statements
 from subset_ssd.ingest.merging.pending import Pending
 from subset_ssd.ingest.merging.prices import NO_MEMBERS, known_spellings
 from subset_ssd.ingest.merging.timelines import (

@@ -1,4 +1,4 @@
-"""What a file's amounts mean: in which currency, and for the shares of which day."""
+"""The currency of imported events' amounts, and undoing a vendor's split-adjusted dividends."""
 
 from collections import defaultdict
 from collections.abc import Iterable

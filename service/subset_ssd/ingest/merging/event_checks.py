@@ -75,23 +75,23 @@ def check_events(
     tried = read_adjustments(stored, first, pricing, ordered)
     assert tried
     _look_ahead(tried, fresh, summary)
-    doubts = event_issues(stored, tried, benchmark_of(stored, market))
-    doubts = [doubt for doubt in doubts if fresh.keys() & doubt.events]
-    vouched = [d for d in doubts if confirm and d.finding.code not in UNCONFIRMABLE]
-    _refuse([doubt for doubt in doubts if doubt not in vouched], fresh)
+    issues = event_issues(stored, tried, benchmark_of(stored, market))
+    issues = [issue for issue in issues if fresh.keys() & issue.events]
+    vouched = [d for d in issues if confirm and d.finding.code not in UNCONFIRMABLE]
+    _refuse([issue for issue in issues if issue not in vouched], fresh)
     terms = terms_by_day(ordered)
-    for doubt in doubts:
-        if doubt in vouched:
-            summary.notes.add("confirmed", doubt.finding.text)
-            key = doubt.finding.symbols[0], doubt.finding.day or doubt.day
+    for issue in issues:
+        if issue in vouched:
+            summary.notes.add("confirmed", issue.finding.text)
+            key = issue.finding.symbols[0], issue.finding.day or issue.day
             yield Confirmation(*key, None, [terms[key]])
         else:
-            summary.warnings.add(doubt.finding)
+            summary.warnings.add(issue.finding)
 
 
-def _refuse(doubts: Sequence[DataIssue], fresh: Mapping[Event, Place]) -> None:
+def _refuse(issues: Sequence[DataIssue], fresh: Mapping[Event, Place]) -> None:
     """Equal rows are stored, since they count once, which is what a repeated row means."""
-    grave = [d for d in doubts if d.finding.code in STOP_A_RUN and d.finding.code != "event_twice"]
+    grave = [d for d in issues if d.finding.code in STOP_A_RUN and d.finding.code != "event_twice"]
     if not grave:
         return
     first, *others = grave

@@ -11,10 +11,10 @@ from itertools import pairwise
 from subset_ssd.findings import Finding
 from subset_ssd.ingest.forms.index_lists import RESIDUE, TOKEN, IndexList, is_written_off
 from subset_ssd.ingest.merging.event_checks import SymbolChecks
+from subset_ssd.ingest.merging.implied_events import Step
 from subset_ssd.ingest.merging.known_events import KnownEvents, same_terms
-from subset_ssd.ingest.merging.list_questions import CODES, questions_of, write_off_back
-from subset_ssd.ingest.merging.naming import Naming
-from subset_ssd.ingest.merging.proofs import Step
+from subset_ssd.ingest.merging.list_findings import CODES, findings_of, write_off_back
+from subset_ssd.ingest.merging.security_matching import Naming
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.portfolio.calendar import DAY
 from subset_ssd.portfolio.constituents import growth_between
@@ -128,7 +128,7 @@ class FundEvents:
         both = (s for s in self._naming.reidentified if s in before.members and s in after.members)
         stayed = (symbol for symbol in both if symbol not in step.renames)
         changed = [s for s in stayed if self._naming.has_changed_hands(s, before.day, after.day)]
-        yield from questions_of(step, market, self._has_prices(after.day), changed, self._money)
+        yield from findings_of(step, market, self._has_prices(after.day), changed, self._money)
         for symbol in before.written_off:
             if symbol in after.members and after.members[symbol].weight > RESIDUE:
                 events = {*self._known.of(symbol), *self._found} - {*self._outdated}

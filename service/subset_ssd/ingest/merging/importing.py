@@ -1,8 +1,10 @@
-"""One import: read and check everything, work out what changes, then store all of it or none."""
+"""Running an import or a removal: read, check, work out what changes, then store all or none."""
 
 import dataclasses
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import deepcopy
+from dataclasses import dataclass
+from datetime import date
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory, TemporaryFile
@@ -10,13 +12,14 @@ from typing import Any
 
 from subset_ssd.clock import Clock, utc_now
 from subset_ssd.errors import InputError
-from subset_ssd.findings import Finding, Place
+from subset_ssd.findings import Finding, Place, Remedy
 from subset_ssd.ingest.forms.fund_lines import LineSpool
 from subset_ssd.ingest.merging.attributes import AttributeImport
 from subset_ssd.ingest.merging.checks import JUMPS, last_possible_day
 from subset_ssd.ingest.merging.constituents import ConstituentImport
 from subset_ssd.ingest.merging.dated import OMITTED, OVERRIDDEN, FactImport
 from subset_ssd.ingest.merging.events import EventImport
+from subset_ssd.ingest.merging.fund_events import FundEvents
 from subset_ssd.ingest.merging.pending import Pending
 from subset_ssd.ingest.merging.prices import PriceImport
 from subset_ssd.ingest.merging.spool import ChangeSpool, ObservationSpool
@@ -29,8 +32,10 @@ from subset_ssd.runs.finding_alerts import condensed, show_findings
 from subset_ssd.settings import Market
 from subset_ssd.settings.currencies import known_currency
 from subset_ssd.store.alerts import Alert, add_alerts
+from subset_ssd.store.constituents import constituent_days
 from subset_ssd.store.database import Database, lock
 from subset_ssd.store.findings import untold_findings
+from subset_ssd.store.history import market_id
 from subset_ssd.store.import_writer import ImportWriter
 from subset_ssd.store.imports import SERIES_KINDS, Change, StoredMarket
 from subset_ssd.store.money import market_listings
@@ -302,3 +307,37 @@ def _tracked(changes: ChangeSpool, progress: Progress) -> Iterator[Change]:
 
 def _part(progress: Progress, start: float, length: float) -> Progress:
     return lambda share: progress(start + length * share)
+
+
+def remove_lists(
+    database: Database,
+    name: str,
+    days: Sequence[date],
+    market: Market | None = None,
+    clock: Clock = utc_now,
+) -> Summary:
+    pending = _Removal(sorted(set(days)))
+    summary = store(database, name, pending, Summary(), "remove", clock, replace=True)
+    add_findings(summary, show_findings(database, name, market))
+    return summary
+
+
+@dataclass
+class _Removal(Pending):
+    days: list[date]
+    kind: str = "constituents"
+
+    def outdated_lists(self, stored: StoredMarket) -> list[date]:
+        market_id(stored.connection, stored.name)
+        known = constituent_days(stored)
+        for day in self.days:
+            if day.toordinal() not in known:
+                remedy = Remedy("`v_lists` shows the dates that it has.")
+                raise InputError(f"{stored.name} has no list of {day}", remedy, day=day)
+        return self.days
+
+    def changes(self, stored: StoredMarket, replace: bool, summary: Summary) -> Iterator[Change]:
+        return iter(())
+
+    def consequences(self, stored: StoredMarket, summary: Summary) -> Iterator[Change]:
+        return FundEvents(stored, False, summary).changes([day.toordinal() for day in self.days])

@@ -1,4 +1,4 @@
-"""The stored events, and which of them a new one is, whoever tells of it."""
+"""Matching a new corporate event to a stored one, so that two sources do not count it twice."""
 
 from bisect import bisect_left
 from collections import defaultdict

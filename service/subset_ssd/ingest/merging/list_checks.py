@@ -1,4 +1,4 @@
-"""Signs that a list of holdings is not the whole index of its day."""
+"""Refusing a fund's list of holdings that is truncated, or repeats another day's prices."""
 
 from datetime import date
 from math import fsum

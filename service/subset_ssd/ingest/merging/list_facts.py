@@ -5,8 +5,8 @@ from itertools import compress, count
 from operator import ne
 
 from subset_ssd.ingest.forms.fund_lines import Holdings, Label
-from subset_ssd.ingest.forms.index_lists import IndexList, sighting
-from subset_ssd.ingest.merging.naming import Naming
+from subset_ssd.ingest.forms.index_lists import IndexList, identity_of
+from subset_ssd.ingest.merging.security_matching import Naming
 from subset_ssd.ingest.merging.timelines import correction
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.portfolio.timelines import value_on
@@ -43,7 +43,7 @@ class ListFacts:
                 "sectors": label.sector and (label.sector,),
                 "identifiers": label.identifier,
                 "countries": label.country,
-                "listings": self.naming.tickers.note(symbol, sighting(label).listed, listed.day),
+                "listings": self.naming.tickers.note(symbol, identity_of(label).listed, listed.day),
             }
             for kind in self._new:
                 if said[kind] and (change := self._set(kind, symbol, listed.day, said[kind])):

@@ -1,4 +1,4 @@
-"""A fund's list weighs each stock at its close, so a corrected close can correct the list too."""
+"""Correcting the index's stored weights when a close that they were built on is corrected."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -78,7 +78,7 @@ class ListPrices:
                 continue
             ratio, example = now / line.price, f"{symbol} on {date.fromordinal(day)}"
             agreed = symbol in before and _near(before[symbol].price, self._close(symbol, earlier))
-            if agreed and _ends_a_leap(symbol, ratio, before, lines):
+            if agreed and _undoes_a_jump(symbol, ratio, before, lines):
                 self._summary.notes.add(_FOLLOWED, example)
                 yield symbol, line._replace(weight=line.weight * ratio, price=now)
             elif agreed or _near(line.price, was):
@@ -96,7 +96,7 @@ def _near(one: float | None, other: float | None) -> bool:
     return one is not None and other is not None and isclose(one, other, rel_tol=0.01)
 
 
-def _ends_a_leap(symbol: str, ratio: float, before: Lines, lines: Lines) -> bool:
+def _undoes_a_jump(symbol: str, ratio: float, before: Lines, lines: Lines) -> bool:
     """Whether the stock's weight jumped with the wrong price, and `ratio` takes that back."""
     if abs(log(ratio)) < log(JUMP):
         return False

@@ -8,8 +8,8 @@ import numpy as np
 
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Finding, Remedy
-from subset_ssd.ingest.forms.adding_up import close_of
 from subset_ssd.ingest.forms.fund_lines import Holdings, Line, Lines
+from subset_ssd.ingest.forms.fund_reconciliation import close_of
 from subset_ssd.ingest.forms.index_lists import RESIDUE, IndexList, index_list, is_written_off
 from subset_ssd.ingest.forms.instruments import is_a_claim, is_unlisted
 from subset_ssd.ingest.forms.rounding import is_a_rounding

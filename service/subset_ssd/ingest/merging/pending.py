@@ -1,4 +1,4 @@
-"""What has been read, and waits to be compared with what is stored."""
+"""The base class of every kind of import: data that is read, and is yet to be stored."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator

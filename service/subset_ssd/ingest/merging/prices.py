@@ -12,8 +12,13 @@ import pandas as pd
 from subset_ssd.errors import InputError
 from subset_ssd.findings import NO_REMEDY, Finding, Place, Remedy
 from subset_ssd.ingest.forms.fx import read_rates
-from subset_ssd.ingest.forms.observations import DatedValues, Observations, Symbols, first_of
-from subset_ssd.ingest.forms.repeats import how_to_choose
+from subset_ssd.ingest.forms.observations import (
+    DatedValues,
+    Observations,
+    Symbols,
+    first_of,
+    how_to_choose,
+)
 from subset_ssd.ingest.merging import checks
 from subset_ssd.ingest.merging.compounding import compounded
 from subset_ssd.ingest.merging.list_prices import ListPrices

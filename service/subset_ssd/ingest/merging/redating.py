@@ -13,7 +13,7 @@ from subset_ssd.ingest.forms.fund_lines import Holdings, Kept, LineSpool
 from subset_ssd.ingest.forms.index_lists import symbols_of
 from subset_ssd.ingest.merging.checks import open_between
 from subset_ssd.ingest.merging.list_checks import repeat_prices
-from subset_ssd.ingest.merging.naming import IDENTITY
+from subset_ssd.ingest.merging.security_matching import IDENTITY
 from subset_ssd.portfolio.calendar import DAY
 from subset_ssd.portfolio.constituents import Constituents, growth_between
 from subset_ssd.portfolio.list_dates import Dating, FundList

@@ -1,4 +1,4 @@
-"""Dated facts: each holds from its day until the next one about the same subject."""
+"""Timelines of dated facts, such as membership: looking up a day, and restating a history."""
 
 from bisect import bisect_right
 from collections.abc import Collection, Iterator
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from subset_ssd.errors import InputError
 from subset_ssd.findings import Place
 from subset_ssd.ingest.forms.observations import Mask
-from subset_ssd.ingest.forms.statements import about, spell
+from subset_ssd.ingest.forms.stated_facts import about, spell
 from subset_ssd.ingest.merging.pending import REPLACE
 from subset_ssd.ingest.reading.options import advise
 from subset_ssd.portfolio.timelines import value_on

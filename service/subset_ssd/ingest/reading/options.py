@@ -1,4 +1,4 @@
-"""What a user can say about a file that the file does not say itself."""
+"""The options of an import, and the advice that names one when a file is refused."""
 
 import shlex
 from collections.abc import Sequence

@@ -13,7 +13,7 @@ from pyarrow import parquet, types
 
 from subset_ssd.errors import InputError
 from subset_ssd.ingest.reading import limits
-from subset_ssd.ingest.reading.typed import BLOCK_CELLS, Block, Column, Typed
+from subset_ssd.ingest.reading.typed import BLOCK_CELLS, Typed, TypedBlock, TypedColumn
 
 _UNNAMED = re.compile(r"__index_level_\d+__")
 
@@ -35,13 +35,13 @@ def read_parquet(path: Path, check_size: Callable[[int], None]) -> Typed:
         }
     order = [*index, *(at for at in range(len(names)) if at not in index)]
 
-    def blocks() -> Iterator[Block]:
+    def blocks() -> Iterator[TypedBlock]:
         line, size = 2, 0
         with _opened(path) as file:
             for batch in file.iter_batches(max(1, BLOCK_CELLS // width), use_threads=False):
                 check_size(size := size + batch.get_total_buffer_size())
                 columns = [_column(batch.column(at), periods.get(names[at])) for at in order]
-                yield Block(range(line, line := line + batch.num_rows), columns)
+                yield TypedBlock(range(line, line := line + batch.num_rows), columns)
 
     header = ["" if _UNNAMED.fullmatch(names[at]) else names[at] for at in order]
     return Typed([header], length, blocks)
@@ -63,7 +63,7 @@ def _opened(path: Path) -> Iterator[Any]:
         yield file
 
 
-def _column(cells: Any, period: str | None) -> Column:
+def _column(cells: Any, period: str | None) -> TypedColumn:
     cells = getattr(cells, "storage", cells)
     if period:  # A month's figures are known only at its end.
         ordinals = cells.fill_null(pd.NaT.value).to_numpy()
@@ -72,7 +72,7 @@ def _column(cells: Any, period: str | None) -> Column:
     kind = cells.type
     is_exact = types.is_float64(kind) or types.is_integer(kind)
     is_numeric = is_exact or types.is_floating(kind) or types.is_decimal(kind)
-    return Column(
+    return TypedColumn(
         partial(_words, cells), is_numeric, partial(_figures, cells) if is_exact else None
     )
 

@@ -19,7 +19,7 @@ from subset_ssd.ingest.reading import limits
 from subset_ssd.ingest.reading.options import NO_OPTIONS, ReadOptions, advise
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.ingest.reading.text import WINDOWS, find_delimiter, find_encoding
-from subset_ssd.ingest.reading.typed import Figure, Typed
+from subset_ssd.ingest.reading.typed import Typed, TypedNumber
 from subset_ssd.ingest.reading.unpack import naming, unpack
 from subset_ssd.portfolio.listings import Listings
 from subset_ssd.settings.base import normal_text
@@ -144,7 +144,7 @@ class Table:
 
     def has_typed_numbers(self, columns: Sequence[int], after: int) -> bool:
         rows = islice(self.raw_rows(after), HEAD_ROWS) if isinstance(self._content, Typed) else ()
-        return any(isinstance(Row(*row)[column], Figure) for row in rows for column in columns)
+        return any(isinstance(Row(*row)[column], TypedNumber) for row in rows for column in columns)
 
     def ends_with_a_line_break(self) -> bool:
         if isinstance(self._content, Typed):

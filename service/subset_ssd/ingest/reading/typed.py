@@ -13,11 +13,11 @@ BLOCK_CELLS = 500_000
 _MARKED_ROWS = 20
 
 
-class Figure(str):
+class TypedNumber(str):
     """The spelling of a typed number, whose mark is therefore a decimal point."""
 
 
-class Column(NamedTuple):
+class TypedColumn(NamedTuple):
     """A stretch of one. It is spelt only for a reader that goes by words."""
 
     words: Callable[[], list[str]]
@@ -26,16 +26,16 @@ class Column(NamedTuple):
     """With NaN where it is empty. None unless each is the very number that its words say."""
 
 
-class Block(NamedTuple):
+class TypedBlock(NamedTuple):
     lines: range
-    columns: Sequence[Column]
+    columns: Sequence[TypedColumn]
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """The first few show which columns are numbers."""
         cells = [column.words() for column in self.columns]
         for column, words in zip(self.columns, cells, strict=True):
             if column.is_numeric:
-                words[:_MARKED_ROWS] = map(Figure, words[:_MARKED_ROWS])
+                words[:_MARKED_ROWS] = map(TypedNumber, words[:_MARKED_ROWS])
         return zip(self.lines, map(list, zip(*cells, strict=True)), strict=True)
 
 
@@ -46,22 +46,22 @@ class Typed:
     headers: Sequence[Sequence[str]]
     """A row for each level of the columns' names."""
     length: int
-    blocks: Callable[[], Iterator[Block]]
+    blocks: Callable[[], Iterator[TypedBlock]]
 
     @classmethod
     def of(cls, frame: pd.DataFrame) -> "Typed":
         levels = [frame.columns.get_level_values(at) for at in range(frame.columns.nlevels)]
 
-        def blocks() -> Iterator[Block]:
+        def blocks() -> Iterator[TypedBlock]:
             step = max(1, BLOCK_CELLS // frame.shape[1])
             for start in range(0, len(frame), step):
                 part = frame.iloc[start : start + step]
                 columns = [
-                    Column(partial(_words, cells), cells.dtype.kind in "fiu")
+                    TypedColumn(partial(_words, cells), cells.dtype.kind in "fiu")
                     for _, cells in part.items()
                 ]
                 line = start + len(levels) + 1
-                yield Block(range(line, line + len(part)), columns)
+                yield TypedBlock(range(line, line + len(part)), columns)
 
         return cls([[*map(str, names)] for names in levels], len(frame), blocks)
 

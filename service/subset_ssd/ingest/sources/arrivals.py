@@ -1,4 +1,4 @@
-"""Telling a finished file from one that is still being written."""
+"""Telling a finished file in an inbox from one that is still being written."""
 
 import gzip
 import logging

@@ -4,8 +4,13 @@ from collections import defaultdict
 from datetime import date, datetime, timedelta
 
 from subset_ssd.findings import Command
-from subset_ssd.ingest.sources.feeds.universe import Wanted, last_final_day, wanted_series
-from subset_ssd.ingest.sources.feeds.vendors import delay_minutes, requests_per_hour
+from subset_ssd.ingest.sources.feeds.universe import (
+    Wanted,
+    delay_minutes,
+    last_final_day,
+    requests_per_hour,
+    wanted_series,
+)
 from subset_ssd.portfolio.readiness import some
 from subset_ssd.settings import Market, Settings
 from subset_ssd.settings.base import table_header

@@ -10,7 +10,14 @@ from subset_ssd.clock import Clock
 from subset_ssd.errors import InputError, SubsetSSDError
 from subset_ssd.ingest.reading.summary import Remarks
 from subset_ssd.ingest.sources.feeds.storing import store_bars
-from subset_ssd.ingest.sources.feeds.universe import Wanted, last_final_day, wanted_series
+from subset_ssd.ingest.sources.feeds.universe import (
+    VENDORS,
+    Wanted,
+    delay_minutes,
+    last_final_day,
+    requests_per_hour,
+    wanted_series,
+)
 from subset_ssd.ingest.sources.feeds.vendor import (
     Bar,
     FeedError,
@@ -19,7 +26,6 @@ from subset_ssd.ingest.sources.feeds.vendor import (
     Unavailable,
     Vendor,
 )
-from subset_ssd.ingest.sources.feeds.vendors import VENDORS, delay_minutes, requests_per_hour
 from subset_ssd.portfolio.calendar import DAY
 from subset_ssd.portfolio.readiness import some
 from subset_ssd.runs.finding_alerts import alert_on_findings

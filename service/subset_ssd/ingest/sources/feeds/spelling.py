@@ -1,4 +1,4 @@
-"""What a vendor calls a security. A bare ticker is always some US company's, or nobody's."""
+"""Spelling the market's symbols as a feed's vendor does, such as BRK-B or SAN.PA."""
 
 import re
 from collections.abc import Iterable, Iterator

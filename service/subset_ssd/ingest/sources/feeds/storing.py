@@ -1,7 +1,8 @@
 """Checking a vendor's answer for one series, and storing it with its events."""
 
 import logging
-from dataclasses import replace
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
 from io import BytesIO
 
 import numpy as np
@@ -11,10 +12,11 @@ from subset_ssd.errors import InputError
 from subset_ssd.findings import Finding, Remedy
 from subset_ssd.ingest.forms.observations import OBSERVATION
 from subset_ssd.ingest.merging.importing import store
+from subset_ssd.ingest.merging.known_events import KnownEvents
 from subset_ssd.ingest.merging.merge import quotes_of
+from subset_ssd.ingest.merging.pending import Pending
 from subset_ssd.ingest.merging.prices import PriceImport
 from subset_ssd.ingest.merging.spool import ObservationSpool
-from subset_ssd.ingest.merging.vendor_events import store_vendor_events
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.ingest.sources.feeds.corporate_actions import (
     differs_by_late_events,
@@ -24,13 +26,15 @@ from subset_ssd.ingest.sources.feeds.corporate_actions import (
 )
 from subset_ssd.ingest.sources.feeds.universe import Wanted
 from subset_ssd.ingest.sources.feeds.vendor import Bar
+from subset_ssd.portfolio.events import Event
 from subset_ssd.portfolio.money import is_mislabelled, units
+from subset_ssd.portfolio.symbols import Spellings
 from subset_ssd.portfolio.timelines import labels_on
 from subset_ssd.settings import Market
 from subset_ssd.settings.currencies import currency_code, main_currency, main_unit
 from subset_ssd.settings.feed import Feed
 from subset_ssd.store.database import Database
-from subset_ssd.store.imports import SERIES_KINDS, Prices, StoredMarket
+from subset_ssd.store.imports import SERIES_KINDS, EventChange, Prices, StoredMarket
 
 log = logging.getLogger(__name__)
 
@@ -147,3 +151,32 @@ def _check(bars: list[Bar], wanted: Wanted) -> None:
             f"the answer shares no day with those stored, which end on {wanted.last_stored}, "
             "so it may be another company's. If it is not, import these days from a file."
         )
+
+
+def store_vendor_events(
+    database: Database, name: str, vendor: str, events: Collection[Event], clock: Clock
+) -> Summary:
+    """Store those that are not known yet. None is refused, and none overrides a known one."""
+    summary = Summary()
+    for event in events:
+        summary.cover(event.date.toordinal(), event.date.toordinal())
+    pending = _VendorEvents(vendor, events)
+    return store(database, name, pending, summary, vendor, clock, replace=False, unattended=True)
+
+
+@dataclass
+class _VendorEvents(Pending):
+    vendor: str
+    events: Collection[Event]
+    kind: str = "events"
+
+    def changes(
+        self, stored: StoredMarket, replace: bool, summary: Summary
+    ) -> Iterator[EventChange]:
+        spellings = Spellings(stored.assets)
+        events = [event._replace(symbol=spellings.match(event.symbol)) for event in self.events]
+        known = KnownEvents(stored, self.vendor, {event.symbol for event in events})
+        for change in known.unheard_of(events):
+            summary.added += 1
+            yield change
+        summary.unchanged = len(events) - summary.added

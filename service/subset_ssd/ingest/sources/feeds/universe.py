@@ -1,4 +1,4 @@
-"""Which series a feed should bring up to date, and through which day."""
+"""Which series a feed should bring up to date, through which day, and at what pace."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,8 +6,8 @@ from datetime import UTC, date, datetime, timedelta
 from functools import cache
 
 from subset_ssd.ingest.reading.options import Kind
+from subset_ssd.ingest.sources.feeds import tiingo, yahoo
 from subset_ssd.ingest.sources.feeds.spelling import given_ticker, spellings, tickers_of
-from subset_ssd.ingest.sources.feeds.vendors import delay_minutes
 from subset_ssd.portfolio.calendar import DAY, ExchangeCalendar
 from subset_ssd.portfolio.events import GIVE_UP_A_SYMBOL, day_of
 from subset_ssd.portfolio.holidays import last_sessions
@@ -23,6 +23,7 @@ from subset_ssd.store.money import read_money
 _STILL_HELD_DAYS = 400  # An asset that leaves the index is held until the next rebalance.
 _FIRST_HISTORY = timedelta(days=5 * 366)
 _RECENT = timedelta(days=7)
+VENDORS = {"tiingo": tiingo, "yahoo": yahoo}
 
 
 @dataclass(frozen=True)
@@ -153,3 +154,13 @@ def _after_events(
             if gone and through - event.date > _RECENT:
                 symbols.discard(event.symbol)
     return symbols
+
+
+def delay_minutes(feed: Feed) -> int:
+    usual: int = VENDORS[feed.vendor].DELAY_MINUTES
+    return usual if feed.delay_minutes is None else feed.delay_minutes
+
+
+def requests_per_hour(feed: Feed) -> int:
+    usual: int = VENDORS[feed.vendor].REQUESTS_PER_HOUR
+    return feed.requests_per_hour or usual

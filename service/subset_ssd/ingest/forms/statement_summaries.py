@@ -1,4 +1,4 @@
-"""What a statement says around its positions, in titles, footnotes and other tables."""
+"""Reading the cash, totals and titles that a statement prints outside its table of positions."""
 
 import re
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ _CASH_TITLE = re.compile("cash(balances?|accounts?|positions?)?")
 _NO_HEADER = Row(0, [])
 
 
-class Figure(NamedTuple):
+class Balance(NamedTuple):
     """An amount under a header such as "Ending Cash", or beside such a label."""
 
     name: str
@@ -30,7 +30,7 @@ class Figure(NamedTuple):
     """What its date may be, if it has one."""
 
 
-class Surroundings:
+class Summaries:
     def __init__(self, table: Table, first: int, last: int) -> None:
         """The positions are on the lines from `first` through `last`."""
         self._table, self._first = table, first
@@ -47,7 +47,7 @@ class Surroundings:
         top = next((s.header.line for s, _ in self._sections if s.header), self._first)
         return [row for row in self._rows if row.line <= top or len(row.words) <= 4]
 
-    def figures(self) -> list[Figure]:
+    def figures(self) -> list[Balance]:
         found = []
         for section, rows in self._sections:
             figures = [figure for row in rows for figure in self._figures_in(section, row)]
@@ -69,7 +69,7 @@ class Surroundings:
                     where = f"{shown(section.name)} on line {section.header.line}"
                     self._table.warn("not_stocks", f"the holdings of {where} are left out")
 
-    def _figures_in(self, section: Section, row: Row) -> Iterator[Figure]:
+    def _figures_in(self, section: Section, row: Row) -> Iterator[Balance]:
         header = section.header or _NO_HEADER
         if row.line <= header.line or len(row.words) <= 2 < len(header.words):
             header = _NO_HEADER
@@ -100,7 +100,7 @@ class Surroundings:
             texts = [cell(headers.PRICE_CURRENCY), *row.cells, header[column]]
             currency = "" if is_converted else currency_in(" ".join(texts))
             amount = self._amount(row, column)
-            yield Figure(name, amount, row.line, currency, cell(headers.ACCOUNT), days)
+            yield Balance(name, amount, row.line, currency, cell(headers.ACCOUNT), days)
 
     def _amount(self, row: Row, column: int) -> float:
         alone = self._table.view(lambda: iter([(row.line, row.cells)]))

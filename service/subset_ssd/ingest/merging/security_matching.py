@@ -1,4 +1,4 @@
-"""Which of the market's securities each line of a fund's holdings is."""
+"""Matching each line of a fund's holdings to a security of the market, by ticker or ISIN."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -12,7 +12,7 @@ import numpy as np
 from subset_ssd.ingest.forms.fund_lines import Holdings, Label, Line, Lines
 from subset_ssd.ingest.forms.index_lists import IndexList, add_lot, symbols_of
 from subset_ssd.ingest.merging.checks import require_leading_zeros
-from subset_ssd.ingest.merging.proofs import USUAL_LEEWAY
+from subset_ssd.ingest.merging.implied_events import USUAL_LEEWAY
 from subset_ssd.ingest.merging.timelines import in_force_since
 from subset_ssd.ingest.reading.summary import Summary
 from subset_ssd.portfolio.security_identity import core

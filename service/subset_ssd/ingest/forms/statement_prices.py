@@ -1,4 +1,4 @@
-"""The prices at which a statement values its lines. What was paid for them is no such price."""
+"""Finding the closing prices in a custodian's statement, as opposed to its purchase prices."""
 
 import re
 from collections import defaultdict
@@ -21,11 +21,10 @@ _EITHER = ("price", "preis", "prix", "precio", "prezzo", "preco")
 """Names that do not say whether a price is today's."""
 _UNPRICED = ("", "unavailable", "unpriced", "notpriced")
 
-Marks = dict[int, float]
-"""By the line of the file."""
+PricesByLine = dict[int, float]
 
 
-def marks_of(positions: Positions, entries: Entries, stocks: Sequence[Entry]) -> Marks:
+def closing_prices(positions: Positions, entries: Entries, stocks: Sequence[Entry]) -> PricesByLine:
     """Of several columns of prices, the one that best gives the stated values."""
     names = positions.header.cells
     columns = [
@@ -46,8 +45,8 @@ def marks_of(positions: Positions, entries: Entries, stocks: Sequence[Entry]) ->
     if not read:
         return {}
     agreeing = {
-        column: sum(isclose(marks.get(line, 0), worth[line], rel_tol=1e-3) for line in worth)
-        for column, marks in read.items()
+        column: sum(isclose(by_line.get(line, 0), worth[line], rel_tol=1e-3) for line in worth)
+        for column, by_line in read.items()
     }
     best = max(read, key=agreeing.__getitem__)
     at_home = len(worth.keys() - abroad)
@@ -64,13 +63,15 @@ def marks_of(positions: Positions, entries: Entries, stocks: Sequence[Entry]) ->
     return read[best]
 
 
-def mark_of(marks: Marks, lots: Sequence[Row]) -> float | None:
-    prices = [marks[row.line] for row in lots if row.line in marks]
+def price_of_lots(by_line: PricesByLine, lots: Sequence[Row]) -> float | None:
+    prices = [by_line[row.line] for row in lots if row.line in by_line]
     return prices[0] if prices and _are_alike(prices) else None
 
 
-def _read(positions: Positions, column: int, stocks: Sequence[Entry], worth: Marks) -> Marks:
-    prices, marks = PriceColumn(positions, column), {}
+def _read(
+    positions: Positions, column: int, stocks: Sequence[Entry], worth: PricesByLine
+) -> PricesByLine:
+    prices, by_line = PriceColumn(positions, column), {}
     for row in (stock.row for stock in stocks if fold(stock.row[column]) not in _UNPRICED):
         try:
             if (price := prices.read(row).price) < 0:
@@ -82,11 +83,11 @@ def _read(positions: Positions, column: int, stocks: Sequence[Entry], worth: Mar
         if not isnan(price):
             in_pence = price > 0 and isclose(price / 100, worth.get(row.line, 0), rel_tol=0.01)
             in_pence &= not positions.is_foreign(row) or may_be_minor("", positions.currency(row))
-            marks[row.line] = price / 100 if in_pence else price
-    return marks
+            by_line[row.line] = price / 100 if in_pence else price
+    return by_line
 
 
-def _shows_purchases(positions: Positions, stocks: Sequence[Entry], marks: Marks) -> bool:
+def _shows_purchases(positions: Positions, stocks: Sequence[Entry], by_line: PricesByLine) -> bool:
     """Whether the rows say when they were bought, or a day's lots have different prices."""
     if any(PURCHASE.search(name) and _is_a_day(name) for name in positions.header.cells):
         return True
@@ -95,7 +96,7 @@ def _shows_purchases(positions: Positions, stocks: Sequence[Entry], marks: Marks
         lots[positions.cell(stock.row, day), stock.symbol].append(stock.row)
     for rows in (rows for rows in lots.values() if len(rows) > 1):
         listings = {(positions.exchange(row), positions.currency(row)) for row in rows}
-        prices = [marks[row.line] for row in rows if row.line in marks]
+        prices = [by_line[row.line] for row in rows if row.line in by_line]
         if len(listings) == 1 and not _are_alike(prices):
             return True
     return False

@@ -1,4 +1,4 @@
-"""A fund's line must add up: which currency its price is in, its close, and its weight."""
+"""Checking shares x price against a fund's values and weights, to find closes and currencies."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -29,14 +29,14 @@ RATE, FACTOR, AS_IT_IS = -1, 1, 0
 """The power of a line's rate that turns its price into the fund's currency."""
 _SCALES = 1, 1e-3, 1e-6
 """Market values may be in thousands or in millions."""
-_SPECK = 1e-4
+_NEGLIGIBLE = 1e-4
 """A difference of this share of the fund does not matter."""
 _MINOR = {main: (code, size) for code, (main, size) in MINOR_UNITS.items()}
 GIVE_CURRENCY = advise("Give it with --currency, as in --currency USD.", "currency")
 
 
 @dataclass(frozen=True)
-class Columns:
+class FundColumns:
     """The file's own names for them. Each is empty if the file lacks it."""
 
     weight: str
@@ -71,16 +71,18 @@ def funds_currency(days: Iterable[Holdings]) -> str:
     return next((codes.pop() for codes in (cash - {""}, at_par - {""}) if len(codes) == 1), "")
 
 
-def add_up(holdings: Holdings, columns: Columns, warnings: Remarks) -> None:
+def reconcile(holdings: Holdings, columns: FundColumns, warnings: Remarks) -> None:
     """Leaves each equity with its close and that one's currency, and with a comparable size."""
-    sums = _Sums(holdings, columns, warnings)
-    by_value = holdings.equities().has("value").any() and sums.values_are_in_one_currency()
-    closed = sums.closes_by_value() if by_value else sums.closes_by_rate()
+    reconciliation = _Reconciliation(holdings, columns, warnings)
+    by_value = (
+        holdings.equities().has("value").any() and reconciliation.values_are_in_one_currency()
+    )
+    closed = reconciliation.closes_by_value() if by_value else reconciliation.closes_by_rate()
     holdings.equities = in_memory(closed.take(np.argsort(closed["line"], kind="stable")))
 
 
-class _Sums:
-    def __init__(self, holdings: Holdings, columns: Columns, warnings: Remarks) -> None:
+class _Reconciliation:
+    def __init__(self, holdings: Holdings, columns: FundColumns, warnings: Remarks) -> None:
         self._warnings = warnings
         self._holdings, self._columns, self._fund = holdings, columns, holdings.currency
         self._lines = lines = holdings.equities()
@@ -89,11 +91,11 @@ class _Sums:
         self._groups = lines.grouped([code or rate for code, rate in codes])
         """The lines of each currency."""
         weights, values = lines["weight"], lines["value"]
-        self._weight_step, self._weight_speck = (
+        self._weight_step, self._weight_tolerance = (
             last_decimal(weights),
-            _SPECK * np.nansum(abs(weights)),
+            _NEGLIGIBLE * np.nansum(abs(weights)),
         )
-        self._value_speck = _SPECK * np.nansum(abs(values))
+        self._value_tolerance = _NEGLIGIBLE * np.nansum(abs(values))
 
     def values_are_in_one_currency(self) -> bool:
         """They are the lines' own if most currencies stand in another ratio to their weights."""
@@ -125,7 +127,7 @@ class _Sums:
             first = lines.line(0)
             way = _way(first, fit, scale) if fit.ratio > 0 else (AS_IT_IS, 1)
             is_odd = way is None and (first.rate or not first.currency)
-            if is_odd and total(lines["value"]) > self._value_speck:
+            if is_odd and total(lines["value"]) > self._value_tolerance:
                 raise self._refusal(first, self._columns.price, self._columns.value)
             power, part = way or (AS_IT_IS, 0)
             if way:
@@ -251,11 +253,11 @@ class _Sums:
 
     def _weights(self, lines: Lines) -> Figures:
         sizes = lines["weight"] if self._columns.weight else np.full(len(lines), np.nan)
-        return Figures(sizes, np.full(len(lines), self._weight_step), self._weight_speck)
+        return Figures(sizes, np.full(len(lines), self._weight_step), self._weight_tolerance)
 
     def _values(self, lines: Lines) -> Figures:
         sizes = lines["value"]
-        return Figures(sizes, np.full(len(lines), last_decimal(sizes) / 2), self._value_speck)
+        return Figures(sizes, np.full(len(lines), last_decimal(sizes) / 2), self._value_tolerance)
 
     def _warn(self, code: str, text: str, column: str, example: str = "") -> None:
         words = f"To do without '{column}', import the file again with {{}} --replace."

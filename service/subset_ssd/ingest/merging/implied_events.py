@@ -1,4 +1,4 @@
-"""The events that two lists of a fund's holdings prove, or only suggest.
+"""Inferring splits, renames, spin-offs and mergers from two days of a fund's holdings.
 
 A split multiplies a stock's shares by k, beyond the fund's own flows, and divides its price by k.
 A crash moves the price alone. A spin-off or a merger moves value from one position to another.

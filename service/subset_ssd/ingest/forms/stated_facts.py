@@ -1,4 +1,4 @@
-"""What the files of one import say about members, sectors, targets or rates."""
+"""Collecting the dated members, sectors, targets or rates that the files of one import state."""
 
 import sys
 from collections.abc import Collection, Mapping

@@ -1,4 +1,4 @@
-"""What a step between two lists leaves open, each with the event that would answer it."""
+"""Findings for possible events between two fund lists, each with the command that settles it."""
 
 import csv
 from collections.abc import Collection, Iterator
@@ -8,7 +8,7 @@ from io import StringIO
 from math import exp
 
 from subset_ssd.findings import Command, Finding, Remedy
-from subset_ssd.ingest.merging.proofs import Step
+from subset_ssd.ingest.merging.implied_events import Step
 from subset_ssd.portfolio.data_quality import confirm_command
 from subset_ssd.portfolio.events import Event
 from subset_ssd.portfolio.money import Money
@@ -24,7 +24,7 @@ CODES = (
 )
 
 
-def questions_of(
+def findings_of(
     step: Step, market: str, with_prices: bool, changed_hands: Collection[str], money: Money
 ) -> Iterator[Finding]:
     """`changed_hands` are the symbols that have another identifier than in the list before."""
@@ -47,7 +47,7 @@ def questions_of(
             code, text, remedy, day=step.day, since=step.since, symbols=symbols, figures=figures
         )
 
-    doubted = [symbol for symbol in changed_hands if not step.carries_on(symbol)]
+    reidentified = [symbol for symbol in changed_hands if not step.carries_on(symbol)]
     spinoffs = {
         event.symbol: _with_its_split(event, step)
         for event in (step.likely_spinoffs() if with_prices else ())
@@ -55,7 +55,7 @@ def questions_of(
         if step.is_next_day or _in_one_currency(event, money)
     }
     children = {rows[0].other_symbol for rows in spinoffs.values()}
-    for symbol in doubted:
+    for symbol in reidentified:
         if rows := spinoffs.pop(symbol, None):
             text = f"{symbol} has another identifier on {step.day}, and may have spun off"
             yield ask("identifier_changed", f"{text} {rows[0].other_symbol}", _IF_SO, rows)
@@ -126,7 +126,7 @@ def questions_of(
             f"{symbol} moved {figures['move']:+.0%} with {figures['shares']:.4g} times the "
             f"shares on {step.day}"
         )
-        if symbol not in doubted:
+        if symbol not in reidentified:
             yield jump_finding("shares_jump", text, symbol, step.since, step.day, market, figures)
 
 

@@ -1,4 +1,4 @@
-"""The signs that an account's file has lost its end."""
+"""Refusing an account's statement or flows file that looks truncated."""
 
 import re
 from collections.abc import Sequence
