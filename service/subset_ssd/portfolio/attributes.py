@@ -50,9 +50,8 @@ class Attribute:
     def on(self, day: date) -> list[str | None]:
         """For each column of the history, the value in force on that day."""
         wanted = np.arange(self.width, dtype=np.int64) * _ALL_DAYS + day.toordinal()
-        texts: list[str | None] = self.texts[
-            np.searchsorted(self.keys, wanted, "right") - 1
-        ].tolist()
+        rows = np.searchsorted(self.keys, wanted, "right") - 1
+        texts: list[str | None] = self.texts[rows].tolist()
         if self.fallback is None:
             return texts
         return [own or other for own, other in zip(texts, self.fallback.on(day), strict=True)]

@@ -131,10 +131,8 @@ def revalue(book: Book, snapshot: History) -> Book:
     grown = weights * snapshot.growth(columns, bought, latest)
     cash, held = 1 - math.fsum(weights.data), columns.tolist()
     if snapshot.securities:
-        values, rows = (
-            dict(zip(held, grown.tolist(), strict=True)),
-            dict(zip(held, latest.tolist(), strict=True)),
-        )
+        values = dict(zip(held, grown.tolist(), strict=True))
+        rows = dict(zip(held, latest.tolist(), strict=True))
         if len(values) < len(held):  # A rename has shown two holdings to be one security.
             values = {column: math.fsum(grown[columns == column]) for column in values}
         cash += settle_endings(values, rows, snapshot)

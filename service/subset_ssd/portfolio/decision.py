@@ -53,9 +53,8 @@ class Decision:
     def weights(self) -> dict[str, float]:
         if self.solution is None:
             return {}
-        chosen = zip(
-            self.solution.weights.index.tolist(), self.solution.weights.tolist(), strict=True
-        )
+        weights = self.solution.weights
+        chosen = zip(weights.index.tolist(), weights.tolist(), strict=True)
         return {symbol: weight for symbol, weight in chosen if weight > 0}
 
     @property

@@ -130,10 +130,8 @@ class EventJudge:
         if self._trades_on(ending, float(outcome.before["value"])):
             text = f"there are prices after {ending}, which are taken for a new security's"
             yield self._issue("priced_after_end", text, column, events)
-        worth, spread = (
-            1 + self._excess(outcome, outcome.move),
-            usual_move(day_of(outcome.before), outcome.day),
-        )
+        worth = 1 + self._excess(outcome, outcome.move)
+        spread = usual_move(day_of(outcome.before), outcome.day)
         # A delisting may pay any less than the last price, as a bankruptcy does.
         gap = worth if worth > 1 or ending.event == "delisting" else 1 / max(worth, 1e-9)
         if ending.event == "delisting" and ending.amount is None and len(events) == 1:

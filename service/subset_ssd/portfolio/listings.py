@@ -118,10 +118,8 @@ class Listings:
 
         A ticker on an exchange where none of its holders was ever listed is another company's.
         """
-        holders, venue = (
-            self._holders.get(given, {}),
-            exchange_of(exchange, main_currency(currency)),
-        )
+        holders = self._holders.get(given, {})
+        venue = exchange_of(exchange, main_currency(currency))
         if venue and holders and self.identifiers.get(identifier) not in holders:
             countries = {_country(each) for s in holders for each in self.timelines[s].values()}
             if not countries & {venue.country.code, ""}:

@@ -154,10 +154,9 @@ def _close_days(
         rebalancing = is_due(today, position, run.rules, calendar)
         if wait := reason_to_wait(snapshot, run.rules, rebalancing, position):
             return days, wait
-        days.append(
-            close_day(position, snapshot, run.rules, rebalancing, bias if has_target else None)
-        )
-        position = days[-1].position
+        day = close_day(position, snapshot, run.rules, rebalancing, bias if has_target else None)
+        days.append(day)
+        position = day.position
         if rebalancing:
             break
     return days, None

@@ -149,9 +149,8 @@ def _blocks(
             order, then = ledger.orders.get(today, (None, then))
             open_day = value_day(position, snapshot, then)
             opened.append(open_day)
-            closed.append(
-                end_day(place_order(open_day, order, snapshot, then) if order else open_day)
-            )
+            ordered = place_order(open_day, order, snapshot, then) if order else open_day
+            closed.append(end_day(ordered))
             position = closed[-1].position
         yield _Block(history, start, opened, closed)
 

@@ -43,9 +43,9 @@ def review(database: Database, name: str, market: Market | None) -> list[Reconci
         old = rows.read_basis(stored)
         if stored.id is None or (basis := _basis(stored, market, old)) == old:
             return []
-        since = (
-            rows.first_changed(stored, old) if old and old.pricing == basis.pricing else date.min
-        )
+        since = date.min
+        if old and old.pricing == basis.pricing:
+            since = rows.first_changed(stored, old)
         # A later close can settle a doubt about an earlier day, or raise one.
         first = max(since, date.min + 3 * NEARBY) - NEARBY
         levels, vouched = stored.levels(basis.benchmark), read_vouched(connection, stored.id)

@@ -92,9 +92,8 @@ def _fault(database: Database, token: str, version: str) -> str | None:
         return f"it has subset-ssd {VERSION}, and this is {version}"
     try:
         with database.writing() as connection:
-            return (
-                None if is_locked(connection, token) else f"for it, {database} is another database"
-            )
+            is_ours = is_locked(connection, token)
+        return None if is_ours else f"for it, {database} is another database"
     except DatabaseError as error:
         return str(error)
     finally:

@@ -69,10 +69,9 @@ def read_attributes(
     row = attributes.c
     for key in keys:
         values: dict[str, dict[date, str]] = defaultdict(dict)
-        query = select(row.symbol, row.effective, row.value)
-        for symbol, day, text in stored.connection.execute(
-            query.filter_by(market_id=stored.id, attribute=names.get(key, ""))
-        ):
+        query = select(row.symbol, row.effective, row.value).filter_by(market_id=stored.id)
+        query = query.filter_by(attribute=names.get(key, ""))
+        for symbol, day, text in stored.connection.execute(query):
             values[symbol][day] = text
         # A row that came before the market had its stock may name it by its exchange's suffix.
         for given in [name for name in values if "." in name and name not in securities.holders]:

@@ -154,10 +154,8 @@ def write_list(
 ) -> None:
     """All but its new lines, which `write_lines` adds. A change with none removes the list."""
     day, stated = date.fromordinal(change.day), change.stated and date.fromordinal(change.stated)
-    key, source = (
-        {"market_id": market_id, "date": day},
-        {"stated_date": stated, "file": change.file, "currency": change.currency},
-    )
+    key = {"market_id": market_id, "date": day}
+    source = {"stated_date": stated, "file": change.file, "currency": change.currency}
     if change.replaces is not None:
         was = connection.execute(select(constituent_dates).filter_by(**key)).one()
         origin = was.import_id

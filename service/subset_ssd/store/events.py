@@ -56,9 +56,10 @@ def on_their_days(connection: Connection, owner: int | None, found: Iterable[Eve
         if listed and day - listed > DAY:
             closes = stored_closes(connection, {symbol: series_id}, symbol, listed, day + DAY)
             moves = np.diff(np.log(closes["value"]))
-            if len(moves) > 1 and shows_a_split(
-                moves[at := np.argmin(abs(moves + log(ratio)))], log(ratio)
-            ):
+            if len(moves) < 2:
+                continue
+            at = np.argmin(abs(moves + log(ratio)))
+            if shows_a_split(moves[at], log(ratio)):
                 moved[day, symbol, "split"] = day_of(closes[at + 1])
     return in_order(e._replace(date=moved[e[:3]]) if e[:3] in moved else e for e in found)
 

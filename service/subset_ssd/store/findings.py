@@ -16,8 +16,8 @@ from subset_ssd.findings import Command, Finding, Remedy
 from subset_ssd.portfolio.data_quality import is_answered, is_confirmed
 from subset_ssd.store.confirmations import read_vouched
 from subset_ssd.store.events import market_events
+from subset_ssd.store.imports import StoredMarket
 from subset_ssd.store.tables.corrections import findings
-from subset_ssd.store.tables.market import markets
 
 Told = Literal["shown", "alerted"]
 
@@ -37,12 +37,12 @@ def read_findings(connection: Connection, owner: int | None) -> list[StoredFindi
 
 
 def open_findings(connection: Connection, market: str) -> list[Finding]:
-    owner = connection.scalar(select(markets.c.id).filter_by(name=market))
+    owner = StoredMarket(connection, market).id
     return [each.finding for each in read_findings(connection, owner) if each.is_open]
 
 
 def untold_findings(connection: Connection, market: str) -> list[Finding]:
-    owner = connection.scalar(select(markets.c.id).filter_by(name=market))
+    owner = StoredMarket(connection, market).id
     return [e.finding for e in read_findings(connection, owner) if e.is_open and not e.told]
 
 
@@ -60,9 +60,9 @@ def save_findings(
     for finding in changed:
         day, code, symbol = key = _key(finding)
         own = {"market_id": owner, "date": day, "code": code, "symbol": symbol}
-        row = row_of(finding) | (
-            {} if key in known else {"is_found": True, "is_open": True, "told": None}
-        )
+        row = row_of(finding)
+        if key not in known:
+            row |= {"is_found": True, "is_open": True, "told": None}
         if not connection.execute(update(findings).filter_by(**own).values(row)).rowcount:
             connection.execute(insert(findings), own | row)
     return len(gone) + len(changed)

@@ -35,6 +35,7 @@ from subset_ssd.store.money import (
     read_shared_listings,
     shares_tickers,
 )
+from subset_ssd.store.reconciliation import first_weights
 from subset_ssd.store.tables.market import (
     imports,
     indices,
@@ -103,9 +104,7 @@ def read_catalogue(database: Database, market: str) -> Catalogue:
             sectors=frozenset(sectors_from),
             sectors_from=sectors_from,
             prices_from=min(filter(None, stored.first_dates("prices").values()), default=None),
-            weights_from=connection.scalar(
-                select(func.min(constituent_dates.c.date)).filter_by(market_id=owner)
-            ),
+            weights_from=first_weights(stored),
             renamed=frozenset(symbol for row in connection.execute(renames) for symbol in row),
             listings=read_shared_listings(stored),
             last_import=stored.last_import() or None,

@@ -63,13 +63,10 @@ def read_ledger(database: Database, run_id: int, first: date) -> Ledger:
         for row in connection.execute(decided).all():
             rules, weights = Rules.stored(row.settings), read_weights(connection, row.id)
             notes = select(trades.c.symbol, trades.c.note).filter_by(rebalance_id=row.id)
-            withheld = dict(
-                connection.execute(notes.where(trades.c.note.in_([FROZEN, BARRED]))).all()
-            )
-            orders[row.as_of] = (
-                Order(row.as_of, row.trade_day, weights, rules.cost_bps, withheld),
-                rules,
-            )
+            notes = notes.where(trades.c.note.in_([FROZEN, BARRED]))
+            withheld = dict(connection.execute(notes).all())
+            order = Order(row.as_of, row.trade_day, weights, rules.cost_bps, withheld)
+            orders[row.as_of] = order, rules
         trade = (orders.pop(min(orders))[0], _book(connection, run_id, last)) if last else None
     return Ledger(values, trade, orders)
 

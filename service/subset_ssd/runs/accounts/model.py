@@ -21,6 +21,8 @@ from subset_ssd.store.runs import Run, read_closing_weights, read_valued_days
 
 _AS_FAR = 0.001
 """Whole shares keep an account from being exactly where its model is."""
+_HeldThen = Callable[[], Sequence[AccountHolding]]
+"""The holdings after the last trade, which are worked out only for a breach."""
 _Key = tuple[str, str | None]
 _Read = Callable[[LimitMonitor, Mapping[str, float]], list[Reading]]
 
@@ -44,9 +46,8 @@ class Model:
             self._earlier[day] = None
             if self.run and day in read_valued_days(self.database, self.run.id):
                 with suppress(InputError):
-                    self._earlier[day] = dict(
-                        day_again(self.database, self.run, day).closing.weights
-                    )
+                    closing = day_again(self.database, self.run, day).closing
+                    self._earlier[day] = dict(closing.weights)
         return self._earlier[day]
 
     def index_weights(self, day: date) -> Mapping[str, float]:
@@ -55,11 +56,7 @@ class Model:
         return self._index[day]
 
     def limits(
-        self,
-        day: date,
-        holdings: Sequence[AccountHolding],
-        traded_on: date,
-        held_then: Callable[[], Sequence[AccountHolding]],
+        self, day: date, holdings: Sequence[AccountHolding], traded_on: date, held_then: _HeldThen
     ) -> list[LimitState]:
         rules = self.rules
         if not (rules.limits or rules.max_assets or rules.min_weight):
@@ -70,11 +67,7 @@ class Model:
         return self._states(readings, LimitMonitor.read, day, traded_on, held_then)
 
     def stock_limits(
-        self,
-        day: date,
-        holdings: Sequence[AccountHolding],
-        traded_on: date,
-        held_then: Callable[[], Sequence[AccountHolding]],
+        self, day: date, holdings: Sequence[AccountHolding], traded_on: date, held_then: _HeldThen
     ) -> list[LimitState]:
         """Of `max_weight` and `max_active_weight`, with each stock as a category."""
         rules = self.rules
@@ -91,7 +84,7 @@ class Model:
         read: _Read,
         day: date,
         traded_on: date,
-        held_then: Callable[[], Sequence[AccountHolding]],
+        held_then: _HeldThen,
     ) -> list[LimitState]:
         """A breach is active only if it goes beyond the model's, and did after the last trade."""
         active = self._beyond_the_model(readings, read, day)
@@ -114,9 +107,8 @@ class Model:
     def _monitor(self, day: date) -> LimitMonitor:
         if day not in self._monitors:
             run_id = self.run.id if self.run else None
-            self._monitors[day] = LimitMonitor(
-                self.database, run_id, self.rules, self._snapshot(day)
-            )
+            snapshot = self._snapshot(day)
+            self._monitors[day] = LimitMonitor(self.database, run_id, self.rules, snapshot)
         return self._monitors[day]
 
     def _snapshot(self, day: date) -> History:
