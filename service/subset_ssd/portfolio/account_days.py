@@ -271,7 +271,7 @@ def _row(valued: Valued, flow: float, stated_on: date, traded_on: date) -> Accou
     )
 
 
-def closes_of(
+def moving_to_closes(
     dated: Sequence[date], calendar: Calendar
 ) -> Callable[[Account, Sequence[Flow]], Account]:
     """Puts a statement of a weekend or a holiday on the close before, if that has none of its own.

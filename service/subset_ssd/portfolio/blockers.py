@@ -3,7 +3,7 @@
 Each reason is a `Finding`, with the remedy that ends the wait.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from datetime import date
 
 import numpy as np
@@ -14,7 +14,7 @@ from subset_ssd.portfolio.calendar import DAY
 from subset_ssd.portfolio.data_quality import Suspect, confirm_command
 from subset_ssd.portfolio.day import Position
 from subset_ssd.portfolio.eligibility import eligibility
-from subset_ssd.portfolio.history import Flags, History
+from subset_ssd.portfolio.history import History
 from subset_ssd.portfolio.readiness import indices_in_use, missing_data, some
 from subset_ssd.settings import Rules
 
@@ -53,7 +53,7 @@ def missing_rate(
     drifts_from = snapshot.listed_on if rebalancing and rules.uses_index_weights else None
     ordered = (symbol for order in _orders_due(position) for symbol in order.weights)
     held = (snapshot.find(s, snapshot.today) for s in (*position.traded.holdings, *ordered))
-    needed = snapshot.members[-1] | _flags(snapshot, held)
+    needed = snapshot.members[-1] | snapshot.flags(held)
     for day, finding, columns, index in snapshot.missing_rates:
         is_seen = since <= day <= snapshot.today or day == drifts_from
         if is_seen and (index in indices if index else needed[columns].any()):
@@ -142,7 +142,7 @@ def _late_prices(
         return None
     was_priced, priced = ~np.isnan(snapshot.prices[-2:])
     was_member, member = snapshot.members[-2:]
-    held = _flags(snapshot, (snapshot.find(symbol, book.named_on) for symbol in book.holdings))
+    held = snapshot.flags(snapshot.find(symbol, book.named_on) for symbol in book.holdings)
     # A source that covers only the index stops on the day that a holding leaves it.
     expected = was_priced & ~priced & (member | (held & ~was_member))
     expected[list(snapshot.endings)] = False
@@ -164,12 +164,6 @@ def _late_prices(
 
 def _orders_due(position: Position) -> list[Order]:
     return [order for order in position.pending if order.trade_day <= position.days]
-
-
-def _flags(snapshot: History, columns: Iterable[int | None]) -> Flags:
-    flags = np.zeros(len(snapshot.columns), dtype=bool)
-    flags[[column for column in columns if column is not None]] = True
-    return flags
 
 
 def _describe(suspect: Suspect) -> str:

@@ -101,6 +101,12 @@ class History:
     def last(self, count: int) -> "History":
         return self._rows(slice(-count, None))
 
+    def flags(self, columns: Iterable[int | None]) -> Flags:
+        """True in those columns. None, as `find` may give, is no column."""
+        flags = np.zeros(len(self.columns), dtype=bool)
+        flags[[column for column in columns if column is not None]] = True
+        return flags
+
     def symbols(self, chosen: Flags) -> list[str]:
         return list(compress(self.columns, chosen.astype(bool).tobytes()))
 

@@ -88,9 +88,7 @@ class StockFacts:
         return self._flags(columns for name, columns in groups if canonical(name) in names)
 
     def _flags(self, groups: Iterable[list[int]]) -> Flags:
-        flags = np.zeros(len(self._sizes), dtype=bool)
-        flags[[column for group in groups for column in group]] = True
-        return flags
+        return self._snapshot.flags(column for group in groups for column in group)
 
     def _is_built_in(self, attribute: str, name: str) -> bool:
         return canonical(attribute) == name and name not in self._snapshot.attributes

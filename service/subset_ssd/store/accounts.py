@@ -17,7 +17,7 @@ from subset_ssd.portfolio.policy import Reading
 from subset_ssd.portfolio.securities import link
 from subset_ssd.settings import Pricing
 from subset_ssd.store.database import Database, insert_rows
-from subset_ssd.store.events import closes_of, market_events
+from subset_ssd.store.events import closes_of, market_events, stated_closes
 from subset_ssd.store.findings import finding_of, row_of
 from subset_ssd.store.imports import StoredMarket
 from subset_ssd.store.money import read_money
@@ -128,29 +128,19 @@ def read_account_market(
 ) -> AccountMarket:
     """A company that is spun off is a security here, even if the market never prices it."""
 
-    @cache
-    def origin(import_id: int) -> tuple[str | None, bool]:
-        query = select(imports.c.closes, imports.c.compounded).filter_by(id=int(import_id))
-        stated, compounded = stored.connection.execute(query).first() or (None, False)
-        return stated, compounded
+    stated = stated_closes(stored)
 
+    @cache
     def basis(import_id: int) -> str | None:
-        stated, compounded = origin(import_id)
-        return "compounded" if compounded else stated or pricing.closes
+        query = select(imports.c.compounded).filter_by(id=int(import_id))
+        is_compounded = stored.connection.scalar(query)
+        return "compounded" if is_compounded else stated(import_id) or pricing.closes
 
     events, read = market_events(stored.connection, stored.id), closes_of(stored)
     received = (event.other_symbol for event in events if event.event != "rename")
     securities = link([*stored.assets, *filter(None, received)], events, read)
-    adjustments = Adjustments(
-        securities,
-        events,
-        read,
-        lambda each: origin(each)[0],
-        pricing.closes,
-        read_money(stored, pricing, unit),
-        today,
-        today,
-    )
+    money = read_money(stored, pricing, unit)
+    adjustments = Adjustments(securities, events, read, stated, pricing.closes, money, today, today)
     return AccountMarket(adjustments, basis, carried_from)
 
 

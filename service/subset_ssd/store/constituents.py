@@ -191,9 +191,7 @@ def write_list(
 
 
 def write_lines(
-    connection: Connection,
-    import_id: int,
-    lists: Sequence[tuple[ConstituentsChange, list[int]]],
+    connection: Connection, import_id: int, lists: Sequence[tuple[ConstituentsChange, list[int]]]
 ) -> None:
     """Each list comes with its lines' series. In the order of the key, few pages are touched."""
     ids = np.concatenate([np.array(series_ids, np.intp) for _, series_ids in lists])

@@ -208,17 +208,9 @@ def history_and_adjustments(
     data, securities, money, found = _market_data(stored, days, pricing, dates)
     adjustments = None
     if found:
-        adjustments = Adjustments(
-            securities,
-            found,
-            closes_of(stored),
-            stated_closes(stored),
-            pricing.closes,
-            money,
-            data.days[0],
-            data.days[-1],
-            data.quotes.valued_days(),
-        )
+        read, stated = closes_of(stored), stated_closes(stored)
+        span = data.days[0], data.days[-1], data.quotes.valued_days()
+        adjustments = Adjustments(securities, found, read, stated, pricing.closes, money, *span)
     history = assemble(data, securities, adjustments, money).last(len(days))
     if shares_tickers(stored):
         history = replace(history, aliases=money.listings.aliases)

@@ -1,7 +1,7 @@
 """Reading a run's decisions to value it again, and replacing its figures with the new ones."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from math import isclose
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ from subset_ssd.portfolio.book import BARRED, FROZEN, Book, Holding, Order
 from subset_ssd.settings import Rules
 from subset_ssd.store.alerts import add_alerts
 from subset_ssd.store.database import Database, insert_rows
-from subset_ssd.store.runs import Run, read_weights
+from subset_ssd.store.runs import Run, read_order
 from subset_ssd.store.steps import Step, add_valuation, claim
 from subset_ssd.store.tables.corrections import restated_figures, restatements
 from subset_ssd.store.tables.results import (
@@ -61,12 +61,11 @@ def read_ledger(database: Database, run_id: int, first: date) -> Ledger:
             decided = decided.where(rebalances.c.as_of >= connection.scalar(as_of))
         orders = {}
         for row in connection.execute(decided).all():
-            rules, weights = Rules.stored(row.settings), read_weights(connection, row.id)
             notes = select(trades.c.symbol, trades.c.note).filter_by(rebalance_id=row.id)
             notes = notes.where(trades.c.note.in_([FROZEN, BARRED]))
             withheld = dict(connection.execute(notes).all())
-            order = Order(row.as_of, row.trade_day, weights, rules.cost_bps, withheld)
-            orders[row.as_of] = order, rules
+            order = replace(read_order(connection, row), withheld=withheld)
+            orders[row.as_of] = order, Rules.stored(row.settings)
         trade = (orders.pop(min(orders))[0], _book(connection, run_id, last)) if last else None
     return Ledger(values, trade, orders)
 

@@ -206,12 +206,7 @@ def _position(connection: Connection, run: Row[Any]) -> Position:
     held = HoldingColumns({s: weight for s, weight, _ in rows}, {s: day for s, _, day in rows})
     waiting = select(rebalances).where(of_run, rebalances.c.as_of > traded_as_of)
     pending = tuple(
-        Order(
-            row.as_of,
-            row.trade_day,
-            read_weights(connection, row.id),
-            Rules.stored(row.settings).cost_bps,
-        )
+        read_order(connection, row)
         for row in connection.execute(waiting.filter_by(status="ok").order_by("as_of")).all()
     )
     book = Book(
@@ -247,3 +242,8 @@ def count_settings_tried(database: Database, strategy: str, sweep_id: int) -> tu
     with database.reading() as connection:
         here = connection.execute(count.filter_by(sweep_id=sweep_id)).scalar_one()
         return here, connection.execute(count.where(runs.c.sweep_id.is_not(None))).scalar_one()
+
+
+def read_order(connection: Connection, rebalance: Row[Any]) -> Order:
+    weights, rules = read_weights(connection, rebalance.id), Rules.stored(rebalance.settings)
+    return Order(rebalance.as_of, rebalance.trade_day, weights, rules.cost_bps)

@@ -16,8 +16,8 @@ from subset_ssd.portfolio.account_days import (
     STOP_AN_ACCOUNT,
     AccountDay,
     AccountLedger,
-    closes_of,
     last_close,
+    moving_to_closes,
 )
 from subset_ssd.portfolio.account_market import Mark, Stock
 from subset_ssd.portfolio.calendar import DAY, Calendar
@@ -214,7 +214,7 @@ class Books:
         flows = self.flows(account, first)
         ledger = AccountLedger(account.name, self.market, self.calendar, flows, reports.verdicts())
         dated = reports.statement_days(first)
-        at_its_close = closes_of(dated, self.calendar)
+        at_its_close = moving_to_closes(dated, self.calendar)
         statements: Iterator[Account] = (
             at_its_close(self._stated_or_waiting(each), flows) for each in reports.statements(dated)
         )

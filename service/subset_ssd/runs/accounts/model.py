@@ -61,9 +61,8 @@ class Model:
         rules = self.rules
         if not (rules.limits or rules.max_assets or rules.min_weight):
             return []
-        if not (weights := self._weights(day, holdings)):
-            return []
-        readings = self._monitor(day).record(weights)
+        weights = self._weights(day, holdings)
+        readings = self._monitor(day).record(weights) if weights else []
         return self._states(readings, LimitMonitor.read, day, traded_on, held_then)
 
     def stock_limits(
@@ -73,9 +72,8 @@ class Model:
         rules = self.rules
         if not (rules.max_weight or rules.max_active_weight):
             return []
-        if not (weights := self._weights(day, holdings)):
-            return []
-        readings = self._monitor(day).read_stocks(weights)
+        weights = self._weights(day, holdings)
+        readings = self._monitor(day).read_stocks(weights) if weights else []
         return self._states(readings, LimitMonitor.read_stocks, day, traded_on, held_then)
 
     def _states(

@@ -21,14 +21,7 @@ from subset_ssd.runs.orders.market import read_market
 from subset_ssd.runs.orders.model import Target, model_of, read_decisions
 from subset_ssd.runs.orders.prices import Prices, Stated
 from subset_ssd.runs.orders.request import BrokerAccount, Instructions
-from subset_ssd.runs.orders.stocks import (
-    ENDED,
-    NO_PRICE,
-    SUSPECT,
-    UNCLEAR,
-    Quotes,
-    Stock,
-)
+from subset_ssd.runs.orders.stocks import ENDED, NO_PRICE, SUSPECT, UNCLEAR, Quotes, Stock
 from subset_ssd.runs.orders.tickets import Ticket, write_tickets
 from subset_ssd.settings import Rules, canonical
 from subset_ssd.settings.currencies import main_currency

@@ -20,11 +20,7 @@ from sqlalchemy.schema import SchemaItem
 from subset_ssd.store.tables.base import Moment, key, metadata, reference, required
 
 sweeps = Table(
-    "sweeps",
-    metadata,
-    key("id", Integer),
-    required("digest", Text),
-    required("created_at", Moment),
+    "sweeps", metadata, key("id", Integer), required("digest", Text), required("created_at", Moment)
 )
 
 runs = Table(
