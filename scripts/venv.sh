@@ -5,12 +5,13 @@
 use_venv() {
     local python wanted
     if ! "$1/bin/python" -m pip --version >/dev/null 2>&1; then
-        for python in ${PYTHON:+"$PYTHON"} python3.11 python3 ""; do
+        # A distribution's build is optimised, and runs the tests a fifth faster than pyenv's.
+        for python in ${PYTHON:+"$PYTHON"} /usr/bin/python3.11 python3.11 python3 ""; do
             if [ -z "$python" ]; then
-                echo "Python 3.11 or later is needed. Set PYTHON to its path." >&2
+                echo "Python 3.11 or later is needed, with its venv module. Set PYTHON to its path." >&2
                 return 1
             fi
-            "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && break
+            "$python" -c 'import ensurepip, sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && break
         done
         "$python" -m venv --clear "$1"
     fi

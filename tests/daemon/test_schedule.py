@@ -3,6 +3,7 @@ import pytest
 
 from tests.daemon.clockwork import new_york, serving
 from tests.markets import assert_same_results, live_run_id, replay, results
+from tests.real_data import spans
 
 
 def valued_through(project):
@@ -62,15 +63,15 @@ def test_a_database_that_another_version_upgrades_is_left_alone_and_announced(
 class FamaFrench:
     """One month-end strategy on the authors' prices, which are held back until they `arrive`."""
 
-    def __init__(self, project, folder, webhook):
+    def __init__(self, project, folder, webhook, start):
         project("dataset", "ff49", "--from", folder)
         market = project.config.read_text().partition("[strategies.")[0]
         project.config.write_text(
-            f'{market}[strategies.main]\nmarket = "ff49"\nstart = 2018-12-31\n'
+            f'{market}[strategies.main]\nmarket = "ff49"\nstart = {start}\n'
             f'[service]\nwebhook = "{webhook}"\npoll_seconds = 86400\n'
         )
         self.days = list(project.sql("SELECT DISTINCT date FROM indices ORDER BY date").date)
-        self._project, self._through = project, "2018-12-28"
+        self._project, self._through = project, self.days[self.days.index(start) - 1]
         for table in ("prices", "indices"):
             project.sql(f"CREATE TABLE all_{table} AS SELECT * FROM {table}")
             project.sql(f"DELETE FROM {table} WHERE date > '{self._through}'")
@@ -83,13 +84,18 @@ class FamaFrench:
 
 
 @pytest.mark.slow
-def test_a_year_with_downtime_and_late_data_equals_the_replay(
-    sqlite_project, shared_data, receiver
+@spans(
+    "start late_day end",
+    short=("2019-05-24", "2019-06-11", "2019-07-03"),
+    whole=("2018-12-31", "2019-09-10", "2019-12-31"),
+)
+def test_a_service_with_downtime_and_late_data_equals_the_replay(
+    sqlite_project, shared_data, receiver, start, late_day, end
 ):
-    project, late_day = sqlite_project, "2019-09-10"
-    fama_french = FamaFrench(project, shared_data / "data" / "ff49", receiver.url)
+    project = sqlite_project
+    fama_french = FamaFrench(project, shared_data / "data" / "ff49", receiver.url, start)
     half_days = ("2019-07-03", "2019-11-29", "2019-12-24")
-    year = [day for day in fama_french.days if "2018-12-31" <= day <= "2019-12-31"]
+    year = [day for day in fama_french.days if start <= day <= "2019-12-31"]
 
     def live_through(service, first, last):
         for day in (day for day in year if first <= day <= last):
@@ -100,24 +106,26 @@ def test_a_year_with_downtime_and_late_data_equals_the_replay(
             service.until(f"{day} {wake}")
             assert (valued_through(project) == day) == (day != late_day)
 
-    with serving(project, "2018-12-31 09:00") as service:
-        live_through(service, "2018-12-31", "2019-05-28")
+    with serving(project, f"{start} 09:00") as service:
+        live_through(service, start, "2019-05-28")
     fama_french.arrive("2019-06-04")
     with serving(project, "2019-06-05 09:00") as service:
-        live_through(service, "2019-06-05", "2019-12-31")
+        live_through(service, "2019-06-05", end)
 
     assert_same_results(results(project, live_run_id(project)), results(project, replay(project)))
-    month_ends = sorted({day[:7]: day for day in year}.values())
+    decided = [day for day in {start, *{day[:7]: day for day in year}.values()} if day <= end]
+    unusual = {"2019-05-31": "2019-06-05 09:00", "2019-11-29": "2019-11-29 15:00"}
+    next_day = year[year.index(late_day) + 1]
     expected = [
-        ("rebalance_stored", f"main: rebalance of {day} stored", new_york(f"{day} 18:00"))
-        for day in month_ends
+        *(
+            ("rebalance_stored", f"main: rebalance of {day} stored", new_york(moment))
+            for day in decided
+            for moment in [unusual.get(day, f"{day} 18:00")]
+        ),
+        ("data_overdue", f"main: {late_day} is overdue", new_york(f"{next_day} 04:00")),
+        ("recovered", "main: recovered", new_york(f"{next_day} 18:00")),
     ]
-    expected[5] = (*expected[5][:2], new_york("2019-06-05 09:00"))
-    expected[11] = (*expected[11][:2], new_york("2019-11-29 15:00"))
-    expected[9:9] = [
-        ("data_overdue", f"main: {late_day} is overdue", new_york("2019-09-11 04:00")),
-        ("recovered", "main: recovered", new_york("2019-09-11 18:00")),
-    ]
+    expected.sort(key=lambda alert: alert[2])
     heard = [
         (
             alert["kind"],

@@ -19,6 +19,7 @@ from tests.markets import (
     results,
     weights_of,
 )
+from tests.real_data import spans
 from tests.runs.world import configure, three_exchanges
 
 START = "2024-03-28"
@@ -238,7 +239,8 @@ LIMITS = {
 
 
 @pytest.mark.slow
-def test_a_year_runs_unattended_under_limits_with_an_account_and_equals_its_replay(project):
+@spans("last decisions", short=("2024-02-29", 3), whole=("2024-12-31", 13))
+def test_a_world_runs_unattended_with_an_account_and_equals_its_replay(project, last, decisions):
     """Files come on each holiday and month's end, before a later close can vouch for anything."""
     world, opening = three_exchanges("2023-11-27", "2024-12-31", each=6), "2023-12-29"
     account = '[accounts.smith]\nstrategy = "main"'
@@ -249,7 +251,7 @@ def test_a_year_runs_unattended_under_limits_with_an_account_and_equals_its_repl
     is_a_holiday = world.closes.join(world.per_euro).isna().any(axis=1)
     orders, worth, statements, since = [], {}, [], opening
 
-    for day in world.days[world.days.index(opening) :]:
+    for day in world.days[world.days.index(opening) : world.days.index(last) + 1]:
         for order in orders:
             bought = order["shares"] * (1 if order["side"] == "buy" else -1)
             held[order["symbol"]] += bought
@@ -269,7 +271,7 @@ def test_a_year_runs_unattended_under_limits_with_an_account_and_equals_its_repl
             orders = project("orders", "--account", "smith", "--json").json()
 
     live = live_run_id(project)
-    assert nav_of(project, live).index[-1] == "2024-12-31"
+    assert nav_of(project, live).index[-1] == last
     assert_same_results(results(project, live), results(project, replay(project)))
     assert set(project.sql("SELECT kind FROM v_alerts").kind) <= {
         "rebalance_stored",
@@ -281,6 +283,6 @@ def test_a_year_runs_unattended_under_limits_with_an_account_and_equals_its_repl
     weights = weights_of(project, live).T.groupby(world.stocks.country).sum().T
     caps = dollars.loc[weights.index] * world.stocks.shares
     index = caps.T.groupby(world.stocks.country).sum().T.div(caps.sum(axis=1), axis=0)
-    assert len(weights) == 13
+    assert len(weights) == decisions
     assert (weights - index).abs().max(axis=None) == pytest.approx(0.05, abs=1e-7)
     assert (weights.Japan / index.Japan).max() == pytest.approx(0.95, abs=1e-7)
