@@ -10,9 +10,8 @@ from itertools import compress, islice, zip_longest
 import numpy as np
 from numpy.typing import NDArray
 
-from subset_ssd.ingest.reading import limits
 from subset_ssd.ingest.reading.options import DecimalMark
-from subset_ssd.ingest.reading.table import LineError, Row, Table, tidy
+from subset_ssd.ingest.reading.table import Row, Table, tidy_cells, tidy_row
 
 _CELLS = 20_000
 _PLAIN = {
@@ -39,9 +38,7 @@ class Block:
         return self.columns[column] if column < len(self.columns) else [""] * len(self)
 
     def row(self, at: int) -> Row:
-        if len(self.raw[at]) > limits.COLUMNS:
-            raise LineError(self.lines[at], f"over {limits.COLUMNS:,} columns, which is the limit")
-        return Row(self.lines[at], [*map(tidy, self.raw[at])])
+        return tidy_row(self.lines[at], self.raw[at])
 
     @cached_property
     def widths(self) -> NDArray[np.intp]:
@@ -80,11 +77,5 @@ def blocks(table: Table, after: int, width: int) -> Iterator[Block]:
 
 
 def _block(lines: list[int], rows: list[list[str]], width: int) -> Block:
-    return Block(lines, rows, [*map(_tidy, islice(zip_longest(*rows, fillvalue=""), width))])
-
-
-def _tidy(cells: Sequence[str]) -> Sequence[str]:
-    text = "".join(cells)  # One look at a column is much faster than one at each cell.
-    if not (text.isascii() and text.isprintable()) or '="' in text:
-        return [*map(tidy, cells)]
-    return [*map(str.strip, cells)] if " " in text else cells
+    columns = islice(zip_longest(*rows, fillvalue=""), width)
+    return Block(lines, rows, [*map(tidy_cells, columns)])

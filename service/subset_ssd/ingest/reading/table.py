@@ -189,12 +189,8 @@ class Table:
     def rows(self, after: int = 0) -> Iterator[Row]:
         """The same without blank rows, and with tidy cells."""
         for line, cells in self.raw_rows(after):
-            if len(cells) > limits.COLUMNS:
-                raise LineError(line, f"over {limits.COLUMNS:,} columns, which is the limit")
-            text = "".join(cells)  # One look at a row is much faster than one at each cell.
-            is_plain = text.isascii() and text.isprintable() and '="' not in text
-            if any(tidied := [*map(str.strip if is_plain else tidy, cells)]):
-                yield Row(line, tidied)
+            if any((row := tidy_row(line, cells)).cells):
+                yield row
 
     def _read_head(self) -> list[Row]:
         head, cells = [], 0
@@ -205,6 +201,19 @@ class Table:
             if len(head) == HEAD_ROWS or cells > _HEAD_CELLS:
                 break
         return head
+
+
+def tidy_row(line: int, cells: Sequence[str]) -> Row:
+    if len(cells) > limits.COLUMNS:
+        raise LineError(line, f"over {limits.COLUMNS:,} columns, which is the limit")
+    return Row(line, tidy_cells(cells))
+
+
+def tidy_cells(cells: Sequence[str]) -> list[str]:
+    text = "".join(cells)  # One look at them all is much faster than one at each cell.
+    if not (text.isascii() and text.isprintable()) or '="' in text:
+        return [*map(tidy, cells)]
+    return [*map(str.strip, cells)] if " " in text else [*cells]
 
 
 def tidy(cell: str) -> str:
