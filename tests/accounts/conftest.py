@@ -6,20 +6,16 @@ from tests.accounts.bank import Bank, quoted_market
 from tests.commands import Project
 
 
-def project_in(folder):
-    return Project.on_sqlite(folder)
-
-
 @pytest.fixture(scope="session")
 def started(tmp_path_factory):
-    return Bank(project_in(tmp_path_factory.mktemp("bank")), quoted_market()).start()
+    return Bank(Project.on_sqlite(tmp_path_factory.mktemp("bank")), quoted_market()).start()
 
 
 @pytest.fixture
 def bank(started, tmp_path):
     """A live run through all the data, and an account with no statement yet."""
     shutil.copytree(started.project.folder, tmp_path, dirs_exist_ok=True)
-    return Bank(project_in(tmp_path), quoted_market())
+    return Bank(Project.on_sqlite(tmp_path), quoted_market())
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from tests.accounts.bank import CASH, OPENED, SHARES, Bank, quoted_market
-from tests.accounts.conftest import project_in
+from tests.commands import Project
 from tests.markets import import_table
 
 MARKET = quoted_market()
@@ -45,7 +45,7 @@ def load(bank, closes=LOCAL, rates=RATES, **settings):
 
 @pytest.fixture(scope="module")
 def loaded(tmp_path_factory):
-    bank = load(Bank(project_in(tmp_path_factory.mktemp("world")), MARKET))
+    bank = load(Bank(Project.on_sqlite(tmp_path_factory.mktemp("world")), MARKET))
     bank.run()
     return bank.project.folder
 
@@ -54,7 +54,7 @@ def loaded(tmp_path_factory):
 def world(loaded, tmp_path_factory):
     folder = tmp_path_factory.mktemp("copy")
     shutil.copytree(loaded, folder, dirs_exist_ok=True)
-    return Bank(project_in(folder), MARKET)
+    return Bank(Project.on_sqlite(folder), MARKET)
 
 
 def send(bank, kind, text, code=0):

@@ -11,7 +11,7 @@ from subset_ssd.clock import utc_now
 from subset_ssd.daemon.health import read_health
 from subset_ssd.settings import load_settings
 from tests.accounts.bank import CASH, OPENED, SHARES, Bank, flows, quoted_market, statement
-from tests.accounts.conftest import project_in
+from tests.commands import Project
 from tests.markets import import_events
 
 NEXT, LAST = "2021-02-04", "2021-03-09"
@@ -133,7 +133,7 @@ def test_the_order_of_statements_flows_events_and_runs_changes_no_figure(tmp_pat
     results = []
     for seed in range(5):
         (folder := tmp_path / str(seed)).mkdir()
-        bank = Bank(project_in(folder), quoted_market())
+        bank = Bank(Project.on_sqlite(folder), quoted_market())
         prices = bank.market.prices
         prices.loc["2021-02-10":, "E1"] /= 2
         prices.loc["2021-02-24":, "NEW"] = prices.H1["2021-02-24":]

@@ -24,14 +24,10 @@ LIMITS = {
 }
 
 
-def project_in(folder):
-    return Project.on_sqlite(folder)
-
-
 @pytest.fixture(scope="module")
 def loaded(tmp_path_factory):
     """Prices through MIDDLE, two weeks after the first decision."""
-    project = project_in(tmp_path_factory.mktemp("fund"))
+    project = Project.on_sqlite(tmp_path_factory.mktemp("fund"))
     fund = Fund.load(project, days=31)
     fund.restrict(FIRST, "ELSEWHERE")
     fund.configure(model="index", limits=LIMITS, cost_bps=10, execution_lag=1)
@@ -42,7 +38,7 @@ def loaded(tmp_path_factory):
 @pytest.fixture
 def fund(loaded, tmp_path):
     shutil.copytree(loaded.project.folder, tmp_path, dirs_exist_ok=True)
-    return Fund(project_in(tmp_path), loaded.market, loaded.index)
+    return Fund(Project.on_sqlite(tmp_path), loaded.market, loaded.index)
 
 
 def closes(fund):
