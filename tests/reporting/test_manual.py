@@ -38,7 +38,7 @@ def test_every_query_of_the_cookbook_has_an_answer_in_the_plain_shell(project):
     market.configure(project, main={"start": "2021-02-02"})
     project("run", "--through", market.days[-1])
     project("sweep", "main", "--set", "window=10,20", "--workers", "1")
-    assert len(QUERIES) >= 4
+    assert len(QUERIES) >= 9
     for query in QUERIES:
         done = shell(project.url, query)
         assert (done.returncode, done.stderr) == (0, ""), query
