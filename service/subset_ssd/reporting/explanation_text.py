@@ -42,7 +42,7 @@ def explanation_text(explanation: Explanation, check: Verification | None = None
     if explanation.rebalance["status"] == "ok":
         for part in (_solution, _policy, _sectors, _active_weights, _trades):
             lines += part(explanation)
-    lines += [*_events(explanation), *_exceptions(explanation)]
+    lines += [*_events(explanation), *_breaches_and_exclusions(explanation)]
     return "\n".join([*lines, "", check.message] if check else lines)
 
 
@@ -204,7 +204,7 @@ def _events(explanation: Explanation) -> Iterator[str]:
             yield f"  {counted(len(payers), 'dividend')}: {listed(payers, MOST_DIVIDENDS)}"
 
 
-def _exceptions(explanation: Explanation) -> Iterator[str]:
+def _breaches_and_exclusions(explanation: Explanation) -> Iterator[str]:
     def named(symbol: str) -> str:
         """A mandate or a halt can keep a stock that is not eligible in the portfolio."""
         weight = explanation.weights.get(symbol)

@@ -19,9 +19,8 @@ def _as_flags(value: object) -> object:
     return [value] if isinstance(value, str) else value
 
 
-Pairs = Annotated[
-    tuple[Annotated[str, StringConstraints(pattern=".=")], ...], BeforeValidator(_as_flags)
-]
+_KeyEqualsValue = Annotated[str, StringConstraints(pattern=".=")]
+Pairs = Annotated[tuple[_KeyEqualsValue, ...], BeforeValidator(_as_flags)]
 
 
 class InboxOptions(Section):

@@ -31,7 +31,7 @@ class SectorRules(Section):
     lower: Fraction | None = None
     """A fixed lower bound, which wins over `sector_band`."""
     upper: Fraction | None = None
-    """The upper one. 0 holds none of the sector, and keeps V at 0 or below."""
+    """The upper one. 0 holds none of the sector, and keeps the SSD objective at 0 or below."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -194,11 +194,15 @@ class StrategyRules(PriceRules):
     """The policy's limits, by name."""
 
     @model_validator(mode="after")
-    def _names_can_be_kept(self) -> Self:
+    def _weights_are_feasible(self) -> Self:
         if self.max_weight and self.max_weight < (self.min_weight or 0):
             raise ValueError("needs min_weight <= max_weight")
         if self.max_weight and self.max_assets and self.max_weight * self.max_assets < 1 - 1e-10:
             raise ValueError("max_assets times max_weight is under 100%")
+        return self
+
+    @model_validator(mode="after")
+    def _no_limit_has_a_settings_name(self) -> Self:
         if taken := self.limits.keys() & {"max_assets", "min_weight"}:
             raise ValueError(f"`{min(taken)}` is a setting of the strategy, not a limit's name")
         return self
@@ -229,7 +233,7 @@ class StrategyRules(PriceRules):
 
     @property
     def scenarios(self) -> int:
-        """How many returns a decision sees. The index model needs them only for names or beta."""
+        """How many returns a decision sees. A tracker has use for them only under some limits."""
         beta = any(limit.uses_beta for limit in self.limits.values())
         needed = self.model != "index" or self.max_assets or self.min_weight or beta
         return self.window if needed else 0
@@ -244,7 +248,8 @@ class Rules(MarketRules, StrategyRules):
     """A strategy joined with its market: all that one run needs to know."""
 
     wide_search: bool = True
-    """No setting: it is False for what was decided before a missed budget was sought further."""
+    """Not a setting. It is False in older stored runs, which did not search further when the first
+    portfolio missed its tracking-error budget, so that they can still be verified."""
 
     @property
     def uses_index_weights(self) -> bool:

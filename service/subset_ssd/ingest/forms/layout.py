@@ -10,7 +10,7 @@ from subset_ssd.errors import InputError
 from subset_ssd.findings import Remedy
 from subset_ssd.ingest.forms.fields import PRICES, Series, find_series
 from subset_ssd.ingest.reading import headers
-from subset_ssd.ingest.reading.dates import is_counted_date, is_date
+from subset_ssd.ingest.reading.dates import is_date, is_serial_or_epoch
 from subset_ssd.ingest.reading.headers import find, fold
 from subset_ssd.ingest.reading.numbers import is_missing, is_number
 from subset_ssd.ingest.reading.options import advise
@@ -46,7 +46,7 @@ def find_layout(table: Table) -> Layout:
     header, body = table.head[at], table.head[at + 1 :]
     if stacked := _stacked(table, at, date):
         return stacked
-    dated = [row for row in body if is_date(row[date]) or is_counted_date(row[date])]
+    dated = [row for row in body if is_date(row[date]) or is_serial_or_epoch(row[date])]
     used = {column for row in table.head[at:] for column, cell in enumerate(row.cells) if cell}
     columns = sorted(used.intersection(range(headers.width(header))) - {date})
     columns = [c for c in columns if not _counts_rows(header[c], c, [row[c] for row in dated[:20]])]
@@ -192,7 +192,7 @@ def find_dates(table: Table) -> tuple[int, int]:
             if n in headers.DATE
         ]
         for _, column in sorted(named):
-            dated = any(is_date(r[column]) or is_counted_date(r[column]) for r in following)
+            dated = any(is_date(r[column]) or is_serial_or_epoch(r[column]) for r in following)
             if dated and len(row.cells) > 1 and not any(map(is_date, row.cells[:3])):
                 return at, column
     for at, row in enumerate(head):

@@ -184,12 +184,12 @@ class DatedValues:
                     # Brokers put GBP beside prices that their header says are in pence.
                     if code and code != main_currency(of_all or ""):
                         found["currency"][own, at] = code
-        if self._numbers.signs:
+        if self._numbers.saw_a_currency:
             for row, at in np.argwhere(given).tolist():
                 sign = re.search(CURRENCY, cells[row, self._values[at]])
                 if sign and (code := self._code(sign[0], found[row, at], self._values[at])):
                     found["currency"][row, at] = code
-        if stated or self._numbers.signs or of_all:
+        if stated or self._numbers.saw_a_currency or of_all:
             self._written.update(map(bytes.decode, set(found["currency"][given].tolist())))
 
     def _code(self, written: str, observation: np.void, column: int) -> str | None:

@@ -43,7 +43,7 @@ _MONTH_ONLY = re.compile(r"(1[89]|20)\d\d[-/M]?(0[1-9]|1[0-2])")
 _SERIAL = re.compile(r"[1-7]\d{4}(\.\d+(e0)?)?", re.ASCII)
 _EPOCH = re.compile(r"\d{9,10}(000)?", re.ASCII)
 _EASTERN_MIDNIGHTS = (*map(time, (11, 12, 13, 14, 15, 16, 17, 22, 23)), time(18, 30))
-"""In UTC, less those of the zones whose midnight is when New York closes."""
+"""The times in UTC at which it is midnight further east, less those of New York's close."""
 _ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
 _ZONE = advise("Name the exchange's zone with --timezone.", "timezone")
 
@@ -57,7 +57,7 @@ def is_month(cell: str) -> bool:
     return bool(_MONTH_ONLY.fullmatch(cell))
 
 
-def is_counted_date(cell: str) -> bool:
+def is_serial_or_epoch(cell: str) -> bool:
     """Whether the cell could be Excel's count of days, or Unix's of seconds."""
     return bool(_SERIAL.fullmatch(cell) or _EPOCH.fullmatch(cell))
 
@@ -148,7 +148,7 @@ class Dates:
         return day
 
     def _day_of(self, moment: datetime, cell: str) -> date:
-        """The date as written: vendors stamp a day with midnight, in its own zone or in UTC."""
+        """In --timezone, or else as written, since vendors stamp a day with a midnight."""
         if zone := self._table.options.timezone:
             try:
                 return moment.astimezone(ZoneInfo(zone)).date()
@@ -182,8 +182,9 @@ class Dates:
         if (usual := self._table.usual.date_order) and usual in orders:
             orders = [usual]
         if "ymd" in orders and len(orders) > 1:
-            years = [{found[order].year for _, found in dated.values()} for order in orders]
-            if len(years[-1]) >= 3 * len(years[0]):  # What changes that often is the day.
+            years = {o: len({found[o].year for _, found in dated.values()}) for o in orders}
+            # A part that would make three times as many years is the day, not the year.
+            if years["ymd"] >= 3 * years[orders[0]]:
                 orders.remove("ymd")
         for cell, (line, readings) in dated.items():
             if len({readings[order] for order in orders}) > 1:

@@ -1,4 +1,4 @@
-"""How much one import takes. Each limit is checked before the memory is spent."""
+"""The size limits of one import. Each is checked before the memory is spent."""
 
 from subset_ssd.errors import InputError
 
@@ -16,7 +16,7 @@ ROWS_OF_ONE_SYMBOL = 200_000
 LINES_OF_ONE_DAY = 100_000
 """In a fund's holdings."""
 LIST_ROWS = 2_000_000
-"""For the kinds that are held in memory: all but prices, indices, fx and constituents."""
+"""For the kinds of file that are held in memory: all but prices, indices, fx and constituents."""
 
 
 def check_name(name: str) -> None:

@@ -20,7 +20,8 @@ MISSING = frozenset(
     {"", ".", "-", "--", "\u2013", "\u2014", "na", "n/a", "n.a.", "nan", "<na>", "nat", "nd"}
     | {"null", "none", "#n/a", "#n/a n/a", "#na", "#nv", "\\n"}
 )
-_DRESSED = re.compile(
+"""In lower case. The last is the \\N of a database's dump."""
+_FORMATTED = re.compile(
     rf"(?P<before>[-+(]?)\s*{CURRENCY}?\s*(?P<sign>[-+(]?)(?P<digits>[\d.,](?:[\d.,' ]*[\d.,])?)"
     rf"(?P<exponent>[eE][-+]?\d{{1,3}})?\s*(?:(?P<percent>%)|{CURRENCY})?(?P<after>[-)]?)",
     re.ASCII,
@@ -40,7 +41,7 @@ def is_missing(cell: str) -> bool:
 
 
 def is_no_symbol(cell: str) -> bool:
-    """NA, ND and NAT are tickers, whereas N/A and null are not."""
+    """NA, ND and NAT are tickers, and so is NAN in capitals, whereas N/A and null are not."""
     return is_missing(cell) and cell != "NAN" and cell.upper() not in ("NA", "ND", "NAT")
 
 
@@ -49,7 +50,7 @@ def is_number(cell: str) -> bool:
 
 
 def _value(cell: str, mark: str) -> float | None:
-    match = _DRESSED.fullmatch(cell if cell.isascii() else cell.translate(_PLAIN_SPELLING))
+    match = _FORMATTED.fullmatch(cell if cell.isascii() else cell.translate(_PLAIN_SPELLING))
     if not match:
         return None
     digits, signs = match["digits"], match["before"] + match["sign"] + match["after"]
@@ -81,11 +82,11 @@ class Numbers:
         unit: CellUnit | None = None,
         mixed: bool = False,
     ) -> None:
-        """With a `unit`, a cell that has the sign of another is refused.
+        """With a `unit`, a cell that is marked as another unit is refused.
 
         Unless they may be `mixed`, the signs of several currencies are warned of.
         """
-        self._unit, self.signs = unit, False
+        self._unit, self.saw_a_currency = unit, False
         self._currencies = None if mixed else Currencies(table)
         self._reason = "as --decimal says"
         self.mark: DecimalMark = "point"
@@ -103,7 +104,7 @@ class Numbers:
             return math.nan
         if (value := _value(cell, self.mark)) is not None:
             if currency := re.search(CURRENCY, cell):
-                self.signs = True
+                self.saw_a_currency = True
                 if self._currencies:
                     self._currencies.see(currency[0])
             written = "percent" if "%" in cell else "money" if currency else None
@@ -138,10 +139,10 @@ class Numbers:
         if ambiguous is None:
             return "point"
         others = (cell for row in table.head if row.line > after for cell in row.cells)
-        marks = {_value(cell, "comma") is None for cell in others if _is_decisive(cell)}
-        if len(marks) == 1:
+        by_point = {_value(cell, "comma") is None for cell in others if _is_decisive(cell)}
+        if len(by_point) == 1:
             self._reason = "as the other columns have"
-            return "point" if marks.pop() else "comma"
+            return "point" if by_point.pop() else "comma"
         if table.usual.decimal:
             return table.usual.decimal
         raise LineError(

@@ -18,7 +18,7 @@ from subset_ssd.findings import NO_REMEDY, Finding, Place, Remedy
 from subset_ssd.ingest.reading import limits
 from subset_ssd.ingest.reading.options import NO_OPTIONS, ReadOptions, advise
 from subset_ssd.ingest.reading.summary import Summary
-from subset_ssd.ingest.reading.text import WINDOWS, find_delimiter, find_encoding
+from subset_ssd.ingest.reading.text import WINDOWS_1252, find_delimiter, find_encoding
 from subset_ssd.ingest.reading.typed import Typed, TypedNumber
 from subset_ssd.ingest.reading.unpack import naming, unpack
 from subset_ssd.portfolio.listings import Listings
@@ -102,7 +102,7 @@ class Table:
     def _find_dialect(self, text: Path) -> None:
         if not self.converted:
             self._encoding = find_encoding(text, self.options.encoding)
-        if self._encoding == WINDOWS and not self.options.encoding:
+        if self._encoding == WINDOWS_1252 and not self.options.encoding:
             remedy = advise("If names look wrong, give --encoding.", "encoding")
             self.warn("guessed_encoding", "read as Windows-1252 text", remedy)
         with text.open(encoding=self._encoding) as stream:

@@ -11,7 +11,7 @@ from subset_ssd.errors import InputError
 from subset_ssd.ingest.reading import limits
 from subset_ssd.ingest.reading.options import advise
 
-WINDOWS = "cp1252"
+WINDOWS_1252 = "cp1252"
 # What another code page, or UTF-8 with a stray byte, looks like when it is read as Windows-1252.
 _GARBLED = re.compile(r"[^\x00-\x7f\xa0€£¥\u2013\u2014]{3}|ƒ.ƒ|Ã[^\x00-\x7f]")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
@@ -25,17 +25,19 @@ _BYTE_ORDER_MARKS = {
 
 
 def find_encoding(path: Path, given: str | None) -> str:
-    """An encoding in which the whole file is text. A byte-order mark outranks `given`."""
+    """An encoding in which the whole file is text. A byte-order mark outranks `given`.
+
+    It also refuses a file with a NUL, or with a line past the limit.
+    """
     with path.open("rb") as stream:
         start = stream.read(256)
-    candidates = [name for mark, name in _BYTE_ORDER_MARKS.items() if start.startswith(mark)][:1]
-    if not candidates and given:
-        candidates = [given]
-    elif not candidates and start.count(0) > len(start) / 4:
-        candidates = ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
-    for encoding in candidates or ["utf-8", WINDOWS]:
+    marked = (name for mark, name in _BYTE_ORDER_MARKS.items() if start.startswith(mark))
+    known = next(marked, given)
+    if not known and start.count(0) > len(start) / 4:
+        known = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    for encoding in [known] if known else ["utf-8", WINDOWS_1252]:
         try:
-            _check_text(path, encoding, guessed=not candidates and encoding == WINDOWS)
+            _check_text(path, encoding, guessed=not known and encoding == WINDOWS_1252)
         except UnicodeError:
             continue
         except LookupError:
@@ -43,8 +45,7 @@ def find_encoding(path: Path, given: str | None) -> str:
         return encoding
     words = "Mend that line, or if the whole file is in another encoding, name it with --encoding."
     raise InputError(
-        f"is not {' or '.join(candidates) or 'UTF-8 or Windows-1252'} text"
-        f"{_first_bad_byte(path, (candidates or ['utf-8'])[0])}",
+        f"is not {known or 'UTF-8 or Windows-1252'} text{_first_bad_byte(path, known or 'utf-8')}",
         advise(words, "encoding"),
     )
 
@@ -75,7 +76,7 @@ def _first_bad_byte(path: Path, encoding: str) -> str:
 
 
 def _check_text(path: Path, encoding: str, guessed: bool) -> None:
-    lines = unfinished = 0
+    lines = length = 0  # The length is that of the line that is being read.
     with path.open(encoding=encoding) as text:
         while chunk := text.read(limits.LINE_BYTES):
             if "\0" in chunk:
@@ -86,10 +87,12 @@ def _check_text(path: Path, encoding: str, guessed: bool) -> None:
             if guessed and _GARBLED.search(chunk):
                 raise UnicodeError
             # A line that lies within one chunk is short enough.
-            ends = "\n" in chunk
-            if unfinished + (chunk.index("\n") if ends else len(chunk)) > limits.LINE_BYTES:
+            rest_of_line, newline, _ = chunk.partition("\n")
+            length += len(rest_of_line)
+            if length > limits.LINE_BYTES:
                 raise InputError(
                     f"has a line of over {limits.LINE_BYTES // 2**20} MiB, which is the limit"
                 )
-            unfinished = len(chunk) - 1 - chunk.rfind("\n") + (0 if ends else unfinished)
+            if newline:
+                length = len(chunk.rpartition("\n")[2])
             lines += chunk.count("\n")

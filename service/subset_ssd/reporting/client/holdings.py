@@ -25,11 +25,12 @@ class Assets:
 class Bet(NamedTuple):
     symbol: str
     weight: float
-    theirs: float
+    reference: float
+    """The index's weight, or the model's."""
 
     @property
     def size(self) -> float:
-        return self.weight - self.theirs
+        return self.weight - self.reference
 
 
 @dataclass(frozen=True)
@@ -39,32 +40,35 @@ class Bets:
     under: Sequence[Bet]
 
     @property
-    def largest(self) -> float:
+    def largest_size(self) -> float:
         return max((abs(bet.size) for bet in (*self.over, *self.under)), default=0.0)
 
 
-def assets_of(snapshot: Snapshot, day: Row) -> Assets:
+def assets_of(snapshot: Snapshot, valuation: Row) -> Assets:
     held = sorted(snapshot.holdings, key=lambda holding: (-holding.value, holding.symbol))
     largest, others = held[:_MOST_HOLDINGS], held[_MOST_HOLDINGS:]
-    owed = {"Income due": day["accrued"], "Rights and securities in transit": day["pending"]}
+    owed = {
+        "Income due": valuation["accrued"],
+        "Rights and securities in transit": valuation["pending"],
+    }
     rest = [(label, value) for label, value in owed.items() if round(value, 2)]
-    rest.append(("Cash", day["cash"]))
+    rest.append(("Cash", valuation["cash"]))
     if others:  # This line takes the cents that rounding the others leaves over.
         shown = [*(holding.value for holding in largest), *(value for _, value in rest)]
-        left = round(day["value"], 2) - fsum(round(value, 2) for value in shown)
+        left = round(valuation["value"], 2) - fsum(round(value, 2) for value in shown)
         rest.insert(0, (counted(len(others), "other holding"), left))
     return Assets(largest, rest)
 
 
 def bets_of(snapshot: Snapshot) -> Bets | None:
-    """On the invested part. None if there is none, or nothing to set it beside."""
-    theirs = snapshot.index_weights or snapshot.model_weights
+    """Active weights, leaving out cash. None without holdings, or without weights to compare."""
+    reference = snapshot.index_weights or snapshot.model_weights
     invested = fsum(holding.value for holding in snapshot.holdings)
-    if not theirs or invested <= 0:
+    if not reference or invested <= 0:
         return None
     ours = {holding.symbol: holding.value / invested for holding in snapshot.holdings}
-    total = fsum(theirs.values())
-    bets = [Bet(s, ours.get(s, 0.0), theirs.get(s, 0.0) / total) for s in {*ours, *theirs}]
+    total = fsum(reference.values())
+    bets = [Bet(s, ours.get(s, 0.0), reference.get(s, 0.0) / total) for s in {*ours, *reference}]
     bets.sort(key=lambda bet: (-abs(bet.size), bet.symbol))
     return Bets(
         "index" if snapshot.index_weights else "model",

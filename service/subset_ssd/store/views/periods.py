@@ -1,7 +1,7 @@
 """The views of a run, as if it had lasted for only some of its days.
 
-Each view's own SQL is run over stand-ins for the tables, which have only that period's rows, with
-NAV rebased to 1. So a period's statistics have no definitions of their own.
+Each view's own SQL is run over stand-ins: CTEs named after the tables, which have only that
+period's rows, with NAV rebased to 1. So a period's statistics have no definitions of their own.
 """
 
 import re
@@ -17,14 +17,14 @@ from subset_ssd.store.views.definitions import definitions
 
 @dataclass(frozen=True)
 class RunPeriod:
-    """Of one run. It has the returns after the close of `opening`, through that of `closing`."""
+    """Part of a run: the returns after the close of `opening`, through that of `closing`."""
 
     run_id: int
     opening: date
     closing: date
     starts_the_run: bool
     ends_the_run: bool
-    levels: tuple[float, float, float]
+    base_navs: tuple[float, float, float]
     """What NAV, gross NAV and the benchmark's NAV are measured from."""
     decided: date | None
     """The day of the decision whose holdings it opens with, if it opens with any."""
@@ -46,12 +46,14 @@ def find_period(database: Database, run_id: int, first: date, last: date) -> Run
         opening, closing = rows[inside[0] - 1], rows[inside[-1]]
         decided = connection.scalar(traded.where(executions.c.date <= opening.date))
     starts, ends = opening is rows[0], closing is rows[-1]
-    levels = (1.0, 1.0, 1.0) if starts else (opening.nav, opening.gross_nav, opening.benchmark_nav)
-    return RunPeriod(run_id, opening.date, closing.date, starts, ends, levels, decided)
+    base_navs = (
+        (1.0, 1.0, 1.0) if starts else (opening.nav, opening.gross_nav, opening.benchmark_nav)
+    )
+    return RunPeriod(run_id, opening.date, closing.date, starts, ends, base_navs, decided)
 
 
 def view_during(dialect: str, view: str, period: RunPeriod) -> TextClause:
-    """The rebalances are those made in the period, and the earlier ones that it held."""
+    """A view's SQL for a period, with the rebalances made in it and the earlier ones it held."""
     of_run = "run_id = :run_id"
     stand_ins = [
         _stand_in(dialect, runs, "id = :run_id", first_date=":opening", last_date=":closing"),
@@ -73,6 +75,7 @@ def view_during(dialect: str, view: str, period: RunPeriod) -> TextClause:
         _stand_in(
             dialect,
             executions,
+            # Here `rebalances` is the stand-in above.
             "rebalance_id IN (SELECT id FROM rebalances) AND date <= :closing",
             cost="CASE WHEN date > :after THEN cost / :nav ELSE 0.0 END",
         ),
@@ -89,7 +92,7 @@ def view_during(dialect: str, view: str, period: RunPeriod) -> TextClause:
         closing=period.closing,
         after=date.min if period.starts_the_run else period.opening,
         decided=period.decided or date.min,
-        **dict(zip(("nav", "gross_nav", "benchmark_nav"), period.levels, strict=True)),
+        **dict(zip(("nav", "gross_nav", "benchmark_nav"), period.base_navs, strict=True)),
     )
 
 
