@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from subset_ssd.portfolio.policy import Reading
+from subset_ssd.runs.limit_monitor import beyond_the_model
 from tests.commands import Project
 from tests.markets import import_events, import_table, nav_of, small_market, toml
 from tests.reporting.pages import assert_shown, opened
@@ -280,6 +282,19 @@ def test_a_rebalance_that_the_account_has_yet_to_follow_makes_no_breach(sqlite_p
         client.state(filled, -changes @ prices.loc[filled], **changes)
         seen |= {*statuses(client.page("--to", end))}
     assert seen == {"Kept", "Drifted"}
+
+
+def test_a_small_sale_on_the_day_of_a_decision_turns_no_drift_into_a_breach(sqlite_project):
+    client = Client.open(sqlite_project)
+    drifted = statuses(client.page("--to", SECOND))
+    sold = client.shares.idxmin()
+    client.state(SECOND, client.fund.market.prices[sold][SECOND], **{sold: -1})
+    assert "Drifted" in drifted and statuses(client.page("--to", SECOND)) == drifted
+
+
+def test_whole_shares_that_pass_a_bound_which_the_model_nearly_meets_make_no_breach():
+    model, near, far = (Reading("cap", "A", w, None, None, 0.1) for w in (0.0998, 0.1003, 0.102))
+    assert beyond_the_model([near, far], [model], rounding=0.001) == [far]
 
 
 def test_a_past_period_has_the_limits_of_its_time(client):

@@ -132,6 +132,18 @@ def test_only_a_stock_that_cannot_be_traded_breaks_them():
     assert {*held(beyond)} == {*"ABDE"}
 
 
+def test_a_conflict_names_the_sector_that_is_too_small_for_a_holding():
+    sectors = {
+        "Large": Sector([*"ABCD"], lower=0.9),
+        "Small": Sector(["E"], lower=0.04, upper=0.06),
+    }
+    returns = RETURNS.iloc[:, :5].set_axis(FIVE.index, axis=1)
+    with pytest.raises(InfeasibleError) as error:
+        solve(returns, BENCHMARK, sectors, min_weight=0.1)
+
+    assert facts(error) >= {"Small", "4%", "6%", "min_weight"} and "Large" not in facts(error)
+
+
 def test_a_conflict_names_the_count_and_what_needs_more_names():
     idle = LinearLimit("idle", FIVE, upper=1)
     with pytest.raises(InfeasibleError) as error:

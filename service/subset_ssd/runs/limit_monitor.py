@@ -119,8 +119,8 @@ class LimitMonitor:
 def beyond_the_model(
     own: Iterable[Reading], model: Iterable[Reading], rounding: float
 ) -> list[Reading]:
-    """An account's breaches, less those where its model is at the bound or as far past it."""
-    room = {(it.name, it.category): it.room for it in model if it.is_broken or it.is_binding}
+    """An account's breaches, less those where its model is as far out, but for `rounding`."""
+    room = {(it.name, it.category): it.room for it in model}
     return [
         it
         for it in own

@@ -28,7 +28,8 @@ def live_run_id(database: Database, strategy: str, rules: Rules, clock: Clock = 
             if run.last_date is None:
                 plan = plan_run(database, strategy, rules)
             if change_rules(database, run, plan):
-                log.info("%s: changed %s", strategy, ", ".join(changed))
+                since = f", for the days after {run.last_date}" if run.last_date else ""
+                log.info("%s: changed %s%s", strategy, ", ".join(changed), since)
                 return run.id
 
 

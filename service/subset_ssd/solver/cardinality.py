@@ -14,7 +14,7 @@ from subset_ssd.errors import InfeasibleError, SolverFailureError
 from subset_ssd.solver.arrays import Mask, Vector, median
 from subset_ssd.solver.checks import checked_weights
 from subset_ssd.solver.conflicts import conflict, irreducible_conflict
-from subset_ssd.solver.constraints import Limit, MaxAssets, MinWeight
+from subset_ssd.solver.constraints import Limit, MaxAssets, MinWeight, SectorBounds
 from subset_ssd.solver.highs import FEASIBILITY, LinearProgram
 from subset_ssd.solver.problem import Limits
 from subset_ssd.solver.projection import SoftSums, nearest_lots
@@ -184,4 +184,8 @@ def _conflict(limits: Limits, lp: LinearProgram) -> InfeasibleError:
         return Candidates(region, least, ones).best(most, zeros, lp) is not None
 
     each = [*loose.each, loose.closed_sectors, *loose.on_names]
-    return conflict(irreducible_conflict(each, can_be_kept), count, lp)
+    # No dual value shows which sectors matter to an integer program, so each is tried alone.
+    parts: list[Limit] = []
+    for limit in irreducible_conflict(each, can_be_kept):
+        parts += limit.one_by_one() if isinstance(limit, SectorBounds) else [limit]
+    return conflict(irreducible_conflict(parts, can_be_kept), count, lp)

@@ -1,6 +1,6 @@
 """Each limit as one object, which gives its rows, checks weights and describes itself."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,6 +55,11 @@ class SectorBounds(Limit):
             for k in np.flatnonzero(pressure).tolist()
         )
         return bounds or self.name
+
+    def one_by_one(self) -> Iterator[Limit]:
+        for k, sector in enumerate(self.sectors):
+            span = f"from {percent(self.rows.lower[k])} to {percent(self.rows.upper[k])}"
+            yield Limit(f"sector {sector} {span}", self.rows.only(np.arange(len(self.rows)) == k))
 
 
 @dataclass(frozen=True, eq=False)

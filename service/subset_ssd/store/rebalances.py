@@ -126,6 +126,16 @@ def read_bounds_given_way(
         return [(rules, each._replace(category=each.category or None)) for each in found]
 
 
+def read_weights_before(database: Database, run_id: int, day: date) -> dict[str, float]:
+    """Of the stocks that the run traded at the very close at which it decided to."""
+    decided, trades = results.rebalances.c, results.trades.c
+    query = select(trades.symbol, trades.weight_before).select_from(results.rebalances)
+    query = query.join(results.executions).join(results.trades)
+    query = query.where(decided.run_id == run_id, decided.as_of == day)
+    with database.reading() as connection:
+        return dict(connection.execute(query.where(results.executions.c.date == day)).all())
+
+
 def _cut_log(solution: Solution) -> dict[Any, Any]:
     spelled = cache(str)  # The same few numbers come a million times in a replay.
     return {

@@ -17,6 +17,7 @@ from subset_ssd.runs.revaluation import day_again
 from subset_ssd.settings import Rules
 from subset_ssd.store.accounts import LimitState
 from subset_ssd.store.database import Database
+from subset_ssd.store.rebalances import read_weights_before
 from subset_ssd.store.runs import Run, read_closing_weights, read_valued_days
 
 _AS_FAR = 0.001
@@ -92,10 +93,14 @@ class Model:
         return [LimitState(r, r.is_broken, r.is_broken and _key(r) not in active) for r in readings]
 
     def _beyond_the_model(self, readings: Sequence[Reading], read: _Read, day: date) -> set[_Key]:
-        model = []
-        if any(r.is_broken for r in readings) and (theirs := _invested(self.weights(day) or {})):
-            model = read(self._monitor(day), theirs)
-        return {*map(_key, beyond_the_model(readings, model, _AS_FAR))}
+        """No account can follow a decision at its own close, so the model before it counts too."""
+        beyond = {_key(reading) for reading in readings if reading.is_broken}
+        if beyond and self.run and (closing := self.weights(day)):
+            before = {**closing, **read_weights_before(self.database, self.run.id, day)}
+            for weights in filter(None, map(_invested, (closing, before))):
+                model = read(self._monitor(day), weights)
+                beyond &= {*map(_key, beyond_the_model(readings, model, _AS_FAR))}
+        return beyond
 
     def _weights(self, day: date, holdings: Sequence[AccountHolding]) -> dict[str, float]:
         """Nothing is known of what the market lacks, so it is left out, as it is for orders."""
