@@ -52,12 +52,14 @@ def after_the_readme(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_the_readme_leads_to_a_policy_and_a_clients_page(after_the_readme):
     project = Project(after_the_readme, f"sqlite:///{after_the_readme / 'subset-ssd.db'}")
     assert set(project.sql("SELECT name FROM v_limits")["name"]) == {"beta", "sectors"}
     assert "1,000,000" in (after_the_readme / "smith.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in pages_with("sh") if page != "README.md"])
 def test_the_commands_of_a_page_succeed(page, tmp_path, request):
     if "README's example" in PAGES[page].read_text("utf-8"):
@@ -65,6 +67,7 @@ def test_the_commands_of_a_page_succeed(page, tmp_path, request):
     run_commands(page, tmp_path)
 
 
+@pytest.mark.slow
 def test_the_python_of_the_manual_keeps_the_limits_that_it_sets(tmp_path, monkeypatch):
     if not find_spec("skfolio"):
         unavailable("the examples need the `sample` extra")

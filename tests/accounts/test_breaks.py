@@ -19,6 +19,7 @@ def plain_return(bank):
     return pytest.approx(bank.worth(NEXT) / bank.worth(OPENED) - 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("share", "found"), [(0.00049, []), (0.00051, BREAK), (-0.00051, BREAK)])
 def test_a_break_is_a_difference_of_over_5_bp(opened, share, found):
     opened.positions(NEXT, SHARES, CASH + share * opened.worth(NEXT))

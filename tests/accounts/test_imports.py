@@ -129,6 +129,7 @@ def figures(bank):
     return bank.values.drop(columns="model_nav"), bank.holdings.drop(columns="model_weight")
 
 
+@pytest.mark.slow
 def test_the_order_of_statements_flows_events_and_runs_changes_no_figure(tmp_path):
     results = []
     for seed in range(5):

@@ -147,6 +147,7 @@ def race(project, commands):
     return [exit_code(racer) for racer in racers]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "other"), [KINDS, KINDS[::-1]])
 def test_a_killed_import_stores_all_or_nothing_and_can_be_repeated(client, kind, other):
     project, outcomes = client.project, set()
@@ -167,6 +168,7 @@ def test_a_killed_import_stores_all_or_nothing_and_can_be_repeated(client, kind,
     assert outcomes == {False, True}
 
 
+@pytest.mark.slow
 def test_the_cycle_after_a_killed_one_takes_each_file_of_the_inbox_once(client):
     project, outcomes = client.project, set()
     for moment, day in enumerate(client.days[1:]):
@@ -186,6 +188,7 @@ def test_the_cycle_after_a_killed_one_takes_each_file_of_the_inbox_once(client):
     assert set(project.sql("SELECT kind FROM v_alerts").kind) == {"rebalance_stored"}
 
 
+@pytest.mark.slow
 def test_imports_that_race_on_the_same_files_and_on_other_days_all_succeed(client):
     days = client.days[1:3]
     commands = [client.importing(kind, day) for kind in KINDS for day in days]
@@ -195,6 +198,7 @@ def test_imports_that_race_on_the_same_files_and_on_other_days_all_succeed(clien
     client.assert_valued_through(days[-1])
 
 
+@pytest.mark.slow
 def test_of_racing_imports_that_disagree_one_is_stored_and_the_others_are_refused(client):
     for kind in KINDS:
         for day in client.days[1:3]:
@@ -203,6 +207,7 @@ def test_of_racing_imports_that_disagree_one_is_stored_and_the_others_are_refuse
             assert client.stored(kind, day) == client.whole(kind, day, codes.index(0))
 
 
+@pytest.mark.slow
 def test_cycles_that_race_on_an_inbox_take_or_reject_each_file_once(client):
     *agreed, disputed = client.days[1:7]
     for kind in KINDS:

@@ -116,6 +116,7 @@ def test_a_statement_ahead_of_the_closes_is_checked_by_its_prices(bank):
     assert "not yet checked" in orders(bank).err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("day", "budget"), [("2021-03-02", 30_000), ("2021-03-01", 0)])
 def test_a_leavers_proceeds_are_spent_at_the_latest_statements_price(sqlite_project, day, budget):
     fund = Fund.load(sqlite_project, days=40, leaver=("T4", NEXT))

@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+import pytest
+
 from subset_ssd.runs import advance, sweep
 from tests.markets import replay, small_market
 
@@ -29,6 +31,7 @@ def test_an_interrupted_replay_says_what_was_left(sqlite_project, monkeypatch):
     assert current.run_id.item() == complete
 
 
+@pytest.mark.slow
 def test_an_interrupted_sweep_says_how_to_resume(sqlite_project, monkeypatch):
     market = small_market()
 

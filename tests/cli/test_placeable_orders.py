@@ -80,6 +80,7 @@ class Desk:
         return self.project("orders", "main", "--holdings", path, "--cash", cash, *flags, code=code)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ratio", [0.1, 1 / 35, 0.5, 1.5, 2, 4])
 @pytest.mark.parametrize("day", ["2021-02-02", DECIDED])
 def test_a_split_that_only_the_account_shows_stops_the_orders(desk, ratio, day):
@@ -113,6 +114,7 @@ def test_a_split_since_the_last_close_changes_the_price(desk):
     assert desk.plan(after) == {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ratio", [4, 0.1, 1.05])
 @pytest.mark.parametrize("plain", [None, "adjusted too", "as quoted"])
 def test_a_split_that_the_vendor_has_applied_is_not_applied_again(desk, ratio, plain):

@@ -45,6 +45,7 @@ def stored(project):
     return absolute.sql("SELECT market, symbol, date, value FROM v_prices").to_numpy().tolist()
 
 
+@pytest.mark.slow
 def test_a_refused_import_prints_itself_with_each_value_that_would_do(project):
     (project.folder / "a & b's.csv").write_text(AMBIGUOUS)
     flags = "--market", MARKET, "--map", "symbol=Papel", "--where", "board=R&D 1"
@@ -53,6 +54,7 @@ def test_a_refused_import_prints_itself_with_each_value_that_would_do(project):
     assert stored(project) == [[MARKET, "A", "2024-03-04", 5]]
 
 
+@pytest.mark.slow
 def test_a_dry_run_stays_one_and_a_repeated_flag_keeps_its_values(project):
     (project.folder / "a.csv").write_text("date,A,B,x y\n2024-03-04,5,6,text\n")
     flags = "--market", MARKET, "--dry-run", "--map", "ignore=B"
@@ -67,6 +69,7 @@ def test_a_flag_that_is_in_use_is_not_offered_again():
     assert not by_hand(remedy, "rates", [Path("a.csv")], "m", ReadOptions(unit="percent"))
 
 
+@pytest.mark.slow
 def test_a_rejected_file_is_imported_by_hand_from_where_it_now_lies(project):
     project.config.write_text(
         f'[markets."{MARKET}"]\nbenchmark = "X"\ninbox = "in & out"\n'

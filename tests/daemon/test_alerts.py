@@ -53,6 +53,7 @@ def test_a_string_of_failures_raises_one_alert_and_one_recovery(sqlite_project, 
     assert receiver.kinds == ["rebalance_failed", "rebalance_stored", "recovered"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("status", [None, 302, 404, 429, 500])
 def test_a_dead_receiver_loses_nothing_and_silences_the_heartbeat(
     sqlite_project, market, receiver, status
@@ -105,6 +106,7 @@ def test_a_receiver_that_always_asks_for_a_pause_holds_up_no_cycle(database, rec
     assert len(receiver.paths) == 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("as_a_time", [False, True])
 def test_a_long_retry_after_binds_every_process_and_fails_the_run(
     sqlite_project, market, receiver, monkeypatch, as_a_time
@@ -170,6 +172,7 @@ def test_an_alert_that_is_refused_holds_up_no_other(database, receiver):
     assert texts(receiver) == ["first", "last", "odd"]
 
 
+@pytest.mark.slow
 def test_a_backlog_for_a_webhook_that_is_set_later_comes_in_few_messages(
     sqlite_project, market, receiver, monkeypatch
 ):

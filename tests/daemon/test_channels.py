@@ -75,6 +75,7 @@ def tell(sqlite_project):
     database.close()
 
 
+@pytest.mark.slow
 @pytest.mark.smoke
 @pytest.mark.parametrize("text_of", CHATS)
 def test_each_chat_gets_its_own_format_in_which_a_name_is_only_text(tell, receiver, text_of):

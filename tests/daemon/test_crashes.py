@@ -32,6 +32,7 @@ def test_racing_processes_that_are_killed_at_random_lose_and_double_nothing(data
     assert done.stdout.startswith("6 kills")
 
 
+@pytest.mark.slow
 def test_processes_that_create_one_database_at_once_both_succeed(bare_project):
     project = bare_project
     with ExitStack() as stack:
@@ -40,6 +41,7 @@ def test_processes_that_create_one_database_at_once_both_succeed(bare_project):
     assert len(project.sql("SELECT * FROM alembic_version")) == 1
 
 
+@pytest.mark.slow
 def test_serve_outlives_a_database_that_is_down_at_the_start_and_crashes_mid_step(
     tmp_path, market, receiver
 ):
@@ -98,6 +100,7 @@ def test_a_dropped_connection_leaves_no_part_of_a_step(tmp_path, new_postgres_ur
     assert_equals_the_replay(project)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="only Linux can limit another process")
 def test_serve_is_heard_while_its_disk_is_full_and_goes_on_once_it_is_not(
     sqlite_project, market, receiver

@@ -26,6 +26,7 @@ def need_pg_dump():
         unavailable("pg_dump is not installed")
 
 
+@pytest.mark.slow
 def test_a_backup_taken_in_the_middle_of_a_step_restores_and_continues(project, market, request):
     on_sqlite, copy = project.url.startswith("sqlite"), project.folder / "copy"
     if not on_sqlite:
@@ -86,6 +87,7 @@ def test_a_backup_clears_away_a_killed_one_and_leaves_a_running_one(sqlite_proje
     }
 
 
+@pytest.mark.slow
 def test_pg_dump_gets_no_password_on_its_command_line_and_a_failure_leaves_no_file(
     tmp_path, monkeypatch
 ):
@@ -124,6 +126,7 @@ def test_upgrade_migrates_an_older_database_and_backs_a_sqlite_file_up_first(bar
     assert copies == [REVISIONS[0]] * database.is_sqlite
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["run", "serve", "status", "db upgrade", "db backup"])
 def test_a_newer_database_is_refused_untouched(tmp_path, market, command):
     project = Project(tmp_path, str(tmp_path / "subset-ssd.db"))

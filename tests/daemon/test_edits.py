@@ -17,6 +17,7 @@ def edit(sqlite_project, market, receiver):
     return write
 
 
+@pytest.mark.slow
 def test_an_emptied_file_is_a_broken_edit(sqlite_project, edit, receiver):
     with serving(sqlite_project, "2021-02-03 17:00") as service:
         sqlite_project.config.write_text("")

@@ -36,6 +36,7 @@ def assert_equals_the_replay(project):
     assert_same_results(results(project, live_run_id(project)), results(project, replay(project)))
 
 
+@pytest.mark.slow
 def test_a_run_waits_for_the_last_symbol_even_when_overdue(project, market, vendor):
     configure(project, market, vendor, {"grace_hours": 4.5}, requests_per_hour=11)
     assert run(project, vendor)["valued_through"] == "2021-02-25"
@@ -50,6 +51,7 @@ def test_a_run_waits_for_the_last_symbol_even_when_overdue(project, market, vend
     assert kinds.count("feed_too_slow") == kinds.count("data_overdue") == 1
 
 
+@pytest.mark.slow
 def test_a_run_waits_for_the_second_tries_of_a_vendor_that_was_late(project, market, vendor):
     configure(project, market, vendor, requests_per_hour=23)
     closes, vendor.closes = vendor.closes, market.prices.loc[:"2021-02-25"].to_dict("list")

@@ -55,6 +55,7 @@ def fund(sqlite_project):
     return Fund(sqlite_project)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lag", [0, 2])
 def test_drift_is_shown_and_raises_no_alert(fund, lag):
     carbon = {"carbon": {"mean": "carbon", "max_ratio": 1}}
@@ -67,6 +68,7 @@ def test_drift_is_shown_and_raises_no_alert(fund, lag):
     assert told(fund.project, "rebalance_failed") == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lag", [0, 2])
 def test_a_breach_that_a_failed_rebalance_leaves_is_announced_once_until_a_trade(fund, lag):
     fund.configure(limits=CARBON, execution_lag=lag)

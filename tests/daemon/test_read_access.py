@@ -107,6 +107,7 @@ for folder in sys.argv[1:]:
 """
 
 
+@pytest.mark.slow
 def test_an_analyst_can_run_the_commands_that_read_with_or_without_the_log(served, request):
     bare = Project(served.folder / "bare", f"{served.folder}/bare/subset-ssd.db")
     shutil.copytree(served.folder, bare.folder)

@@ -40,6 +40,7 @@ def test_run_fails_when_the_data_ends_before_the_date_asked_for(sqlite_project, 
     assert "2021-05-27" in sqlite_project("run", "--through", "2021-06-30", code=1).out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("now", "state", "code"),
     [
@@ -203,6 +204,7 @@ def test_the_report_is_refreshed_when_a_run_moves_and_only_then(sqlite_project, 
     assert "2021-03-11" in report.read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_with_nothing_due_run_writes_nothing_and_reads_no_more_of_a_longer_history(tmp_path):
     work = {}
     for days in (40, 400):

@@ -20,6 +20,7 @@ def metrics(port):
     return {(s.name, *sorted(s.labels.values())): s.value for f in families for s in f.samples}
 
 
+@pytest.mark.slow
 @pytest.mark.smoke
 def test_the_scheduler_stores_rebalances_from_real_prices(sqlite_project):
     project = sqlite_project
@@ -33,6 +34,7 @@ def test_the_scheduler_stores_rebalances_from_real_prices(sqlite_project):
     assert "error" not in serve.log
 
 
+@pytest.mark.slow
 def test_serve_notices_an_edit_and_a_file_without_waiting_for_its_next_wake(sqlite_project, market):
     project, inbox = sqlite_project, sqlite_project.folder / "inbox"
     service = {"retry_seconds": 86_400, "poll_seconds": 86_400, "log_format": "json"}
@@ -52,6 +54,7 @@ def test_serve_notices_an_edit_and_a_file_without_waiting_for_its_next_wake(sqli
     assert_same_results(results(project, live_run_id(project)), results(project, replay(project)))
 
 
+@pytest.mark.slow
 def test_sigterm_while_the_database_is_being_opened_exits_0(sqlite_project, market):
     market.configure(sqlite_project)
     with socket.create_server(("127.0.0.1", 0)) as silent:

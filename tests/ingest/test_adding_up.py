@@ -216,6 +216,7 @@ def test_a_column_of_dates_is_used_beside_mapped_columns(desk):
     assert desk.members("2024-04-30") == "1111 2222"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "count", "currency", "largest"),
     [
@@ -238,6 +239,7 @@ def test_real_files_load_as_published(desk, shared_data, name, count, currency, 
     assert {finding.code for finding in summary.warnings.findings()} <= {"no_symbol"}
 
 
+@pytest.mark.slow
 def test_a_real_file_of_local_prices_weighs_its_countries_as_it_states(desk, shared_data):
     desk.load("constituents", shared_data / "data" / "world" / "spdr_em.xlsx", with_prices=True)
     found, countries = weights(desk), desk.on("countries", "2020-08-27")

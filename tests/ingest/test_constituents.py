@@ -56,6 +56,7 @@ def test_the_files_prove_splits_renames_and_write_offs(each_desk):
     assert (again.added, again.replaced, each_desk.count("imports")) == (0, 0, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_the_order_in_which_the_files_arrive_changes_nothing(desk, seed):
     fund = eventful()

@@ -26,6 +26,7 @@ def test_other_settings_for_the_same_market_are_left_alone(sqlite_project, desk)
     assert (sqlite_project.config.read_text(), desk.count("prices")) == (own, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ff49", "sp500"])
 def test_the_settings_are_the_papers(sqlite_project, shared_data, name):
     folder = shared_data / "data" / name

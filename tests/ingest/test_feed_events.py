@@ -28,6 +28,7 @@ def returns(desk):
     return read_history(desk.database, "m", days).returns()[:, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("quotes", "column", "size", "factor"), [SPLIT, DIVIDEND])
 @pytest.mark.parametrize(("listed_on", "applied_on"), [(4, 4), (4, 6), (4, 99), (6, 6), (5, 99)])
 def test_an_event_counts_once_however_late_it_is_listed_or_applied(

@@ -27,6 +27,7 @@ def changes_hands(fund, day, shares=0.37, price=2.1):
     return scale(fund, "AAA", day, shares, price)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize(
     ("change", "proved"),

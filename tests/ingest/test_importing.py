@@ -146,6 +146,7 @@ def test_an_import_that_another_overtakes_is_compared_again(each_desk):
     assert each_desk.values() == [400, 404, 408]
 
 
+@pytest.mark.slow
 def test_processes_importing_at_once_store_each_row_once(each_desk, project):
     file = each_desk.file(series(range(100, 300)))
     command = project.command_line("import", "prices", file, "--market", "m")

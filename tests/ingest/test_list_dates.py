@@ -69,6 +69,7 @@ def test_a_late_list_with_a_spin_off_or_a_wrong_price_does_not_hide_those_after_
     assert misdated(desk) == [*range(3, 11)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", [1, 5, 21])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_fund_that_does_not_follow_the_benchmark_has_no_misdated_list(desk, step, seed):
@@ -122,6 +123,7 @@ def test_late_lists_in_an_inbox_stop_the_run_with_one_alert_whose_command_works(
     assert list(desk.nav("s")) == pytest.approx(list(level(fund).IDX[:6] / 1000))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("day", range(6))
 def test_removing_a_list_leaves_what_the_others_alone_would_give(each_desk, day):
     desk, fund = each_desk, eventful()

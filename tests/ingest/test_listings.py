@@ -247,6 +247,7 @@ def test_advice_names_a_shared_ticker_and_the_currency_of_an_amount(desk):
     assert desk.rows("SELECT symbol, currency FROM v_events") == [("AAA", "USD")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "events"), [("world_de", [("WRB", "split", 1.5)]), ("russell2000", [])]
 )

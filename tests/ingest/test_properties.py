@@ -77,6 +77,7 @@ def written(draw, prices):
     return draw.choice([bytes, gzip.compress])(content), {"date_order": order, "decimal": mark}
 
 
+@pytest.mark.slow
 def test_any_form_gives_the_same_rows_or_names_the_ambiguity(desk):
     asked = 0
     for seed in range(400):
@@ -149,6 +150,7 @@ def among_other_tables(draw, kind):
     return plain, text.getvalue(), flags
 
 
+@pytest.mark.slow
 def test_other_tables_totals_and_unknown_headers_change_no_row(desk):
     def stored(kind, market):
         days = ("2019-01-02", "2024-03-05", "2026-01-02")
@@ -221,6 +223,7 @@ def outcomes(desk, content, name):
             assert str(file) in str(error)
 
 
+@pytest.mark.slow
 def test_arbitrary_bytes_give_no_traceback_and_no_partial_import(desk):
     accepted = set()
     for seed in range(400):
@@ -231,6 +234,7 @@ def test_arbitrary_bytes_give_no_traceback_and_no_partial_import(desk):
     assert len(accepted) > 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("container", CONTAINERS)
 def test_a_damaged_container_is_read_or_refused(desk, container):
     whole = CONTAINERS[container]()

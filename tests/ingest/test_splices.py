@@ -113,6 +113,7 @@ def test_wrong_rows_are_replaced_even_at_a_constant_ratio(desk, wrong):
     assert desk.values() == [*STORED, *tail]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spelling", ["{:.2f}", "{:.4f}", "{:.6g}", "{}"])
 @pytest.mark.parametrize("seed", range(3))
 def test_rounded_downloads_through_splits_and_dividends_keep_the_true_returns(desk, spelling, seed):

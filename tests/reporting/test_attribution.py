@@ -35,6 +35,7 @@ def test_one_day_worked_out_on_paper(project):
     assert month["excess_return"] == approx(0.99 * (1 + 0.1 / 3) - 0.975)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["index weights", "sector indices", "targets"])
 def test_months_agree_with_a_day_by_day_valuation_and_add_up(project, source):
     market = index_market(days=62) if source == "index weights" else small_market(days=62)

@@ -3,6 +3,7 @@
 from collections import Counter
 
 import pandas as pd
+import pytest
 from pytest import approx
 
 from tests.markets import replay, small_market
@@ -21,6 +22,7 @@ def write(project, *arguments):
     return project.folder / "browser.html"
 
 
+@pytest.mark.slow
 def test_every_chart_is_drawn_and_every_figure_is_the_views(browser, year):
     def read(view, order):
         return year.project.sql(f"SELECT * FROM {view} WHERE run_id = 2 ORDER BY {order}")
@@ -140,6 +142,7 @@ def test_odd_runs_are_readable(browser, sqlite_project):
             assert not words & {"nan", "inf", "undefined", "null"}
 
 
+@pytest.mark.slow
 def test_twenty_runs_are_one_crowd_with_their_chapters_folded(browser, sqlite_project, market):
     market.configure(sqlite_project, main={"model": "standard", "start": "2021-03-01"})
     grid = "cost_bps=" + ",".join(map(str, range(20)))

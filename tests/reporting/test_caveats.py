@@ -13,6 +13,7 @@ from tests.reporting.indices import index_market, load_index
 from tests.reporting.pages import Report, report_text, sweep, titles
 
 
+@pytest.mark.slow
 def test_a_careless_replay_is_told_what_it_assumes_and_a_careful_one_is_not(project):
     market = small_market(days=280)
     market.load(project)
@@ -88,6 +89,7 @@ def test_a_replay_that_was_interrupted_is_called_incomplete(sqlite_project, mark
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "day", "affected"),
     [
@@ -106,6 +108,7 @@ def test_revised_data_is_traced_to_its_rebalance(sqlite_project, market, kind, d
     assert "Data revised since" in text and f"saw or earned {affected}" in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("before", "after"),
     [([], ["2021-02-10"]), ([], ["2021-02-04"]), (["2021-02-10"], [])],
@@ -120,6 +123,7 @@ def test_a_change_to_the_closed_days_is_no_revision_of_data(sqlite_project, befo
     assert "Data revised since" not in titles(sqlite_project)
 
 
+@pytest.mark.slow
 def test_one_run_of_a_sweep_says_how_many_settings_were_tried(sqlite_project, market):
     market.configure(sqlite_project)
     for grid in ("window=10,15,20", "window=20,25"):
@@ -167,6 +171,7 @@ def test_a_member_with_no_sector_is_named_and_a_later_departure_excuses_nothing(
     assert {"Members with no sector", "Undated membership"} <= set(titles(sqlite_project))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "expected"),
     [
@@ -188,6 +193,7 @@ def test_adjusted_closes_need_a_total_return_benchmark(project, kind, expected):
     assert [title for title in titles(project) if "dividends" in title] == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("daily", "noise", "words"),
     [

@@ -143,6 +143,7 @@ def client(opened_account, sqlite_project):
     return Client(Fund(sqlite_project, fund.market, fund.index), opened_account.shares)
 
 
+@pytest.mark.slow
 def test_the_money_adds_up_and_the_returns_are_the_ledgers(project):
     client = Client.open(project)
     page, values = client.page(), client.values
@@ -360,6 +361,7 @@ def test_a_benchmark_edited_since_the_valuation_is_not_given_the_old_ones_figure
     assert "`run`" in client.project("report", "--account", NAME, code=2).err
 
 
+@pytest.mark.slow
 def test_it_opens_offline_fits_a_phone_and_prints_on_two_pages(browser, client):
     client.page()
     path = client.project.folder / "client.html"

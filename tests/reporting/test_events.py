@@ -15,6 +15,7 @@ from tests.reporting.pages import report_text
 COLUMNS = ["date", "symbol", "event", "ratio", "other_symbol", "amount"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [{"model": "index"}, {"max_tracking_error": 0.001}])
 def test_events_of_holdings_are_named_and_no_others(project, model):
     market = index_market(45)

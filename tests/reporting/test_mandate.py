@@ -52,6 +52,7 @@ def test_active_weights_are_the_chosen_less_the_index(project):
     assert (breach.symbol, breach.active_weight) == ("E4", approx(-index.E4))
 
 
+@pytest.mark.slow
 def test_explain_gives_the_tilt_and_the_bounds_that_held_before_it(fund):
     told, text = explain(fund, "core", "--json").json(), explain(fund, "core").out
     assert 0 < told["tilt"] < 1 and f"Tilt      {told['tilt']:.3f}" in text
@@ -111,6 +112,7 @@ def test_realised_tracking_error_far_above_its_forecast_is_a_caveat(sqlite_proje
         assert ("Tracking error above its forecast" in titles(sqlite_project)) == is_named
 
 
+@pytest.mark.slow
 def test_the_reports_figures_are_the_views_and_fit_a_phone(browser, fund):
     def read(view, order):
         return fund.sql(f"SELECT * FROM {view} WHERE run_id = 1 ORDER BY {order}")

@@ -31,6 +31,7 @@ def shell(url, script):
     return subprocess.run(command, input=script, capture_output=True, text=True, check=False)
 
 
+@pytest.mark.slow
 def test_every_query_of_the_cookbook_has_an_answer_in_the_plain_shell(project):
     market = index_market(days=45)
     market.prices.loc["2021-02-10", "E1"] = np.nan

@@ -87,6 +87,7 @@ def test_a_period_that_opens_between_trades_is_not_taken_for_revised_data(of_the
     assert not found.revised and len(found.out_of_sample[None].margins) == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("last", ["2021-02-03", "2021-03-02", "2021-05-12"])
 def test_a_report_up_to_a_day_reads_as_that_of_a_run_that_ended_there(sqlite_project, last):
     project, market = sqlite_project, index_market(days=110)
@@ -108,6 +109,7 @@ def test_a_report_up_to_a_day_reads_as_that_of_a_run_that_ended_there(sqlite_pro
         assert weights_of(held) == approx(weights_of(ended.view("v_holdings")), abs=1e-15)
 
 
+@pytest.mark.slow
 def test_what_happened_before_a_period_is_not_in_its_report(sqlite_project):
     project, market = sqlite_project, index_market(days=62)
     market.prices.loc["2021-03-03":, "T1"] /= 2

@@ -66,6 +66,7 @@ def explain(project, strategy, *flags):
     return project("explain", strategy, "--date", DAY, *flags)
 
 
+@pytest.mark.slow
 def test_explain_gives_each_limits_readings_and_counts_rebalances_not_categories(fund):
     told = explain(fund, "core", "--json").json()
     assert [limit["name"] for limit in told["policy"]] == [*LIMITS, "min_weight"]
@@ -139,6 +140,7 @@ def test_each_setting_of_a_policy_changes_the_phrases():
     assert len(said) == len(variants)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ratio", "is_named"), [(1.14, False), (1.3, True)])
 def test_a_target_is_missed_only_by_a_wide_margin(sqlite_project, ratio, is_named):
     market = index_market(120)
@@ -178,6 +180,7 @@ def test_the_reports_policy_is_the_views_and_fits_a_phone(browser, fund):
         assert drawn["target"]["y"] == [0.02] * 4
 
 
+@pytest.mark.slow
 def test_a_live_runs_limits_go_by_each_rebalances_own_settings(browser, sqlite_project):
     project, market = sqlite_project, load_fund(sqlite_project)
     for through, limits in (

@@ -171,6 +171,7 @@ def test_the_statistics_agree_with_empyrical(store):
     assert max(row["depth"] for row in view("v_drawdowns")) == approx(expected["max_drawdown"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lag", [0, 2])
 @pytest.mark.parametrize("fails_at_first", [False, True])
 def test_only_a_lag_takes_days_in_cash_out_of_the_figures_against_the_benchmark(

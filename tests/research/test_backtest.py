@@ -38,6 +38,7 @@ def import_weights(project, weights):
     import_table(project, "constituents", rows)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("calendar", ["data", "XNYS"])
 def test_it_matches_the_replay_of_the_same_files(sqlite_project, calendar):
     market = small_market(days=130)  # With 31 May 2021, a holiday, on which the calendars differ.
@@ -58,6 +59,7 @@ def test_it_needs_only_prices_and_a_benchmark(sqlite_project, arguments):
     assert_same_run(result, replayed(sqlite_project))
 
 
+@pytest.mark.slow
 def test_members_events_rates_and_dated_targets_match_their_imports(sqlite_project):
     market = small_market()
     days = market.days
@@ -88,6 +90,7 @@ def test_members_events_rates_and_dated_targets_match_their_imports(sqlite_proje
     assert result.rebalances["eligible"].tolist()[:3] == [11, 11, 11]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "mandate", [{"model": "index"}, {"max_tracking_error": 0.02, "max_active_weight": 0.05}]
 )
@@ -127,6 +130,7 @@ def test_it_leaves_no_file(arguments, tmp_path, monkeypatch):
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.slow
 def test_with_db_each_set_of_data_keeps_to_itself(arguments, usual, project):
     fewer = arguments | {"prices": arguments["prices"].drop(columns="T1") * 2}
     results = [
@@ -249,6 +253,7 @@ def test_an_error_keeps_its_finding_and_advises_no_flag(arguments):
     assert finding.place.file.startswith("rates") and "--" not in str(raised.value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "shaped",
     [

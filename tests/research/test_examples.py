@@ -15,6 +15,7 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 def test_the_notebook_runs(tmp_path):
     cells = json.loads((CHECKOUT / "examples/backtest.ipynb").read_text())["cells"]
     names, shown = {}, []

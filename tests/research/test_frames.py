@@ -81,18 +81,21 @@ SHAPES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", DATES.values(), ids=DATES)
 def test_any_kind_of_date_gives_the_same_run(arguments, usual, change):
     changed = {name: change(arguments[name]) for name in ("prices", "sector_indices")}
     pd.testing.assert_series_equal(backtest(**arguments | changed).nav, usual.nav, check_exact=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "change"), SHAPES.values(), ids=SHAPES)
 def test_any_usual_shape_gives_the_same_run(arguments, usual, name, change):
     result = backtest(**arguments | {name: change(arguments[name])})
     pd.testing.assert_series_equal(result.nav, usual.nav, check_exact=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "form",
     [

@@ -13,6 +13,7 @@ LIMITS = {
 POLICY = {"limits": LIMITS, "target_tracking_error": 0.08, "max_assets": 8, "sector_band": "none"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "attributes",
     [ATTRIBUTES, ATTRIBUTES.reset_index().melt("symbol", var_name="attribute")],

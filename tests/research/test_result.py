@@ -69,6 +69,7 @@ def test_it_can_go_to_another_thread_or_process(usual):
         pd.testing.assert_series_equal(nav, usual.nav)
 
 
+@pytest.mark.slow
 def test_a_stored_run_has_the_same_views_on_each_database(project, usual):
     market = small_market(days=65)
     market.load(project)

@@ -46,6 +46,7 @@ def held_after_the_first_rebalance(project, market):
     return probe.sql("SELECT symbol FROM v_weights ORDER BY weight DESC").symbol[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changes", [{}, DESK | {"rebalance": 7}], ids=["plain", "desk"])
 def test_a_live_run_fed_one_day_at_a_time_equals_a_replay(project, database, market, changes):
     market.prices.loc["2021-02-10":"2021-02-12", "T1"] = np.nan
@@ -67,6 +68,7 @@ def test_the_size_of_the_blocks_read_changes_nothing(sqlite_project, market, mon
     assert_same_results(results(sqlite_project, whole), results(sqlite_project, in_blocks))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("day", ["2021-02-02", "2021-02-26", "2021-03-15"])
 def test_data_after_a_day_changes_no_decision_up_to_it(sqlite_project, market, day):
     project = sqlite_project
@@ -170,6 +172,7 @@ def test_each_member_left_out_has_its_reason(sqlite_project, market):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("prices", "indices", "message"),
     [

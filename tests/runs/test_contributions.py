@@ -78,6 +78,7 @@ def test_a_month_worked_out_on_paper(project):
     assert found.index_contribution.tolist() == approx([0.21 / 3, 0, -0.2 / 3])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rules", [{"model": "index"}, {"max_active_weight": 0.03, "execution_lag": 2, "rebalance": 7}]
 )
@@ -135,6 +136,7 @@ def test_months_add_up_over_days_that_are_skipped(sqlite_project):
     assert_months_add_up(project, replay(project), [2, 3])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("first", "months"), [("2021-02-26", [2, 3, 4]), ("2021-03-10", [2, 4])])
 def test_a_month_adds_up_after_a_correction_or_is_left_out(sqlite_project, first, months):
     project, market = sqlite_project, index_market(days=66)
@@ -175,6 +177,7 @@ def test_an_upgrade_fills_in_a_released_run(bare_project, revision):
     assert_months_add_up(project, live_run_id(project), [1, 2, 3])
 
 
+@pytest.mark.slow
 def test_the_report_links_the_months_and_follows_a_rename(sqlite_project):
     project, market = sqlite_project, index_market(days=66)
     market.prices["T3"] *= np.linspace(1, 2, 66)

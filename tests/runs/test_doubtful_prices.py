@@ -32,6 +32,7 @@ def assert_equals_a_replay(desk):
     assert_same_results(live, results(desk.project, desk.replay("main")))
 
 
+@pytest.mark.slow
 def test_a_bad_tick_on_a_rebalance_day_is_never_acted_on(project):
     desk = Desk(project, small_market(days=45)).open(EVE)
     held = desk.largest_holding()
@@ -53,6 +54,7 @@ def test_a_bad_tick_on_a_rebalance_day_is_never_acted_on(project):
     assert not desk.alerts("restatement_due")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [0.58, 1.45])
 def test_a_jump_clears_when_the_next_close_bears_it_out(desk, factor):
     held = desk.open(MONDAY).largest_holding()
@@ -98,6 +100,7 @@ def test_no_later_close_bears_out_a_jump_that_an_event_makes(desk):
     assert desk.nav()[WEDNESDAY] == pytest.approx(expected, abs=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ratio", [1.5, 2, 4, 0.1])
 def test_a_jump_of_a_splits_size_waits_until_the_event_comes(desk, ratio):
     held = desk.open(MONDAY, main={}).largest_holding()
@@ -176,6 +179,7 @@ def test_a_split_that_an_overlap_shows_is_no_jump(desk):
     assert valued(desk.feed("2021-02-01", TUESDAY, rescaled)) == TUESDAY
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["by hand", "first load", "accept"])
 def test_a_jump_that_is_only_warned_about_stops_no_run(desk, how):
     held = desk.open(
@@ -246,6 +250,7 @@ def fund_files(prices, shares):
     return table.assign(**{"market value": table.price * table.shares})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("factor", "split", "last"),
     [(0.5, False, TUESDAY), (0.1, False, TUESDAY), (0.5, True, MONDAY), (100, False, MONDAY)],

@@ -71,6 +71,7 @@ def assert_agree(ours, theirs):
     pd.testing.assert_frame_equal(*ours[1].align(theirs[1], fill_value=0), rtol=0, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_nothing_is_counted_twice(tmp_path, seed):
     market = small_market(days=55, seed=seed)
@@ -88,6 +89,7 @@ def test_nothing_is_counted_twice(tmp_path, seed):
     assert_agree(outcome(tmp_path / "both", market, seed, events, both), truth)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_renaming_any_symbol_on_any_day_changes_no_number(tmp_path, seed):
     market, rng = small_market(days=55, seed=seed), np.random.default_rng(seed)

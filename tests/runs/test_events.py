@@ -77,6 +77,7 @@ def held(project, run_id):
     return dict(zip(rows.symbol, rows.weight, strict=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_an_event_gives_a_holder_what_it_should(sqlite_project, case):
     closes, event, on_the_day, a_day_later, symbols = CASES[case]
@@ -87,6 +88,7 @@ def test_an_event_gives_a_holder_what_it_should(sqlite_project, case):
     assert sorted(held(sqlite_project, run_id)) == list(symbols)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_an_event_on_a_trade_day_comes_before_the_trade(sqlite_project, case):
     closes, event, on_the_day, *_ = CASES[case]
@@ -105,6 +107,7 @@ def test_an_event_on_a_trade_day_comes_before_the_trade(sqlite_project, case):
     assert weights[weights > 0].to_dict() == pytest.approx(expected, abs=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "final", "symbols"),
     [
@@ -126,6 +129,7 @@ def test_an_order_follows_its_securities_to_its_trade_day(sqlite_project, case, 
     assert list(weights_of(sqlite_project, run_id)) == ["A", "B", "C"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["split", "rename", "merger", "symbol used again"])
 def test_a_run_taken_up_again_each_day_equals_a_replay(project, case):
     prepare(project, *CASES[case][:2], rebalance=3, execution_lag=1, cost_bps=10)
@@ -159,6 +163,7 @@ def test_exclude_follows_the_security_under_either_symbol(sqlite_project, name):
     assert list(weights_of(sqlite_project, replay(sqlite_project))) == ["B", "C"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("closes", "rows"),
     [

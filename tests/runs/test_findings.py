@@ -25,6 +25,7 @@ def desk(sqlite_project):
     return Desk(sqlite_project, small_market(days=45)).open(MONDAY, QUOTED)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rows", "factor", "code"),
     [
@@ -69,6 +70,7 @@ def test_the_printed_command_stores_a_refused_event_and_vouches_for_no_correctio
     desk.project("import", "events", "--row", row, "--market=test", "--replace", code=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ahead", [True, False])
 @pytest.mark.parametrize(("row", "factor"), [("split,2,,", 0.5), ("dividend,,,0.5", 1.2)])
 def test_a_right_event_raises_no_alarm_even_on_a_wild_day(desk, ahead, row, factor):
@@ -112,6 +114,7 @@ def a_day_early(market):
     market.prices, market.indices = market.prices.set_axis(days), market.indices.set_axis(days)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spoil", "rate", "code", "caveat"),
     [

@@ -31,6 +31,7 @@ def worked_out(fund, run_id, year):
     return pd.Series(np.sqrt(squares), decisions.index).clip(0.8, 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("lag", "year", "window"),
     [(0, 252, 20), (1, 252, 20), (7, 252, 20), (0, 6, 20), (0, 6, 3)],
@@ -52,6 +53,7 @@ def test_the_budget_is_the_target_over_the_bias_of_the_runs_own_record(
     assert (rows.forecast_tracking_error <= rows.budget + 1e-9).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lag", [0, 1])
 def test_live_day_by_day_has_the_bias_of_the_replay(project, lag):
     fund = Fund.load(project, days=32)

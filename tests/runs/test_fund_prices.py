@@ -52,6 +52,7 @@ def true_weights(fund):
     return values.div(values.sum(axis=1), axis=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [10, 0.1, 0.6])
 def test_the_run_waits_and_the_right_close_gives_the_right_weights(project, factor):
     fund = made_up_fund(days=8)
@@ -138,6 +139,7 @@ def test_a_fall_that_the_index_lacks_clears_when_the_next_close_bears_it_out(sql
     assert feed(desk, fund, REBALANCE + 1)["valued_through"] == DAYS[REBALANCE + 1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [0.1, 0.6])
 def test_between_trades_the_wait_begins_when_the_fall_is_taken_back(sqlite_project, factor):
     fund = made_up_fund(days=8)
@@ -152,6 +154,7 @@ def test_between_trades_the_wait_begins_when_the_fall_is_taken_back(sqlite_proje
     assert list(desk.nav("s")) == pytest.approx(list(level(fund).IDX[: QUIET + 2] / 1000))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("remedy", ["file", "event"])
 def test_a_write_off_that_is_back_raises_an_alert_whose_remedies_work(sqlite_project, remedy):
     fund = made_up_fund(days=8)

@@ -143,6 +143,7 @@ def orders(project, shares, cash, target="present"):
     return {t["symbol"]: t["shares"] if t["side"] == "buy" else -t["shares"] for t in tickets}
 
 
+@pytest.mark.slow
 @seeds(sqlite=range(6), postgres=range(2))
 def test_nav_equals_the_ledger(new_project, seed):
     world, project = random_world(seed), new_project()
@@ -150,6 +151,7 @@ def test_nav_equals_the_ledger(new_project, seed):
     assert replayed(project) == ledger_nav(world)
 
 
+@pytest.mark.slow
 @seeds(sqlite=range(4), postgres=range(1))
 def test_closes_that_are_adjusted_for_splits_give_the_same_nav(new_project, seed):
     """Only a large split shows whether the closes hold it."""
@@ -158,6 +160,7 @@ def test_closes_that_are_adjusted_for_splits_give_the_same_nav(new_project, seed
     assert replayed(project) == ledger_nav(world)
 
 
+@pytest.mark.slow
 @seeds(sqlite=range(3, 7), postgres=range(1))
 def test_orders_agree_with_the_ledger_on_what_the_shares_have_become(new_project, seed):
     """Without noise no weight drifts, so only the events can change what is to be held."""
@@ -173,6 +176,7 @@ def test_orders_agree_with_the_ledger_on_what_the_shares_have_become(new_project
     assert orders(project, shares, cash, "decided") == {}
 
 
+@pytest.mark.slow
 @seeds(sqlite=range(3, 7), postgres=range(1))
 def test_orders_lead_to_the_shares_that_the_ledger_has_by_now(new_project, seed):
     world, project = random_world(seed), new_project()
@@ -185,6 +189,7 @@ def test_orders_lead_to_the_shares_that_the_ledger_has_by_now(new_project, seed)
     assert orders(project, shares, ledger.cash) == {}
 
 
+@pytest.mark.slow
 @seeds(sqlite=range(3), postgres=range(1))
 def test_any_order_of_imports_gives_the_same_nav_and_open_findings(new_project, seed):
     world, random, findings = random_world(seed), Random(seed), []
@@ -213,6 +218,7 @@ def gross_errors(world):
             yield event, replace(event, ratio=10 * event.ratio)
 
 
+@pytest.mark.slow
 @seeds(sqlite=[0, 4, 13], postgres=range(1))
 def test_a_grossly_wrong_event_is_refused_or_waited_on_in_every_order(new_project, seed):
     world, random = random_world(seed), Random(seed)

@@ -30,6 +30,7 @@ def without(desk, *days):
     return desk.market.prices.drop(list(days))
 
 
+@pytest.mark.slow
 def test_a_gap_gives_the_run_of_a_market_that_was_closed_on_those_days(project):
     desk, gap = Desk(project, small_market(days=50)), ["2021-01-12", "2021-02-09", "2021-02-10"]
     rules = {"rebalance": 4, "execution_lag": 2, "cost_bps": 10}
@@ -61,6 +62,7 @@ def test_a_month_end_and_an_event_in_a_gap_fall_on_the_next_valued_day(project):
     assert project.sql("SELECT * FROM v_exclusions").empty
 
 
+@pytest.mark.slow
 def test_data_that_comes_late_for_a_skipped_day_changes_nothing_in_the_run(sqlite_project):
     project, late = sqlite_project, "2021-02-17"
     desk = Desk(project, small_market(days=70)).open("2021-02-16", SKIP)

@@ -84,6 +84,7 @@ def test_the_runs_own_shares_need_no_orders_at_any_prices(fund, rounded):
     assert not plan(fund, shares, day=NEXT).tickets
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rounded", [np.floor, np.round])
 def test_the_rounding_of_positions_that_cannot_be_traded_brings_no_orders(fund, rounded):
     fund.restrict(NEXT, "E3", "E4", "H1", "H2", "H3", "H4", "T1", "T2")

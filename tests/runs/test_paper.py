@@ -23,6 +23,7 @@ def numbers(text):
     return [float(number) for number in re.findall(r"\d+\.\d+", text)]
 
 
+@pytest.mark.slow
 def test_table_4_is_reproduced(sqlite_project, shared_data):
     load_ff49(sqlite_project, shared_data)
     check_table_4(sqlite_project, sqlite_project.given("replay", "--json").json(), shared_data)

@@ -25,6 +25,7 @@ def close(expected):
     return pytest.approx(np.asarray(expected, float), abs=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("bound", "side", "expected"),
     [
@@ -61,6 +62,7 @@ def test_each_category_stays_within_its_distance_of_the_index(project, model):
     assert ((rows.is_binding == 1) == ((held - index).abs() > 0.02 - 1e-7)).all(axis=None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("where", "stocks"),
     [
@@ -127,6 +129,7 @@ def test_a_where_that_matches_nothing_changes_nothing(fund, bound):
     assert rows.value.tolist() == rows.is_binding.tolist() == [0, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("mandate", [{}, {"max_active_weight": 0.03, "max_tracking_error": 0.02}])
 def test_a_limit_that_does_not_bind_changes_no_weight(fund, model, mandate):
@@ -164,6 +167,7 @@ def test_a_restricted_stock_is_excluded_for_as_long_as_it_is_listed(fund):
     assert fund.rows("exclusions", run_id).symbol.tolist() == ["T4", "T4"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("lag", "listed"), [(0, SECOND), (1, SECOND), (1, "2021-03-01")], ids=["at once", "lag", "late"]
 )
@@ -220,6 +224,7 @@ def test_a_stock_that_is_excluded_between_a_decision_and_its_trade_is_not_bought
     assert_same_results(results(fund.project, live), results(fund.project, run_id))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{"model": "index"}, {"max_active_weight": 0.02}])
 def test_a_frozen_stock_that_leaves_the_index_and_its_prices_is_kept(sqlite_project, settings):
     fund = Fund.load(sqlite_project, leaver=("T4", "2021-02-10"))
@@ -320,6 +325,7 @@ def test_a_corrected_attribute_shows_as_a_revised_input(fund):
     assert fund.project(*verify, code=None).json()["verification"]["outcome"] == "revised"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("axis", "carbon", "names"),
     [

@@ -28,6 +28,7 @@ def orders(project, listed, bound, quotes=None):
     return planned
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("quotes", [None, {"E1": (100.0, None), "T4": (100.0, None)}])
 @pytest.mark.parametrize("listed", ["2021-01-04", FIRST, "2021-02-03"])
 def test_a_stock_that_is_frozen_on_the_day_gets_no_order(sqlite_project, listed, quotes):

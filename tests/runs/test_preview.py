@@ -66,6 +66,7 @@ def fund(running):
     return running
 
 
+@pytest.mark.slow
 def test_it_is_the_stored_decision_on_a_rebalance_day_and_changes_no_row(project):
     fund = Fund.load(project)
     fund.configure(**MANDATE, execution_lag=1)
@@ -78,6 +79,7 @@ def test_it_is_the_stored_decision_on_a_rebalance_day_and_changes_no_row(project
     assert every_row(project) == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [{}, {"execution_lag": 4}, {"execution_lag": 6}, {"max_assets": 8, "max_turnover": 0.3}],
@@ -92,6 +94,7 @@ def test_each_earlier_rebalance_comes_out_as_it_is_stored(sqlite_project, settin
     assert second["pending_from"] == (FIRST if settings.get("execution_lag") == 6 else None)
 
 
+@pytest.mark.slow
 def test_skipped_days_a_halt_a_split_and_a_merger_leave_it_as_stored(sqlite_project):
     market = small_market(days=38)
     market.prices = scaled(market.prices, "T1", 0.5, "2021-02-11").drop("2021-02-09")
@@ -107,6 +110,7 @@ def test_skipped_days_a_halt_a_split_and_a_merger_leave_it_as_stored(sqlite_proj
     assert_each_rebalance_as_stored(sqlite_project)
 
 
+@pytest.mark.slow
 def test_between_rebalances_it_is_what_a_run_that_rebalanced_that_day_decides(fund, sqlite_project):
     seen = preview(fund.project)
     held = fund.project.sql("SELECT * FROM v_holdings").set_index("symbol").weight

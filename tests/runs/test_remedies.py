@@ -66,6 +66,7 @@ def follow_the_alerts(desk, mishaps, today, heard):
             desk.obey(alert)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 6))]
 )

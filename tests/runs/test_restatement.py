@@ -62,6 +62,7 @@ def stored(desk):
     return results(desk.project, run_id) | {"holdings": holdings}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("lag", "cost_bps"), [(0, 0), (1, 25)])
 def test_a_restatement_gives_the_nav_of_an_independent_valuation(project, lag, cost_bps):
     desk = run_on_errors(project, execution_lag=lag, cost_bps=cost_bps)
@@ -91,6 +92,7 @@ def test_a_restatement_gives_the_nav_of_an_independent_valuation(project, lag, c
     assert len(desk.alerts("restated")) == len(desk.alerts("restatement_due")) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lag", [0, 3, 25])
 def test_unchanged_data_gives_the_same_figures_from_any_day(sqlite_project, lag):
     market = small_market(days=70)
@@ -120,6 +122,7 @@ def test_the_days_before_from_stand_and_a_warning_names_them(sqlite_project):
     assert_valued_right(desk)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", ["event", "late row", "benchmark"])
 def test_whatever_reaches_back_into_valued_days_raises_the_alert(sqlite_project, change):
     true, given = small_market(days=45), small_market(days=45)
@@ -208,6 +211,7 @@ def meanwhile(monkeypatch, module, name, rival):
     monkeypatch.setattr(module, name, interrupted)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("loser", ["step", "restatement"])
 def test_of_a_step_and_a_restatement_the_slower_starts_again(project, database, monkeypatch, loser):
     desk = run_on_errors(project, "2021-03-05")
@@ -252,6 +256,7 @@ main(sys.argv[1:])
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
 def test_a_restatement_that_is_killed_leaves_the_old_figures(project):
     desk = run_on_errors(project)
@@ -265,6 +270,7 @@ def test_a_restatement_that_is_killed_leaves_the_old_figures(project):
     assert project.sql("SELECT * FROM restatements").empty
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("event", ["rename", "delisting", "merger"])
 def test_an_ending_or_a_rename_that_is_told_after_a_rebalance_is_restated(sqlite_project, event):
     market = small_market(days=70)

@@ -115,6 +115,7 @@ def test_targets_dated_later_change_no_earlier_decision(sqlite_project, market):
     assert_same_results(before, results(project, 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [{}, {"start": "2021-02-02"}])
 def test_a_sectors_index_is_needed_only_from_when_the_sector_is_in_use(sqlite_project, start):
     project, market, founded = sqlite_project, small_market(days=65), "2021-03-15"

@@ -59,6 +59,7 @@ def stack():
         yield processes
 
 
+@pytest.mark.slow
 def test_a_sweep_stores_ordinary_runs_and_summarises_them(project):
     prepare(project, days=30)
     arguments = "sweep", "main", "--set", "sector_band=0.01,none", "--set", "scaled=true,false"
@@ -95,6 +96,7 @@ def test_a_sweeps_runs_share_one_period_unless_it_varies_the_start(sqlite_projec
     assert len({plan.variant for plan in plans}) == len(starts)
 
 
+@pytest.mark.slow
 def test_a_sweep_starts_anew_when_asked_or_when_the_data_has_changed(sqlite_project):
     prepare(sqlite_project, days=25)
     arguments = "sweep", "main", "--set", "cost_bps=5", "--end", "2021-02-05", "--json"
@@ -169,6 +171,7 @@ def test_a_dask_sweep_with_a_killed_worker_equals_a_serial_one(
     assert_equal_to_serial_replays(project)
 
 
+@pytest.mark.slow
 @pytest.mark.smoke
 def test_workers_that_reach_another_database_are_refused_before_starting(
     tmp_path, new_postgres_url, cluster, monkeypatch

@@ -83,6 +83,7 @@ def test_limits_that_do_not_bind_change_nothing(sqlite_project):
         pd.testing.assert_frame_equal(plain[view], loose[view], rtol=0, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_every_limit_holds_on_the_stored_weights(sqlite_project, seed):
     project, rng = sqlite_project, np.random.default_rng(seed)

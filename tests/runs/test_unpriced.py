@@ -67,6 +67,7 @@ def test_a_halt_after_the_decision_leaves_less_to_buy_the_others_with(sqlite_pro
     assert trades.value.sum() == pytest.approx(0, abs=1e-12)
 
 
+@pytest.mark.slow
 def test_a_live_run_through_a_halt_equals_a_replay(project, market):
     market.prices.loc["2021-02-24":"2021-03-02", "T1"] = np.nan
     market.load(project)

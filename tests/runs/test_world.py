@@ -84,6 +84,7 @@ def test_a_stock_trades_at_its_carried_close_with_a_note(sqlite_project, world):
     assert set(noted.note) == {"its exchange is shut: traded at the close of 2024-04-26"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("carry_days", "stops_on"), [(0, "2024-04-01"), (1, "2024-05-06")])
 def test_no_close_is_carried_for_longer_than_allowed(sqlite_project, world, carry_days, stops_on):
     configure(sqlite_project, {"carry_days": carry_days}, **TRACKER)
@@ -104,6 +105,7 @@ def test_a_close_that_is_late_on_an_open_day_is_waited_for(sqlite_project, world
     assert_follows(project, live_run_id(project), world.indices().WORLD)
 
 
+@pytest.mark.slow
 def test_a_gap_that_a_later_close_makes_a_holiday_asks_for_a_restatement(sqlite_project, world):
     project, day = sqlite_project, "2024-04-03"
     configure(project, **TRACKER)

@@ -124,6 +124,7 @@ def test_the_core_is_found_where_some_sector_bounds_imply_others(seed, limits):
     check_core(random_case(seed, overlap=True, limits=("index_weights", *limits)))
 
 
+@pytest.mark.slow
 @each_limit
 def test_the_tilt_is_the_largest_within_budget_and_margins_keep_their_share(limits):
     outcomes = Counter()

@@ -50,6 +50,7 @@ def check_names(case):
     return "kept"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "limits",
     [(), ("limits",), ("max_weight", "max_turnover"), ("limits", "max_active_weight", "fixed")],

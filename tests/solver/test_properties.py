@@ -122,6 +122,7 @@ def check_stage2(solution, oracle):
         assert weighted[group].sum() == pytest.approx(total, abs=1e-8)
 
 
+@pytest.mark.slow
 @each_limit
 @each_layout
 @pytest.mark.parametrize("model", ["subset", "standard"])
@@ -130,6 +131,7 @@ def test_answers_agree_with_the_formulation_without_cuts(model, overlap, limits)
         check_against_oracle(random_case(seed, overlap=overlap, limits=limits, model=model))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("limits", "count"), [((), 200), (("fixed",), 70), (("max_active_weight",), 70)]
 )
@@ -145,6 +147,7 @@ def test_both_paths_give_the_same_weights_whether_or_not_the_proof_holds(limits,
     assert min(paths["sectors-first"], paths["direct"]) >= count / 10
 
 
+@pytest.mark.slow
 @each_layout
 @pytest.mark.parametrize(
     "limits", [(), ("max_turnover",), ("fixed", "max_active_weight"), ("limits",)]
@@ -159,6 +162,7 @@ def test_the_order_of_assets_and_sectors_changes_nothing(model, limits, overlap)
         assert list(first.cuts) == list(second.cuts)
 
 
+@pytest.mark.slow
 @each_layout
 @pytest.mark.parametrize("model", ["subset", "standard"])
 def test_limits_that_cannot_bind_give_the_plain_answer(model, overlap):

@@ -16,6 +16,7 @@ def ff49(shared_data):
     return real_windows(shared_data, "ff49")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scaled", [True, False])
 @pytest.mark.parametrize(
     ("model", "method"), [("subset", "auto"), ("subset", "direct"), ("standard", "auto")]
@@ -43,6 +44,7 @@ def sp500(shared_data):
     return real_windows(shared_data, "sp500")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scaled", [True, False])
 def test_sp500_programs_match_the_papers_own_method_on_both_paths(sp500, scaled):
     for window in sp500[::12]:

@@ -60,6 +60,7 @@ def test_both_databases_have_the_same_views(tmp_path, new_postgres_url):
     postgres.close()
 
 
+@pytest.mark.slow
 def test_alembic_upgrades_from_the_checkout(database_url):
     command = [sys.executable, "-m", "alembic", "upgrade", "head"]
     subprocess.run(

@@ -64,6 +64,7 @@ def in_order(rows):
     return rows.sort_values(list(rows), ignore_index=True)
 
 
+@pytest.mark.slow
 def test_every_table_and_view_has_its_old_rows(released, revision):
     before = contents(released)
     views = {name: rows for name, rows in before.items() if name.startswith("v_")}
@@ -85,6 +86,7 @@ def test_every_table_and_view_has_its_old_rows(released, revision):
         pd.testing.assert_frame_equal(new, in_order(old), rtol=1e-12, atol=0, obj=name)
 
 
+@pytest.mark.slow
 def test_old_rebalances_verify_and_are_reported_as_unrevised(released):
     released("db", "upgrade")
     rebalances = released.sql("SELECT strategy, run_id, as_of, status FROM v_rebalances")
@@ -96,6 +98,7 @@ def test_old_rebalances_verify_and_are_reported_as_unrevised(released):
     assert "Data revised since" not in (released.folder / "report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_the_live_run_goes_on_as_it_would_have_under_the_release(released, revision):
     released("db", "upgrade")
     run = f"run_id = {live_run_id(released)}"
