@@ -36,6 +36,7 @@ class Model:
     _monitors: dict[date, LimitMonitor] = field(default_factory=dict)
     _snapshots: dict[date, History] = field(default_factory=dict)
     _index: dict[date, dict[str, float]] = field(default_factory=dict)
+    _before: dict[date, dict[str, float]] = field(default_factory=dict)
     _earlier: dict[date, dict[str, float] | None] = field(default_factory=dict)
 
     def weights(self, day: date) -> Mapping[str, float] | None:
@@ -93,14 +94,20 @@ class Model:
         return [LimitState(r, r.is_broken, r.is_broken and _key(r) not in active) for r in readings]
 
     def _beyond_the_model(self, readings: Sequence[Reading], read: _Read, day: date) -> set[_Key]:
-        """No account can follow a decision at its own close, so the model before it counts too."""
         beyond = {_key(reading) for reading in readings if reading.is_broken}
-        if beyond and self.run and (closing := self.weights(day)):
-            before = {**closing, **read_weights_before(self.database, self.run.id, day)}
-            for weights in filter(None, map(_invested, (closing, before))):
-                model = read(self._monitor(day), weights)
-                beyond &= {*map(_key, beyond_the_model(readings, model, _AS_FAR))}
+        for weights in self._yardsticks(day) if beyond else ():
+            model = read(self._monitor(day), weights)
+            beyond &= {*map(_key, beyond_the_model(readings, model, _AS_FAR))}
         return beyond
+
+    def _yardsticks(self, day: date) -> list[dict[str, float]]:
+        """No account can follow a decision at its own close, so the model before it counts too."""
+        if not (self.run and (closing := self.weights(day))):
+            return []
+        if day not in self._before:
+            self._before[day] = read_weights_before(self.database, self.run.id, day)
+        books = [closing, {**closing, **self._before[day]}] if self._before[day] else [closing]
+        return [*filter(None, map(_invested, books))]
 
     def _weights(self, day: date, holdings: Sequence[AccountHolding]) -> dict[str, float]:
         """Nothing is known of what the market lacks, so it is left out, as it is for orders."""
