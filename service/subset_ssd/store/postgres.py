@@ -54,6 +54,7 @@ def postgres_engine(url: URL, read_only: bool, in_a_hurry: Callable[[], bool]) -
     engine = create_engine(
         url.set(query=defaults | dict(url.query) | {"client_encoding": "utf8"}),
         pool_pre_ping=True,
+        use_native_hstore=False,  # To look for the type would cost every command a query.
         # We emit BEGIN ourselves. Prepared statements break some poolers.
         connect_args={"autocommit": True, "prepare_threshold": None},
     )

@@ -57,12 +57,15 @@ def close_keeping_the_log(engine: Engine) -> None:
     """
     path = Path(str(engine.url.database))
     if _log(path).exists():
-        connect = partial(sqlite3.connect, timeout=0, uri=True)
-        with suppress(sqlite3.Error), closing(connect(_uri(path))) as last:
+        connect = partial(sqlite3.connect, _uri(path), timeout=0, uri=True)
+        with suppress(sqlite3.Error), closing(connect()) as last:
             last.execute("PRAGMA schema_version").fetchall()
-            engine.dispose()
-            with closing(connect(_uri(path, "mode=rw"))) as writer:
-                writer.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
+            try:
+                with closing(engine.raw_connection()) as writer:  # It has read the schema already.
+                    writer.cursor().execute("PRAGMA busy_timeout = 0").fetchall()
+                    writer.cursor().execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
+            finally:
+                engine.dispose()
     engine.dispose()
 
 
