@@ -6,7 +6,7 @@ import pytest
 from scripts.results import POLICY
 from tests.commands import Project
 from tests.markets import assert_same_results, live_run_id, nav_of, results
-from tests.real_data import load_ivv, set_strategies
+from tests.real_data import load_ivv, set_strategies, spans
 from tests.runs.raw_fund import RawFund
 
 pytestmark = pytest.mark.slow
@@ -28,21 +28,23 @@ MONTHS = 35
 SLACK = 1e-7
 
 
-def load(project, data):
+def load(project, data, years="*", last="2025-12-31"):
     ivv = data / "ivv"
     tables = [
         f'[strategies.{name}]\nmarket = "spx"\nstart = 2023-02-28\n'
         f"live = {str(name == LIVE).lower()}\n{settings}\n"
         for name, settings in STRATEGIES.items()
     ]
-    load_ivv(project, ivv)
-    project.given("import", "events", ivv / "events.csv", "--market", "spx")
+    load_ivv(project, ivv, years)
+    events = pd.read_csv(ivv / "events.csv", dtype=str)
+    events[events.date <= last].to_csv(path := project.folder / "events.csv", index=False)
+    project.given("import", "events", path, "--market", "spx")
     project("import", "attributes", data / "esg" / "sp500_esg_data.csv", "--market", "spx")
     set_strategies(project, "".join(tables))
 
 
-def replayed(project, *names):
-    rows = project("replay", *names, "--json").json()
+def replayed(project, *arguments):
+    rows = project("replay", *arguments, "--json").json()
     return {row["strategy"]: row["run_id"] for row in rows}
 
 
@@ -54,8 +56,8 @@ def tracking_error(project, run_id, fund):
     return (nav_of(project, run_id).pct_change() - fund.benchmark).std() * 252**0.5
 
 
-def check_policy(project, run_id, fund):
-    assert rows_of(project, "v_rebalances", run_id).status.tolist() == ["ok"] * MONTHS
+def check_policy(project, run_id, fund, months=MONTHS):
+    assert rows_of(project, "v_rebalances", run_id).status.tolist() == ["ok"] * months
     stored = rows_of(project, "v_limits", run_id)
     assert stored.stated_bound.isna().all()
     for day, weights in fund.weights(rows_of(project, "v_weights", run_id)).iterrows():
@@ -94,9 +96,9 @@ def close(expected):
     return pytest.approx(expected, rel=0, abs=1e-8)
 
 
-def check_live_run(project, run_id):
-    for day in ("2023-02-28", "2023-03-10", "2024-02-29", "2024-06-07", "2025-12-31"):
-        project("run", "--through", day)
+def check_live_run(project, run_id, last="2025-12-31", verified="2025-10-31"):
+    for day in ("2023-02-28", "2023-03-10", "2024-02-29", "2024-06-07", last):
+        project("run", "--through", min(day, last))
     live = live_run_id(project, LIVE)
     assert_same_results(results(project, live), results(project, run_id))
     for query in (
@@ -104,7 +106,7 @@ def check_live_run(project, run_id):
         "SELECT name, category, value FROM v_limits WHERE run_id = {} ORDER BY as_of, 1, 2",
     ):
         assert project.sql(query.format(live)).equals(project.sql(query.format(run_id)))
-    project("explain", LIVE, "--date", "2025-10-31", "--verify")
+    project("explain", LIVE, "--date", verified, "--verify")
 
 
 def test_a_policy_holds_and_its_targets_come_true(sqlite_project, shared_data):
@@ -131,9 +133,16 @@ def test_a_policy_holds_and_its_targets_come_true(sqlite_project, shared_data):
     check_live_run(project, runs[LIVE])
 
 
-def test_a_policy_holds_on_postgres(tmp_path, new_postgres_url, shared_data):
+@spans(
+    "years months last verified",
+    short=("202[23]", 11, "2023-12-29", "2023-10-31"),
+    whole=("*", MONTHS, "2025-12-31", "2025-10-31"),
+)
+def test_a_policy_holds_on_postgres(
+    tmp_path, new_postgres_url, shared_data, years, months, last, verified
+):
     project = Project(tmp_path, new_postgres_url())
-    load(project, shared_data / "data")
-    run_id = replayed(project, LIVE)[LIVE]
-    check_policy(project, run_id, RawFund.read(shared_data / "data"))
-    check_live_run(project, run_id)
+    load(project, shared_data / "data", years, last)
+    run_id = replayed(project, LIVE, "--end", last)[LIVE]
+    check_policy(project, run_id, RawFund.read(shared_data / "data"), months)
+    check_live_run(project, run_id, last, verified)

@@ -67,9 +67,7 @@ def follow_the_alerts(desk, mishaps, today, heard):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 6))]
-)
+@pytest.mark.parametrize("seed", range(1, 6))
 def test_a_live_run_that_follows_its_alerts_equals_a_replay_on_true_data(tmp_path, seed):
     rng = np.random.default_rng(seed)
     market = small_market(days=48, seed=seed)
