@@ -108,9 +108,10 @@ class Desk:
 
     def rebalance(self):
         self.copy_the_run()  # Every account needs a statement of the day.
-        orders = self.project("orders", "--all-accounts", "--json").json()
+        done = self.project("orders", "--all-accounts", "--json")
+        assert "is broken" not in done.err
         for name in self.books:
-            self.place(name, [order for order in orders if order["account"] == name])
+            self.place(name, [order for order in done.json() if order["account"] == name])
 
     def copy_the_run(self):
         """Give `mirror` the shares that the run would hold. Returns its file, cash and value."""

@@ -237,6 +237,20 @@ def test_only_a_breach_that_is_the_accounts_own_is_reported(fund):
     assert planned.distance > 0.05 and any("'oil'" in warning for warning in planned.warnings)
 
 
+@pytest.mark.parametrize(("limit", "most"), [("max_weight", 0.2), ("max_active_weight", 0.1)])
+def test_a_stock_that_the_orders_leave_past_its_own_limit_is_reported(sqlite_project, limit, most):
+    fund = Fund.load(sqlite_project, days=31)
+    fund.configure(model="index", **{limit: most})
+    sqlite_project("run", "--through", MIDDLE)
+    shares = {"E1": round(250_000 / closes(fund).E1)}
+    assert not plan(fund, shares, 750_000, accept=["E1"]).breaches
+    planned = plan(fund, shares, 750_000, flows_only=True, accept=["E1"])
+    [breach] = planned.breaches
+    assert (breach.name, breach.category) == (limit, "E1")
+    assert breach.value == pytest.approx(0.25, abs=0.001)
+    assert any(f"'{limit}' is broken for E1" in warning for warning in planned.warnings)
+
+
 def test_a_half_filled_order_is_no_split_where_the_brokers_price_is_ours(loaded):
     shares = own_shares(loaded).round()
     shares["T4"] //= 2

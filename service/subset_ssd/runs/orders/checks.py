@@ -147,7 +147,8 @@ def breaches(
     traded = (symbol for symbol in model if symbol in terms.prices)
     dearest = max((float(terms.lot_of(s)) * float(terms.prices[s]) for s in traded), default=0)
     rounding = min(_LEAST_ROUNDING + 2 * dearest / invested, _MOST_ROUNDING)
-    own, models = (monitor.read(_invested(each, market)) for each in (values, model))
+    portfolios = (_invested(each, market) for each in (values, model))
+    own, models = (monitor.read(each) + monitor.read_stocks(each) for each in portfolios)
     # No rounding puts an excluded stock into an account.
     clear = [reading for reading in own if reading.upper_bound == 0 or reading.room < -rounding]
     return beyond_the_model(clear, models, rounding)
