@@ -251,6 +251,21 @@ def test_a_stock_that_the_orders_leave_past_its_own_limit_is_reported(sqlite_pro
     assert any(f"'{limit}' is broken for E1" in warning for warning in planned.warnings)
 
 
+def test_a_cap_that_one_share_too_many_breaks_is_reported(sqlite_project):
+    fund = Fund.load(sqlite_project, days=21)
+    fund.configure(model="index", max_weight=0.1)
+    sqlite_project("run", "--through", FIRST)
+    prices, told = fund.market.prices.loc[FIRST], set()
+    for cash in range(10_000, 12_000, 250):
+        planned = plan(fund, {}, cash, day=FIRST)
+        values = pd.Series(signed(planned)).astype(float).mul(prices).dropna()
+        over = values[values / values.sum() >= 0.101].index
+        assert {breach.category for breach in planned.breaches} >= set(over)
+        assert all(breach.value > 0.1 for breach in planned.breaches)
+        told |= {breach.value for breach in planned.breaches}
+    assert min(told) < 0.105
+
+
 def test_a_half_filled_order_is_no_split_where_the_brokers_price_is_ours(loaded):
     shares = own_shares(loaded).round()
     shares["T4"] //= 2

@@ -12,6 +12,8 @@ from subset_ssd.settings import Rules
 from subset_ssd.store.database import Database
 from subset_ssd.store.rebalances import read_bounds_given_way
 
+AS_FAR = 0.001
+"""Whole shares keep an account from being exactly where its model is."""
 _NEAR = 0.0001
 """A stock this near its bound is at it, as far as whole shares can tell."""
 

@@ -12,7 +12,7 @@ from subset_ssd.portfolio.account import AccountHolding
 from subset_ssd.portfolio.history import History
 from subset_ssd.portfolio.policy import Reading
 from subset_ssd.runs.calendars import load_calendar, load_history, valued_calendar
-from subset_ssd.runs.limit_monitor import LimitMonitor, beyond_the_model
+from subset_ssd.runs.limit_monitor import AS_FAR, LimitMonitor, beyond_the_model
 from subset_ssd.runs.revaluation import day_again
 from subset_ssd.settings import Rules
 from subset_ssd.store.accounts import LimitState
@@ -20,8 +20,6 @@ from subset_ssd.store.database import Database
 from subset_ssd.store.rebalances import read_weights_before
 from subset_ssd.store.runs import Run, read_closing_weights, read_valued_days
 
-_AS_FAR = 0.001
-"""Whole shares keep an account from being exactly where its model is."""
 _HeldThen = Callable[[], Sequence[AccountHolding]]
 """The holdings after the last trade, which are worked out only for a breach."""
 _Key = tuple[str, str | None]
@@ -97,7 +95,7 @@ class Model:
         beyond = {_key(reading) for reading in readings if reading.is_broken}
         for weights in self._yardsticks(day) if beyond else ():
             model = read(self._monitor(day), weights)
-            beyond &= {*map(_key, beyond_the_model(readings, model, _AS_FAR))}
+            beyond &= {*map(_key, beyond_the_model(readings, model, AS_FAR))}
         return beyond
 
     def _yardsticks(self, day: date) -> list[dict[str, float]]:

@@ -14,7 +14,7 @@ from subset_ssd.portfolio.readiness import some
 from subset_ssd.portfolio.sizing import Terms
 from subset_ssd.portfolio.split_detection import is_hundredfold, may_be_a_split, split_ratio
 from subset_ssd.portfolio.statements import Quote
-from subset_ssd.runs.limit_monitor import LimitMonitor, beyond_the_model
+from subset_ssd.runs.limit_monitor import AS_FAR, LimitMonitor, beyond_the_model
 from subset_ssd.runs.orders.market import MarketToday
 
 PriceUnit = Literal["major", "minor"]
@@ -141,17 +141,22 @@ def refuse(mismatches: Mapping[str, str], splits: Mapping[str, Sequence[Event]])
 def breaches(
     values: Amounts, model: Amounts, terms: Terms, market: MarketToday, monitor: LimitMonitor
 ) -> list[Reading]:
-    """The limits that positions of these values break beyond the model, rounding aside."""
+    """The limits that positions of these values break beyond the model, rounding aside.
+
+    One share can take a stock well past its own limits, so those are judged as on a client's page.
+    """
     if not (invested := fsum(values.values())):
         return []
     traded = (symbol for symbol in model if symbol in terms.prices)
     dearest = max((float(terms.lot_of(s)) * float(terms.prices[s]) for s in traded), default=0)
     rounding = min(_LEAST_ROUNDING + 2 * dearest / invested, _MOST_ROUNDING)
-    portfolios = (_invested(each, market) for each in (values, model))
-    own, models = (monitor.read(each) + monitor.read_stocks(each) for each in portfolios)
+    portfolios = [_invested(each, market) for each in (values, model)]
+    own, models = map(monitor.read, portfolios)
     # No rounding puts an excluded stock into an account.
     clear = [reading for reading in own if reading.upper_bound == 0 or reading.room < -rounding]
-    return beyond_the_model(clear, models, rounding)
+    own_stocks, model_stocks = map(monitor.read_stocks, portfolios)
+    stocks = sorted(beyond_the_model(own_stocks, model_stocks, AS_FAR), key=lambda it: it.room)
+    return beyond_the_model(clear, models, rounding) + stocks
 
 
 def _invested(values: Amounts, market: MarketToday) -> dict[str, float]:

@@ -84,9 +84,10 @@ def about_cash(fills: Fills, model: Mapping[str, float], asked: Instructions) ->
 def about_a_breach(reading: Reading) -> str:
     bound = bound_passed(reading, ".4g")
     category = f" for {reading.category}" if reading.category else ""
+    index = f" (the index has {reading.index_value:.4g})" if reading.index_value else ""
     return (
         f"after the orders, the limit '{reading.name}' is broken{category}: "
-        f"{reading.value:.4g} is {bound}"
+        f"{reading.value:.4g} is {bound}{index}"
     )
 
 
