@@ -366,3 +366,13 @@ def test_a_fault_in_parquet_names_its_line(desk, column, cell):
     with pytest.raises(InputError) as refusal:
         desk.load("prices", frame.to_parquet())
     assert refusal.value.finding.place.line == 4
+
+
+@pytest.mark.parametrize(
+    "columns", [{"symbol": ["A", "A\0"], "close": [5.0, 6.0]}, {"A\0": [5.0, 6.0]}]
+)
+def test_a_nul_in_parquet_is_refused_as_it_is_in_text(desk, columns):
+    content = pd.DataFrame({"date": ["2024-01-16", "2024-01-17"], **columns}).to_parquet()
+    with pytest.raises(InputError, match=r"'A\\x00' has a NUL") as raised:
+        desk.load("prices", content)
+    assert raised.value.finding.place.file and not desk.prices()

@@ -236,3 +236,10 @@ def test_a_jump_that_an_event_explains_is_not_warned_of(arguments, usual, caplog
     assert "unadjusted split: H1 -6" in warning
     assert "T1" not in warning
     assert (result.nav - usual.nav).iloc[:-1].abs().max() < 1e-12
+
+
+@pytest.mark.parametrize("dtype", [object, "string"])
+def test_a_nul_in_a_frames_text_is_refused(arguments, dtype):
+    frame = pd.DataFrame({"symbol": ["T1", "T2"], "industry": ["Oil", "Gas\0"]}, dtype=dtype)
+    with pytest.raises(InputError, match="has a NUL"):
+        backtest(**arguments, attributes=frame)

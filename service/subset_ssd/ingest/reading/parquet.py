@@ -13,7 +13,7 @@ from pyarrow import parquet, types
 
 from subset_ssd.errors import InputError
 from subset_ssd.ingest.reading import limits
-from subset_ssd.ingest.reading.typed import BLOCK_CELLS, Typed, TypedBlock, TypedColumn
+from subset_ssd.ingest.reading.typed import BLOCK_CELLS, Typed, TypedBlock, TypedColumn, without_nul
 
 _UNNAMED = re.compile(r"__index_level_\d+__")
 
@@ -81,7 +81,7 @@ def _words(cells: Any) -> list[str]:
     with _readable():
         text = cells.cast(pyarrow.large_string()).fill_null("")
         words: list[str] = text.to_numpy(zero_copy_only=False).tolist()
-    return words
+    return without_nul(words)
 
 
 def _figures(cells: Any) -> Any:

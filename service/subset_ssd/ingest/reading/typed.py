@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from subset_ssd.errors import InputError
+
 BLOCK_CELLS = 500_000
 _MARKED_ROWS = 20
 
@@ -48,6 +50,9 @@ class Typed:
     length: int
     blocks: Callable[[], Iterator[TypedBlock]]
 
+    def __post_init__(self) -> None:
+        without_nul([name for names in self.headers for name in names])
+
     @classmethod
     def of(cls, frame: pd.DataFrame) -> "Typed":
         levels = [frame.columns.get_level_values(at) for at in range(frame.columns.nlevels)]
@@ -66,12 +71,21 @@ class Typed:
         return cls([[*map(str, names)] for names in levels], len(frame), blocks)
 
 
+def without_nul(words: list[str]) -> list[str]:
+    """It cannot be seen, so a symbol that has one would quietly be another stock."""
+    if "\0" in "".join(words):
+        word = next(word for word in words if "\0" in word)
+        raise InputError(f"{word[:60]!r} has a NUL character (U+0000). Remove it.")
+    return words
+
+
 def _words(cells: pd.Series) -> list[str]:
     """A column of dates or symbols repeats itself, so each is spelt once."""
     values: Any
     if cells.dtype == object:  # 1, 1.0 and True would count as one.
-        return ["" if gap else str(cell) for cell, gap in zip(cells, cells.isna(), strict=True)]
+        pairs = zip(cells, cells.isna(), strict=True)
+        return without_nul(["" if gap else str(cell) for cell, gap in pairs])
     codes, values = pd.factorize(cells)
     words = map(repr, values.tolist()) if values.dtype == float else values.astype(str).tolist()
     spelt: list[str] = np.array([*words, ""], object)[codes].tolist()
-    return spelt
+    return without_nul(spelt)
