@@ -293,6 +293,12 @@ def test_a_small_sale_on_the_day_of_a_decision_turns_no_drift_into_a_breach(sqli
     assert "Drifted" in drifted and statuses(client.page("--to", SECOND)) == drifted
 
 
+def test_no_rounding_excuses_an_excluded_stock_that_the_model_does_not_hold():
+    clean, held = (Reading("tobacco", None, w, None, None, 0.0) for w in (0.0, 0.0004))
+    assert beyond_the_model([held], [clean], rounding=0.001) == [held]
+    assert beyond_the_model([held], [held], rounding=0.001) == []
+
+
 def test_whole_shares_that_pass_a_bound_which_the_model_nearly_meets_make_no_breach():
     model, near, far = (Reading("cap", "A", w, None, None, 0.1) for w in (0.0998, 0.1003, 0.102))
     assert beyond_the_model([near, far], [model], rounding=0.001) == [far]

@@ -122,7 +122,8 @@ def beyond_the_model(
     own: Iterable[Reading], model: Iterable[Reading], rounding: float
 ) -> list[Reading]:
     """An account's breaches, less those where its model is as far out, but for `rounding`."""
-    room = {(it.name, it.category): it.room for it in model}
+    # No rounding puts an excluded stock into an account, so a model that has none excuses nothing.
+    room = {(it.name, it.category): it.room for it in model if it.is_broken or it.upper_bound != 0}
     return [
         it
         for it in own
